@@ -1,0 +1,2 @@
+name: napari-surepsf
+display_name: SURE PSF

@@ -1,0 +1,1 @@
+"""Private. Image → spectrum → noise → prior → SURE → solver → fit."""

@@ -1,0 +1,128 @@
+"""What an estimate returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._arrays import Array
+from ._settings import EstimateSettings
+
+if TYPE_CHECKING:
+    from ._problem import Problem
+
+
+class FrozenValues(dict[str, float]):
+    """Named numbers that cannot be changed and, unlike a mapping proxy, can be pickled."""
+
+    def _refuse(self, *_: object, **__: object) -> None:
+        raise TypeError("These values are read-only. Change a copy: dict(values).")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse  # type: ignore[assignment]
+
+    def __reduce__(self) -> tuple[type, tuple[dict[str, float]]]:
+        return type(self), (dict(self),)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Iteration:
+    """The solver's state after one step. `sure` is per pixel, in units of the noise variance."""
+
+    index: int
+    params: Mapping[str, float]
+    regularization: float
+    order: float
+    sure: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "params", FrozenValues(self.params))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Fit:
+    """A PSF measured from an image. Made by `estimate_psf` and `load_fit`, not by hand.
+
+    Attributes
+    ----------
+    model
+        The PSF model's name.
+    params
+        Its parameters by name: widths in pixels, the angle in degrees from +x towards +y.
+    derived
+        What follows from them, such as the Airy model's cut-off and effective NA.
+    psf
+        Odd sides, centred, non-negative, sums to 1, on the image's pixel grid.
+    fwhm, fwhm_interval
+        Per spatial axis in array order, with (low, high) at 90%; µm if `spacing` is set, else pixels.
+    noise_sigma
+        Standard deviation of the pixel noise, averaged over the image, in the image's units.
+    gain, offset
+        The noise variance is `gain * (intensity - offset)`; None if it does not grow with intensity.
+        One image cannot tell read noise from offset, so `offset` is the dark level less read² / gain.
+    specimen, order, regularization, sure
+        The kind of specimen assumed, the paper's r and λ, and SURE per pixel in noise variances.
+    converged, history
+        Whether the solver came to rest, and one record per iteration.
+    warnings
+        Plain sentences; empty when the fit can be trusted.
+    """
+
+    model: str
+    params: Mapping[str, float]
+    derived: Mapping[str, float]
+    psf: Array = field(repr=False)
+    spacing: tuple[float, ...] | None
+    fwhm: tuple[float, ...]
+    fwhm_interval: tuple[tuple[float, float], ...]
+    noise_sigma: float
+    gain: float | None
+    offset: float | None
+    specimen: str
+    order: float
+    regularization: float
+    sure: float
+    converged: bool
+    history: tuple[Iteration, ...] = field(repr=False)
+    warnings: tuple[str, ...]
+    _settings: EstimateSettings = field(repr=False)
+    # The spectrum behind the fit, for inspection. It is not saved, so a loaded fit has none.
+    _problem: "Problem | None" = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "params", FrozenValues(self.params))
+        object.__setattr__(self, "derived", FrozenValues(self.derived))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PsfMap:
+    """PSFs of overlapping tiles on a regular grid, row by row. Made by `estimate_psf_map` and `load_fit`.
+
+    Attributes
+    ----------
+    centers, fits, borrowed
+        Per tile: its centre (y, x) in pixels, its fit, and whether it had too little signal and took
+        its PSF from its neighbours.
+    shape, tile
+        The image's (y, x) shape, and the tiles' side in pixels.
+    """
+
+    centers: tuple[tuple[float, float], ...]
+    fits: tuple[Fit, ...] = field(repr=False)
+    borrowed: tuple[bool, ...]
+    shape: tuple[int, int]
+    tile: int
+
+    @property
+    def mean(self) -> dict[str, float]:
+        """Each parameter's mean over the tiles that were measured, not borrowed."""
+        return {name: float(np.mean(values)) for name, values in self._measured().items()}
+
+    @property
+    def spread(self) -> dict[str, float]:
+        """Each parameter's standard deviation over the same tiles."""
+        return {name: float(np.std(values)) for name, values in self._measured().items()}
+
+    def _measured(self) -> dict[str, list[float]]:
+        own = [fit for fit, borrowed in zip(self.fits, self.borrowed, strict=True) if not borrowed]
+        return {name: [fit.params[name] for fit in own] for name in own[0].params}

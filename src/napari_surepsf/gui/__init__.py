@@ -1,0 +1,1 @@
+"""Private. Widget, plots, layers and samples: the only place that imports napari or Qt."""

@@ -1,0 +1,1 @@
+"""Private. PSF families: a transfer function and its derivatives, one file each."""

@@ -1,0 +1,1 @@
+"""Private. Image and PSF → picture: one file per method, borders handled once."""

@@ -1,0 +1,1 @@
+"""Private. Axes, channels and time, files, chunks."""
