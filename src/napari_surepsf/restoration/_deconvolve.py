@@ -1,0 +1,157 @@
+"""The entry to restoration."""
+
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass, field
+from typing import Literal, overload
+
+from numpy.typing import ArrayLike
+
+from .._arrays import Array, as_image
+from .._steps import Progress, drain
+from ._apply import apply_steps
+from ._optics import Psf, require_same_field
+from ._plan import Plan, plan_steps
+from ._settings import RestoreSettings
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Restoration:
+    """A restored image, and how it was made. Returned by `deconvolve(..., details=True)`.
+
+    Attributes
+    ----------
+    image
+        float32, in the input's intensity units.
+    method
+        The method used, never "auto".
+    iterations
+        How many were run; None for a method that does not iterate.
+    strength, upsample
+        As they were given.
+    """
+
+    image: Array = field(repr=False)
+    method: str
+    iterations: int | None
+    strength: float
+    upsample: int
+    _plan: Plan = field(repr=False)
+
+
+@overload
+def deconvolve(
+    image: ArrayLike,
+    psf: Psf,
+    *,
+    method: str = ...,
+    iterations: int | None = ...,
+    strength: float = ...,
+    upsample: int = ...,
+    axes: str | None = ...,
+    spacing: Sequence[float] | None = ...,
+    psf_spacing: Sequence[float] | None = ...,
+    details: Literal[False] = ...,
+) -> Array: ...
+
+
+@overload
+def deconvolve(
+    image: ArrayLike,
+    psf: Psf,
+    *,
+    method: str = ...,
+    iterations: int | None = ...,
+    strength: float = ...,
+    upsample: int = ...,
+    axes: str | None = ...,
+    spacing: Sequence[float] | None = ...,
+    psf_spacing: Sequence[float] | None = ...,
+    details: Literal[True],
+) -> Restoration: ...
+
+
+def deconvolve(
+    image: ArrayLike,
+    psf: Psf,
+    *,
+    method: str = RestoreSettings.method,
+    iterations: int | None = RestoreSettings.iterations,
+    strength: float = RestoreSettings.strength,
+    upsample: int = RestoreSettings.upsample,
+    axes: str | None = None,
+    spacing: Sequence[float] | None = None,
+    psf_spacing: Sequence[float] | None = None,
+    details: bool = False,
+) -> Array | Restoration:
+    """Remove the blur from an image.
+
+    Finds the scene u behind `image = psf ∗ u + noise`, with the scene outside the frame unknown, so that
+    edges do not ring. The noise, and from it how far to go, are measured from the image.
+
+    Parameters
+    ----------
+    image
+        YX, YXS (RGB or RGBA) or ZYX. Colours are restored one by one, and alpha passes through.
+    psf
+        A `Fit`, a `PsfMap`, or an array such as a bead's image, which may have even sides, lie off centre
+        and carry background. A YX PSF serves every plane of a volume.
+    method
+        "auto", "wiener", "richardson-lucy", "tv" or "bm3d" (planes only).
+    iterations
+        For "richardson-lucy" and "tv"; None lets them stop by themselves.
+    strength
+        A factor on the automatic choice: above 1 is sharper and noisier, below 1 smoother.
+    upsample
+        2 solves for twice the pixels along y and x, covering the same area at the same mean intensity.
+    axes
+        Overrides the guess, e.g. "ZYX" for a volume that is 3 pixels wide.
+    spacing, psf_spacing
+        The image's and the PSF's pixel size per spatial axis, in one unit. Where they differ, the PSF is
+        resampled. A fit brings its own.
+    details
+        Return a `Restoration`, which also says what "auto" picked.
+
+    Returns
+    -------
+    float32, in the input's intensity units, never clipped or rescaled. NaN pixels and constant frames
+    pass through, and hot pixels are removed.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy import ndimage
+    >>> scene = np.zeros((64, 64))
+    >>> scene[32, 32] = 1000
+    >>> blurred = ndimage.gaussian_filter(scene, 2)
+    >>> image = np.random.default_rng(0).normal(blurred, 0.5)
+    >>> bool(deconvolve(image, blurred).max() > 2 * image.max())
+    True
+    """
+    settings = RestoreSettings(method=method, iterations=iterations, strength=strength, upsample=upsample)
+    steps = restoration_steps(image, psf, settings, axes=axes, spacing=spacing, psf_spacing=psf_spacing)
+    restoration = drain(steps)
+    return restoration if details else restoration.image
+
+
+def restoration_steps(
+    image: ArrayLike,
+    psf: Psf,
+    settings: RestoreSettings,
+    *,
+    axes: str | None = None,
+    spacing: Sequence[float] | None = None,
+    psf_spacing: Sequence[float] | None = None,
+) -> Generator[Progress, None, Restoration]:
+    """`deconvolve`, step by step."""
+    array, layout = as_image(image, axes)
+    require_same_field(psf, array.shape[: len(layout.removesuffix("S"))])
+    plan = yield from plan_steps(array, psf, settings, axes=layout, spacing=spacing, psf_spacing=psf_spacing)
+    restored = yield from apply_steps(array, plan)
+    return Restoration(
+        image=restored,
+        method=plan.method,
+        iterations=plan.iterations,
+        strength=plan.strength,
+        upsample=plan.upsample,
+        _plan=plan,
+    )

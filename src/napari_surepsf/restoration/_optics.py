@@ -1,0 +1,104 @@
+"""Any kind of PSF as a grid of kernels, and the blending of what is made with each."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import Array
+from .._errors import InputError
+from ..estimation._fit import Fit, PsfMap
+from ._kernel import prepare_psf, trim
+
+Psf = Fit | PsfMap | ArrayLike
+Box = tuple[slice, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    """The pixels `inner` take this kernel's result with the given weight; making it needs `outer`."""
+
+    kernel: Array
+    outer: Box
+    inner: Box
+    rows: Array
+    columns: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Optics:
+    """Kernels row by row, each exact at its (y, x) and fading out towards its neighbours."""
+
+    kernels: tuple[Array, ...]
+    rows: tuple[float, ...] = (0.0,)
+    columns: tuple[float, ...] = (0.0,)
+
+    @property
+    def mean_kernel(self) -> Array:
+        shape = np.max([kernel.shape for kernel in self.kernels], axis=0)
+        total = np.zeros(shape)
+        for kernel in self.kernels:
+            total += np.pad(kernel, [(extra // 2,) * 2 for extra in shape - kernel.shape])
+        return total / len(self.kernels)
+
+    def patches(
+        self, shape: tuple[int, ...], origin: Sequence[int], halo: Sequence[int], upsample: int = 1
+    ) -> Iterator[Patch]:
+        """Those that touch a block of this shape at `origin`. `inner` counts upsampled pixels."""
+        spans = [
+            _spans(centres, shape[axis], origin[axis], halo[axis], upsample)
+            for axis, centres in ((-2, self.rows), (-1, self.columns))
+        ]
+        depth = (slice(0, shape[0]),) if len(shape) == 3 else ()
+        for kernel, (y, x) in zip(self.kernels, itertools.product(*spans), strict=True):
+            if y and x:
+                yield Patch(kernel, (*depth, y[0], x[0]), (*depth, y[1], x[1]), y[2], x[2])
+
+
+def _spans(
+    centres: tuple[float, ...], side: int, origin: int, halo: int, upsample: int
+) -> list[tuple[slice, slice, Array] | None]:
+    positions = origin + (np.arange(side * upsample) + 0.5) / upsample - 0.5
+    spans: list[tuple[slice, slice, Array] | None] = []
+    for own in np.eye(len(centres)):
+        weights = np.interp(positions, centres, own).astype(np.float32)
+        touched = np.flatnonzero(weights)
+        if not len(touched):
+            spans.append(None)
+            continue
+        start, stop = int(touched[0]), int(touched[-1]) + 1
+        outer = slice(max(0, start // upsample - halo), min(side, -(-stop // upsample) + halo))
+        spans.append((outer, slice(start, stop), weights[start:stop]))
+    return spans
+
+
+def as_optics(
+    psf: Psf, ndim: int, spacing: Sequence[float] | None, psf_spacing: Sequence[float] | None
+) -> Optics:
+    if isinstance(psf, PsfMap):
+        kernels = tuple(_fitted_kernel(fit, ndim, None, None) for fit in psf.fits)
+        rows, columns = (tuple(sorted(set(axis))) for axis in zip(*psf.centers, strict=True))
+        return Optics(kernels, rows, columns)
+    if isinstance(psf, Fit):
+        return Optics((_fitted_kernel(psf, ndim, spacing, psf_spacing),))
+    return Optics((prepare_psf(psf, ndim, spacing=spacing, psf_spacing=psf_spacing),))
+
+
+def _fitted_kernel(
+    fit: Fit, ndim: int, spacing: Sequence[float] | None, psf_spacing: Sequence[float] | None
+) -> Array:
+    if psf_spacing is None and spacing is not None:
+        psf_spacing = fit.spacing
+    if fit.psf.ndim == ndim and (psf_spacing is None or np.array_equal(psf_spacing, np.asarray(spacing))):
+        return trim(fit.psf)
+    return prepare_psf(fit.psf, ndim, spacing=spacing, psf_spacing=psf_spacing)
+
+
+def require_same_field(psf: Psf, shape: tuple[int, ...]) -> None:
+    if isinstance(psf, PsfMap) and tuple(psf.shape) != shape[-2:]:
+        raise InputError(
+            f"The PSF map is of a field of {tuple(psf.shape)} pixels, but the image has {shape[-2:]}. "
+            "Estimate a map from this image, or pass a single fit."
+        )

@@ -1,0 +1,31 @@
+"""Every option of a restoration, with its default. The widget and the command read both from here."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from .._errors import InputError, require_choice, require_count, require_positive
+
+METHODS: Mapping[str, str] = {
+    "auto": "Picks the method that suits the image, and says which.",
+    "wiener": "The quickest. Linear, so intensities add up exactly; bright spots get faint dark rings.",
+}
+UPSAMPLING = (1, 2)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RestoreSettings:
+    """The options of `deconvolve`, which documents them."""
+
+    method: str = "auto"
+    iterations: int | None = None
+    strength: float = 1.0
+    upsample: int = 1
+
+    def __post_init__(self) -> None:
+        require_choice("method", self.method, METHODS)
+        require_positive("strength", self.strength)
+        require_count("upsampling factor", self.upsample)
+        if self.iterations is not None:
+            require_count("number of iterations", self.iterations)
+        if self.upsample not in UPSAMPLING:
+            raise InputError(f"The upsampling factor is {self.upsample!r}. Give 1 or 2.")
