@@ -19,6 +19,12 @@ class Detector:
     gain: float | None = None
     offset: float | None = None
 
+    def sigma_at(self, intensity: Array) -> Array:
+        if self.gain is None or self.offset is None:
+            return np.full(intensity.shape, self.sigma)
+        noise: Array = np.sqrt(self.gain * np.maximum(intensity - self.offset, 0))
+        return noise
+
 
 def measure_detector(image: Array) -> Detector:
     """Fit variance against mean over small blocks of a grey plane or volume. NaN pixels are left out."""

@@ -2,9 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
 
 from .._arrays import Array
 from .._errors import InputError, require_choice, require_count, require_positive
+from ..models._model import Acquisition, Model
+from ..models._registry import DEFAULT_MODEL, MODELS
 
 SPECIMENS = ("auto", "points", "filaments", "continuous")
 SOLVERS = ("auto", "fixed-point", "newton")
@@ -17,7 +22,7 @@ ORDER_BOUNDS = (0.0, 3.0)
 class EstimateSettings:
     """The options of `estimate_psf`, which documents them."""
 
-    model: str = "gaussian"
+    model: str = DEFAULT_MODEL
     noise: str | float | Array = "auto"
     spacing: Sequence[float] | None = None
     specimen: str = "auto"
@@ -38,14 +43,90 @@ class EstimateSettings:
     max_iterations: int = 500
 
     def __post_init__(self) -> None:
+        require_choice("PSF model", self.model, MODELS)
         require_choice("specimen", self.specimen, SPECIMENS)
         require_choice("solver", self.solver, SOLVERS)
         require_choice("boundary", self.boundary, BOUNDARIES)
         require_choice("symmetry", self.symmetry, SYMMETRIES)
         require_count("ramp", self.ramp, least=0)
         require_count("iteration limit", self.max_iterations)
-        for name in ("wavelength", "immersion_index", "na", "angle_step"):
-            if getattr(self, name) is not None:
-                require_positive(name.replace("_", " "), getattr(self, name))
-        if isinstance(self.order, str) and self.order != "optimize":
-            raise InputError(f"The order is {self.order!r}. Give a number, 'optimize' or None.")
+        if self.angle_step is not None:
+            require_positive("angle step", self.angle_step)
+        if self.exponent is not None and not (
+            isinstance(self.exponent, Real) and 0 < abs(self.exponent) < np.inf
+        ):
+            raise InputError(f"The exponent is {self.exponent!r}. Give a finite number other than zero.")
+        if self.kernels is not None and self.model != "mixture":
+            raise InputError(
+                f"The {self.model} model takes no kernels. Choose the mixture, or leave them out."
+            )
+        self._check_noise()
+        self._check_order()
+        self._check_optics()
+
+    def _check_noise(self) -> None:
+        if isinstance(self.noise, str):
+            if self.noise != "auto":
+                raise InputError(f"The noise level is {self.noise!r}. Give a number above zero, or 'auto'.")
+        elif np.ndim(self.noise) == 0:
+            require_positive("noise level", np.asarray(self.noise).item())
+
+    def _check_order(self) -> None:
+        low, high = ORDER_BOUNDS
+        if self.order is None:
+            return
+        if self.order != "optimize" and not (
+            isinstance(self.order, Real) and low <= float(self.order) <= high
+        ):
+            raise InputError(
+                f"The order is {self.order!r}. Give a number from {low:g} to {high:g}, 'optimize' or None."
+            )
+        if self.image_spectrum is not None:
+            raise InputError(
+                "A known image spectrum replaces the regulariser. Leave out either it or the order."
+            )
+
+    def _check_optics(self) -> None:
+        for name, value in (
+            ("wavelength", self.wavelength),
+            ("immersion index", self.immersion_index),
+            ("NA", self.na),
+        ):
+            if value is not None:
+                require_positive(name, value)
+        if self.wavelength is not None and self.wavelength > 20:
+            raise InputError(f"The wavelength is {self.wavelength:g} µm. Give it in µm: 520 nm is 0.52.")
+        if self.na is not None and self.na > (self.immersion_index or 2):
+            raise InputError(
+                f"An NA of {self.na:g} is more than the immersion's refractive index allows. Check both."
+            )
+        if self.spacing is not None:
+            if np.ndim(self.spacing) != 1:
+                raise InputError(f"The spacing is {self.spacing!r}. Give one size in µm per axis, as (y, x).")
+            for step in self.spacing:
+                require_positive("pixel spacing", step)
+
+
+def build_model(settings: EstimateSettings, ndim: int, depth: int | None = None) -> Model:
+    """The chosen model, set up for a plane or for a volume of so many planes."""
+    family = MODELS[settings.model]
+    if ndim not in family.dimensions:
+        others = ", ".join(name for name, model in MODELS.items() if ndim in model.dimensions)
+        kind = "a single plane" if ndim == 2 else "a volume"
+        raise InputError(f"The {family.name} model does not describe {kind}. Choose one of: {others}.")
+    if settings.spacing is not None and len(settings.spacing) != ndim:
+        raise InputError(
+            f"The spacing has {len(settings.spacing)} values for {ndim} spatial axes. Give one per axis, in "
+            "array order."
+        )
+    return family(
+        Acquisition(
+            ndim=ndim,
+            depth=depth,
+            spacing=None if settings.spacing is None else tuple(map(float, settings.spacing)),
+            wavelength=settings.wavelength,
+            immersion_index=settings.immersion_index,
+            na=settings.na,
+            kernels=settings.kernels,
+        )
+    )

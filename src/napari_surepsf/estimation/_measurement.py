@@ -1,0 +1,157 @@
+"""All that the estimate needs from an image, in a size that does not grow with it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft, ndimage
+
+from .._arrays import Array, as_image, luminosity
+from .._errors import InputError
+from ._detector import Detector, measure_detector
+from ._periodogram import Grid, binned_power, make_grid
+from ._pixels import fill_gaps, find_frame, find_hot_pixels, find_saturated
+from ._settings import EstimateSettings
+from ._window import Window, apply_window, hole_weights
+
+SMALLEST_SIDE = 16
+FEWEST_PLANES = 5
+_PATCH = 256
+_LEAST_WEIGHT = 0.1  # mean squared weight that leaving out saturated areas must spare
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measurement:
+    shape: tuple[int, ...]  # of the image as it was given
+    grid: Grid
+    power: Array  # per bin, scaled so that white noise gives its variance
+    window: Window
+    detector: Detector
+    patch: Array  # a plane of the busiest part, to tell what the specimen looks like
+    saturated: float  # share of pixels that are clipped and could not be left out
+
+
+def measure(
+    image: ArrayLike, settings: EstimateSettings, *, axes: str | None = None, mask: ArrayLike | None = None
+) -> Measurement:
+    """Set aside what is not data, fade out the borders and take the spectrum."""
+    grey = luminosity(*as_image(image, axes))
+    _require_size(grey.shape, "The image")
+    shape, periodic = grey.shape, settings.boundary == "periodic"
+    grey = np.ascontiguousarray(grey, np.result_type(grey.dtype, np.float32).newbyteorder("="))
+    grey, valid = _usable_part(grey, mask)
+    data = grey if valid is None else np.where(valid, grey, np.nan)
+    detector = measure_detector(data)
+    hot = find_hot_pixels(data, detector)
+    if valid is not None or hot.any():
+        grey = fill_gaps(grey, ~hot if valid is None else valid & ~hot)
+    lowest, highest = float(grey.min()), float(grey.max())
+    if lowest == highest:
+        raise InputError(
+            "The image is constant, so it shows no blur. Choose a layer or region with structure."
+        )
+    weights, saturated = _weights(valid, find_saturated(grey, lowest, highest))
+    # Scaling keeps float32 exact enough whatever the image's units and offset.
+    scaled = np.subtract(grey, lowest)
+    scaled = np.divide(scaled, highest - lowest, out=scaled).astype(np.float32, copy=False)
+    patch = _busiest_patch(scaled)
+    window = apply_window(scaled, weights, periodic=periodic)
+    if window.energy < SMALLEST_SIDE**2 / 8:
+        raise InputError("Too little of the image is usable. Choose a larger region with fewer gaps.")
+    grid = make_grid(grey.shape if periodic else tuple(fft.next_fast_len(side, True) for side in grey.shape))
+    return Measurement(
+        shape=shape,
+        grid=grid,
+        power=binned_power(scaled, grid) * (highest - lowest) ** 2 / window.energy,
+        window=window,
+        detector=detector,
+        patch=patch,
+        saturated=saturated,
+    )
+
+
+def pool(measurements: Iterable[Measurement]) -> Measurement:
+    """One measurement from several pieces that share a PSF."""
+    pieces = list(measurements)
+    if not pieces:
+        raise InputError("No part of the image is usable. Choose a layer or region with structure.")
+    first = max(pieces, key=lambda piece: piece.window.energy)
+    energies = [piece.window.energy for piece in pieces]
+    busiest = max(pieces, key=lambda piece: float(np.sum(piece.power * piece.grid.count)))
+    return replace(
+        first,
+        power=np.average([_on_grid(piece, first.grid) for piece in pieces], axis=0, weights=energies),
+        window=replace(
+            first.window,
+            energy=sum(energies),
+            smear=tuple(np.average([piece.window.smear for piece in pieces], axis=0, weights=energies)),
+        ),
+        detector=busiest.detector,
+        patch=busiest.patch,
+        saturated=float(np.average([piece.saturated for piece in pieces], weights=energies)),
+    )
+
+
+def _on_grid(piece: Measurement, grid: Grid) -> Array:
+    """A piece that lost a frame or a masked part has a grid of its own."""
+    nearest = [
+        np.argmin(abs(wanted.frequency[:, None] - own.frequency), axis=1)
+        for wanted, own in zip(grid.axes, piece.grid.axes, strict=True)
+    ]
+    return piece.power[np.ix_(*nearest)]
+
+
+def _require_size(shape: tuple[int, ...], subject: str) -> None:
+    if min(shape[-2:]) < SMALLEST_SIDE:
+        raise InputError(
+            f"{subject} is only {shape[-2]} × {shape[-1]} pixels. Use at least {SMALLEST_SIDE} per side, and "
+            "better 128 or more."
+        )
+    if len(shape) == 3 and shape[0] < FEWEST_PLANES:
+        raise InputError(
+            f"{subject} has only {shape[0]} planes. Use at least {FEWEST_PLANES} for a 3D PSF, or estimate "
+            "from a single plane."
+        )
+
+
+def _usable_part(grey: Array, mask: ArrayLike | None) -> tuple[Array, Array | None]:
+    """The box around the pixels that are data, and which those are; None if all."""
+    valid = np.isfinite(grey)
+    if not valid.any():
+        raise InputError("Every pixel is NaN or infinite. Choose a layer that holds data.")
+    if mask is not None:
+        chosen = np.asarray(mask)
+        if chosen.shape not in (grey.shape, grey.shape[-2:]):
+            raise InputError(f"The mask has shape {chosen.shape}. Give it the image's shape {grey.shape}.")
+        valid &= chosen.astype(bool)
+    valid &= ~find_frame(grey)
+    if valid.all():
+        return grey, None
+    if not valid.any():
+        raise InputError("The mask leaves no usable pixel. Make it True where the image may be used.")
+    (box,) = ndimage.find_objects(valid.view(np.uint8))
+    _require_size(valid[box].shape, "The usable part of the image")
+    return grey[box], None if valid[box].all() else valid[box]
+
+
+def _weights(valid: Array | None, saturated: Array | None) -> tuple[Array | None, float]:
+    """Weights that leave out holes too large to fill, and the share of clipped pixels that stay in."""
+    holes = None
+    if valid is not None:
+        holes = ndimage.minimum_filter(~valid, (1, 2, 2)[-valid.ndim :])
+    if saturated is not None:
+        weights = hole_weights(saturated if holes is None else holes | saturated)
+        if np.mean(weights**2) >= _LEAST_WEIGHT * (1 if valid is None else valid.mean()):
+            return weights, 0.0
+    left_in = 0.0 if saturated is None else float(saturated.mean())
+    return (hole_weights(holes) if holes is not None and holes.any() else None), left_in
+
+
+def _busiest_patch(image: Array) -> Array:
+    plane = image if image.ndim == 2 else image.max(axis=0)
+    starts = [
+        np.linspace(0, max(side - _PATCH, 0), min(-(-side // _PATCH), 6)).astype(int) for side in plane.shape
+    ]
+    patches = [plane[y : y + _PATCH, x : x + _PATCH] for y in starts[0] for x in starts[1]]
+    return max(patches, key=lambda patch: float(patch[::4, ::4].std())).copy()

@@ -1,0 +1,127 @@
+"""Pixels that are not data: hot, dead or saturated ones, and constant frames."""
+
+import itertools
+
+import numpy as np
+from scipy import ndimage
+
+from .._arrays import Array
+from ._detector import Detector, measure_detector
+
+_SIGNIFICANCE = 6  # noise standard deviations
+# A spot as narrow as σ = 0.5 px lifts its neighbours by this share of its height; a hot pixel does not.
+_NARROWEST_LIFT = 0.15
+_STRIP_PIXELS = 1 << 16
+_CROSS = np.array([(-1, 0), (1, 0), (0, -1), (0, 1)])
+_CORNERS = np.array([(-1, -1), (1, 1), (1, -1), (-1, 1)])
+
+
+def find_hot_pixels(grey: Array, detector: Detector | None = None) -> Array:
+    """Single pixels (or pairs) that stand out more sharply than any optics could make them, up or down."""
+    detector = detector or measure_detector(grey)
+    hot = np.zeros(grey.shape, bool)
+    if detector.sigma == 0 or min(grey.shape[-2:]) < 5:
+        return hot
+    rows = grey.reshape(-1, grey.shape[-1])
+    row, column = _sharp_along_rows(rows, _SIGNIFICANCE * detector.sigma)
+    plane, y = np.divmod(row, grey.shape[-2])
+
+    def around(offsets: Array) -> Array:
+        ys = _reflect(y + offsets[:, :1], grey.shape[-2])
+        return rows[plane * grey.shape[-2] + ys, _reflect(column + offsets[:, 1:], grey.shape[-1])].astype(
+            float
+        )
+
+    value, cross = rows[row, column].astype(float), around(_CROSS)
+    near, far = np.median(cross, axis=0), np.median(around(2 * _CROSS), axis=0)
+    sign, height = np.sign(value - near), abs(value - near)
+    runner_up = np.sort(sign * np.concatenate([cross, around(_CORNERS)]), axis=0)[-2]
+    noise = np.maximum(detector.sigma, detector.sigma_at(near))
+    found = (
+        (height > _SIGNIFICANCE * noise)
+        & (sign * (near - far) < _NARROWEST_LIFT * height)
+        & (sign * value - runner_up > height / 2)
+    )
+    hot.reshape(rows.shape)[row[found], column[found]] = True
+    return hot
+
+
+def _sharp_along_rows(rows: Array, threshold: float) -> tuple[Array, Array]:
+    """The few pixels worth a closer look. Works in strips that stay in the processor's cache."""
+    found = []
+    height = max(1, _STRIP_PIXELS // rows.shape[1])
+    for top in range(0, len(rows), height):
+        strip = rows[top : top + height].astype(np.result_type(rows.dtype, np.float32), copy=False)
+        bend = np.empty(strip.shape, strip.dtype)
+        np.add(strip[:, :-2], strip[:, 2:], out=bend[:, 1:-1])
+        bend[:, 0], bend[:, -1] = 2 * strip[:, 1], 2 * strip[:, -2]
+        bend *= 0.5
+        with np.errstate(invalid="ignore"):
+            bend -= strip
+        found.append(np.flatnonzero(np.abs(bend, out=bend) > threshold) + top * rows.shape[1])
+    row, column = np.divmod(np.concatenate(found), rows.shape[1])
+    return row, column
+
+
+def _reflect(index: Array, side: int) -> Array:
+    reflected: Array = side - 1 - abs(side - 1 - abs(index))
+    return reflected
+
+
+def find_saturated(grey: Array, lowest: float, highest: float) -> Array | None:
+    """Pixels at the highest value, if they pile up there as only clipping makes them."""
+    top: Array = grey == highest
+    count = np.count_nonzero(top)
+    if count < 5:
+        return None
+    just_below = np.count_nonzero(grey > highest - (highest - lowest) / 100) - count
+    return top if count > just_below and np.any(top[..., 1:] & top[..., :-1]) else None
+
+
+def find_frame(grey: Array) -> Array:
+    """Constant areas that touch the border and end in a step, as registration and stitching leave them."""
+    frame = np.zeros(grey.shape, bool)
+    edges = [np.moveaxis(grey, axis, 0)[end] for axis in range(grey.ndim) for end in (0, -1)]
+    corners = {grey[corner].item() for corner in itertools.product((0, -1), repeat=grey.ndim)}
+    for value in corners | {0}:
+        if max(np.mean(edge == value) for edge in edges) > 0.15:
+            frame |= _frame_of(grey, value)
+    return frame
+
+
+def _frame_of(grey: Array, value: float) -> Array:
+    equal = grey == value
+    labels, count = ndimage.label(equal)
+    touching = np.zeros(count + 1, bool)
+    for axis in range(grey.ndim):
+        touching[labels.take([0, -1], axis)] = True
+    touching[0] = False
+    area: Array = (touching & (np.bincount(labels.ravel()) >= min(grey.shape[-2:])))[labels]
+    first, second, third = (ndimage.maximum_filter(area, size) for size in (3, 5, 7))
+    rim, further = first & ~area & np.isfinite(grey), third & ~second & np.isfinite(grey)
+    if rim.any() and further.any():
+        # Dark background that was clipped has a ragged edge and rises gradually; a frame does neither.
+        step, later = (np.mean(abs(grey[ring].astype(float) - value)) for ring in (rim, further))
+        if step > 0.4 * later and np.mean(equal[further]) < 0.05:
+            return area
+    return np.zeros(grey.shape, bool)
+
+
+def fill_gaps(grey: Array, valid: Array) -> Array:
+    """A copy in which invalid pixels continue their neighbours: small gaps smoothly, large ones flatly."""
+    filled = np.array(grey, np.result_type(grey.dtype, np.float32), order="C")
+    gaps = np.unravel_index(np.flatnonzero(~valid), valid.shape)
+    if not len(gaps[0]):
+        return filled
+    height, width = grey.shape[-2:]
+    *planes, y, x = gaps
+    cross = (*planes, _reflect(y + _CROSS[:, :1], height), _reflect(x + _CROSS[:, 1:], width))
+    known = valid[cross]
+    if known.any(axis=0).all():
+        filled[gaps] = np.where(known, filled[cross], 0).sum(axis=0) / known.sum(axis=0)
+    else:
+        nearest = ndimage.distance_transform_edt(~valid, return_distances=False, return_indices=True)
+        filled[gaps] = filled[tuple(index[gaps] for index in nearest)]
+    for _ in range(4):
+        filled[gaps] = filled[cross].mean(axis=0)
+    return filled

@@ -1,0 +1,51 @@
+"""A perfect round aperture, in focus: H = 2/π (arccos v − v √(1 − v²)), where v = k / cut-off."""
+
+import numpy as np
+
+from .._arrays import Array
+from ._kernels import FWHM_PER_SIGMA
+from ._model import Frequencies, Model, Parameter, RoughBlur
+from ._response import Response, from_transfer
+
+FWHM_TIMES_CUTOFF = 1.029
+
+
+class Airy(Model):
+    name = "airy"
+    summary = "The diffraction pattern of a perfect lens. Suits thin, focused widefield and TIRF specimens."
+    parameters = (Parameter("cutoff", "cut-off", "1/px", 0.01, 1.5, 0.25, exponent=-0.1),)
+
+    def response(self, values: Array, frequencies: Frequencies) -> Response:
+        (cutoff,) = values
+        relative = np.minimum(np.hypot(frequencies[0] / self._aspect, frequencies[1]) / cutoff, 1)
+        root = np.sqrt(1 - relative**2)
+        first = 4 / np.pi * relative * root / cutoff
+        second = 4 / np.pi * relative * (3 * relative**2 - 2) / cutoff**2
+        second = np.divide(second, root, out=np.zeros_like(root), where=root > 0)
+        return from_transfer(
+            2 / np.pi * (np.arccos(relative) - relative * root), first[None], second[None, None]
+        )
+
+    def guesses(self, blur: RoughBlur) -> list[Array]:
+        width = FWHM_PER_SIGMA * (blur.sigma_x * blur.sigma_y * self._aspect) ** 0.5
+        return [np.array([factor * FWHM_TIMES_CUTOFF / width]) for factor in (1, 1.4)]
+
+    def radius(self, values: Array) -> tuple[float, ...]:
+        return tuple(8 * self.widths(values))
+
+    def widths(self, values: Array) -> Array:
+        widths: Array = FWHM_TIMES_CUTOFF / values[0] / np.array([self._aspect, 1])
+        return widths
+
+    def derived(self, values: Array) -> dict[str, float]:
+        spacing, wavelength = self.acquisition.spacing, self.acquisition.wavelength
+        if spacing is None:
+            return {}
+        cutoff = float(values[0] / spacing[-1])
+        return {"cutoff_per_um": cutoff} | ({"na": cutoff * wavelength / 2} if wavelength else {})
+
+    @property
+    def _aspect(self) -> float:
+        """The pattern is round in µm; the cut-off is counted in pixels along x."""
+        spacing = self.acquisition.spacing
+        return spacing[0] / spacing[1] if spacing else 1.0

@@ -1,0 +1,46 @@
+"""From a transfer function to a PSF on the pixel grid, and from that to its widths."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy import fft
+
+from .._arrays import Array
+
+FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
+_LARGEST_RADIUS = 160
+_OVERSAMPLING = 32
+
+
+def kernel_from_transfer(transfer: Callable[[Sequence[Array]], Array], radius: Sequence[float]) -> Array:
+    """Odd sides keep a symmetric transfer function's kernel real, even if it is not periodic."""
+    shape = [2 * min(max(math.ceil(reach), 2), _LARGEST_RADIUS) + 1 for reach in radius]
+    grid = np.meshgrid(*map(fft.fftfreq, shape[:-1]), fft.rfftfreq(shape[-1]), indexing="ij")
+    values = transfer([axis.ravel() for axis in grid]).reshape(grid[0].shape)
+    kernel: Array = fft.fftshift(fft.irfftn(values, shape)).clip(0)
+    kernel /= kernel.sum()
+    return kernel
+
+
+def axis_profiles(kernel: Array) -> list[tuple[Array, Array]]:
+    """Per axis, the distance from the centre in pixels and the band-limited profile through the centre."""
+    profiles = []
+    for axis, side in enumerate(kernel.shape):
+        line = kernel[tuple(slice(None) if i == axis else n // 2 for i, n in enumerate(kernel.shape))]
+        fine = fft.fftshift(fft.irfft(fft.rfft(fft.ifftshift(line)), side * _OVERSAMPLING)) * _OVERSAMPLING
+        profiles.append(((np.arange(len(fine)) - len(fine) // 2) / _OVERSAMPLING, fine))
+    return profiles
+
+
+def axis_widths(kernel: Array) -> Array:
+    """FWHM in pixels along each axis of a centred, symmetric kernel; its side, if it never falls so far."""
+    widths = []
+    for distance, profile in axis_profiles(kernel):
+        distance, profile = distance[len(distance) // 2 :], profile[len(profile) // 2 :]
+        below = int(np.argmax(profile < profile[0] / 2))
+        around = [below, below - 1]
+        widths.append(
+            2 * (np.interp(profile[0] / 2, profile[around], distance[around]) if below else distance[-1])
+        )
+    return np.array(widths)

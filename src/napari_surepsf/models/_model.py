@@ -1,0 +1,98 @@
+"""What a PSF model supplies."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from .._arrays import Array
+from ._kernels import axis_widths, kernel_from_transfer
+from ._response import Response
+
+Frequencies = Sequence[Array]  # cycles per pixel, one flat array per axis, in array order
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One number of a model. Solvers move a "scale" or a "weight" by factors, the others by steps."""
+
+    name: str
+    label: str
+    unit: str
+    low: float
+    high: float
+    start: float
+    kind: Literal["scale", "weight", "angle", "size", "setting"] = "scale"  # a setting is never searched
+    exponent: float | None = None  # the fixed point's p; None takes gradient steps instead
+
+
+@dataclass(frozen=True, kw_only=True)
+class Acquisition:
+    """What is known before the fit. Lengths are in µm."""
+
+    ndim: int
+    depth: int | None = None
+    spacing: tuple[float, ...] | None = None
+    wavelength: float | None = None
+    immersion_index: float | None = None
+    na: float | None = None
+    kernels: Array | None = None
+
+
+@dataclass(frozen=True)
+class RoughBlur:
+    """A first look at the blur, as a Gaussian: standard deviations in pixels, the angle in degrees."""
+
+    sigma_x: float
+    sigma_y: float
+    angle: float
+    sigma_z: float | None = None
+
+
+class Model(ABC):
+    """A family of PSFs. `values` is always an array in the order of `parameters`."""
+
+    name: ClassVar[str]
+    summary: ClassVar[str]
+    dimensions: ClassVar[tuple[int, ...]] = (2,)
+    solver: ClassVar[str] = "newton"  # what "auto" means
+    caveat: ClassVar[str | None] = None  # a warning wherever the specimen's own spectrum is uncertain
+    parameters: tuple[Parameter, ...]
+
+    def __init__(self, acquisition: Acquisition) -> None:
+        self.acquisition = acquisition
+
+    @abstractmethod
+    def response(self, values: Array, frequencies: Frequencies) -> Response:
+        """log |H|² and its derivatives."""
+
+    @abstractmethod
+    def guesses(self, blur: RoughBlur) -> list[Array]:
+        """Values to start from; the most likely one is kept."""
+
+    @abstractmethod
+    def radius(self, values: Array) -> tuple[float, ...]:
+        """How far the PSF reaches along each axis, in pixels."""
+
+    def kernel(self, values: Array) -> Array:
+        """The PSF on the pixel grid: odd sides, centred, non-negative, sums to 1."""
+        return kernel_from_transfer(
+            lambda frequencies: np.exp(self.response(values, frequencies).log_power / 2), self.radius(values)
+        )
+
+    def widths(self, values: Array) -> Array:
+        """FWHM in pixels along each axis, through the centre."""
+        return axis_widths(self.kernel(values))
+
+    def canonical(self, values: Array) -> Array:
+        """The one spelling of a PSF that has several."""
+        return values
+
+    def derived(self, values: Array) -> dict[str, float]:
+        """Further numbers worth reporting."""
+        return {}
+
+    def named(self, values: Array) -> dict[str, float]:
+        return {each.name: float(value) for each, value in zip(self.parameters, values, strict=True)}
