@@ -1,0 +1,74 @@
+"""Writing that leaves either the whole file or nothing."""
+
+import csv
+import os
+import secrets
+import shutil
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from .._errors import InputError
+
+StrPath = str | os.PathLike[str]
+
+
+@contextmanager
+def atomic_path(path: StrPath, *, overwrite: bool = False) -> Iterator[Path]:
+    """A hidden path beside `path` to write a file or a folder to. It takes `path`'s place on success."""
+    path = Path(path)
+    if not path.parent.is_dir():
+        raise InputError(f"There is no folder {path.parent}. Create it, or choose another.")
+    _require_free(path, overwrite)
+    draft = path.with_name(f".surepsf-{secrets.token_hex(6)}.partial")
+    try:
+        yield draft
+        _require_free(path, overwrite)
+        if draft.is_dir():
+            _replace_folder(draft, path)
+        else:
+            with draft.open("rb+") as file:
+                os.fsync(file.fileno())
+            draft.replace(path)
+    finally:
+        _remove(draft)
+
+
+def write_text(path: StrPath, text: str, *, overwrite: bool = False) -> None:
+    with atomic_path(path, overwrite=overwrite) as draft:
+        draft.write_text(text, encoding="utf-8")
+
+
+def write_csv(path: StrPath, rows: Iterable[Sequence[object]], *, overwrite: bool = False) -> None:
+    """A table, header first, that spreadsheets open with µ intact and without running any of it."""
+    with (
+        atomic_path(path, overwrite=overwrite) as draft,
+        draft.open("w", encoding="utf-8-sig", errors="replace", newline="") as file,
+    ):
+        csv.writer(file).writerows([_inert(cell) for cell in row] for row in rows)
+
+
+def _inert(cell: object) -> object:
+    is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if is_formula else cell
+
+
+def _require_free(path: Path, overwrite: bool) -> None:
+    if not overwrite and os.path.lexists(path):
+        raise InputError(f"{path} exists already. Choose another name, or ask to overwrite it.")
+
+
+def _replace_folder(draft: Path, path: Path) -> None:
+    """A folder cannot be renamed over another, so the old one steps aside first."""
+    old = draft.with_suffix(".old")
+    if os.path.lexists(path):
+        path.rename(old)
+    draft.rename(path)
+    _remove(old)
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path, ignore_errors=True)
+    else:
+        path.unlink(missing_ok=True)

@@ -1,0 +1,90 @@
+"""How a plane or a volume is cut into blocks, and how much memory there is for them."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+Box = tuple[slice, ...]
+
+_CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """`outer` is what is read: the `core`, which is kept, and the margin that its result depends on."""
+
+    core: Box
+    outer: Box
+
+
+def memory_budget(gigabytes: float | None) -> int:
+    """Bytes to work in: as asked, else half of what is free."""
+    if gigabytes is not None:
+        return int(gigabytes * 1e9)
+    free = int(psutil.virtual_memory().available)
+    try:
+        return min(free, int(_CONTAINER_LIMIT.read_text())) // 2
+    except (OSError, ValueError):  # no container, or no limit
+        return free // 2
+
+
+def readable_size(size: float) -> str:
+    return f"{size / 1e9:.1f} GB" if size >= 1e9 else f"{math.ceil(size / 1e6)} MB"
+
+
+def core_shape(shape: Sequence[int], margin: Sequence[int], most_pixels: int) -> tuple[int, ...]:
+    """The largest even division whose blocks, with margins, hold at most `most_pixels`.
+
+    Cutting stops where a core would be no wider than its margin, so the result may still be too large.
+    """
+    parts = [1] * len(shape)
+
+    def core(axis: int, more: int = 0) -> int:
+        return math.ceil(shape[axis] / (parts[axis] + more))
+
+    while outer_pixels(shape, [core(axis) for axis in range(len(shape))], margin) > most_pixels:
+        divisible = [axis for axis in range(len(shape)) if core(axis, 1) > max(margin[axis], 16)]
+        if not divisible:
+            break
+        parts[max(divisible, key=lambda axis: core(axis) / max(margin[axis], 1))] += 1
+    return tuple(core(axis) for axis in range(len(shape)))
+
+
+def outer_pixels(shape: Sequence[int], core: Sequence[int], margin: Sequence[int]) -> int:
+    return math.prod(min(n, c + 2 * m) for n, c, m in zip(shape, core, margin, strict=True))
+
+
+def cut(shape: Sequence[int], core: Sequence[int], margin: Sequence[int]) -> list[Chunk]:
+    """Chunks whose cores cover the shape exactly once."""
+    spans = [
+        [(slice(at, min(n, at + c)), slice(max(0, at - m), min(n, at + c + m))) for at in range(0, n, c)]
+        for n, c, m in zip(shape, core, margin, strict=True)
+    ]
+    return [Chunk(*zip(*span, strict=True)) for span in itertools.product(*spans)]
+
+
+def equal_tiles(box: Box, tile: Sequence[int]) -> list[Box]:
+    """Tiles of one shape that cover the box. They overlap where they do not divide it."""
+    spans = []
+    for span, side in zip(box, tile, strict=True):
+        length = span.stop - span.start
+        count = math.ceil(length / side)
+        starts = [span.start + (length - side) * step // max(1, count - 1) for step in range(count)]
+        spans.append([slice(start, start + side) for start in starts] if count > 1 else [span])
+    return list(itertools.product(*spans))
+
+
+def spread(count: int, most: int) -> list[int]:
+    """Up to `most` indices below `count`, evenly spread, and not in step with the rows of a grid."""
+    if count <= most:
+        return list(range(count))
+    edges = [count * step // most for step in range(most + 1)]
+    golden = (5**0.5 - 1) / 2
+    return [
+        low + int((high - low) * ((0.5 + step * golden) % 1))
+        for step, (low, high) in enumerate(itertools.pairwise(edges))
+    ]

@@ -1,0 +1,221 @@
+"""Restores every single image of a stack, in overlapping chunks where one is too large."""
+
+import math
+import shutil
+import tempfile
+from collections.abc import Generator
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array
+from .._errors import InputError
+from .._steps import Progress
+from ..restoration._apply import apply_steps
+from ..restoration._optics import require_same_field
+from ..restoration._plan import Plan, bytes_per_pixel, plan_steps
+from ._chunks import (
+    Box,
+    Chunk,
+    core_shape,
+    cut,
+    equal_tiles,
+    memory_budget,
+    outer_pixels,
+    readable_size,
+    spread,
+)
+from ._description import Job, layout_of, pieces, spatial_axes
+from ._fit_set import FitSet, Psf
+from ._lazy import Source
+from ._stack import Stack
+from ._tasks import Steps, Task, reading, run_tasks
+
+# By the number of spatial axes. A volume's margins are deep, so it is cut only when it must be.
+_WHOLE_PIXELS = {2: 4096**2, 3: 2**28}
+_CHUNK_PIXELS = {2: 2048**2, 3: 2**26}
+_SMALLEST_CHUNK = 96  # pixels per side that even a narrow PSF needs, margins included
+_SAMPLES = 9
+# The methods use all cores themselves, so more blocks at once would cost memory and gain little.
+_SIDE_BY_SIDE_BYTES = 2**30
+_RESULT_BYTES = 2**29  # a larger result goes to disk
+_STORED_SIDE = 512
+
+
+@dataclass(frozen=True)
+class Choice:
+    """How a channel was restored. `iterations` is None for a method that does not iterate."""
+
+    method: str
+    strength: float
+    iterations: int | None
+
+
+def require_room(stack: Stack, job: Job, scratch: Path | None) -> None:
+    """Refuse, before any work is done, what neither chunks nor the disk can make room for."""
+    spatial = spatial_axes(stack, job)
+    smallest = math.prod(min(stack.size(letter), _SMALLEST_CHUNK) for letter in spatial)
+    _require_memory(smallest * bytes_per_pixel(job.restore, len(spatial)), job)
+    if _goes_to_disk(stack, job):
+        folder = scratch or Path(tempfile.gettempdir())
+        need, free = result_bytes(stack, job), shutil.disk_usage(folder).free
+        if need > free:
+            raise InputError(
+                f"The result takes {readable_size(need)}, too much for memory, and {folder} has only "
+                f"{readable_size(free)} free. Make room there, or choose a part of the image."
+            )
+
+
+def result_bytes(stack: Stack, job: Job) -> int:
+    return 4 * stack.size(stack.axes) * job.restore.upsample**2
+
+
+def _goes_to_disk(stack: Stack, job: Job) -> bool:
+    return result_bytes(stack, job) > min(_RESULT_BYTES, memory_budget(job.memory) // 2)
+
+
+def _require_memory(need: int, job: Job) -> None:
+    if need > (budget := memory_budget(job.memory)):
+        raise InputError(
+            f"Even the smallest chunk of this image needs {readable_size(need)} of memory, and there is "
+            f"{readable_size(budget)}. Allow more, or ask for less: the wiener method, planes, no upsampling."
+        )
+
+
+def restore_all(
+    stack: Stack, job: Job, fits: FitSet, client: Any, scratch: Path | None
+) -> Generator[Progress, None, tuple[Stack, tuple[Choice | None, ...]]]:
+    source = Source()
+    try:
+        result = _empty_result(stack, job, source, scratch)
+        restorer = _Restorer(stack, result, job, spatial_axes(stack, job))
+        choices = []
+        for channel in range(stack.size("C")):
+            psfs = fits.fits[channel if len(fits.fits) > 1 else 0]
+            choices.append((yield from restorer.add_channel(channel, psfs, fits.psf_spacing)))
+        room = memory_budget(job.memory) if job.memory else min(memory_budget(None), _SIDE_BY_SIDE_BYTES)
+        yield from run_tasks(restorer.tasks, "Deconvolving", at_once=room // restorer.need, client=client)
+    except BaseException:
+        source.close()
+        raise
+    if not isinstance(stored := result.data, np.ndarray):
+        result = replace(
+            result, data=source.array(stored.shape, stored.dtype, stored.__getitem__, stored.chunks)
+        )
+    return result, tuple(choices)
+
+
+def _empty_result(stack: Stack, job: Job, source: Source, scratch: Path | None) -> Stack:
+    factors = {letter: job.restore.upsample if letter in "YX" else 1 for letter in stack.axes}
+    shape = tuple(side * factors[letter] for letter, side in stack.sizes.items())
+    spacing = {letter: step / factors.get(letter, 1) for letter, step in stack.spacing.items()}
+    if not _goes_to_disk(stack, job):
+        return replace(stack, data=np.empty(shape, np.float32), spacing=spacing)
+    import zarr
+
+    folder = tempfile.mkdtemp(".partial", ".surepsf-", scratch)
+    source.resources.callback(shutil.rmtree, folder, ignore_errors=True)
+    chunks = [min(side, _STORED_SIDE) if a in "YXS" else 1 for a, side in zip(stack.axes, shape, strict=True)]
+    # Noisy floats hardly compress, and the folder does not last.
+    data = zarr.create_array(folder, shape=shape, dtype="float32", chunks=tuple(chunks), compressors=None)
+    return replace(stack, data=data, spacing=spacing)
+
+
+class _Restorer:
+    """Collects the tasks that fill `result`, and the memory that the largest of them needs."""
+
+    def __init__(self, stack: Stack, result: Stack, job: Job, spatial: str) -> None:
+        self.tasks: list[Task[Array]] = []
+        self.need = 1
+        self._stack, self._result, self._job, self._spatial = stack, result, job, spatial
+        self._layout = layout_of(stack, spatial)
+        self._shape = tuple(map(stack.size, spatial))
+        self._scale = tuple(result.size(letter) // stack.size(letter) for letter in spatial)
+
+    def add_channel(
+        self, channel: int, psfs: tuple[Psf | None, ...], psf_spacing: tuple[float, ...] | None
+    ) -> Steps[Choice | None]:
+        """All that shares a PSF shares a plan, so that frames and planes can be compared afterwards."""
+        settings, choice = self._job.restore, None
+        spacing = self._stack.steps(self._spatial)
+        for frame, psf in enumerate(psfs):
+            frames = range(frame, frame + 1) if len(psfs) > 1 else range(self._stack.frames)
+            places = pieces(self._stack, self._spatial, channel, frames)
+            if psf is None:
+                self._add(places, None)
+                continue
+            require_same_field(psf, self._shape)
+            sample = yield from reading(partial(self._typical_sample, places))
+            plan = yield from plan_steps(
+                sample, psf, settings, axes=self._layout, spacing=spacing, psf_spacing=spacing and psf_spacing
+            )
+            self._add(places, plan)
+            settings = replace(settings, method=plan.method, iterations=plan.iterations)
+            choice = Choice(plan.method, plan.strength, plan.iterations)
+        return choice
+
+    def _typical_sample(self, places: list[dict[str, int]]) -> Array:
+        """The piece whose contrast is nearest to the average. Blank ones do not count."""
+        ndim = len(self._shape)
+        tile = self._core((0,) * ndim, bytes_per_pixel(self._job.restore, ndim))
+        boxes = equal_tiles(tuple(slice(0, side) for side in self._shape), tile)
+
+        def read(index: int) -> Array:
+            return self._read(places[index // len(boxes)], boxes[index % len(boxes)])
+
+        count, most = len(places) * len(boxes), _SAMPLES
+        powers: dict[int, float] = {}
+        while len(powers) < count > 1 and not any(powers.values()):
+            powers |= {index: _variance(read(index)) for index in spread(count, most) if index not in powers}
+            most *= 4
+        powers = {index: power for index, power in powers.items() if power} or {0: 0.0}
+        average = float(np.mean(list(powers.values())))
+        return read(min(powers, key=lambda index: abs(powers[index] - average)))
+
+    def _core(self, margin: tuple[int, ...], cost: int) -> tuple[int, ...]:
+        ndim, room = len(margin), memory_budget(self._job.memory) // cost
+        if math.prod(self._shape) <= min(room, _WHOLE_PIXELS[ndim]):
+            return self._shape
+        return core_shape(self._shape, margin, min(room, _CHUNK_PIXELS[ndim]))
+
+    def _add(self, places: list[dict[str, int]], plan: Plan | None) -> None:
+        margin = plan.halo if plan else (0,) * len(self._shape)
+        cost = plan.bytes_per_pixel if plan else bytes_per_pixel(self._job.restore, len(margin))
+        core = self._core(margin, cost)
+        self.need = max(self.need, cost * outer_pixels(self._shape, core, margin))
+        _require_memory(self.need, self._job)
+        for chunk in cut(self._shape, core, margin):
+            work = partial(_restore_chunk, plan=plan, chunk=chunk, scale=self._scale)
+            for place in places:
+                keep = partial(self._write, place, _scaled(chunk.core, self._scale))
+                self.tasks.append(Task(partial(self._read, place, chunk.outer), work, keep))
+
+    def _read(self, place: dict[str, int], box: Box) -> Array:
+        return self._stack.read(place | dict(zip(self._spatial, box, strict=True)), self._layout)
+
+    def _write(self, place: dict[str, int], box: Box, block: Array) -> None:
+        self._result.write(place | dict(zip(self._spatial, box, strict=True)), self._layout, block)
+
+
+def _restore_chunk(block: Array, *, plan: Plan | None, chunk: Chunk, scale: tuple[int, ...]) -> Steps[Array]:
+    if plan is None:
+        for axis, factor in enumerate(scale):
+            block = block.repeat(factor, axis)
+        return block.astype(np.float32)
+    origin = [span.start for span in chunk.outer]
+    restored = yield from apply_steps(block, plan, origin=origin)
+    within = tuple(slice(s.start - at, s.stop - at) for s, at in zip(chunk.core, origin, strict=True))
+    return restored[_scaled(within, scale)]
+
+
+def _scaled(box: Box, scale: tuple[int, ...]) -> Box:
+    return tuple(slice(s.start * factor, s.stop * factor) for s, factor in zip(box, scale, strict=True))
+
+
+def _variance(block: Array) -> float:
+    values = block.ravel()[:: 1 + block.size // 2**18].astype(float)
+    values = values[np.isfinite(values)]
+    return float(values.var()) if values.size and np.ptp(values) else 0.0

@@ -1,0 +1,74 @@
+"""The Python entry for data with channels or time, or larger than memory."""
+
+from typing import Any
+
+import numpy as np
+
+from .._steps import drain
+from ._axes import guess_axes
+from ._fit_set import FitSet
+from ._job import job_steps
+from ._options import job_from
+from ._stack import Stack
+from ._tasks import connect
+
+
+def deconvolve_stack(image: Any, *, scheduler: str | None = None, **options: Any) -> tuple[Any, FitSet]:
+    """Measure one PSF per channel of an N-dimensional image, and remove the blur.
+
+    This is what the widget and `surepsf run` do. Besides the options below it takes those of
+    `estimate_psf`, and `method`, `iterations`, `strength` and `upsample` as in `deconvolve`.
+
+    Parameters
+    ----------
+    image
+        A NumPy, Dask or Zarr array. Only as much is read at a time as is needed.
+    axes
+        One letter per axis, in any order: T, C, Z, Y, X, or S for RGB(A) colours. Any other letter is
+        treated like time. None guesses from the shape, and says so in the fits' `notes`.
+    spacing, wavelength
+        µm per pixel for (Y, X) or (Z, Y, X); the emission in µm, one for all channels or one for each.
+    mode
+        "volume", or "planes" for one 2D PSF that all planes share. "auto" takes 8 or more planes for a
+        volume, unless the model, the method or the given PSF is two-dimensional.
+    time
+        "pooled" for one PSF from all frames, or "per-frame".
+    select
+        Work on one index of some axes only, as in `{"Z": 5}`. They stay in the result, with length 1.
+    region, mask
+        Measure only within (top, bottom, left, right), the ends excluded, or where the mask is true; the
+        whole image is restored. The mask has the shape of a plane, of the volume or of the region.
+    map_tile
+        Measure a PSF map with tiles of this side, on the middle frame and plane.
+    psf, psf_spacing
+        Measure nothing and apply this: a `FitSet`, or a `Fit`, `PsfMap` or array for all channels.
+    memory
+        GB to work in. None takes half of what is free.
+    scheduler
+        The address of a dask.distributed scheduler. None works on this machine's threads.
+
+    Returns
+    -------
+    restored
+        float32, with the image's axes. A large result is a Dask array over a temporary folder.
+    fits
+        The PSFs by channel and frame.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy import ndimage
+    >>> rng = np.random.default_rng(0)
+    >>> scene = 1000.0 * (rng.random((2, 128, 128)) < 0.01)
+    >>> image = rng.normal(ndimage.gaussian_filter(scene, (0, 2, 2)), 0.5)
+    >>> restored, fits = deconvolve_stack(image, axes="CYX", method="wiener")
+    >>> restored.shape, len(fits.fits)
+    ((2, 128, 128), 2)
+    """
+    job = job_from(options)
+    data = image if hasattr(image, "shape") and hasattr(image, "dtype") else np.asarray(image)
+    axes = job.axes or guess_axes(data.shape, getattr(data, "dims", ()))
+    notes = (f"The axes were not given, so they were taken for {axes}.",) if len(axes) > 2 else ()
+    with connect(scheduler) as client:
+        outcome = drain(job_steps(Stack(data=data, axes=axes, notes=notes), job, client=client))
+    return outcome.restored.data, outcome.fits

@@ -1,0 +1,109 @@
+"""An N-dimensional image with what is known about it. Its pixels may still be on disk."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array
+from .._errors import InputError, require_positive
+from ._axes import checked_axes, frame_axes
+
+# Where a block lies: an index drops its axis, a slice keeps it, and an axis not named is taken whole.
+Where = Mapping[str, int | slice]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Stack:
+    """`data` is anything with a shape and a dtype that can be sliced: NumPy, Dask, Zarr.
+
+    `spacing` holds µm per pixel for those of "Z", "Y" and "X" that are known, `wavelengths` the emission
+    in µm per channel, `time_step` seconds. `notes` tell the user what had to be assumed.
+    """
+
+    data: Any = field(repr=False)
+    axes: str
+    spacing: Mapping[str, float] = field(default_factory=dict)
+    time_step: float | None = None
+    channel_names: tuple[str, ...] = ()
+    wavelengths: tuple[float | None, ...] = ()
+    na: float | None = None
+    immersion_index: float | None = None
+    name: str = ""
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "axes", checked_axes(self.axes, self.data.shape))
+        if 0 in self.data.shape:
+            raise InputError("The image is empty. Choose a layer or region that holds pixels.")
+        for step in self.spacing.values():
+            require_positive("pixel size", step)
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        return dict(zip(self.axes, map(int, self.data.shape), strict=True))
+
+    def size(self, axes: str) -> int:
+        """The product of these axes' lengths. An axis that the stack lacks counts as 1."""
+        return math.prod(self.sizes.get(letter, 1) for letter in axes)
+
+    @property
+    def frames(self) -> int:
+        return self.size(frame_axes(self.axes))
+
+    def steps(self, axes: str) -> tuple[float, ...] | None:
+        """The spacing along these axes, if it is known for all of them."""
+        known = all(letter in self.spacing for letter in axes)
+        return tuple(float(self.spacing[letter]) for letter in axes) if known else None
+
+    def locate(self, channel: int, frame: int) -> dict[str, int]:
+        """Where one channel of one frame lies. Frames are counted through all axes that are like time."""
+        letters = frame_axes(self.axes)
+        position = np.unravel_index(frame, [self.size(letter) for letter in letters]) if letters else ()
+        return {"C": channel, **dict(zip(letters, map(int, position), strict=True))}
+
+    def read(self, where: Where, layout: str) -> Array:
+        """One block, in memory, with the axes that remain in the order of `layout`."""
+        index, kept = self._index(where)
+        return np.asanyarray(self.data[index]).transpose([kept.index(letter) for letter in layout])
+
+    def write(self, where: Where, layout: str, block: Array) -> None:
+        index, kept = self._index(where)
+        self.data[index] = block.transpose([layout.index(letter) for letter in kept])
+
+    def select(self, position: Mapping[str, int]) -> "Stack":
+        """The stack at one index of some axes, which stay, with length 1. Nothing is read."""
+        if not position:
+            return self
+        for letter, index in position.items():
+            if letter not in self.axes or letter in "YXS" or not 0 <= index < self.size(letter):
+                offered = [f"{a} 0 to {n - 1}" for a, n in self.sizes.items() if a not in "YXS"]
+                raise InputError(
+                    f"The image has no {letter}={index} to select. "
+                    + (f"Choose from {', '.join(offered)}." if offered else "Leave the selection out.")
+                )
+        where = {letter: slice(index, index + 1) for letter, index in position.items()}
+        channels = where.get("C", slice(None))
+        return replace(
+            self,
+            data=_sliceable(self.data)[self._index(where)[0]],
+            channel_names=self.channel_names[channels],
+            wavelengths=self.wavelengths[channels],
+        )
+
+    def _index(self, where: Where) -> tuple[tuple[int | slice, ...], list[str]]:
+        index = tuple(where.get(letter, slice(None)) for letter in self.axes)
+        return index, [a for a, part in zip(self.axes, index, strict=True) if isinstance(part, slice)]
+
+
+def _sliceable(data: Any) -> Any:
+    """The data in a form whose slices read nothing: a Zarr array's would be loaded at once."""
+    if isinstance(data, np.ndarray):
+        return data
+    import dask.array
+
+    if isinstance(data, dask.array.Array):
+        return data
+    return dask.array.from_array(data, chunks=getattr(data, "chunks", None) or "auto", name=False)

@@ -1,0 +1,1 @@
+"""Private. Image files: one reader per format, and the writers."""
