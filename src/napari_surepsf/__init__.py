@@ -12,14 +12,19 @@ if _TYPE_CHECKING:
     from .estimation._estimate import estimate_psf
     from .estimation._fit import Fit, PsfMap
     from .estimation._map import estimate_psf_map
-    from .restoration._deconvolve import deconvolve
+    from .restoration._deconvolve import Restoration, deconvolve
     from .stacks._fit_file import load_fit, save_fit
+    from .stacks._fit_set import FitSet
+    from .stacks._script import deconvolve_stack
 
 __all__ = [
     "Fit",
+    "FitSet",
     "InputError",
     "PsfMap",
+    "Restoration",
     "deconvolve",
+    "deconvolve_stack",
     "estimate_psf",
     "estimate_psf_map",
     "load_fit",
@@ -28,9 +33,12 @@ __all__ = [
 
 _HOMES = {
     "Fit": ".estimation._fit",
+    "FitSet": ".stacks._fit_set",
     "InputError": "._errors",
     "PsfMap": ".estimation._fit",
+    "Restoration": ".restoration._deconvolve",
     "deconvolve": ".restoration._deconvolve",
+    "deconvolve_stack": ".stacks._script",
     "estimate_psf": ".estimation._estimate",
     "estimate_psf_map": ".estimation._map",
     "load_fit": ".stacks._fit_file",

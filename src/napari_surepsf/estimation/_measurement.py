@@ -115,16 +115,20 @@ def _require_size(shape: tuple[int, ...], subject: str) -> None:
         )
 
 
+def checked_mask(mask: ArrayLike, shape: tuple[int, ...]) -> Array:
+    chosen = np.asarray(mask)
+    if chosen.shape not in (shape, shape[-2:]):
+        raise InputError(f"The mask has shape {chosen.shape}. Give it the image's shape {shape}.")
+    return chosen.astype(bool)
+
+
 def _usable_part(grey: Array, mask: ArrayLike | None) -> tuple[Array, Array | None]:
     """The box around the pixels that are data, and which those are; None if all."""
     valid = np.isfinite(grey)
     if not valid.any():
         raise InputError("Every pixel is NaN or infinite. Choose a layer that holds data.")
     if mask is not None:
-        chosen = np.asarray(mask)
-        if chosen.shape not in (grey.shape, grey.shape[-2:]):
-            raise InputError(f"The mask has shape {chosen.shape}. Give it the image's shape {grey.shape}.")
-        valid &= chosen.astype(bool)
+        valid &= checked_mask(mask, grey.shape)
     valid &= ~find_frame(grey)
     if valid.all():
         return grey, None

@@ -27,6 +27,10 @@ class Parameter:
     kind: Literal["scale", "weight", "angle", "size", "setting"] = "scale"  # a setting is never searched
     exponent: float | None = None  # the fixed point's p; None takes gradient steps instead
 
+    @property
+    def logarithmic(self) -> bool:
+        return self.kind in ("scale", "weight")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Acquisition:
@@ -76,10 +80,14 @@ class Model(ABC):
     def radius(self, values: Array) -> tuple[float, ...]:
         """How far the PSF reaches along each axis, in pixels."""
 
+    def log_power(self, values: Array, frequencies: Frequencies) -> Array:
+        """log |H|² alone. Worth overriding where the derivatives are dear."""
+        return self.response(values, frequencies).log_power
+
     def kernel(self, values: Array) -> Array:
         """The PSF on the pixel grid: odd sides, centred, non-negative, sums to 1."""
         return kernel_from_transfer(
-            lambda frequencies: np.exp(self.response(values, frequencies).log_power / 2), self.radius(values)
+            lambda frequencies: np.exp(self.log_power(values, frequencies) / 2), self.radius(values)
         )
 
     def widths(self, values: Array) -> Array:

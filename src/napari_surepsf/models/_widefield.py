@@ -59,21 +59,22 @@ class Widefield(Model):
         self._hankel = shares[:, None] * special.j0(2 * np.pi * np.outer(self._radii, rings))
 
     def response(self, values: Array, frequencies: Frequencies) -> Response:
-        length = 8 * self._depth
-        lateral = np.hypot(frequencies[1] / self._spacing[1], frequencies[2] / self._spacing[2])
-        places = [abs(frequencies[0]) * length, lateral / self._cutoff * (_RINGS - 1)]
+        return from_differences(
+            lambda trial: self.log_power(trial, frequencies), values, np.array([1e-4, 1e-4])
+        )
+
+    def log_power(self, values: Array, frequencies: Frequencies) -> Array:
         planes = np.arange(self._depth) - self._depth // 2
         # A stack shows the cone of light only as deep as its own taper, which softens the missing cone.
         taper = np.cos(np.pi * planes / self._depth)[:, None] ** 2
-
-        def log_power(trial: Array) -> Array:
-            sections = taper * self._intensity(trial, planes, self._radii) @ self._hankel
-            power = abs(fft.rfft(sections, length, axis=0)) ** 2
-            table = np.log(power / power[0, 0] + _LEAKAGE)
-            sampled: Array = ndimage.map_coordinates(table, places, order=1, mode="nearest")
-            return sampled
-
-        return from_differences(log_power, values, np.array([1e-4, 1e-4]))
+        sections = taper * self._intensity(values, planes, self._radii) @ self._hankel
+        length = 8 * self._depth
+        power = abs(fft.rfft(sections, length, axis=0)) ** 2
+        lateral = np.hypot(frequencies[1] / self._spacing[1], frequencies[2] / self._spacing[2])
+        places = [abs(frequencies[0]) * length, lateral / self._cutoff * (_RINGS - 1)]
+        table = np.log(power / power[0, 0] + _LEAKAGE)
+        sampled: Array = ndimage.map_coordinates(table, places, order=1, mode="nearest")
+        return sampled
 
     def guesses(self, blur: RoughBlur) -> list[Array]:
         aperture, spherical = self.parameters

@@ -1,0 +1,115 @@
+"""The numbers that a solver moves: a model's free parameters, as logarithms or radians where that fits."""
+
+from collections.abc import Collection, Mapping
+from numbers import Real
+
+import numpy as np
+
+from .._arrays import Array
+from .._errors import InputError
+from ..models._angled import DEGREE, AngledModel
+from ..models._model import Frequencies, Model
+from ..models._response import Response
+
+_LONGEST_STEP = {"scale": 0.7, "weight": 2.0, "angle": 0.5, "size": 0.04}
+
+
+class Coordinates:
+    """`fixed` parameters keep their value; the symmetry ties the two widths or holds the angle."""
+
+    def __init__(
+        self, model: Model, symmetry: str = "angled", fixed: Mapping[str, float] | None = None
+    ) -> None:
+        self.model = model
+        parameters = model.parameters
+        self._names = [parameter.name for parameter in parameters]
+        self.fixed = checked_values(model, fixed)
+        self._tied = symmetry == "isotropic" and isinstance(model, AngledModel)
+        if symmetry != "angled" and isinstance(model, AngledModel):
+            if self.fixed.setdefault("angle", 0.0) != 0:
+                raise InputError(f"A PSF that is {symmetry} has no angle. Choose 'angled', or do not fix it.")
+            self._tie(self.fixed)
+        # Rows are parameters, columns coordinates; one where a coordinate sets a parameter.
+        drives = np.eye(len(parameters))
+        if self._tied:
+            drives[1] = drives[0]
+        free = [each.name not in self.fixed and each.kind != "setting" for each in parameters] & drives.any(
+            axis=0
+        )
+        self.drives = drives[:, free]
+        self.parameters = tuple(each for each, is_free in zip(parameters, free, strict=True) if is_free)
+        kinds = np.array([parameter.kind for parameter in parameters])
+        self._logarithmic = np.array([parameter.logarithmic for parameter in parameters])
+        self._unit = np.where(kinds == "angle", 1 / DEGREE, 1)
+        self._lowest = np.where(kinds == "angle", -np.inf, [each.low for each in parameters])
+        self._highest = np.where(kinds == "angle", np.inf, [each.high for each in parameters])
+        self.longest_step = np.array([_LONGEST_STEP[parameter.kind] for parameter in self.parameters])
+
+    def admit(self, values: Array, chosen: Mapping[str, float] | None = None) -> Array:
+        """These values, with the chosen ones put in, made to obey bounds, ties and fixed values."""
+        admitted = np.clip(values, self._lowest, self._highest)
+        if self._tied:
+            admitted[:2] = np.sqrt(admitted[0] * admitted[1])
+        for name, value in (self._tie(checked_values(self.model, chosen)) | self.fixed).items():
+            admitted[self._names.index(name)] = value
+        return admitted
+
+    def move(self, values: Array, step: Array) -> Array:
+        """A step in the coordinates, which ends at the bounds."""
+        change = self.drives @ step
+        moved: Array = np.where(self._logarithmic, values * np.exp(change), values + self._unit * change)
+        return np.clip(moved, self._lowest, self._highest)
+
+    def blocked(self, values: Array, gradient: Array) -> Array:
+        """Which coordinates sit on a bound that descent would cross."""
+        low, high = (self.drives.T @ at > 0 for at in (values <= self._lowest, values >= self._highest))
+        blocked: Array = (low & (gradient > 0)) | (high & (gradient < 0))
+        return blocked
+
+    def response(self, values: Array, frequencies: Frequencies) -> Response:
+        """The model's response, with derivatives by the coordinates."""
+        response = self.model.response(values, frequencies)
+        rates = np.where(self._logarithmic, values, self._unit)
+        chain = rates[:, None] * self.drives
+
+        def curvature(weights: Array) -> Array:
+            own = self._logarithmic * rates * (response.slopes @ weights)
+            total: Array = chain.T @ response.curvature(weights) @ chain + np.diag(own @ self.drives)
+            return total
+
+        return Response(response.log_power, chain.T @ response.slopes, curvature)
+
+    def canonical(self, values: Array) -> Array:
+        """The model's canonical form, unless that would change what the user holds fixed."""
+        for candidate in (self.model.canonical(values), self._within_half_turn(values)):
+            if all(candidate[self._names.index(name)] == value for name, value in self.fixed.items()):
+                return candidate
+        return values
+
+    def _within_half_turn(self, values: Array) -> Array:
+        return np.where(self._unit == 1, values, (values + 90) % 180 - 90)
+
+    def _tie(self, named: dict[str, float]) -> dict[str, float]:
+        pair: Collection[str] = self._names[:2] if self._tied else ()
+        given = {named[name] for name in pair if name in named}
+        if len(given) > 1:
+            raise InputError(
+                "An isotropic PSF has one width, but two were given. Give one, or the same twice."
+            )
+        named.update(dict.fromkeys(pair, given.pop()) if given else {})
+        return named
+
+
+def checked_values(model: Model, named: Mapping[str, float] | None) -> dict[str, float]:
+    """The user's values for some of a model's parameters."""
+    if named is not None and not isinstance(named, Mapping):
+        raise InputError(f"Parameter values were given as {named!r}. Give them by name, in a dict.")
+    parameters = {parameter.name: parameter for parameter in model.parameters}
+    for name, value in (named or {}).items():
+        if name not in parameters:
+            known = ", ".join(list(parameters)[:6]) + (", …" if len(parameters) > 6 else "")
+            raise InputError(f"The {model.name} model has no parameter {name!r}. It has: {known}.")
+        low, high = parameters[name].low, parameters[name].high
+        if not (isinstance(value, Real) and low <= float(value) <= high):
+            raise InputError(f"{name} is {value!r}. Give a number from {low:g} to {high:g}.")
+    return {name: float(value) for name, value in (named or {}).items()}

@@ -1,0 +1,181 @@
+"""Estimate one PSF: measure the spectrum, pose SURE, minimise it and describe the result."""
+
+from collections.abc import Generator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import Array
+from .._steps import Progress, drain
+from ._fit import Fit, Iteration
+from ._fixed_point import fixed_point
+from ._interval import relative_intervals
+from ._measurement import Measurement, measure
+from ._newton import newton
+from ._problem import Problem, pose
+from ._settings import EstimateSettings
+from ._sure import State
+from ._warnings import find_warnings
+
+Steps = Generator[Progress | Iteration, None, Fit]
+
+
+def estimate_psf(
+    image: ArrayLike,
+    *,
+    model: str = EstimateSettings.model,
+    noise: str | float | Array = EstimateSettings.noise,
+    spacing: Sequence[float] | None = None,
+    specimen: str = EstimateSettings.specimen,
+    wavelength: float | None = None,
+    immersion_index: float | None = None,
+    na: float | None = None,
+    axes: str | None = None,
+    mask: ArrayLike | None = None,
+    symmetry: str = EstimateSettings.symmetry,
+    start: Mapping[str, float] | None = None,
+    fixed: Mapping[str, float] | None = None,
+    kernels: Array | None = None,
+    solver: str = EstimateSettings.solver,
+    boundary: str = EstimateSettings.boundary,
+    order: str | float | None = None,
+    image_spectrum: Array | None = None,
+    exponent: float | None = None,
+    ramp: int = EstimateSettings.ramp,
+    angle_step: float | None = None,
+    max_iterations: int = EstimateSettings.max_iterations,
+) -> Fit:
+    """Measure the blur of an image from the image itself.
+
+    Minimises Stein's unbiased estimate (SURE) of ‖h₀ ∗ u₀ − h ∗ u‖² over the parameters of the PSF h and
+    the weight λ, where u is the Wiener restoration with h (Sanders, "Fixed Point Iterations for SURE-based
+    PSF Estimation for Image Deconvolution"). Read `fit.warnings` before using the result.
+
+    Parameters
+    ----------
+    image : (Y, X), (Y, X, 3 or 4) or (Z, Y, X) array of real numbers
+        Colour is reduced to luminosity. NaN, hot and saturated pixels and constant frames are left out.
+    model : {"gaussian", "airy", "laplacian", "lorentzian", "mixture", "widefield"}
+        Volumes take "gaussian" or "widefield"; planes take all but "widefield".
+    noise : "auto", float or array
+        The noise's standard deviation in the image's units, or its power spectrum: the expectation of
+        `abs(fftn(noise))**2 / noise.size`.
+    spacing : sequence of float, optional
+        µm per pixel along each spatial axis, in array order.
+    specimen : {"auto", "points", "filaments", "continuous"}
+        What the specimen is made of. "points" means objects much smaller than the PSF.
+    wavelength, immersion_index, na : float, optional
+        The stated optics, with the emission wavelength in µm. "widefield" needs the first two.
+    axes : {"YX", "YXS", "ZYX", "ZYXS"}, optional
+        Overrides the guess, which takes a last axis of 3 or 4 for colour.
+    mask : boolean array, optional
+        True where pixels may be used. One plane serves for a whole volume.
+    symmetry : {"angled", "axis-aligned", "isotropic"}
+        Of the models with two widths, in the image plane.
+    start, fixed : mapping, optional
+        Values by parameter name, to start from or to hold.
+    kernels : (count, Y, X) array, optional
+        Centred kernels with odd sides, which "mixture" blends in place of its own bank.
+    solver : {"auto", "fixed-point", "newton"}
+    boundary : {"auto", "periodic"}
+        "periodic" is the paper's assumption, and wrong for any real image.
+    order : float from 0 to 3 or "optimize", optional
+        Use the paper's regulariser Σ sin(πk)^(2·order). By default it is learnt from the image.
+    image_spectrum : array, optional
+        The sharp image's power spectrum in `fftn` order (the inverse of the paper's ideal V).
+    exponent, ramp, angle_step
+        For "fixed-point": the paper's p (by default the model's own), the iterations over which it is
+        reached, and a fixed step length for the angle in place of the spectral one.
+    max_iterations : int
+
+    Raises
+    ------
+    InputError
+        If the image or an option cannot be used.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy.ndimage import gaussian_filter
+    >>> rng = np.random.default_rng(0)
+    >>> spots = 5000.0 * (rng.random((256, 256)) < 0.005)
+    >>> fit = estimate_psf(rng.poisson(gaussian_filter(spots, 2.0) + 10))
+    >>> fit.specimen, round(fit.params["sigma_x"], 1)
+    ('points', 2.0)
+    """
+    options = {name: value for name, value in locals().items() if name not in ("image", "axes", "mask")}
+    return drain(estimation_steps(image, EstimateSettings(**options), axes=axes, mask=mask))
+
+
+def estimation_steps(
+    image: ArrayLike, settings: EstimateSettings, *, axes: str | None = None, mask: ArrayLike | None = None
+) -> Steps:
+    yield Progress("Measuring the spectrum")
+    return (yield from fit_steps(measure(image, settings, axes=axes, mask=mask), settings))
+
+
+def fit_steps(measurement: Measurement, settings: EstimateSettings) -> Steps:
+    problem = yield from pose(measurement, settings)
+    yield Progress("Minimising SURE")
+    solver, history = _solver(problem, settings), []
+    while True:
+        try:
+            history.append(next(solver))
+        except StopIteration as stop:
+            state, converged = stop.value
+            break
+        yield history[-1]
+    relative = relative_intervals(problem, state.values)
+    fit = describe(problem, state, settings, relative, converged=converged, history=tuple(history))
+    return replace(fit, warnings=find_warnings(fit, problem))
+
+
+def _solver(problem: Problem, settings: EstimateSettings) -> Generator[Iteration, None, tuple[State, bool]]:
+    objective, start = problem.objective, problem.start
+    if settings.start:
+        chosen = objective.best_regularization(
+            replace(start, values=objective.coordinates.admit(start.values, settings.start))
+        )
+        # "auto" takes the user's start only where it is the better one, so a poor one cannot trap it.
+        if settings.solver != "auto" or objective.sure(chosen) < objective.sure(start):
+            start = chosen
+    if (objective.coordinates.model.solver if settings.solver == "auto" else settings.solver) == "newton":
+        return newton(objective, start, settings.max_iterations)
+    return fixed_point(objective, start, settings)
+
+
+def describe(
+    problem: Problem,
+    state: State,
+    settings: EstimateSettings,
+    relative_interval: Array,
+    *,
+    converged: bool,
+    history: tuple[Iteration, ...],
+) -> Fit:
+    """The fit at this state, without warnings."""
+    model, detector = problem.objective.coordinates.model, problem.measurement.detector
+    state = problem.objective.canonical(state)
+    widths = model.widths(state.values) * (model.acquisition.spacing or 1)
+    return Fit(
+        model=model.name,
+        params=model.named(state.values),
+        derived=model.derived(state.values),
+        psf=model.kernel(state.values),
+        spacing=model.acquisition.spacing,
+        fwhm=tuple(widths.tolist()),
+        fwhm_interval=tuple(map(tuple, (widths[:, None] * relative_interval).tolist())),
+        noise_sigma=problem.floor**0.5,
+        gain=detector.gain,
+        offset=detector.offset,
+        specimen=problem.specimen,
+        order=state.order,
+        regularization=float(np.exp(state.log_regularization)),
+        sure=problem.objective.sure(state),
+        converged=converged,
+        history=history,
+        warnings=(),
+        _settings=settings,
+        _problem=problem,
+    )

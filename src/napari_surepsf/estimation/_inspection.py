@@ -1,0 +1,205 @@
+"""Views behind a fit: SURE elsewhere, the spectrum beside its model, and what the optics allow."""
+
+from collections.abc import Generator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import fft
+
+from .._arrays import Array
+from .._errors import InputError
+from .._steps import Progress
+from ..models._angled import DEGREE
+from ..models._model import Parameter
+from ..models._registry import MODELS
+from ._coordinates import Coordinates, checked_values
+from ._estimate import describe
+from ._fit import Fit
+from ._problem import Problem
+from ._settings import EstimateSettings, build_model
+from ._sure import State
+
+SET_BY_HAND = "This PSF was set by hand, not measured. Go back to the optimum for a measured one."
+_SECTOR = 15 * DEGREE  # to either side of a profile's direction
+_RESIDUAL_SIDE = 129
+
+
+@dataclass(frozen=True)
+class Landscape:
+    """`sure[i, j]` belongs to `first[i]` and `second[j]`, which are evenly spaced or, if logarithmic, their logs."""
+
+    first: Array
+    second: Array
+    logarithmic: tuple[bool, bool]
+    sure: Array
+
+
+@dataclass(frozen=True)
+class Profile:
+    """Power along one of the PSF's axes. Frequency is per µm if the spacing is known, else per pixel."""
+
+    label: str
+    frequency: Array
+    measured: Array
+    model: Array  # signal and noise
+    noise: Array
+
+
+@dataclass(frozen=True)
+class Residual:
+    """log10(measured / modelled power) over (y, x), zero frequency in the middle; a volume's is at k_z = 0."""
+
+    log_ratio: Array
+    highest: tuple[float, float]  # the frequency at the edge, per µm if the spacing is known
+
+
+def with_params(fit: Fit, params: Mapping[str, float]) -> Fit:
+    """The fit with some parameters set by hand, as they are spelt, and λ at its best for them."""
+    problem = _problem_of(fit)
+    model = problem.objective.coordinates.model
+    named = dict(fit.params) | checked_values(model, params)
+    if named == fit.params:
+        return fit
+    angle = {"angle": named["angle"]} if "angle" in named else {}
+    problem = replace(
+        problem,
+        objective=replace(problem.objective, coordinates=Coordinates(model, fixed=angle), order_free=False),
+    )
+    state = problem.objective.best_regularization(
+        replace(_state_of(fit), values=np.array(list(named.values())))
+    )
+    relative = np.array(fit.fwhm_interval) / np.array(fit.fwhm)[:, None]
+    changed = describe(problem, state, fit._settings, relative, converged=fit.converged, history=fit.history)
+    return replace(changed, warnings=(SET_BY_HAND,), _problem=fit._problem)
+
+
+def landscape_steps(
+    fit: Fit, first: str, second: str, size: int = 25
+) -> Generator[Progress, None, Landscape]:
+    """SURE over two parameters around the fit and the solver's path, with λ at its best everywhere.
+
+    One of the two may be "regularization", which is then taken as it is.
+    """
+    objective, state = _problem_of(fit).objective, _state_of(fit)
+    parameters = {each.name: each for each in objective.coordinates.model.parameters}
+    parameters["regularization"] = Parameter("regularization", "λ", "", 1e-26, 1e26, 1)
+    if first == second or not {first, second} <= parameters.keys():
+        raise InputError(
+            f"SURE cannot be drawn over {first!r} and {second!r}. Choose two different parameters."
+        )
+    axes = [_span(fit, parameters[name], size) for name in (first, second)]
+    sure = np.empty((size, size))
+    for row in range(size):
+        yield Progress("Mapping SURE", row / size)
+        for column in range(size):
+            named = dict(fit.params) | {first: axes[0][row], second: axes[1][column]}
+            regularization = named.pop("regularization", None)
+            trial = replace(state, values=np.array(list(named.values())))
+            if regularization is None:
+                trial = objective.best_regularization(trial)
+            else:
+                trial = replace(trial, log_regularization=np.log(regularization))
+            sure[row, column] = objective.sure(trial)
+    return Landscape(axes[0], axes[1], (parameters[first].logarithmic, parameters[second].logarithmic), sure)
+
+
+def _span(fit: Fit, parameter: Parameter, size: int) -> Array:
+    name = parameter.name
+    path = [
+        getattr(step, name) if name == "regularization" else step.params[name] for step in (*fit.history, fit)
+    ]  # type: ignore[attr-defined]
+    if parameter.logarithmic:
+        reach = {"regularization": 30.0, "na": 1.3}.get(name, 10.0 if parameter.kind == "weight" else 1.8)
+        return np.geomspace(
+            max(min(path) / reach, parameter.low), min(max(path) * reach, parameter.high), size
+        )
+    return np.linspace(parameter.low, parameter.high, size)
+
+
+def spectrum_profiles(fit: Fit) -> list[Profile]:
+    """The spectrum along each of the PSF's own axes."""
+    problem = _problem_of(fit)
+    cells, expected = problem.cells, _expected_power(fit)
+    frequencies = np.array(cells.frequencies)
+    radius = np.linalg.norm(frequencies, axis=0)
+    angle = fit.params.get("angle", 0) * DEGREE
+    turned = f" at {fit.params['angle']:.0f}°" if abs(angle) >= DEGREE else ""
+    directions = {
+        "x" + turned: (0, np.sin(angle), np.cos(angle)),
+        "y" + turned: (0, np.cos(angle), -np.sin(angle)),
+    } | ({"z": (1, 0, 0)} if len(frequencies) == 3 else {})
+    profiles = []
+    for label, vector in directions.items():
+        direction = np.array(vector[-len(frequencies) :])
+        alignment = abs(direction @ frequencies) / radius
+        near = alignment >= min(np.cos(_SECTOR), np.quantile(alignment, 0.98))
+        rings = np.rint(np.arcsinh(radius[near] * 20) * 14)
+        _, ring = np.unique(rings, return_inverse=True)
+        count = cells.count[near]
+        along, *powers = (
+            np.bincount(ring, count * values[near]) / np.bincount(ring, count)
+            for values in (radius, cells.power, expected, problem.noise_power)
+        )
+        profiles.append(Profile(label, along * np.linalg.norm(direction / (fit.spacing or 1)), *powers))
+    return profiles
+
+
+def spectrum_residual(fit: Fit) -> Residual:
+    """Against signal and white noise alone, so that scan lines stand out, as a wrong model does."""
+    problem = _problem_of(fit)
+    cells, measurement = problem.cells, problem.measurement
+    signal = cells.spread(_expected_power(fit) - problem.noise_power)
+    ratio = measurement.power / (signal + problem.floor)
+    plane = np.nan_to_num(ratio if ratio.ndim == 2 else ratio[0], nan=1.0)
+    y, x = (
+        fft.fftshift(fft.fftfreq(min(axis.side - 1, _RESIDUAL_SIDE) | 1))
+        for axis in measurement.grid.axes[-2:]
+    )
+    # Averaged where the picture is coarser than the bins, repeated where it is finer.
+    down, right = (
+        _overlap(shown, axis.frequency, axis.count)
+        for shown, axis in zip((y, x[x >= 0]), measurement.grid.axes[-2:], strict=True)
+    )
+    half = down @ plane @ right.T
+    # One periodogram value is too noisy to read; the mean of a few is not.
+    whole = np.hstack([half[::-1, :0:-1], half])
+    spacing = fit.spacing or (1, 1)
+    return Residual(np.log10(whole + 1e-12), (0.5 / spacing[-2], 0.5 / spacing[-1]))
+
+
+def _overlap(shown: Array, binned: Array, count: Array) -> Array:
+    distance = abs(shown[:, None] - binned)
+    weights = count * ((distance <= shown[1] - shown[0]) | (distance == distance.min(axis=1, keepdims=True)))
+    shares: Array = weights / weights.sum(axis=1, keepdims=True)
+    return shares
+
+
+def suitable_models(settings: EstimateSettings, ndim: int) -> list[str]:
+    """The models that can be fitted to such an image with what is known of the optics."""
+    names = []
+    for name in MODELS:
+        try:
+            build_model(replace(settings, model=name, kernels=None), ndim)
+        except InputError:
+            continue
+        names.append(name)
+    return names
+
+
+def _expected_power(fit: Fit) -> Array:
+    """What the fit's Wiener filter assumes: it passes signal / (signal + noise)."""
+    problem = _problem_of(fit)
+    expected: Array = problem.noise_power + problem.sure_noise * np.exp(
+        problem.objective.logit(_state_of(fit))
+    )
+    return expected
+
+
+def _problem_of(fit: Fit) -> Problem:
+    if fit._problem is None:
+        raise InputError("A saved fit holds no spectrum to inspect. Run the estimate on the image again.")
+    return fit._problem
+
+
+def _state_of(fit: Fit) -> State:
+    return State(np.array(list(fit.params.values())), float(np.log(fit.regularization)), fit.order)

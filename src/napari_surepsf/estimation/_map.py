@@ -1,0 +1,149 @@
+"""Blur that varies over the field: one PSF per tile."""
+
+import itertools
+import math
+import os
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import fields, replace
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import Array, as_image, luminosity
+from .._errors import InputError, require_count
+from .._steps import Progress, drain
+from ._estimate import fit_steps
+from ._fit import Fit, PsfMap
+from ._measurement import Measurement, checked_mask, measure, pool
+from ._settings import EstimateSettings, build_model
+from ._warnings import TOO_LITTLE_SIGNAL
+
+DEFAULT_TILE = 256
+SMALLEST_TILE = 64
+_BORROWED = (
+    "This tile has too little signal, so its PSF comes from its neighbours. Use larger tiles to measure it."
+)
+
+_Task = TypeVar("_Task")
+_Result = TypeVar("_Result")
+
+
+def estimate_psf_map(
+    image: ArrayLike,
+    *,
+    tile: int = DEFAULT_TILE,
+    axes: str | None = None,
+    mask: ArrayLike | None = None,
+    **options: Any,
+) -> PsfMap:
+    """Measure the blur in tiles that overlap by at least half, to see and remove tilt or field curvature.
+
+    Parameters
+    ----------
+    image : (Y, X), (Y, X, 3 or 4) or (Z, Y, X) array
+        A volume is tiled in y and x, and every tile takes its whole depth.
+    tile : int
+        The tiles' side in pixels. It should span 30 or more widths of the PSF.
+    axes, mask, **options
+        As for `estimate_psf`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy.ndimage import gaussian_filter
+    >>> rng = np.random.default_rng(0)
+    >>> spots = 5000.0 * (rng.random((256, 512)) < 0.005)
+    >>> estimate_psf_map(rng.poisson(gaussian_filter(spots, 2.0) + 10)).centers
+    ((127.5, 127.5), (127.5, 255.5), (127.5, 383.5))
+    """
+    if unknown := options.keys() - {field.name for field in fields(EstimateSettings)}:
+        raise TypeError(f"estimate_psf_map() got an unexpected keyword argument {min(unknown)!r}")
+    return drain(map_steps(image, EstimateSettings(**options), tile=tile, axes=axes, mask=mask))
+
+
+def map_steps(
+    image: ArrayLike,
+    settings: EstimateSettings,
+    *,
+    tile: int = DEFAULT_TILE,
+    axes: str | None = None,
+    mask: ArrayLike | None = None,
+) -> Generator[Progress, None, PsfMap]:
+    require_count("tile size", tile, least=SMALLEST_TILE)
+    grey = luminosity(*as_image(image, axes))
+    build_model(settings, grey.ndim)  # a wrong option is the user's to hear of, not a tile's fault
+    if np.ndim(settings.noise) or settings.image_spectrum is not None:
+        raise InputError(
+            "A spectrum of the whole image does not fit its tiles. Leave it out, or use one PSF."
+        )
+    usable = None if mask is None else checked_mask(mask, grey.shape)
+    boxes = list(itertools.product(*(_spans(side, tile) for side in grey.shape[-2:])))
+    centers = np.array([[(span.start + span.stop - 1) / 2 for span in box] for box in boxes])
+
+    def fit_of(measurement: Measurement) -> Fit:
+        return replace(drain(fit_steps(measurement, settings)), _problem=None)
+
+    def own(box: tuple[slice, ...]) -> tuple[Measurement, Fit] | None:
+        part = (..., *box)
+        try:
+            measurement = measure(
+                grey[part], settings, axes="ZYX"[-grey.ndim :], mask=None if usable is None else usable[part]
+            )
+        except InputError:  # blank, masked out or all NaN
+            return None
+        fit = fit_of(measurement)
+        return None if TOO_LITTLE_SIGNAL in fit.warnings else (measurement, fit)
+
+    results = yield from _in_parallel(own, boxes, "Measuring the blur in tiles")
+    measured = {index: result for index, result in enumerate(results) if result is not None}
+    if not measured:
+        raise InputError(
+            "No tile has enough signal to measure the blur. Use larger tiles, or one PSF for all."
+        )
+
+    def neighbours(index: int) -> tuple[int, ...]:
+        distances = {other: math.dist(centers[index], centers[other]) for other in measured}
+        nearest = min(distances.values())
+        return tuple(other for other, distance in distances.items() if distance <= 1.5 * nearest)
+
+    def borrow(index: int) -> Fit:
+        fit = fit_of(pool(measured[other][0] for other in neighbours(index)))
+        return replace(fit, warnings=(_BORROWED, *fit.warnings))
+
+    empty = [index for index in range(len(boxes)) if index not in measured]
+    borrowed = dict(
+        zip(empty, (yield from _in_parallel(borrow, empty, "Filling in tiles without signal")), strict=True)
+    )
+    return PsfMap(
+        centers=tuple(map(tuple, centers.tolist())),
+        fits=tuple(
+            borrowed[index] if index in borrowed else measured[index][1] for index in range(len(boxes))
+        ),
+        borrowed=tuple(index in borrowed for index in range(len(boxes))),
+        shape=(grey.shape[-2], grey.shape[-1]),
+        tile=int(tile),
+    )
+
+
+def _spans(side: int, tile: int) -> list[slice]:
+    length = min(side, tile)
+    starts: Array = (
+        np.linspace(0, side - length, math.ceil(2 * (side - length) / length) + 1).round().astype(int)
+    )
+    return [slice(start, start + length) for start in starts.tolist()]
+
+
+def _in_parallel(
+    work: Callable[[_Task], _Result], tasks: Sequence[_Task], activity: str
+) -> Generator[Progress, None, list[_Result]]:
+    results: list[_Result] = []
+    executor = ThreadPoolExecutor(os.cpu_count())
+    try:
+        for result in executor.map(work, tasks):
+            results.append(result)
+            yield Progress(activity, len(results) / len(tasks))
+    finally:
+        executor.shutdown(wait=False, cancel_futures=True)
+    return results
