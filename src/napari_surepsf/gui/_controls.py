@@ -1,0 +1,189 @@
+"""The few kinds of control that the panels are made of. Each needs a tooltip."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from html import escape
+from typing import Any
+
+from magicgui.widgets import CheckBox, ComboBox, LineEdit, PushButton, Widget
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import (
+    QBoxLayout,
+    QComboBox,
+    QFormLayout,
+    QFrame,
+    QHBoxLayout,
+    QLabel,
+    QScrollArea,
+    QVBoxLayout,
+    QWidget,
+)
+from superqt import QCollapsible
+
+from .._errors import InputError
+
+
+def tooltip(text: str) -> str:
+    """Qt wraps a tooltip only if it is rich text."""
+    return f"<p>{escape(text)}</p>".replace("\n", "<br>")
+
+
+def choice(label: str, explanation: str, choices: Any, value: object = None) -> ComboBox:
+    box = ComboBox(label=label, tooltip=tooltip(explanation), choices=choices)
+    if value is not None:
+        box.value = value
+    # A long layer name must not widen the dock.
+    box.native.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    box.native.setMinimumContentsLength(6)
+    return box
+
+
+def explain_choices(box: ComboBox, lead: str, explanations: Mapping[str, str]) -> None:
+    lines = (f"{name}: {explanation}" for name, explanation in explanations.items())
+    box.tooltip = tooltip("\n\n".join([lead, *lines]))
+    for index, explanation in enumerate(explanations.values()):
+        box.native.setItemData(index, tooltip(explanation), Qt.ItemDataRole.ToolTipRole)
+
+
+def offer(box: ComboBox, choices: Iterable[tuple[str, Any]]) -> None:
+    """Replace the choices without a signal, keeping the chosen value if it is still among them."""
+    choices, chosen = list(choices), box.value
+    if choices == [(box.native.itemText(i), value) for i, value in enumerate(box.choices)]:
+        return
+    with box.changed.blocked():
+        box.choices = []
+        box.choices = choices
+        if any(value == chosen for _, value in choices):
+            box.value = chosen
+
+
+def check(text: str, explanation: str, *, value: bool = False) -> CheckBox:
+    return CheckBox(text=text, tooltip=tooltip(explanation), value=value)
+
+
+def button(text: str, explanation: str, action: Callable[[], object]) -> PushButton:
+    control = PushButton(text=text, tooltip=tooltip(explanation))
+    control.native.clicked.connect(lambda *_: action())
+    return control
+
+
+class Number(LineEdit):
+    """A number that may be left out. Unlike a spin box it neither rounds nor limits what is typed."""
+
+    def __init__(self, label: str, explanation: str, hint: str = "automatic") -> None:
+        super().__init__(label=label, tooltip=tooltip(explanation))
+        self.hint(hint)
+
+    def hint(self, text: str) -> None:
+        """Say in grey what applies while the field is empty."""
+        self.native.setPlaceholderText(text)
+
+    def number(self) -> float | None:
+        return self._parse(self.value) if self.value.strip() else None
+
+    def numbers(self) -> list[float]:
+        return [self._parse(word) for word in self.value.replace(",", " ").split()]
+
+    def _parse(self, word: str) -> float:
+        with suppress(ValueError):
+            if math.isfinite(number := float(word)):
+                return number
+        raise InputError(f"“{self.label}” is {self.value!r}. Type a number such as 1.5, or leave it empty.")
+
+    def count(self) -> int | None:
+        number = self.number()
+        if number is not None and not number.is_integer():
+            raise InputError(f"“{self.label}” is {number:g}. Type a whole number, or leave it empty.")
+        return None if number is None else int(number)
+
+
+class Form(QWidget):
+    """Controls beside their labels, tighter than a magicgui container."""
+
+    def __init__(self, *controls: Widget) -> None:
+        super().__init__()
+        self._rows = QFormLayout(self)
+        self._rows.setContentsMargins(0, 0, 0, 0)
+        self._rows.setVerticalSpacing(3)
+        self._rows.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+        for control in controls:
+            self.add(control)
+
+    def add(self, control: Widget) -> None:
+        if isinstance(control, CheckBox):
+            self._rows.addRow(control.native)
+        else:
+            self.add_labelled(control.label, control.native)
+
+    def add_labelled(self, caption: str, field: QWidget) -> None:
+        label = QLabel(caption)
+        label.setToolTip(field.toolTip())
+        self._rows.addRow(label, field)
+
+    def show_row(self, control: QWidget | Widget, shown: bool) -> None:
+        field = control.native if isinstance(control, Widget) else control
+        field.setVisible(shown)
+        if label := self._rows.labelForField(field):
+            label.setVisible(shown)
+
+    def clear(self) -> None:
+        while self._rows.rowCount():
+            self._rows.removeRow(0)
+
+
+def text(content: str = "", *, rich: bool = False) -> QLabel:
+    """Wrapped text that can be copied. It is plain unless asked, since it may quote a layer's name."""
+    label = QLabel(content)
+    label.setTextFormat(Qt.TextFormat.RichText if rich else Qt.TextFormat.PlainText)
+    label.setWordWrap(True)
+    label.setMinimumWidth(1)
+    label.setAlignment(Qt.AlignmentFlag.AlignTop | Qt.AlignmentFlag.AlignLeft)
+    label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+    return label
+
+
+def row(*parts: QWidget | Widget, shares: Sequence[int] = ()) -> QWidget:
+    """Side by side. `shares` divides the spare room among the parts."""
+    holder = QWidget()
+    _fill(QHBoxLayout(holder), parts, shares, margin=0)
+    return holder
+
+
+def stack_in(
+    holder: QWidget, *parts: QWidget | Widget, shares: Sequence[int] = (), margin: int = 0, pack: bool = False
+) -> QWidget:
+    """From top to bottom. `pack` leaves the spare height below the parts."""
+    layout = QVBoxLayout(holder)
+    _fill(layout, parts, shares, margin)
+    if pack:
+        layout.addStretch()
+    return holder
+
+
+def _fill(layout: QBoxLayout, parts: Sequence[QWidget | Widget], shares: Sequence[int], margin: int) -> None:
+    layout.setContentsMargins(margin, margin, margin, margin)
+    layout.setSpacing(4)
+    for part, share in zip(parts, shares or [0] * len(parts), strict=True):
+        layout.addWidget(part.native if isinstance(part, Widget) else part, share)
+
+
+def scrolling(content: QWidget) -> QScrollArea:
+    area = QScrollArea()
+    area.setWidgetResizable(True)
+    area.setFrameShape(QFrame.Shape.NoFrame)
+    area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    area.setWidget(content)
+    return area
+
+
+def section(title: str, content: QWidget, *, expanded: bool) -> QCollapsible:
+    box = QCollapsible(title)
+    box.toggleButton().setToolTip(tooltip("Click to show or hide these settings."))
+    for layout in filter(None, (box.layout(), box.content().layout())):
+        layout.setContentsMargins(2, 0, 2, 0)
+    box.addWidget(content)
+    box.setDuration(0)
+    if expanded:
+        box.expand(animate=False)
+    return box

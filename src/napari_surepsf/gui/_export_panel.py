@@ -1,0 +1,173 @@
+"""The Export tab: files for other programs, saved fits, and the code that repeats a run."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+from qtpy.QtCore import Qt, Signal
+from qtpy.QtWidgets import QApplication, QFileDialog, QWidget
+
+from ..stacks._atomic import write_csv
+from ..stacks._fit_file import load_fit, save_fit
+from ..stacks._fit_set import as_fit_set
+from ..stacks._repeat import python_call, shell_command
+from ..stacks.formats._write import write_psf, write_tiff
+from ._controls import button, row, stack_in, text
+from ._report import Material, gather, write_report
+from ._run import Run
+from ._source import file_of
+from ._state import State
+from ._worker import Runner
+
+_Saver = Callable[[Run, Path, bool], None]
+
+
+class ExportPanel(QWidget):
+    loaded = Signal(str, object)  # a file's name, and its fits
+
+    def __init__(self, state: State) -> None:
+        super().__init__()
+        self._state, self._folder = state, Path()
+        self.runner = Runner(self)
+        self.runner.failed.connect(state.failed)
+        self.runner.busy_changed.connect(self._enable)
+        savers = (
+            (
+                "report.pdf",
+                "Report…",
+                "One page with images, plots, numbers and settings.",
+                self._save_report,
+            ),
+            (
+                "deconvolved.ome.tif",
+                "Image…",
+                "The deconvolved image as a calibrated TIFF.",
+                self._save_image,
+            ),
+            ("psf.ome.tif", "PSF…", "The PSF as a calibrated TIFF, which Fiji opens.", self._save_psf),
+            ("history.csv", "History…", "Every step of the search as a table.", self._save_history),
+            (
+                "fit.json",
+                "Save the fit…",
+                "The PSF and all its numbers, to use on other images.",
+                self._save_fit,
+            ),
+        )
+        self.save = {
+            ending: button(label, tip, partial(self._ask, ending, saver))
+            for ending, label, tip, saver in savers
+        }
+        self.load = button("Load a fit…", "Use a saved fit instead of measuring the PSF.", self._ask_for_fit)
+        self.command = button("Copy the command", "For whole folders, without napari.", self._copy_command)
+        self.python = button("Copy the Python call", "For a script or a notebook.", self._copy_python)
+        self.copied = text()
+        report, image, psf, history, fit = self.save.values()
+        stack_in(
+            self,
+            *(text("Save the last run"), row(report, image), row(psf, history)),
+            *(text("Use the same PSF on other images"), row(fit, self.load)),
+            *(text("Repeat the last run elsewhere"), row(self.command, self.python), self.copied),
+            margin=4,
+            pack=True,
+        )
+        state.subject_changed.connect(self._enable)
+        self._enable()
+
+    def _enable(self, *_: object) -> None:
+        for control in (*self.save.values(), self.command, self.python):
+            control.enabled = self._state.run is not None and not self.runner.busy
+        self.save["history.csv"].enabled &= self._state.subject is not None
+        self.load.enabled = not self.runner.busy
+        self.copied.setText("")
+
+    def _dialog(self, title: str, suffix: str, chosen: Callable[[str], None]) -> QFileDialog:
+        dialog = QFileDialog(self, title, str(self._folder), f"{suffix[1:].upper()} (*{suffix})")
+        dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        dialog.fileSelected.connect(chosen)
+        return dialog
+
+    def _ask(self, ending: str, saver: _Saver) -> None:
+        if (run := self._state.run) is None:
+            return
+
+        def save(name: str) -> None:
+            # The dialog asked about overwriting the name as typed, not about the name with a suffix added.
+            path, complete = Path(name), bool(Path(name).suffix)
+            self._folder = path.parent
+            self._state.said.emit("Saving…")
+            saver(
+                run, path if complete else path.with_name(f"{path.name}.{ending.split('.', 1)[1]}"), complete
+            )
+
+        dialog = self._dialog("Save as", Path(ending).suffix, save)
+        dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
+        stem = "".join(c if c.isalnum() or c in "-." else "_" for c in run.order.stack.name)
+        dialog.selectFile(f"{stem}_{ending}")
+        dialog.open()
+
+    def _write(self, path: Path, write: Callable[[], None]) -> None:
+        self.runner.call(write, lambda _: self._state.said.emit(f"Saved {path.name}."))
+
+    def _save_image(self, run: Run, path: Path, overwrite: bool) -> None:
+        self._write(path, lambda: write_tiff(path, run.outcome.restored, overwrite=overwrite))
+
+    def _save_psf(self, run: Run, path: Path, overwrite: bool) -> None:
+        spacing = run.order.selected.steps(run.order.spatial)
+        self._write(path, lambda: write_psf(path, run.outcome.fits, spacing=spacing, overwrite=overwrite))
+
+    def _save_history(self, run: Run, path: Path, overwrite: bool) -> None:
+        self._write(path, lambda: write_csv(path, _history(run), overwrite=overwrite))
+
+    def _save_fit(self, run: Run, path: Path, overwrite: bool) -> None:
+        self._write(path, lambda: save_fit(run.outcome.fits, path, overwrite=overwrite))
+
+    def _save_report(self, run: Run, path: Path, overwrite: bool) -> None:
+        def draw(material: Material) -> None:
+            write_report(path, material, overwrite=overwrite)
+            self._state.said.emit(f"Saved {path.name}.")
+
+        subject = self._state.subject if run is self._state.run else None
+        self.runner.call(partial(gather, run, subject), draw)
+
+    def _ask_for_fit(self) -> None:
+        def announce(path: Path, fits: object) -> None:
+            self.loaded.emit(path.name, fits)
+            self._state.said.emit("Loaded. Choose an image and press Run to use this PSF on it.")
+
+        def load(name: str) -> None:
+            self._folder = Path(name).parent
+            self.runner.call(lambda: as_fit_set(load_fit(name)), partial(announce, Path(name)))
+
+        dialog = self._dialog("Load a fit", ".json", load)
+        dialog.setFileMode(QFileDialog.FileMode.ExistingFile)
+        dialog.open()
+
+    def _copy_command(self) -> None:
+        if (run := self._state.run) is not None:
+            self._copy(shell_command(run.order.stack, run.order.job, source=file_of(run.order.layer)))
+
+    def _copy_python(self) -> None:
+        if (run := self._state.run) is not None:
+            self._copy(python_call(run.order.stack, run.order.job))
+
+    def _copy(self, code: str) -> None:
+        if clipboard := QApplication.clipboard():
+            clipboard.setText(code)
+        self.copied.setText(code)
+        self._state.said.emit("Copied to the clipboard.")
+
+
+def _history(run: Run) -> Iterator[list[object]]:
+    names = list(dict.fromkeys(name for subject in run.subjects for name in subject.fit.params))
+    yield ["fit", "iteration", *names, "regularization", "order", "sure"]
+    for subject in run.subjects:
+        for step in subject.fit.history:
+            values = [step.params.get(name, "") for name in names]
+            yield [
+                subject.label or run.order.stack.name,
+                step.index,
+                *values,
+                step.regularization,
+                step.order,
+                step.sure,
+            ]

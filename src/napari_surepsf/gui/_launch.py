@@ -1,0 +1,61 @@
+"""`surepsf view`: napari with the widget docked, and a file or a sample open."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import napari
+import numpy as np
+from qtpy.QtCore import Qt
+
+from ..stacks._stack import Stack
+from ..stacks.formats._read import read_scenes
+from ._display import picture
+from ._source import PATH_KEY, STACK_KEY
+
+PLUGIN = "napari-surepsf"
+_DOCK_WIDTH = 350
+
+
+def view(path: Path | None) -> None:
+    scenes = None if path is None else read_scenes(path)  # a bad file is reported before a window opens
+    viewer = napari.Viewer()
+    dock(viewer)
+    if path is None or scenes is None:
+        viewer.open_sample(PLUGIN, "cells")
+    else:
+        add_scenes(viewer, path, scenes)
+    napari.run()
+
+
+def dock(viewer: napari.Viewer) -> object:
+    frame, widget = viewer.window.add_plugin_dock_widget(PLUGIN)
+    frame.parent().resizeDocks([frame], [_DOCK_WIDTH], Qt.Orientation.Horizontal)
+    return widget
+
+
+def add_scenes(viewer: napari.Viewer, path: Path, scenes: list[Stack]) -> None:
+    """One calibrated layer per scene. The first is on top, and the only one that is visible."""
+    for index, scene in reversed(list(enumerate(scenes))):
+        stack = _in_viewing_order(scene)
+        letters, shown = stack.axes.removesuffix("S"), picture(stack)
+        layer = viewer.add_image(
+            list(shown.levels) if len(shown.levels) > 1 else stack.data,
+            name=path.name.split(".")[0] + (f" {stack.name or index}" if len(scenes) > 1 else ""),
+            rgb="S" in stack.axes,
+            multiscale=len(shown.levels) > 1,
+            axis_labels=tuple(letters.lower()),
+            scale=[stack.spacing.get(letter, 1.0) for letter in letters],
+            units=["µm" if letter in stack.spacing else "pixel" for letter in letters],
+            contrast_limits=shown.limits,
+            visible=index == 0,
+            metadata={STACK_KEY: stack, PATH_KEY: path},
+        )
+        layer.contrast_limits_range = shown.span
+
+
+def _in_viewing_order(stack: Stack) -> Stack:
+    """napari shows the last axes, so Z must come after channels and time for its 3D view to be right."""
+    order = np.argsort(["CZYXS".find(letter) for letter in stack.axes], kind="stable").tolist()
+    if order == sorted(order):
+        return stack
+    return replace(stack, data=stack.data.transpose(order), axes="".join(stack.axes[i] for i in order))

@@ -1,0 +1,120 @@
+"""Simulated acquisitions for File > Open Sample. Their blur is known, and they need no download."""
+
+from typing import Any
+
+import numpy as np
+from scipy import fft, ndimage
+
+from .._arrays import Array
+
+Sample = list[tuple[Array, dict[str, Any], str]]
+
+_PIXEL = 0.065
+_Z_STEP = 0.2
+_FWHM_PER_SIGMA = (8 * np.log(2)) ** 0.5
+_MARGIN = 12  # blurred with the rest and then cut off, so that the borders are real ones
+
+
+def cells() -> Sample:
+    image = _detect(_blur(_cytoplasm((512, 512), seed=3), 0.42, 0.30, angle=25), photons=3000)
+    return _layer(image, "cells", "yx", "Gaussian, FWHM 420 × 300 nm, long axis at 25°")
+
+
+def molecules() -> Sample:
+    scene = _spots(_padded((384, 384)), 900, np.random.default_rng(1)) + 0.002
+    return _layer(_detect(_blur(scene, 0.3, 0.3), photons=900), "molecules", "yx", "Gaussian, FWHM 300 nm")
+
+
+def stack() -> Sample:
+    shape, rng = _padded((24, 160, 160)), np.random.default_rng(2)
+    channels = [
+        _blur(_fibres(shape, 70, rng) + 0.005, 0.26, 0.26, axial=0.7),
+        _blur(_spots(shape, 900, rng) + 0.0002, 0.34, 0.34, axial=0.9),
+    ]
+    image = np.stack([_detect(channel, photons=1500, seed=i) for i, channel in enumerate(channels)])
+    return _layer(image, "z-stack", "czyx", "Gaussian, FWHM 260 and 340 nm, in z 700 and 900 nm")
+
+
+def drift() -> Sample:
+    scene = _cytoplasm((256, 256), seed=4)
+    frames = np.stack([_blur(scene, width, width) for width in np.linspace(0.26, 0.46, 6)])
+    return _layer(_detect(frames, photons=4000), "drift", "tyx", "Gaussian, FWHM 260 to 460 nm over time")
+
+
+def tilt() -> Sample:
+    scene = _cytoplasm((512, 768), seed=5)
+    widths = np.linspace(0.24, 0.48, 9)
+    position = np.linspace(0, len(widths) - 1, 768)
+    shares = np.clip(1 - abs(position - np.arange(len(widths))[:, None]), 0, 1)
+    image = np.sum([s * _blur(scene, w, w) for s, w in zip(shares, widths, strict=True)], axis=0)
+    return _layer(_detect(image, photons=4000), "tilt", "yx", "Gaussian, FWHM 240 to 480 nm, left to right")
+
+
+def _layer(image: Array, name: str, axes: str, truth: str) -> Sample:
+    options = {
+        "name": name,
+        "axis_labels": tuple(axes),
+        "scale": [{"z": _Z_STEP, "y": _PIXEL, "x": _PIXEL}.get(axis, 1.0) for axis in axes],
+        "units": ["µm" if axis in "zyx" else "pixel" for axis in axes],
+        "contrast_limits": (float(image.min()), float(np.percentile(image, 99.98))),
+        "metadata": {"true_psf": truth},
+    }
+    return [(image, options, "image")]
+
+
+def _padded(shape: tuple[int, ...]) -> tuple[int, ...]:
+    return tuple(side + 2 * _MARGIN for side in shape)
+
+
+def _spots(shape: tuple[int, ...], count: int, rng: np.random.Generator) -> Array:
+    scene = np.zeros(shape)
+    scene[tuple(rng.integers(0, side, count) for side in shape)] = rng.uniform(0.4, 1, count)
+    return scene
+
+
+def _fibres(shape: tuple[int, ...], count: int, rng: np.random.Generator) -> Array:
+    scene = np.zeros(shape)
+    for _ in range(count):
+        heading = rng.normal(size=len(shape)) + np.cumsum(rng.normal(0, 0.02, (1200, len(shape))), axis=0)
+        steps = 0.25 * heading / np.linalg.norm(heading, axis=1, keepdims=True)
+        path = (rng.uniform(0, shape) + np.cumsum(steps, axis=0)).astype(int) % shape
+        np.add.at(scene, tuple(path.T), rng.uniform(0.1, 0.25))
+    return scene
+
+
+def _cytoplasm(frame: tuple[int, int], seed: int) -> Array:
+    """Cells with a nucleus, organelles and fibres."""
+    shape, rng = _padded(frame), np.random.default_rng(seed)
+
+    def clouds(size: float) -> Array:
+        field = fft.irfftn(ndimage.fourier_gaussian(fft.rfftn(rng.normal(size=shape)), size, shape[1]), shape)
+        scaled: Array = field / field.std()
+        return scaled
+
+    rows, columns = np.indices(shape) + 7 * np.array([clouds(22), clouds(22)])
+    centres = np.mgrid[85 : shape[0] : 175, 85 : shape[1] : 175].reshape(2, -1).T
+    centres = centres + rng.uniform(-25, 25, centres.shape)
+    distance = np.min([np.hypot(rows - y, columns - x) for y, x in centres], axis=0)
+    nucleus = (distance < 32) * (0.45 + 0.3 * (clouds(2.5) > 0.6))
+    contents = 0.1 + 0.55 * (clouds(2) > 1.6) + _fibres(shape, shape[0] * shape[1] // 2500, rng).clip(0, 1)
+    scene: Array = 0.03 + nucleus + ((distance >= 32) & (distance < 88)) * contents
+    return scene
+
+
+def _blur(scene: Array, along: float, across: float, *, angle: float = 0, axial: float = 0) -> Array:
+    """Blur by a Gaussian of these FWHM in µm."""
+    y, x = fft.fftfreq(scene.shape[-2], _PIXEL)[:, None], fft.rfftfreq(scene.shape[-1], _PIXEL)
+    cos, sin = np.cos(np.radians(angle)), np.sin(np.radians(angle))
+    spread = (along * (x * cos + y * sin)) ** 2 + (across * (y * cos - x * sin)) ** 2
+    if scene.ndim == 3:
+        spread = spread + (axial * fft.fftfreq(len(scene), _Z_STEP)[:, None, None]) ** 2
+    transfer = np.exp(-2 * (np.pi / _FWHM_PER_SIGMA) ** 2 * spread)
+    blurred: Array = fft.irfftn(fft.rfftn(scene) * transfer, scene.shape)
+    return blurred[(slice(_MARGIN, -_MARGIN),) * scene.ndim]
+
+
+def _detect(light: Array, *, photons: float, seed: int = 0) -> Array:
+    """A camera with gain 2, offset 100 and read noise 3."""
+    rng = np.random.default_rng(seed)
+    counts: Array = rng.normal(2 * rng.poisson(light.clip(0) * photons / light.max()) + 100, 3)
+    return counts.round().astype(np.uint16)

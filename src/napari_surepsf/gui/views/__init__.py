@@ -1,0 +1,1 @@
+"""Private. The tabs that look into a finished fit, one file each."""

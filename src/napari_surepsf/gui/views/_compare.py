@@ -1,0 +1,145 @@
+"""Every model that suits the image, side by side. Choosing one runs again with it."""
+
+from dataclasses import dataclass, replace
+from html import escape
+
+from qtpy.QtCore import Signal
+from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableWidgetItem
+
+from ..._errors import InputError
+from ...estimation._fit import Fit
+from ...estimation._inspection import suitable_models
+from ...stacks._description import channel_settings
+from ...stacks._job import Job, estimate_steps
+from .._controls import button, scrolling, stack_in, text, tooltip
+from .._run import Order, Run, Subject
+from .._state import State
+from .._summary import figure
+from .._worker import Steps
+from ._view import View
+
+_START = "Fit every model"
+_HINT = (
+    "Lower SURE is better, but small differences mean little: prefer the simpler model, and one without "
+    "warnings. Click a row to use its model."
+)
+
+
+@dataclass(frozen=True)
+class _Row:
+    model: str
+    fit: Fit | None
+    warnings: tuple[str, ...]
+
+
+class CompareView(View):
+    title = "Compare"
+    purpose = "Fits every PSF model that suits the image, and lists them side by side."
+
+    adopted = Signal(str)
+
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self.start = button(_START, self.purpose, self._start_or_stop)
+        self.table = QTableWidget(0, 4)
+        self.table.setToolTip(tooltip(_HINT))
+        self.table.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
+        self.table.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
+        self.table.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
+        self.table.setStyleSheet("QHeaderView::section {padding: 2px}")
+        side, top = self.table.verticalHeader(), self.table.horizontalHeader()
+        assert side is not None
+        assert top is not None
+        side.hide()
+        side.setDefaultSectionSize(24)
+        top.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        top.setStretchLastSection(True)
+        self.notes = text(rich=True)
+        stack_in(self.body, self.start, self.table, scrolling(self.notes), margin=2)
+        self._rows: list[_Row] = []
+        self._compared: object = None
+        self.table.cellClicked.connect(self._adopt)
+        self.runner.stepped.connect(self._on_step)
+        self.runner.busy_changed.connect(self._on_busy)
+
+    def draw(self, run: Run, subject: Subject) -> None:
+        compared = run.order.stack, subject.channel, subject.frame  # adopting a model keeps the stack
+        if compared != self._compared:
+            self._compared, self._rows = compared, []
+        self._fill()
+
+    def _start_or_stop(self) -> None:
+        run, subject = self.state.run, self.state.subject
+        if self.runner.busy:
+            self.runner.cancel()
+        elif run is not None and subject is not None:
+            self._rows = []
+            self._fill()
+            self.runner.start(_comparison(run.order, run.position(subject), subject.channel), lambda _: None)
+
+    def _on_busy(self, busy: bool) -> None:
+        self.start.text = "Stop" if busy else _START
+
+    def _on_step(self, record: object) -> None:
+        if isinstance(record, _Row):
+            self._rows.append(record)
+            self._fill()
+        elif isinstance(record, str):
+            self.start.text = f"Fitting {record}… (click to stop)"
+
+    def _fill(self) -> None:
+        run, subject = self.state.run, self.state.subject
+        if run is None or subject is None:
+            return
+        unit, factor = run.order.ruler(subject.fit)
+        axes = ", ".join(run.order.spatial.lower())
+        self.table.setHorizontalHeaderLabels(["Model", f"FWHM ({unit})\n{axes}", "SURE", "Warnings"])
+        self.table.setRowCount(len(self._rows))
+        self.table.clearSelection()
+        for index, row in enumerate(self._rows):
+            widths = ", ".join(figure(width * factor) for width in row.fit.fwhm) if row.fit else "no fit"
+            cells = (
+                row.model,
+                widths,
+                f"{row.fit.sure:.5g}" if row.fit else "",
+                str(len(row.warnings) or "none"),
+            )
+            for column, cell in enumerate(cells):
+                self.table.setItem(index, column, QTableWidgetItem(cell))
+            if row.model == subject.fit.model:
+                self.table.selectRow(index)
+        self.table.setFixedHeight(self.table.viewportSizeHint().height() + 6)
+        warned = [
+            f"<b>{row.model}:</b> {escape(' '.join(row.warnings))}" for row in self._rows if row.warnings
+        ]
+        self.notes.setText("<br>".join([_HINT, *warned]) if self._rows else self.purpose)
+
+    def _adopt(self, index: int, _: int) -> None:
+        run, row = self.state.run, self._rows[index]
+        if run is not None and row.fit is not None:
+            self.adopted.emit(row.model)
+            self.state.run_requested.emit(replace(run.order, job=_with_model(run.order, row.model)), None)
+
+
+def _with_model(order: Order, model: str) -> Job:
+    job = replace(order.job, psf=None)
+    if model == job.estimate.model:
+        return job
+    # These belong to the model that they were typed for.
+    estimate = replace(job.estimate, model=model, start=None, fixed=None, kernels=None, exponent=None)
+    flat = "Z" not in order.spatial and order.selected.size("Z") > 1
+    return replace(job, estimate=estimate, mode="planes" if flat else job.mode)
+
+
+def _comparison(order: Order, position: dict[str, int], channel: int) -> Steps[None]:
+    settings = channel_settings(order.selected, order.spatial, order.job, channel)
+    for model in suitable_models(settings, len(order.spatial)):
+        yield model
+        try:
+            job = replace(_with_model(order, model), select={**order.job.select, **position})
+            fit = (yield from estimate_steps(order.stack, job)).fits[0][0]
+        except InputError as error:
+            yield _Row(model, None, (str(error),))
+        else:
+            assert isinstance(fit, Fit)
+            yield _Row(model, fit, fit.warnings)

@@ -1,0 +1,204 @@
+"""Try another PSF or strength with sliders, and see it at once on what is on screen."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from qtpy.QtCore import QTimer, Signal
+from qtpy.QtWidgets import QWidget
+
+from ..._errors import InputError
+from ...estimation._fit import Fit
+from ...estimation._inspection import with_params
+from ...stacks._description import calibrated
+from .._controls import Form, button, check, row, scrolling, stack_in, text
+from .._display import Picture
+from .._geometry import current_plane, placement, visible_region
+from .._layers import discard, find, look_of, show
+from .._live_plots import leading
+from .._parameter_controls import caption
+from .._run import Run, Subject
+from .._state import State
+from .._summary import figure, parameters_of, sure_beside_optimum
+from .._worker import Steps
+from ._preview import Preview, preview_box, preview_steps
+from ._slider import Slider
+from ._view import View
+
+_REACH = {"scale": 3.0, "setting": 3.0, "weight": 30.0}  # of a slider, as a factor around the optimum
+_STRENGTHS = (1 / 10, 10.0)
+_SETTLE_MS = 120  # after panning or zooming
+
+
+class HandView(View):
+    title = "By hand"
+    purpose = "Lets you try another PSF or strength, with a live preview."
+
+    applied = Signal(float)  # the strength
+
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self.sliders: dict[str, Slider] = {}
+        self._form = Form()
+        self.strength = Slider(
+            _STRENGTHS, (1e-3, 1e3), True, "Above 1 is sharper and noisier, below 1 smoother."
+        )
+        self.sure = text()
+        self.previewing = check(
+            "Preview on screen",
+            "Shows these values on the middle of what is on screen, with the quick Wiener method.",
+        )
+        self.back = button(
+            "Back to the optimum", "Return to the measured PSF and automatic strength.", self._reset
+        )
+        self.apply = button(
+            "Apply to the image",
+            "Deconvolve everything with these values and the run's own method.",
+            self._apply,
+        )
+        strength = Form()
+        strength.add_labelled("strength", self.strength)
+        parts = self._form, strength, self.sure, Form(self.previewing), row(self.back, self.apply)
+        stack_in(self.body, scrolling(stack_in(QWidget(), *parts, margin=4, pack=True)))
+        self._previewed: Run | None = None
+        self._outdated = False
+        self._settle = QTimer(self)
+        self._settle.setSingleShot(True)
+        self._settle.setInterval(_SETTLE_MS)
+        self._settle.timeout.connect(self._evaluate)
+        self.strength.moved.connect(self._on_moved)
+        self.previewing.changed.connect(self._on_previewing)
+        self.runner.stepped.connect(self._on_step)
+        self.runner.failed.disconnect()
+        self.runner.failed.connect(self.sure.setText)
+        state.trial_requested.connect(self._try)
+        state.view_moved.connect(self._on_view_moved)
+        state.layers_changed.connect(self._on_layers)
+        state.subject_changed.connect(self._stop_previewing)
+
+    def draw(self, run: Run, subject: Subject) -> None:
+        self._form.clear()
+        self.sliders = {}
+        for each in leading(parameters_of(subject.optimum), subject.optimum.params, 3):
+            best, bounds = subject.optimum.params[each.name], (each.low, each.high)
+            reach = _REACH.get(each.kind)
+            span = (max(best / reach, each.low), min(best * reach, each.high)) if reach else bounds
+            slider = Slider(span, bounds, bool(reach), f"The optimum is {figure(best)} {each.unit}")
+            slider.set_value(subject.fit.params[each.name])
+            slider.moved.connect(self._on_moved)
+            self.sliders[each.name] = slider
+            self._form.add_labelled(caption(each), slider)
+        self.strength.set_value(run.order.job.restore.strength)
+        self._describe(subject.fit)
+
+    def _values(self) -> dict[str, float]:
+        return {name: slider.value for name, slider in self.sliders.items()}
+
+    def _set(self, values: Mapping[str, float]) -> None:
+        if self.state.subject is not None:
+            for name, slider in self.sliders.items():
+                slider.set_value(values.get(name, self.state.subject.optimum.params[name]))
+
+    def _try(self, values: Mapping[str, float]) -> None:
+        self.update_now()
+        self._set(values)
+        self._on_moved()
+
+    def _reset(self) -> None:
+        self.runner.cancel()
+        self._set({})
+        self.strength.set_value(1.0)
+        self._evaluate()
+
+    def _on_moved(self) -> None:
+        with self.previewing.changed.blocked():
+            self.previewing.value = True
+        self._evaluate()
+
+    def _on_view_moved(self) -> None:
+        if self.previewing.value:
+            self._settle.start()
+
+    def _on_previewing(self, wanted: bool) -> None:
+        if not wanted:
+            self._stop_previewing()
+        self._evaluate()
+
+    def _on_layers(self) -> None:
+        run = self._previewed
+        if run is not None and find(self.state.viewer, run.order.layer, "preview") is None:
+            self._stop_previewing()
+
+    def _stop_previewing(self) -> None:
+        self.runner.cancel()
+        self._settle.stop()
+        with self.previewing.changed.blocked():
+            self.previewing.value = False
+        run, self._previewed = self._previewed, None
+        if run is not None:
+            # Not at once: napari may be in the middle of removing another layer.
+            QTimer.singleShot(0, lambda: discard(self.state.viewer, run.order.layer, "preview"))
+
+    def _evaluate(self) -> None:
+        """One at a time. Values that were passed over meanwhile are never computed."""
+        run, subject = self.state.run, self.state.subject
+        self._outdated = self.runner.busy
+        if self._outdated or run is None or subject is None:
+            return
+        order, viewer, box = run.order, self.state.viewer, None
+        stack, values, strength = calibrated(order.stack, order.job), self._values(), self.strength.value
+        if self.previewing.value:
+            plane = current_plane(viewer, order.layer, stack) | run.position(subject)
+            try:
+                box = preview_box(stack, order.spatial, plane, visible_region(viewer, order.layer, stack))
+            except InputError as error:
+                self.state.said.emit(str(error))
+
+        def steps() -> Steps[Preview | None]:
+            fit = with_params(subject.optimum, values)
+            yield fit
+            return (yield from preview_steps(stack, order.spatial, box, fit, strength)) if box else None
+
+        self.runner.start(steps(), self._show)
+
+    def _on_step(self, record: object) -> None:
+        if isinstance(record, Fit):
+            self._describe(record)
+            self.state.set_trial(record)
+
+    def _describe(self, fit: Fit) -> None:
+        run, subject = self.state.run, self.state.subject
+        if run is not None and subject is not None:
+            unit, factor = run.order.ruler(fit)
+            widths = (f"{a} {figure(w * factor)}" for a, w in zip("xyz", fit.fwhm[::-1], strict=False))
+            self.sure.setText(
+                f"FWHM {', '.join(widths)} {unit}.\n{sure_beside_optimum(fit, subject.optimum)}"
+            )
+
+    def _show(self, preview: Preview | None) -> None:
+        run, viewer = self.state.run, self.state.viewer
+        if preview is not None and run is not None:
+            source = run.order.layer
+            restored = find(viewer, source, "deconvolved")
+            limits = run.restored.limits if restored is None else tuple(restored.contrast_limits)
+            options = {**placement(source, run.order.stack.axes, preview.origin), **look_of(source)}
+            options["blending"] = "translucent"  # added to what lies below, it would show neither
+            show(viewer, source, "preview", Picture((preview.data,), limits, run.restored.span), options)
+            self._previewed = run
+        if self._outdated:
+            self._evaluate()
+
+    def _apply(self) -> None:
+        run, subject = self.state.run, self.state.subject
+        if run is None or subject is None:
+            return
+        values, strength = self._values(), self.strength.value
+
+        def start(fit: Fit) -> None:
+            job = run.order.job
+            job = replace(
+                job, psf=run.with_fit(subject, fit), restore=replace(job.restore, strength=strength)
+            )
+            self.applied.emit(strength)
+            self.state.run_requested.emit(replace(run.order, job=job), run.measured)
+
+        self.runner.call(lambda: with_params(subject.optimum, values), start)

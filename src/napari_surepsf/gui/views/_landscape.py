@@ -1,0 +1,134 @@
+"""SURE over two parameters, with the solver's path. A click tries the PSF under the pointer."""
+
+from typing import Any
+
+import numpy as np
+from qtpy.QtCore import QRectF
+from qtpy.QtWidgets import QLabel
+
+from ..._arrays import Array
+from ..._steps import Progress
+from ...estimation._fit import Fit, Iteration
+from ...estimation._inspection import Landscape, landscape_steps
+from .._controls import choice, offer, row, stack_in, text
+from .._live_plots import leading
+from .._parameter_controls import caption
+from .._plot import Plot, pen
+from .._run import Run, Subject
+from .._state import State
+from .._summary import parameters_of, sure_beside_optimum
+from ._view import View
+
+_LAMBDA = "regularization"
+_HINT = "Darker is better. White is the solver's path, ★ its minimum. Click a point to try that PSF."
+
+
+class LandscapeView(View):
+    title = "Landscape"
+    purpose = "Shows how much worse other PSFs would explain the image."
+
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self.across = choice("Across", "The parameter along the map's width.", [])
+        self.up = choice("Up", "The parameter along the map's height.", [])
+        self.plot = Plot(
+            "SURE for each pair of values, with λ at its best. A narrow, dark well is a sure fit."
+        )
+        self.caption = text(_HINT)
+        self.landscape: Landscape | None = None
+        choices = row(self.up, QLabel("against"), self.across, shares=(1, 0, 1))
+        stack_in(self.body, choices, self.plot, self.caption, margin=2)
+        self.across.changed.connect(self._on_axis)
+        self.up.changed.connect(self._on_axis)
+        self.plot.scene().sigMouseClicked.connect(self._on_click)
+        self.runner.stepped.connect(self._on_progress)
+        state.trial_changed.connect(self._mark_trial)
+
+    def draw(self, run: Run, subject: Subject) -> None:
+        fit = subject.optimum
+        names = [(caption(each), each.name) for each in leading(parameters_of(fit), fit.params, 5)]
+        names.append(("λ", _LAMBDA))
+        if [name for _, name in names] != list(self.across.choices):
+            for box, (_, name) in zip((self.across, self.up), names, strict=False):
+                offer(box, names)
+                with box.changed.blocked():
+                    box.value = name
+        self.landscape = None
+        self.plot.plotItem.clear()
+        self.runner.start(landscape_steps(fit, self.across.value, self.up.value), self._show)
+
+    def _on_axis(self, value: str) -> None:
+        """The other axis gives way if both would show the same."""
+        if self.across.value == self.up.value:
+            other = self.up if self.across.native.hasFocus() else self.across
+            with other.changed.blocked():
+                other.value = next(name for name in other.choices if name != value)
+        self.invalidate()
+
+    def _on_progress(self, progress: Progress) -> None:
+        self.plot.set_heading(f"{progress.activity}… {progress.fraction or 0:.0%}")
+
+    def _show(self, landscape: Landscape) -> None:
+        if self.state.subject is None:
+            return
+        self.landscape, fit = landscape, self.state.subject.optimum
+        lowest = float(np.nanmin(landscape.sure))
+        excess = landscape.sure - lowest
+        # Far from the minimum SURE is huge, and would leave no colours for the well.
+        depth = np.log10(excess + max(float(np.nanpercentile(excess, 3)), 1e-12))
+        columns, rows = landscape.sure.shape
+        limits = float(np.nanmin(depth)), float(np.nanmax(depth)) + 1e-9
+        self.map = self.plot.picture(depth.T, "viridis", limits, QRectF(-0.5, -0.5, columns, rows))
+        self.plot.plotItem.setRange(xRange=(-0.5, columns - 0.5), yRange=(-0.5, rows - 0.5), padding=0)
+        for side, values in (("bottom", landscape.first), ("left", landscape.second)):
+            marks = np.linspace(0, len(values) - 1, 9).round().astype(int)[1::2]
+            self.plot.plotItem.getAxis(side).setTicks([[(mark, f"{values[mark]:.3g}") for mark in marks]])
+        self.plot.set_labels(self.across.current_choice, self.up.current_choice)
+        self.plot.set_heading(f"SURE from {lowest:.4g} (dark) to {np.nanmax(landscape.sure):.4g}")
+        x, y = np.transpose([self._cell(step) for step in fit.history] + [self._cell(fit)])
+        white = {"symbolBrush": "w", "symbolPen": None}
+        self.plot.curve(x, y, "path", pen=pen("w", width=1.5), symbol="o", symbolSize=5, **white)
+        self.plot.curve(x[-1:], y[-1:], "minimum", pen=None, symbol="star", symbolSize=15, **white)
+        ring = {"symbol": "o", "symbolSize": 12, "symbolBrush": None, "symbolPen": pen("#ff5555")}
+        self.plot.curve([], [], "trial", pen=None, **ring)
+        self._mark_trial()
+
+    def _mark_trial(self) -> None:
+        subject = self.state.subject
+        if self.landscape is None or subject is None or self._stale:
+            return
+        fit = self.state.trial or subject.fit
+        if fit is subject.optimum:
+            self.plot.curves()["trial"].setData([], [])
+            self.caption.setText(_HINT)
+        else:
+            x, y = self._cell(fit)
+            self.plot.curves()["trial"].setData([x], [y])
+            self.caption.setText(f"{sure_beside_optimum(fit, subject.optimum)} Apply or undo it in By hand.")
+
+    def _axes(self) -> list[tuple[str, Array, bool]]:
+        """Name, evenly spaced coordinates, and whether those are logarithms."""
+        assert self.landscape is not None
+        grids = self.landscape.first, self.landscape.second
+        return [
+            (box.value, np.log(grid) if log else grid, log)
+            for box, grid, log in zip((self.across, self.up), grids, self.landscape.logarithmic, strict=True)
+        ]
+
+    def _cell(self, point: Fit | Iteration) -> list[float]:
+        values = {**point.params, _LAMBDA: point.regularization}
+        return [
+            float(np.interp(np.log(values[name]) if log else values[name], grid, np.arange(len(grid))))
+            for name, grid, log in self._axes()
+        ]
+
+    def _on_click(self, event: Any) -> None:
+        box = self.plot.plotItem.getViewBox()
+        if self.landscape is None or not box.sceneBoundingRect().contains(event.scenePos()):
+            return
+        point, values = box.mapSceneToView(event.scenePos()), {}
+        for cell, (name, grid, log) in zip((point.x(), point.y()), self._axes(), strict=True):
+            value = np.interp(cell, np.arange(len(grid)), grid)
+            if name != _LAMBDA:
+                values[name] = float(np.exp(value) if log else value)
+        self.state.trial_requested.emit(values)

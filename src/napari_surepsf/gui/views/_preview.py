@@ -1,0 +1,63 @@
+"""A quick deconvolution of what is on screen."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._arrays import Array
+from ...estimation._fit import Fit
+from ...restoration._deconvolve import restoration_steps
+from ...restoration._settings import RestoreSettings
+from ...stacks._description import layout_of
+from ...stacks._stack import Stack
+from .._geometry import Region
+from .._worker import Steps
+
+_LONGEST_SIDE = {"YX": 1024, "ZYX": 256}
+_SHORTEST_SIDE = 96  # the noise cannot be measured in less
+_MOST_PLANES = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Preview:
+    """`data` has all the axes of the stack, and begins at its pixel `origin`."""
+
+    data: Array
+    origin: Mapping[str, int]
+
+
+def preview_box(stack: Stack, spatial: str, plane: Mapping[str, int], region: Region) -> dict[str, slice]:
+    """The middle of the region, as much as can be done at once; of a volume, a slab around the plane."""
+
+    def around(letter: str, centre: int, length: int) -> slice:
+        length = min(length, stack.size(letter))
+        start = int(np.clip(centre - length // 2, 0, stack.size(letter) - length))
+        return slice(start, start + length)
+
+    box = {letter: slice(index, index + 1) for letter, index in plane.items()}
+    for letter, start, stop in (("Y", *region[:2]), ("X", *region[2:])):
+        length = int(np.clip(stop - start, _SHORTEST_SIDE, _LONGEST_SIDE[spatial]))
+        box[letter] = around(letter, (start + stop) // 2, length)
+    if "Z" in spatial:
+        box["Z"] = around("Z", plane["Z"], _MOST_PLANES)
+    return box
+
+
+def preview_steps(
+    stack: Stack, spatial: str, box: Mapping[str, slice], fit: Fit, strength: float
+) -> Steps[Preview]:
+    layout = layout_of(stack, spatial)
+    image = stack.read(
+        {letter: span if letter in layout else span.start for letter, span in box.items()}, layout
+    )
+    settings = RestoreSettings(method="wiener", strength=strength)
+    restoration = yield from restoration_steps(
+        image, fit, settings, axes=layout, spacing=stack.steps(spatial)
+    )
+    shape = [
+        box[letter].stop - box[letter].start if letter in box else n for letter, n in stack.sizes.items()
+    ]
+    piece = replace(stack, data=np.empty(shape, np.float32))
+    piece.write({letter: 0 for letter in box if letter not in layout}, layout, restoration.image)
+    return Preview(piece.data, {letter: span.start for letter, span in box.items()})
