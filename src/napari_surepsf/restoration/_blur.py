@@ -1,13 +1,13 @@
 """The microscope as an operator on a periodic grid: blur, then the sensor's sampling."""
 
-import os
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import fft
 
 from .._arrays import Array
+from ._compiled import CORES
 
-CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 _PIXELS_PER_WORKER = 2**17
 
 
@@ -44,6 +44,19 @@ def frequencies(shape: tuple[int, ...], upsample: int = 1) -> list[Array]:
 def refine(shape: tuple[int, ...], upsample: int) -> tuple[int, ...]:
     """The sensor samples y and x, so only those get finer."""
     return (*shape[:-2], shape[-2] * upsample, shape[-1] * upsample)
+
+
+def enlarge(image: Array, upsample: int) -> Array:
+    """Each pixel's value on all the fine pixels within it."""
+    return image if upsample == 1 else image.repeat(upsample, -1).repeat(upsample, -2)
+
+
+def gaussian_gain(shape: tuple[int, ...], sigmas: Sequence[float], upsample: int = 1) -> Array:
+    """The spectrum of a Gaussian whose widths are in sensor pixels."""
+    gain = np.ones((), np.float32)
+    for axis, sigma in zip(frequencies(shape, upsample), sigmas, strict=True):
+        gain = gain * np.exp(-np.minimum(2 * (np.pi * sigma * axis) ** 2, 20))
+    return gain
 
 
 def transfer_function(kernel: Array, shape: tuple[int, ...]) -> Array:

@@ -1,19 +1,18 @@
 """The one treatment of what was not recorded: the scene outside the frame, and pixels that are not data.
 
-The image is laid on a larger periodic grid, and every unknown pixel gets the value that is most likely given
-the known ones: the one that minimises yᵀC⁻¹y, where C is the covariance of blurred scene plus noise. Filtering
-the completed image is then the same as solving with those pixels left out.
+The image is laid on a larger periodic grid, and every unknown pixel gets the value that is most likely
+given the known ones: the one that minimises yᵀC⁻¹y, where C is the covariance of blurred scene plus noise.
+Filtering the completed image is then the same as solving with those pixels left out.
 """
 
-import numba
 import numpy as np
 from scipy import fft
 
 from .._arrays import Array
 from ._blur import apply_filter, invert
+from ._compiled import compiled
 from ._kernel import reach
 
-_SWEEPS = 1
 _GAP_ITERATIONS = 40
 
 
@@ -39,38 +38,29 @@ def pad(image: Array, shape: tuple[int, ...]) -> Array:
 
 def complete(padded: Array, frame: tuple[int, ...], gaps: Array | None, precision: Array) -> None:
     """Solve in place for the pixels beyond `frame` and in its `gaps`. `precision` is C⁻¹'s spectrum."""
-    margins = [_Margin(precision, padded.shape, axis, side) for axis, side in enumerate(frame)]
-    for _ in range(_SWEEPS):
-        for margin in margins:
-            margin.solve(padded, apply_filter(padded, precision))
+    impulse = invert(precision.astype(np.complex64), padded.shape)
+    impulse.flat[0] += 1e-6 * precision.max()  # more than the transforms' rounding
+    for axis, side in enumerate(frame):  # margins meet only in the corners, so one round is enough
+        _solve_margin(padded, apply_filter(padded, precision), impulse, axis, side)
     if gaps is not None:
         unknown = np.ones(padded.shape, bool)
         unknown[tuple(map(slice, frame))] = gaps
         _conjugate_gradients(padded, unknown, precision)
 
 
-class _Margin:
-    """The margin beyond one axis. Each frequency along it has a small Toeplitz system of its own."""
-
-    def __init__(self, precision: Array, shape: tuple[int, ...], axis: int, start: int) -> None:
-        self._axis, self._start = axis, start
-        impulse = np.moveaxis(invert(precision.astype(np.complex64), shape), axis, -1)
-        self._others = tuple(range(len(shape) - 1))
-        self._columns = self._transform(impulse[..., : shape[axis] - start])
-        self._columns[..., 0] += 1e-6 * precision.max()  # more than the transforms' rounding
-
-    def solve(self, padded: Array, gradient: Array) -> None:
-        step = self._transform(np.moveaxis(gradient, self._axis, -1)[..., self._start :])
-        width = step.shape[-1]
-        _levinson(self._columns.reshape(-1, width), step.reshape(-1, width))
-        margin = np.moveaxis(padded, self._axis, -1)[..., self._start :]
-        margin -= fft.irfftn(step, margin.shape[:-1], self._others)
-
-    def _transform(self, margin: Array) -> Array:
-        return np.ascontiguousarray(fft.rfftn(margin, axes=self._others))
+def _solve_margin(padded: Array, gradient: Array, impulse: Array, axis: int, start: int) -> None:
+    """Each frequency along the margin has a small Toeplitz system of its own across it."""
+    margin = np.moveaxis(padded, axis, -1)[..., start:]
+    width, others = margin.shape[-1], tuple(range(padded.ndim - 1))
+    columns, step = (
+        np.ascontiguousarray(fft.rfftn(np.moveaxis(whole, axis, -1)[..., first : first + width], axes=others))
+        for whole, first in ((impulse, 0), (gradient, start))
+    )
+    _levinson(columns.reshape(-1, width), step.reshape(-1, width))
+    margin -= fft.irfftn(step, margin.shape[:-1], others)
 
 
-@numba.njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
+@compiled
 def _levinson(columns: Array, sides: Array) -> None:
     """Replace each right-hand side by the solution of the Hermitian Toeplitz system with that column."""
     size = columns.shape[1]

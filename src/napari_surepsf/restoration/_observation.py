@@ -1,8 +1,10 @@
 """One grey image made ready for any method: normalised, completed beyond its frame, and free of lines."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 
 from .._arrays import Array
 from ._blur import Blur, apply_filter, refine
@@ -12,11 +14,15 @@ from ._statistics import Statistics
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Observation:
-    """`data` and `known` lie on the periodic grid `blur.shape`, with the image in its first corner."""
+    """`data` and `known` lie on the periodic grid `blur.shape`, with the image in its first corner.
+
+    `frame` is the image's shape, and `origin` its place in the larger image that it may be a block of.
+    """
 
     data: Array
     known: Array
     frame: tuple[int, ...]
+    origin: tuple[int, ...]
     blur: Blur
     scene_power: Array
     statistics: Statistics
@@ -24,12 +30,50 @@ class Observation:
     def crop(self, scene: Array) -> Array:
         return scene[tuple(map(slice, refine(self.frame, self.blur.upsample)))]
 
+    def denoised(self) -> Array:
+        """The data with less noise, and still blurred."""
+        signal = 0.2 * self.blur.recorded_power(self.scene_power)
+        return apply_filter(self.data, signal / (signal + 1))
 
-def observe(image: Array, valid: Array, kernel: Array, statistics: Statistics, upsample: int) -> Observation:
+    def gain_limit(self) -> float:
+        """By how much the finest detail that stands above the noise is dimmed: the problem's difficulty."""
+        signal = self.blur.recorded_power(self.scene_power)
+        share = signal / (signal + 1)
+        weight = share * (1 - share) * (share > 0.1)
+        if not weight.any():
+            return 1.0
+        passed = self.blur.recorded_power(np.ones((), np.float32))
+        return float(np.exp(np.average(np.log((signal + 1e-20) / (passed + 1e-20)), weights=weight) / 2))
+
+    @cached_property
+    def floor(self) -> Array:
+        """On the sensor's grid, the level that the scene does not go below.
+
+        It sinks wherever this block is darker than the image that the statistics came from.
+        """
+        statistics = self.statistics
+        window = (1,) * (self.data.ndim - 2) + (5, 5)
+        noise = float(np.sqrt(statistics.variance(np.float32(statistics.floor)))) / 5
+        deficit = statistics.floor - 4 * noise - ndimage.uniform_filter(self.data, window, mode="wrap")
+        deficit = np.maximum(deficit, 0, out=deficit) * self.known
+        if deficit.any():
+            wide = (3,) * (self.data.ndim - 2) + (15, 15)
+            deficit = ndimage.uniform_filter(ndimage.maximum_filter(deficit, wide), wide)
+        floor: Array = np.float32(statistics.floor) - 2 * deficit
+        return floor
+
+
+def observe(
+    image: Array,
+    valid: Array,
+    kernel: Array,
+    statistics: Statistics,
+    upsample: int = 1,
+    origin: tuple[int, ...] | None = None,
+) -> Observation:
     """From an image whose invalid pixels are filled smoothly."""
     blur = Blur(kernel, padded_shape(image.shape, kernel), upsample)
-    precise = np.result_type(image.dtype, np.float32)
-    data = pad(np.subtract(image, statistics.level, dtype=precise) / statistics.sigma, blur.shape)
+    data = pad((image - statistics.level) / statistics.sigma, blur.shape)
     scene_power = statistics.scene_power(blur.fine, upsample)
     lines = statistics.line_power(blur.shape)
     precision = 1 / (blur.recorded_power(scene_power) + 1 + lines)
@@ -39,5 +83,11 @@ def observe(image: Array, valid: Array, kernel: Array, statistics: Statistics, u
     known = np.zeros(blur.shape, bool)
     known[tuple(map(slice, image.shape))] = valid
     return Observation(
-        data=data, known=known, frame=image.shape, blur=blur, scene_power=scene_power, statistics=statistics
+        data=data,
+        known=known,
+        frame=image.shape,
+        origin=origin or (0,) * image.ndim,
+        blur=blur,
+        scene_power=scene_power,
+        statistics=statistics,
     )

@@ -26,6 +26,14 @@ class Patch:
     rows: Array
     columns: Array
 
+    def add(self, made: Array, target: Array, scale: Sequence[int]) -> None:
+        """Add this patch's share of what was made from `outer`, at `scale` pixels for each of those."""
+        within = tuple(
+            slice(inner.start - outer.start * factor, inner.stop - outer.start * factor)
+            for inner, outer, factor in zip(self.inner, self.outer, scale, strict=True)
+        )
+        target[self.inner] += made[within] * (self.rows[:, None] * self.columns)
+
 
 @dataclass(frozen=True, eq=False)
 class Optics:
@@ -42,6 +50,13 @@ class Optics:
         for kernel in self.kernels:
             total += np.pad(kernel, [(extra // 2,) * 2 for extra in shape - kernel.shape])
         return total / len(self.kernels)
+
+    def nearest(self, y: float, x: float) -> Array:
+        row, column = (
+            np.argmin(np.abs(np.subtract(self.rows, y))),
+            np.argmin(np.abs(np.subtract(self.columns, x))),
+        )
+        return self.kernels[row * len(self.columns) + column]
 
     def patches(
         self, shape: tuple[int, ...], origin: Sequence[int], halo: Sequence[int], upsample: int = 1

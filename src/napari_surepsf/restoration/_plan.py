@@ -1,18 +1,30 @@
 """Deciding how to restore, apart from doing it, so that every chunk of a large image is treated alike."""
 
 from collections.abc import Generator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from numbers import Real
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import as_image
+from .._arrays import Array, as_image
+from .._errors import InputError
 from .._steps import Progress
-from ..estimation._fit import Fit
-from ._channels import channels, screen
+from ..estimation._detector import Detector
+from ..estimation._fit import Fit, PsfMap
+from ._channels import Screened, channels, screen
+from ._compiled import announce
 from ._kernel import checked_spacing, reach
+from ._observation import observe
 from ._optics import Optics, Psf, as_optics
-from ._settings import RestoreSettings
+from ._relay import relay
+from ._settings import ITERATIVE, METHODS, PLANES_ONLY, RestoreSettings
 from ._statistics import Statistics, measure_statistics
+from ._total_variation import ITERATIONS
+from ._trial import busiest_piece, trial_steps
+
+# For planes and for volumes, whose margins weigh more; from benchmarks/restoration_memory.py.
+_BYTES = {"wiener": (48, 80), "richardson-lucy": (64, 110), "tv": (120, 230), "bm3d": (120, 230)}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -39,6 +51,7 @@ class Plan:
     halo: tuple[int, ...]
     bytes_per_pixel: int
     optics: Optics
+    detectors: tuple[Detector, ...]
     statistics: tuple[Statistics, ...]
 
     @property
@@ -64,20 +77,67 @@ def plan_steps(
         spacing = psf.spacing
     sizes = (1.0,) * ndim if spacing is None else checked_spacing(spacing, ndim, "image")
     steps = tuple(size / sizes[-1] for size in sizes)
+    if ndim == 3 and settings.method in PLANES_ONLY:
+        raise InputError(
+            f"The method {settings.method!r} restores planes, not volumes. Choose 'tv' or 'richardson-lucy'."
+        )
     kernel = optics.mean_kernel
+    yield Progress("Measuring the noise")
+    greys = [screen(channel, kernel) for channel in channels(array, layout)]
     statistics = []
-    for channel in channels(array, layout):
+    for grey in greys:
         yield Progress("Measuring the noise")
-        screened = screen(channel)
-        statistics.append(measure_statistics(screened.filled, screened.valid, kernel, steps, None))
+        statistics.append(measure_statistics(grey, kernel, steps, _typed_noise(psf, grey.detector)))
+    clearest = int(np.argmax([each.amplitude for each in statistics]))
+    method, iterations = yield from _decide(settings, greys[clearest], optics, statistics[clearest])
     return Plan(
-        method="wiener",
-        iterations=None,
-        strength=settings.strength,
-        upsample=settings.upsample,
+        method=method,
+        iterations=iterations,
+        strength=float(settings.strength),
+        upsample=int(settings.upsample),
         layout=layout,
-        halo=tuple(int(4 * radius + 16) if radius else 0 for radius in reach(kernel, 0.01)),
-        bytes_per_pixel=48 * settings.upsample**2,
+        halo=_halo(method, kernel),
+        bytes_per_pixel=bytes_per_pixel(replace(settings, method=method), ndim),
         optics=optics,
+        detectors=tuple(grey.detector for grey in greys),
         statistics=tuple(statistics),
     )
+
+
+def bytes_per_pixel(settings: RestoreSettings, ndim: int) -> int:
+    """Peak working memory per pixel of a large block, result included; for "auto", the most it may be."""
+    planes, volumes = _BYTES.get(settings.method, _BYTES["bm3d"])
+    return (planes if ndim == 2 else volumes) * settings.upsample**2
+
+
+def _typed_noise(psf: Psf, measured: Detector) -> float | None:
+    """The noise level that the user gave for the fit, unless that was plainly for another image."""
+    fit = psf.fits[0] if isinstance(psf, PsfMap) else psf
+    noise = fit._settings.noise if isinstance(fit, Fit) else None
+    return float(noise) if isinstance(noise, Real) and 1 / 4 < measured.sigma / float(noise) < 4 else None
+
+
+def _decide(
+    settings: RestoreSettings, grey: Screened, optics: Optics, statistics: Statistics
+) -> Generator[Progress, None, tuple[str, int | None]]:
+    method, iterations = settings.method, settings.iterations
+    if method == "auto" or (method == "richardson-lucy" and iterations is None):
+        rivals = [method] if method != "auto" else list(ITERATIVE if iterations else METHODS)
+        rivals = [name for name in rivals if grey.filled.ndim == 2 or name not in PLANES_ONLY]
+        activity = announce("Trying the methods" if method == "auto" else "Finding when to stop")
+        yield Progress(activity)
+        box = busiest_piece(grey.filled, grey.valid)
+        kernel = optics.nearest(*((span.start + span.stop) / 2 for span in box[-2:]))
+        trial = trial_steps(
+            observe(grey.filled[box], grey.valid[box], kernel, statistics), rivals, iterations
+        )
+        method, count = yield from relay(trial, lambda _: Progress(activity))
+        if method == "richardson-lucy" and iterations is None:
+            # With momentum, the detail restored grows as the square of the count.
+            iterations = max(1, round(count * settings.strength**0.5))
+    return method, int(iterations or ITERATIONS) if method in ITERATIVE else None
+
+
+def _halo(method: str, kernel: Array) -> tuple[int, ...]:
+    extra = 16 if method == "bm3d" else 0
+    return tuple(4 * radius + 16 + extra if radius else 4 for radius in reach(kernel, 0.01))

@@ -31,11 +31,6 @@ def reblur(restored: ArrayLike, plan: Plan, *, origin: Sequence[int] | None = No
                 blur.record(np.pad(each.astype(np.float32), extra))
                 for each in (np.where(finite[box], grey[box], 0), finite[box])
             )
-            within = tuple(
-                slice(inner.start - outer.start, inner.stop - outer.start)
-                for inner, outer in zip(patch.inner, patch.outer, strict=True)
-            )
-            blurred = light[within] / np.maximum(weight[within], 1e-3)
-            target[patch.inner] += blurred * patch.rows[:, None] * patch.columns
+            patch.add(light / np.maximum(weight, 1e-3), target, (1,) * len(shape))
         target[~finite[..., :: plan.upsample, :: plan.upsample]] = np.nan
     return result

@@ -8,7 +8,12 @@ from .._errors import InputError, require_choice, require_count, require_positiv
 METHODS: Mapping[str, str] = {
     "auto": "Picks the method that suits the image, and says which.",
     "wiener": "The quickest. Linear, so intensities add up exactly; bright spots get faint dark rings.",
+    "richardson-lucy": "The classic for fluorescence. Best for spots and filaments on a dark background.",
+    "tv": "Total variation. Keeps edges crisp and flat areas quiet; suits cells, nuclei and volumes.",
+    "bm3d": "Filters similar patches together. Best for texture and repeating structure; planes only.",
 }
+PLANES_ONLY = ("bm3d",)
+ITERATIVE = ("richardson-lucy", "tv")
 UPSAMPLING = (1, 2)
 
 

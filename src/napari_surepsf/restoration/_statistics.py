@@ -7,14 +7,16 @@ import numpy as np
 from scipy import ndimage
 
 from .._arrays import Array
-from ..estimation._detector import measure_detector
 from ._blur import frequencies, transfer_function, transform
+from ._channels import Screened
 
 _TILE = {2: (256, 256), 3: (64, 128, 128)}
 _TILES_PER_AXIS = {2: 6, 3: 3}
 _OUTER = 0.3  # cycles per pixel beyond which a well-sampled image holds only noise
 _KNEE = 0.01  # below this frequency every specimen has an uneven background
 _PIVOT = 0.1
+_LEAST_VARIANCE = 0.05
+_UNDERSHOOT = 1.25
 _SLOPES = np.linspace(0, 2, 17)
 
 
@@ -28,8 +30,8 @@ class Statistics:
         The image's mean and its noise's standard deviation.
     shot
         The variance at the normalised value v is 1 + shot · v.
-    darkest
-        The normalised value of the background.
+    floor
+        The normalised value that the scene does not go below: a little under the background.
     amplitude, slope
         The sharp scene's power is amplitude · (0.1 / frequency)^(2 · slope).
     steps
@@ -42,7 +44,7 @@ class Statistics:
     level: float
     sigma: float
     shot: float
-    darkest: float
+    floor: float
     amplitude: float
     slope: float
     steps: tuple[float, ...]
@@ -58,34 +60,38 @@ class Statistics:
     def line_power(self, shape: tuple[int, ...]) -> Array:
         return _line_power(self.lines, frequencies(shape))
 
-    def variance(self, expected: Array) -> Array:
-        floor = max(1 + self.shot * self.darkest, 0.02)
-        variance: Array = np.maximum(1 + np.float32(self.shot) * expected, np.float32(floor))
+    def variance(self, expected: Array | np.float32) -> Array:
+        least = max(1 + self.shot * self.floor, _LEAST_VARIANCE)
+        variance: Array = np.maximum(1 + np.float32(self.shot) * expected, np.float32(least))
         return variance
 
 
 def measure_statistics(
-    image: Array, valid: Array, kernel: Array, steps: tuple[float, ...], sigma: float | None
+    screened: Screened, kernel: Array, steps: tuple[float, ...], sigma: float | None = None
 ) -> Statistics:
-    """From one grey image whose invalid pixels are filled smoothly. `sigma` overrides the noise level."""
-    level = float(np.mean(image, where=valid, dtype=float))
-    centred = np.subtract(image, level, dtype=np.result_type(image.dtype, np.float32))
-    span = max(float(centred.max()), -float(centred.min())) or 1.0
-    centred = (centred / span).astype(np.float32, copy=False)
-    detector = measure_detector(centred if valid.all() else np.where(valid, centred, np.nan))
-    unit = max(detector.sigma if sigma is None else sigma / span, 1e-4)  # single precision holds no more
-    centred /= np.float32(unit)
+    """`sigma` is the noise level, if it is not to be measured."""
+    image, valid, detector = screened.filled, screened.valid, screened.detector
+    level = float(np.mean(image, where=valid, dtype=float)) if valid.any() else 0.0
+    lowest, highest = float(image.min()), float(image.max())
+    # Single precision holds no more than this, however clean the image.
+    unit = max(sigma or detector.sigma, 1e-5 * (highest - lowest)) or abs(level) * 1e-3 or 1.0
+    centred = ((image - level) / unit).astype(np.float32, copy=False)
     power, shape = _periodogram(centred, valid, kernel)
     axes = frequencies(shape)
     passed = np.abs(transfer_function(kernel, shape)) ** 2
     lines = tuple(_line_noise(power, passed, axes, axis) for axis in range(image.ndim))
-    noise = 1 + _line_power(lines, axes)
-    amplitude, slope = _fit_power_law(power / noise, passed / noise, _radius(axes, steps))
+    amplitude, slope, noise = _fit_power_law(
+        power, passed, 1 + _line_power(lines, axes), _radius(axes, steps), fit_noise=sigma is None
+    )
+    floor = _floor(centred) * unit
+    if lowest >= 0:  # then zero is probably darkness
+        floor = max(floor, -level)
+    unit *= noise**0.5
     return Statistics(
         level=level,
-        sigma=unit * span,
-        shot=detector.gain * unit / detector.sigma**2 if detector.gain else 0.0,
-        darkest=_darkest(centred),
+        sigma=unit,
+        shot=detector.gain / detector.sigma * unit / detector.sigma if detector.gain else 0.0,
+        floor=floor / unit,
         amplitude=amplitude,
         slope=slope,
         steps=steps,
@@ -93,12 +99,14 @@ def measure_statistics(
     )
 
 
-def _darkest(image: Array) -> float:
-    size = [max(1, min(4, side // 4)) for side in image.shape[-2:]]
+def _floor(image: Array) -> float:
+    """Close under a flat background; far under the darkest parts if there is none, as blur has lifted them."""
+    size = [max(1, min(5, side // 4)) for side in image.shape[-2:]]
     rows, columns = (side // block for side, block in zip(image.shape[-2:], size, strict=True))
     cropped = image[..., : rows * size[0], : columns * size[1]]
-    means = sum(cropped[..., y :: size[0], x :: size[1]] for y in range(size[0]) for x in range(size[1]))
-    return float(np.percentile(means, 0.5)) / (size[0] * size[1])
+    sums = sum(cropped[..., y :: size[0], x :: size[1]] for y in range(size[0]) for x in range(size[1]))
+    darkest, dark = np.percentile(sums, [0.5, 20]) / (size[0] * size[1])
+    return float(darkest - _UNDERSHOOT * (dark - darkest))
 
 
 def _radius(axes: list[Array], steps: tuple[float, ...]) -> Array:
@@ -167,23 +175,32 @@ def _line_power(lines: tuple[Array | None, ...], axes: list[Array]) -> Array:
     return power
 
 
-def _fit_power_law(power: Array, passed: Array, radius: Array) -> tuple[float, float]:
-    """The amplitude and slope that make the periodogram most likely (Whittle), given unit noise."""
-    used = (radius > _KNEE) & (passed > 1e-9)
+def _fit_power_law(
+    power: Array, passed: Array, noise: Array, radius: Array, *, fit_noise: bool
+) -> tuple[float, float, float]:
+    """The amplitude and slope that make the periodogram most likely (Whittle), and a factor on the noise.
+
+    What counts is the noise where the optics fade out. Interpolation or denoising leave far more there than
+    between neighbouring pixels, and a PSF that is too wide leaves signal there that must not be amplified.
+    """
+    used = (radius > _KNEE) & ndimage.maximum_filter(passed > 1e-6, 7, mode="nearest")
     if not used.any():
-        return 1.0, 1.0
-    power, passed, radius = power[used], passed[used], radius[used]
+        return 1.0, 1.0, 1.0
+    fit_noise = fit_noise and np.mean(passed[used] < 1e-4) > 0.1
+    power, passed, radius = (power / noise)[used], (passed / noise)[used], radius[used]
     ring = (5 * np.log(radius / _KNEE)).astype(int)
-    cells = 64 * ring + (-2 * np.log(passed)).clip(0, 63).astype(int)
+    cells = 64 * ring + (-2 * np.log(passed + 1e-20)).clip(0, 63).astype(int)
     modes = np.bincount(cells)
     power, passed, radius = (np.bincount(cells, each)[modes > 0] for each in (power, passed, radius))
     modes = modes[modes > 0]
     shapes = np.array([_power_law(radius / modes, slope) for slope in _SLOPES]) * passed / modes
-    amplitudes = np.ones((len(_SLOPES), 1))
+    amplitudes = np.full((len(_SLOPES), 1), 1e4)
     for stride in (4, 1, 0.25, 0.06):
         trials = amplitudes * np.exp(stride * np.arange(-4, 5))
         model = 1 + trials[..., None] * shapes[:, None]
-        cost = np.sum(modes * np.log(model) + power / model, axis=-1)
+        misfit = np.sum(power / model, axis=-1) / modes.sum()
+        factor = np.maximum(misfit, 1) if fit_noise else np.ones_like(misfit)
+        cost = np.log(model) @ modes / modes.sum() + np.log(factor) + misfit / factor
         amplitudes = np.take_along_axis(trials, cost.argmin(axis=1)[:, None], 1)
-    best = int(cost.min(axis=1).argmin())
-    return float(amplitudes[best, 0]), float(_SLOPES[best])
+    best = np.unravel_index(cost.argmin(), cost.shape)
+    return float(trials[best]), float(_SLOPES[best[0]]), float(factor[best])
