@@ -7,7 +7,6 @@ import numpy as np
 from .._arrays import Array
 from ..models._model import Frequencies
 from ._measurement import Measurement
-from ._noise import NoiseShapes
 
 # Per number of axes: the narrowest ring in cycles per pixel, its width beside its radius, and the sectors.
 _RESOLUTION = {2: (1 / 300, 0.06, 28), 3: (1 / 100, 0.09, 8)}
@@ -36,7 +35,7 @@ class Cells:
         return binned
 
 
-def reduce_to_cells(measurement: Measurement, noise: NoiseShapes) -> Cells:
+def reduce_to_cells(measurement: Measurement, noise_shapes: Array) -> Cells:
     grid = measurement.grid
     *axial, y, x = np.broadcast_arrays(*grid.frequencies)
     narrowest, growth, most_sectors = _RESOLUTION[len(grid.axes)]
@@ -52,7 +51,7 @@ def reduce_to_cells(measurement: Measurement, noise: NoiseShapes) -> Cells:
     label[np.hypot(y * grid.axes[-2].side, x * grid.axes[-1].side) < _LOWEST] = -1
     members = np.cumsum(np.bincount(label.ravel() + 1, minlength=1) > 0)[label.ravel() + 1] - 1
     # Weighting by 1 / noise keeps a band of scan-line noise from drowning the rest of its cell.
-    weights = (grid.count / noise.shapes.sum(axis=0)).ravel()
+    weights = (grid.count / noise_shapes.sum(axis=0)).ravel()
     shares = weights / np.bincount(members, weights)[members]
     frequencies = tuple(_average(axis, members, shares) for axis in (*axial, y, x))
     squares = np.array([_average(axis**2, members, shares) for axis in (*axial, y, x)])
@@ -62,7 +61,7 @@ def reduce_to_cells(measurement: Measurement, noise: NoiseShapes) -> Cells:
         frequencies=frequencies,
         count=count,
         power=_average(measurement.power, members, shares),
-        noise_shapes=np.array([_average(shape, members, shares) for shape in noise.shapes]),
+        noise_shapes=np.array([_average(shape, members, shares) for shape in noise_shapes]),
         smear=np.maximum(squares - np.square(frequencies), 0) + np.array(measurement.window.smear)[:, None],
         samples=count / 2 * measurement.window.energy / pixels,
         pixels=pixels,

@@ -1,6 +1,7 @@
 """How the noise variance grows with intensity (the photon transfer curve), read from one image."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from .._arrays import Array
 _BLOCK = 8
 _MOST_BLOCKS = 4096
 _LEVELS = 16
+_SECOND = np.diff(np.eye(_BLOCK), 2, axis=0)
+_CENTRE = np.eye(_BLOCK) - 1 / _BLOCK
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,8 @@ class Detector:
     sigma: float
     gain: float | None = None
     offset: float | None = None
+    # Whether flat parts of the image vary as much from pixel to pixel as overall, which smoothed noise does not.
+    white: bool = False
 
     def sigma_at(self, intensity: Array) -> Array:
         if self.gain is None or self.offset is None:
@@ -28,43 +33,46 @@ class Detector:
 
 def measure_detector(image: Array) -> Detector:
     """Fit variance against mean over small blocks of a grey plane or volume. NaN pixels are left out."""
-    means, variances = _block_statistics(image)
-    if not len(means):
+    blocks = _blocks(image)
+    # Second differences along both axes remove the blurred scene, and scan lines with it.
+    variances = np.mean(np.square(_SECOND @ blocks @ _SECOND.T), axis=(1, 2)) / 36
+    noisy = variances > 0
+    if not noisy.any():
         return Detector(0.0)
+    blocks, variances = blocks[noisy], variances[noisy]
+    overall = np.sum(np.square(_CENTRE @ blocks @ _CENTRE), axis=(1, 2)) / (_BLOCK - 1) ** 2
+    white = bool(np.mean(variances > overall) > 0.25)
+    means = blocks.mean(axis=(1, 2))
     groups = np.array_split(np.argsort(means), max(1, min(_LEVELS, len(means) // 8)))
-    sizes = np.array([len(group) for group in groups])
     level = np.array([means[group].mean() for group in groups])
     variance = np.array([_mean_without_outliers(variances[group]) for group in groups])
-    average = float(np.average(variance, weights=sizes))
-    sigma = average**0.5
-    if len(groups) < 4 or np.ptp(level) == 0:
-        return Detector(sigma)
-    centre, span = np.average(level, weights=sizes), np.ptp(level)
+    average, span = variance.mean(), np.ptp(level)
+    plain = Detector(float(average**0.5), white=white)
+    if len(groups) < 4 or span == 0:
+        return plain
     (slope, middle), covariance = np.polyfit(
-        (level - centre) / span, variance / average, 1, w=average / variance, cov=True
+        (level - level.mean()) / span, variance / average, 1, w=average / variance, cov=True
     )
     if slope < max(0.1, 4 * covariance[0, 0] ** 0.5):
-        return Detector(sigma)
-    return Detector(sigma, float(slope * average / span), float(centre - span * middle / slope))
+        return plain
+    return replace(
+        plain, gain=float(slope * average / span), offset=float(level.mean() - span * middle / slope)
+    )
 
 
-def _block_statistics(image: Array) -> tuple[Array, Array]:
-    """Mean and noise variance of evenly spread blocks."""
-    rows, columns = (side // _BLOCK for side in image.shape[-2:])
-    planes = image.reshape(-1, *image.shape[-2:])
-    total = len(planes) * rows * columns
-    chosen = np.linspace(0, total - 1, min(total, _MOST_BLOCKS)).astype(int)
+def _blocks(image: Array) -> Array:
+    """Evenly spread blocks that hold only finite values."""
+    counts = (*image.shape[:-2], *(side // _BLOCK for side in image.shape[-2:]))
+    total = math.prod(counts)
     if not total:
-        return np.empty(0), np.empty(0)
-    plane, row, column = np.unravel_index(chosen, (len(planes), rows, columns))
-    windows = np.lib.stride_tricks.sliding_window_view(planes, (_BLOCK, _BLOCK), axis=(1, 2))
-    blocks = windows[plane, row * _BLOCK, column * _BLOCK].astype(float)
-    blocks = blocks[np.isfinite(blocks).all(axis=(1, 2))]
-    # Second differences along both axes remove the blurred scene, and scan lines with it.
-    detail = np.diff(np.diff(blocks, 2, axis=1), 2, axis=2) / 6
-    variances = np.mean(detail**2, axis=(1, 2))
-    noisy = variances > 0
-    return blocks.mean(axis=(1, 2))[noisy], variances[noisy]
+        return np.empty((0, _BLOCK, _BLOCK))
+    *planes, row, column = np.unravel_index(
+        np.linspace(0, total - 1, min(total, _MOST_BLOCKS)).astype(int), counts
+    )
+    windows = np.lib.stride_tricks.sliding_window_view(image, (_BLOCK, _BLOCK), axis=(-2, -1))  # type: ignore[call-overload]
+    blocks = windows[(*planes, row * _BLOCK, column * _BLOCK)].astype(float)
+    finite: Array = blocks[np.isfinite(blocks).all(axis=(1, 2))]
+    return finite
 
 
 def _mean_without_outliers(variances: Array) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Generator, Mapping, Sequence
 from dataclasses import replace
+from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -166,10 +167,12 @@ def describe(
         spacing=model.acquisition.spacing,
         fwhm=tuple(widths.tolist()),
         fwhm_interval=tuple(map(tuple, (widths[:, None] * relative_interval).tolist())),
-        noise_sigma=problem.floor**0.5,
+        noise_sigma=float(settings.noise)
+        if isinstance(settings.noise, Real)
+        else problem.noise_sigma(problem.explanation),
         gain=detector.gain,
         offset=detector.offset,
-        specimen=problem.specimen,
+        specimen=problem.explanation.specimen,
         order=state.order,
         regularization=float(np.exp(state.log_regularization)),
         sure=problem.objective.sure(state),

@@ -138,7 +138,7 @@ def spectrum_profiles(fit: Fit) -> list[Profile]:
         count = cells.count[near]
         along, *powers = (
             np.bincount(ring, count * values[near]) / np.bincount(ring, count)
-            for values in (radius, cells.power, expected, problem.noise_power)
+            for values in (radius, cells.power, expected, problem.explanation.best.noise)
         )
         profiles.append(Profile(label, along * np.linalg.norm(direction / (fit.spacing or 1)), *powers))
     return profiles
@@ -147,9 +147,9 @@ def spectrum_profiles(fit: Fit) -> list[Profile]:
 def spectrum_residual(fit: Fit) -> Residual:
     """Against signal and white noise alone, so that scan lines stand out, as a wrong model does."""
     problem = _problem_of(fit)
-    cells, measurement = problem.cells, problem.measurement
-    signal = cells.spread(_expected_power(fit) - problem.noise_power)
-    ratio = measurement.power / (signal + problem.floor)
+    cells, measurement, pilot = problem.cells, problem.measurement, problem.explanation.best
+    signal = cells.spread(_expected_power(fit) - pilot.noise + pilot.floor)
+    ratio = measurement.power / signal
     plane = np.nan_to_num(ratio if ratio.ndim == 2 else ratio[0], nan=1.0)
     y, x = (
         fft.fftshift(fft.fftfreq(min(axis.side - 1, _RESIDUAL_SIDE) | 1))
@@ -189,9 +189,8 @@ def suitable_models(settings: EstimateSettings, ndim: int) -> list[str]:
 def _expected_power(fit: Fit) -> Array:
     """What the fit's Wiener filter assumes: it passes signal / (signal + noise)."""
     problem = _problem_of(fit)
-    expected: Array = problem.noise_power + problem.sure_noise * np.exp(
-        problem.objective.logit(_state_of(fit))
-    )
+    noise = problem.explanation.best.noise
+    expected: Array = noise + (noise + problem.tolerance) * np.exp(problem.objective.logit(_state_of(fit)))
     return expected
 
 

@@ -3,30 +3,38 @@
 import numpy as np
 
 from .._arrays import Array
+from ._coordinates import Coordinates
+from ._explanation import misfit
+from ._likelihood import Pilot
 from ._problem import Problem
 
 _NINETY_PERCENT = 1.645
-_LEAST_SPREAD = 0.015
-
-
-def width_spreads(problem: Problem, values: Array, widths: Array) -> Array:
-    """Standard deviation of each width's logarithm."""
-    coordinates, pilot = problem.objective.coordinates, problem.pilot
-    at_pilot = coordinates.model.widths(pilot.values)
-    variances, directions = np.linalg.eigh(pilot.covariance)
-    total = np.log(widths / at_pilot) ** 2 + _LEAST_SPREAD**2
-    for move in (directions * np.sqrt(variances.clip(0))).T:
-        shrink = max(1, *(abs(move) / (0.1 * coordinates.longest_step)))
-        changes = [
-            coordinates.model.widths(coordinates.move(pilot.values, side * move / shrink)) for side in (1, -1)
-        ]
-        total += (np.log(changes[0] / changes[1]) / 2 * shrink) ** 2
-    spreads: Array = np.sqrt(total)
-    return spreads
+_LEAST_SPREAD = 0.03  # no real PSF is quite the model's shape
+_SURPRISE = 1.2  # real spectra stray further than a Gaussian prior expects; set by their coverage
+_SPREAD_PER_MISFIT = 0.3  # a model that misses the spectrum also misses the width
 
 
 def relative_intervals(problem: Problem, values: Array) -> Array:
     """Per axis, (low, high) as multiples of the width."""
-    spreads = width_spreads(problem, values, problem.objective.coordinates.model.widths(values))
-    factors: Array = np.exp(np.outer(np.minimum(spreads, 2), (-_NINETY_PERCENT, _NINETY_PERCENT)))
+    coordinates, explanation = problem.objective.coordinates, problem.explanation
+    widths = coordinates.model.widths(values)
+    variance = _LEAST_SPREAD**2 + (_SPREAD_PER_MISFIT * misfit(problem.cells, explanation.best)) ** 2
+    variance = variance + _SURPRISE**2 * _posterior_variance(coordinates, explanation.best)
+    # SURE and the likelihood weigh the spectrum differently, so their disagreement measures the model's error.
+    for chance, pilot in explanation.candidates:
+        variance += chance / 2 * np.log(widths / coordinates.model.widths(pilot.values)) ** 2
+    factors: Array = np.exp(np.outer(np.minimum(np.sqrt(variance), 2), (-_NINETY_PERCENT, _NINETY_PERCENT)))
     return factors
+
+
+def _posterior_variance(coordinates: Coordinates, pilot: Pilot) -> Array:
+    """Of each width's logarithm, with the specimen's spectrum and the noise integrated out."""
+    variances, directions = np.linalg.eigh(pilot.covariance)
+    total = np.zeros(coordinates.model.acquisition.ndim)
+    for move in (directions * np.sqrt(variances.clip(0))).T:
+        shrink = max(1, *(abs(move) / (0.1 * coordinates.longest_step)))
+        ahead, behind = (
+            coordinates.model.widths(coordinates.move(pilot.values, side * move / shrink)) for side in (1, -1)
+        )
+        total += (np.log(ahead / behind) / 2 * shrink) ** 2
+    return total

@@ -13,12 +13,12 @@ from ._detector import Detector, measure_detector
 from ._periodogram import Grid, binned_power, make_grid
 from ._pixels import fill_gaps, find_frame, find_hot_pixels, find_saturated
 from ._settings import EstimateSettings
-from ._window import Window, apply_window, hole_weights
+from ._window import LEAST_WEIGHT, Window, apply_window, hole_weights
 
 SMALLEST_SIDE = 16
 FEWEST_PLANES = 5
 _PATCH = 256
-_LEAST_WEIGHT = 0.1  # mean squared weight that leaving out saturated areas must spare
+_LEAST_NOISE = 1e-5  # of the image's variance
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,10 +26,12 @@ class Measurement:
     shape: tuple[int, ...]  # of the image as it was given
     grid: Grid
     power: Array  # per bin, scaled so that white noise gives its variance
+    dither: float  # added to every bin of an image with next to no noise
     window: Window
     detector: Detector
     patch: Array  # a plane of the busiest part, to tell what the specimen looks like
     saturated: float  # share of pixels that are clipped and could not be left out
+    seamed: bool  # taken as periodic although opposite borders do not meet
 
 
 def measure(
@@ -56,18 +58,26 @@ def measure(
     scaled = np.subtract(grey, lowest)
     scaled = np.divide(scaled, highest - lowest, out=scaled).astype(np.float32, copy=False)
     patch = _busiest_patch(scaled)
+    seamed = periodic and _has_seam(scaled)
     window = apply_window(scaled, weights, periodic=periodic)
     if window.energy < SMALLEST_SIDE**2 / 8:
         raise InputError("Too little of the image is usable. Choose a larger region with fewer gaps.")
     grid = make_grid(grey.shape if periodic else tuple(fft.next_fast_len(side, True) for side in grey.shape))
+    power = binned_power(scaled, grid) * (highest - lowest) ** 2 / window.energy
+    # Without noise, the floor of the spectrum would be what leaks through the taper, which is no floor at all.
+    dither = max(
+        0.0, _LEAST_NOISE * np.average(power, weights=grid.count) - float(np.quantile(power[..., -1], 0.5))
+    )
     return Measurement(
         shape=shape,
         grid=grid,
-        power=binned_power(scaled, grid) * (highest - lowest) ** 2 / window.energy,
+        power=power + dither,
+        dither=dither,
         window=window,
         detector=detector,
         patch=patch,
         saturated=saturated,
+        seamed=seamed,
     )
 
 
@@ -87,6 +97,7 @@ def pool(measurements: Iterable[Measurement]) -> Measurement:
             energy=sum(energies),
             smear=tuple(np.average([piece.window.smear for piece in pieces], axis=0, weights=energies)),
         ),
+        dither=float(np.average([piece.dither for piece in pieces], weights=energies)),
         detector=busiest.detector,
         patch=busiest.patch,
         saturated=float(np.average([piece.saturated for piece in pieces], weights=energies)),
@@ -146,10 +157,18 @@ def _weights(valid: Array | None, saturated: Array | None) -> tuple[Array | None
         holes = ndimage.minimum_filter(~valid, (1, 2, 2)[-valid.ndim :])
     if saturated is not None:
         weights = hole_weights(saturated if holes is None else holes | saturated)
-        if np.mean(weights**2) >= _LEAST_WEIGHT * (1 if valid is None else valid.mean()):
+        if np.mean(weights**2) >= LEAST_WEIGHT * (1 if valid is None else valid.mean()):
             return weights, 0.0
     left_in = 0.0 if saturated is None else float(saturated.mean())
     return (hole_weights(holes) if holes is not None and holes.any() else None), left_in
+
+
+def _has_seam(image: Array) -> bool:
+    for axis in range(image.ndim):
+        first, second, last_but_one, last = np.moveaxis(image, axis, 0)[[0, 1, -2, -1]]
+        if np.mean((first - last) ** 2) > 1.5 * np.mean((first - second) ** 2 + (last - last_but_one) ** 2):
+            return True
+    return False
 
 
 def _busiest_patch(image: Array) -> Array:

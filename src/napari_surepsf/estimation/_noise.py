@@ -5,8 +5,6 @@ so the band's profile is the image's own spectrum averaged in that direction. A 
 same times (2πk)², and an offset per line the taper's spectrum. Only the amounts are unknown.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import fft, optimize
 
@@ -19,31 +17,20 @@ _MOST_JITTER = 1.0**2  # variance of the shift, in pixels²
 _SIGNIFICANCE = 4
 
 
-@dataclass(frozen=True)
-class NoiseShapes:
-    """Noise power per bin is the sum of these; the first is the floor. Each is at its first guess."""
-
-    shapes: Array  # (count, *bins)
-    floor: float
-
-
-def find_noise(measurement: Measurement, floor: Array | None = None, *, bands: bool = True) -> NoiseShapes:
-    """A known `floor`, per bin, replaces the white one."""
-    power = measurement.power
-    if floor is None:
-        floor = np.full(power.shape, _white_level(measurement))
-    level = float(np.average(floor, weights=measurement.grid.count))
-    shapes = [floor]
-    for axes in ([(0,), (1,)] if power.ndim == 2 else [(0, 1), (0, 2), (0,)]) if bands else []:
+def find_noise(measurement: Measurement) -> Array:
+    """Shapes (count, *bins) whose sum is a first guess at the noise. The first is the white floor."""
+    level = _white_level(measurement)
+    shapes = [np.full(measurement.power.shape, level)]
+    for axes in [(0,), (1,)] if measurement.power.ndim == 2 else [(0, 1), (0, 2), (0,)]:
         shapes += _bands(measurement, axes, np.sum(shapes, axis=0), level)
-    return NoiseShapes(np.array(shapes), level)
+    return np.array(shapes)
 
 
 def _white_level(measurement: Measurement) -> float:
     y, x = measurement.grid.frequencies[-2:]
     corners = np.broadcast_to((abs(y) > _OUTER) & (x > _OUTER), measurement.power.shape)
     level = np.average(measurement.power[corners], weights=measurement.grid.count[corners])
-    return float(max(level, 1e-14 * measurement.power.max()))  # float32 rounding, in an image with no noise
+    return float(level)
 
 
 def _bands(measurement: Measurement, axes: tuple[int, ...], known: Array, level: float) -> list[Array]:

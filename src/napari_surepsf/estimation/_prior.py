@@ -39,9 +39,9 @@ HABITS = {
         roughness=0.2,
     ),
     "filaments": Habit(
-        slope=1.6,
-        slope_spread=0.5,
-        bend=0.1,
+        slope=2.0,
+        slope_spread=0.6,
+        bend=0.35,
         bend_spread=0.25,
         ripple=0.15,
         direction=0.6,
@@ -59,6 +59,7 @@ HABITS = {
         roughness=0.1,
     ),
 }
+_LEVEL_SPREAD = 30.0
 _REACH = 2.5  # e-folds below the band's edge; coarser structure says little about the blur
 
 
@@ -84,7 +85,7 @@ def specimen_prior(frequencies: Frequencies, stretch: Array, edge: float, habit:
     ]
     harmonics += [share * np.cos(n * np.arccos(z / radius)) for z in axial for n, share in ((2, 2), (4, 0.7))]
     terms = [
-        np.full(len(scale), 100.0),
+        np.full(len(scale), _LEVEL_SPREAD),
         habit.slope_spread * scale,
         habit.bend_spread * near**2 / 2,
         *(habit.ripple * _bumps(scale, 0.5)),
@@ -98,7 +99,7 @@ def specimen_prior(frequencies: Frequencies, stretch: Array, edge: float, habit:
 def known_prior(spectrum: Array) -> Prior:
     """A spectrum that is given, up to its level."""
     flat = np.zeros(len(spectrum))
-    return Prior(np.log(spectrum), np.full((1, len(spectrum)), 100.0), flat + 0.1, flat)
+    return Prior(np.log(spectrum), np.full((1, len(spectrum)), _LEVEL_SPREAD), flat + 0.1, flat)
 
 
 def _bumps(scale: Array, width: float) -> Array:

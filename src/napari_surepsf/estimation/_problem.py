@@ -1,4 +1,4 @@
-"""From a measurement to the SURE that is minimised: choose the noise model and the prior."""
+"""From a measurement to the SURE that is minimised."""
 
 from collections.abc import Generator
 from dataclasses import dataclass, replace
@@ -7,132 +7,94 @@ import numpy as np
 
 from .._arrays import Array
 from .._steps import Progress
+from ..models._model import Model
 from ._cells import Cells, reduce_to_cells
 from ._coordinates import Coordinates
-from ._likelihood import Likelihood, Pilot
+from ._explanation import Explanation, explain, misfit
 from ._measurement import Measurement
-from ._noise import NoiseShapes, find_noise
-from ._prior import HABITS, Prior, known_prior, specimen_prior
-from ._rough import Band, find_band
+from ._noise import find_noise
 from ._settings import ORDER_BOUNDS, EstimateSettings, build_model
-from ._specimen import classify, spectral_slope
+from ._specimen import spectral_slope
 from ._sure import Objective, State, difference_penalty
-
-_USUAL_AXIAL_STEP = 2.0  # in lateral pixels, where the spacing is not known
 
 
 @dataclass(frozen=True, kw_only=True)
 class Problem:
     measurement: Measurement
-    noise: NoiseShapes
     cells: Cells
-    band: Band
-    specimen: str
-    prior: Prior
-    pilot: Pilot
-    floor: float  # the white noise's variance, as used
+    explanation: Explanation
+    unaided: Explanation  # without the user's noise level and specimen, to check them against
+    tolerance: Array  # per cell, power that the PSF model is not asked to explain
     objective: Objective
     start: State
 
-    @property
-    def noise_power(self) -> Array:
-        """Per cell."""
-        return self.pilot.noise
-
-    @property
-    def sure_noise(self) -> Array:
-        """Per cell, what SURE counts as noise."""
-        return self.pilot.noise
+    def noise_sigma(self, explanation: Explanation) -> float:
+        """Per pixel, without scan lines."""
+        variance = np.average(explanation.best.floor, weights=self.cells.count) - self.measurement.dither
+        return float(max(variance, 1e-4 * self.measurement.dither) ** 0.5)
 
 
 def pose(measurement: Measurement, settings: EstimateSettings) -> Generator[Progress, None, Problem]:
-    grid, shape = measurement.grid, measurement.shape
-    model = build_model(settings, len(shape), len(measurement.window.tapers[0]))
+    model = build_model(settings, len(measurement.shape), len(measurement.window.tapers[0]))
     coordinates = Coordinates(model, settings.symmetry, settings.fixed)
-    given = _given_floor(measurement, settings)
-    noise = find_noise(measurement, given, bands=np.ndim(settings.noise) == 0)
-    cells = reduce_to_cells(measurement, noise)
-    band = find_band(cells)
-
-    def prior_of(specimen: str) -> Prior:
-        if settings.image_spectrum is not None:
-            return known_prior(cells.average(grid.resample(settings.image_spectrum, shape, "image spectrum")))
-        return specimen_prior(cells.frequencies, _stretch(settings, len(shape)), band.edge, HABITS[specimen])
-
-    def fit(prior: Prior, values: Array, steps: int = 30) -> Pilot:
-        likelihood = Likelihood(cells, coordinates, prior, floor_known=given is not None)
-        return likelihood.fit(values, band.inside, steps)
-
-    specimen = "continuous" if settings.specimen == "auto" else settings.specimen
-    prior, pilots = prior_of(specimen), []
-    for guess in model.guesses(band.blur):
-        yield Progress("Learning the specimen and the noise")
-        pilots.append(fit(prior, coordinates.admit(guess)))
-    pilot = min(pilots, key=lambda each: each.cost)
-    if settings.specimen == "auto" and settings.image_spectrum is None:
-        specimen = classify(pilot, prior, measurement.patch, band.edge)
-        if specimen != "continuous":
-            yield Progress("Learning the specimen and the noise")
-            prior = prior_of(specimen)
-            pilot = fit(prior, pilot.values)
-    floor = float(pilot.amounts[0] * noise.floor)
-    objective, order = _objective(cells, coordinates, prior, pilot, floor, settings)
-    return Problem(
-        measurement=measurement,
-        noise=noise,
-        cells=cells,
-        band=band,
-        specimen=specimen,
-        prior=prior,
-        pilot=pilot,
-        floor=floor,
-        objective=objective,
-        start=objective.best_regularization(State(pilot.values, -4.0, order)),
-    )
-
-
-def _given_floor(measurement: Measurement, settings: EstimateSettings) -> Array | None:
-    if isinstance(settings.noise, str):
-        return None
-    if np.ndim(settings.noise) == 0:
-        return np.full(measurement.power.shape, float(settings.noise) ** 2)
-    return measurement.grid.resample(np.asarray(settings.noise), measurement.shape, "noise spectrum")
-
-
-def _stretch(settings: EstimateSettings, ndim: int) -> Array:
-    spacing = np.array(
-        (_USUAL_AXIAL_STEP, 1, 1)[-ndim:] if settings.spacing is None else settings.spacing, float
-    )
-    stretch: Array = np.sqrt(spacing[-1] * spacing[-2]) / spacing
-    return stretch
-
-
-def _objective(
-    cells: Cells,
-    coordinates: Coordinates,
-    prior: Prior,
-    pilot: Pilot,
-    floor: float,
-    settings: EstimateSettings,
-) -> tuple[Objective, float]:
-    """SURE, and the order to report or to start from."""
+    if np.ndim(settings.noise):
+        shapes = (
+            measurement.grid.resample(np.asarray(settings.noise), measurement.shape, "noise spectrum")[None]
+            + measurement.dither
+        )
+    else:
+        shapes = find_noise(measurement)
+    cells = reduce_to_cells(measurement, shapes)
+    unaided, explanation = yield from explain(measurement, cells, coordinates, settings)
+    best = explanation.best
+    variance = float(np.average(best.floor, weights=cells.count))
+    log_specimen = sum(chance * pilot.log_specimen for chance, pilot in explanation.candidates)
+    noise = sum(chance * pilot.noise for chance, pilot in explanation.candidates)
+    # SURE looks where the signal sinks into the noise. In a bright image that is the far tail of |H|², which
+    # says little of the PSF's width if the model is only approximate. So its error is counted as noise.
+    tolerance = (settings.order is None) * _model_error(model, cells, explanation) * np.exp(log_specimen)
     objective = Objective(
         coordinates=coordinates,
         frequencies=cells.frequencies,
         share=cells.count / cells.pixels,
-        ratio=cells.power / pilot.noise,
-        log_penalty=np.log(pilot.noise / floor),
+        ratio=(cells.power + tolerance) / (noise + tolerance),
+        log_penalty=np.log((noise + tolerance) / variance),
     )
-    if settings.order == "optimize":
-        return replace(objective, differences=True, order_free=True), 1.0
-    if settings.order is not None:
-        return replace(objective, differences=True), float(settings.order)
-    order = (
-        float(np.clip(spectral_slope(pilot, prior, -0.7, 0.3) / 2, *ORDER_BOUNDS))
-        if prior.scale.any()
-        else 1.0
+    if settings.order is None:
+        order = (
+            float(np.clip(spectral_slope(best, -0.7, 0.3) / 2, *ORDER_BOUNDS))
+            if best.prior.scale.any()
+            else 1.0
+        )
+        # Scaled to meet the paper's D where signal and noise cross, so that λ means the same with both.
+        passed = best.signal / (best.signal + best.noise)
+        level = np.average(
+            difference_penalty(cells.frequencies, order)[0] + log_specimen,
+            weights=cells.count * passed * (1 - passed) + 1e-30,
+        )
+        objective = replace(objective, log_penalty=objective.log_penalty - log_specimen + level)
+    else:
+        free = settings.order == "optimize"
+        order, objective = (
+            1.0 if free else float(settings.order),
+            replace(objective, differences=True, order_free=free),
+        )
+    return Problem(
+        measurement=measurement,
+        cells=cells,
+        explanation=explanation,
+        unaided=unaided,
+        tolerance=tolerance,
+        objective=objective,
+        start=objective.best_regularization(State(best.values, -4.0, order)),
     )
-    # Scaled to meet the paper's D where signal and noise cross, so that λ means the same with both.
-    crossing = cells.count * pilot.signal * pilot.noise / (pilot.signal + pilot.noise) ** 2 + 1e-300
-    level = np.average(difference_penalty(cells.frequencies, order)[0] + pilot.log_specimen, weights=crossing)
-    return replace(objective, log_penalty=objective.log_penalty - pilot.log_specimen + level), order
+
+
+def _model_error(model: Model, cells: Cells, explanation: Explanation) -> float:
+    """Below which |H|² an approximate model stops describing this image's blur."""
+    if not model.accuracy:
+        return 0.0
+    if explanation.specimen != "points":
+        return model.accuracy * (1 - explanation.candidates[0][0])  # as far as the blur has a cut-off
+    # Points have a flat spectrum, so whatever the model misses is the PSF's own shape.
+    return min(model.accuracy + 6 * misfit(cells, explanation.best) ** 2, 0.2)

@@ -18,8 +18,8 @@ class Band:
     inside: Array  # per cell, whether it clearly holds signal
 
 
-def find_band(cells: Cells) -> Band:
-    ratio = cells.power / cells.noise_shapes.sum(axis=0)
+def find_band(cells: Cells, noise: Array) -> Band:
+    ratio = cells.power / noise
     inside = ratio > 2 + 4 / np.sqrt(cells.samples) + 4 / cells.samples
     *axial, y, x = cells.frequencies
     # A little weight everywhere keeps the ellipse defined where there is no signal at all.

@@ -1,18 +1,127 @@
 """Reasons not to trust a fit, in plain words, each with what to do."""
 
+from collections.abc import Iterator
+
+import numpy as np
+
+from ._explanation import misfit
 from ._fit import Fit
+from ._optics import diffraction_limit
 from ._problem import Problem
+from ._settings import ORDER_BOUNDS
 
 TOO_LITTLE_SIGNAL = (
     "There is too little signal above the noise to measure the blur. Choose a brighter or more detailed "
     "region, pool several frames, or expose for longer."
 )
+_FEWEST_SAMPLES = 25  # independent Fourier coefficients that clearly hold signal
+_WIDEST_INTERVAL = 1.9  # high over low
+_WORST_MISFIT = 0.28
+_NYQUIST_WIDTH = 2.0  # pixels per FWHM
+_FEWEST_WIDTHS = 4  # across the image
+_NOISE_TOLERANCE = 0.08
+_CONFOCAL_GAIN = 0.7  # a closed pinhole narrows the widefield PSF by √2 at most
 
 
 def find_warnings(fit: Fit, problem: Problem) -> tuple[str, ...]:
-    warnings = []
-    if problem.cells.samples[problem.band.inside].sum() < 40:
-        warnings.append(TOO_LITTLE_SIGNAL)
+    # With no signal everything else is wrong too, and saying so would bury the cause.
+    if problem.cells.samples[problem.unaided.band.inside].sum() < _FEWEST_SAMPLES:
+        return (TOO_LITTLE_SIGNAL,)
+    checks = (_noise, _pixels, _solution, _sampling, _optics, _model)
+    return tuple(warning for check in checks for warning in check(fit, problem))
+
+
+def _noise(fit: Fit, problem: Problem) -> Iterator[str]:
+    unaided = problem.unaided
+    if unaided.correlated:
+        yield (
+            "The noise is correlated between pixels, as after interpolation, compression or denoising. The "
+            "widths include that smoothing and may be far off. Use the raw image if you have it."
+        )
+    seen, dither = problem.noise_sigma(unaided), problem.measurement.dither**0.5
+    tolerance = max(_NOISE_TOLERANCE, 1.5 * unaided.best.floor_spread)
+    if (
+        not isinstance(fit._settings.noise, str)
+        and abs(np.log(np.hypot(fit.noise_sigma, dither) / np.hypot(seen, dither))) > tolerance
+    ):
+        yield (
+            f"The noise level given, {fit.noise_sigma:.3g}, contradicts the image, which shows {seen:.3g}. A "
+            "wrong level biases the widths. Use the automatic one."
+        )
+
+
+def _pixels(fit: Fit, problem: Problem) -> Iterator[str]:
+    if problem.measurement.saturated:
+        yield (
+            f"{problem.measurement.saturated:.1%} of the pixels are saturated, in too many places to leave them "
+            "out, which distorts the widths. Choose a dimmer region, or lower the exposure."
+        )
+    if problem.measurement.seamed:
+        yield "The image's opposite borders do not meet, so it is not periodic. Set the boundary to 'auto'."
+
+
+def _solution(fit: Fit, problem: Problem) -> Iterator[str]:
     if not fit.converged:
-        warnings.append("The solver did not converge. Use the 'auto' solver, or allow more iterations.")
-    return tuple(warnings)
+        yield (
+            f"The solver did not converge in {len(fit.history)} iterations. Use the 'auto' solver, or allow "
+            "more iterations."
+        )
+    for parameter in problem.objective.coordinates.parameters:
+        value = fit.params[parameter.name]
+        at_high, at_low = value >= 0.999 * parameter.high, value <= 1.001 * parameter.low
+        if (parameter.kind == "scale" and (at_high or at_low)) or (parameter.kind == "size" and at_high):
+            yield (
+                f"{parameter.label} ran into its bound, {value:.3g}, so it was not measured. Check the noise "
+                "level and the optics, or try another model or region."
+            )
+    if fit._settings.order == "optimize" and fit.order in ORDER_BOUNDS:
+        yield f"The order ran into its bound, {fit.order:g}. Leave the order automatic."
+    if (ratio := max(high / low for low, high in fit.fwhm_interval)) > _WIDEST_INTERVAL:
+        yield (
+            f"The width is uncertain by a factor of {ratio**0.5:.1f} either way. Choose a larger or brighter "
+            "region with finer detail, and leave the order automatic."
+        )
+
+
+def _sampling(fit: Fit, problem: Problem) -> Iterator[str]:
+    widths = np.array(fit.fwhm) / (fit.spacing or 1)
+    names = np.array(list("zyx"[-len(widths) :]))
+    if (coarse := widths < _NYQUIST_WIDTH).any():
+        yield (
+            f"The image is undersampled along {' and '.join(names[coarse])}: the PSF spans fewer than two pixels, "
+            "so its width is unreliable and there is little blur to remove. Acquire with smaller pixels or steps."
+        )
+    sides = np.array([len(taper) for taper in problem.measurement.window.tapers])
+    if (short := _FEWEST_WIDTHS * widths > sides).any():
+        yield (
+            f"The image is too short along {' and '.join(names[short])} beside its blur. Use a region or stack "
+            "at least ten times as long as the PSF is wide."
+        )
+
+
+def _optics(fit: Fit, problem: Problem) -> Iterator[str]:
+    limits = diffraction_limit(fit)
+    # An approximate model may be describing a confocal; the diffraction models describe widefield optics.
+    allowance = _CONFOCAL_GAIN if problem.objective.coordinates.model.accuracy else 0.9
+    narrow = [
+        (width, limit)
+        for width, limit in zip(fit.fwhm, limits or (), strict=False)
+        if limit and width < allowance * limit
+    ]
+    if narrow:
+        yield (
+            f"The PSF, {narrow[-1][0]:.3g} µm wide, is narrower than the stated optics allow ({narrow[-1][1]:.3g} µm). "
+            "Check the pixel size, NA and wavelength, and that the image was not sharpened or super-resolved."
+        )
+
+
+def _model(fit: Fit, problem: Problem) -> Iterator[str]:
+    if misfit(problem.cells, problem.explanation.best) > _WORST_MISFIT:
+        yield (
+            "The model fits the image's spectrum badly, so the widths may be off. Try another PSF model or "
+            "kind of specimen, or a region without a repeating pattern."
+        )
+    caveat = problem.objective.coordinates.model.caveat
+    learnt_flat = fit.specimen == "points" and fit._settings.order is None
+    if caveat and not learnt_flat and fit._settings.image_spectrum is None:
+        yield caveat

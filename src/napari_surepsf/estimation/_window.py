@@ -9,6 +9,7 @@ from .._arrays import Array
 
 _TAPER_SHARE = 0.125  # of each side, at each end
 _SHORTEST_TAPER = 24  # pixels
+LEAST_WEIGHT = 0.1  # mean squared weight that holes should spare
 
 
 @dataclass(frozen=True)
@@ -30,21 +31,29 @@ def taper(side: int) -> Array:
 
 
 def hole_weights(holes: Array) -> Array:
-    """Zero on the holes, rising smoothly to one away from them."""
-    reach = _reaches(holes.shape)
-    grown = ndimage.maximum_filter(holes, [6 * half + 1 for half in reach])
-    return _smooth((~grown).astype(np.float32), reach).clip(0, 1)
+    """Zero on the holes, rising smoothly to one away from them; steeply only if little is left otherwise."""
+    wanted = LEAST_WEIGHT * (1 - holes.mean())
+    for longest in (8, 4, 2):
+        reach = [min(half, longest) for half in _reaches(holes.shape)]
+        grown = ndimage.maximum_filter(holes, [6 * half - 1 for half in reach])
+        weights = _smooth((~grown).astype(np.float32), reach).clip(0, 1)
+        if np.mean(weights**2) >= wanted:
+            break
+    return weights
 
 
 def apply_window(image: Array, weights: Array | None, *, periodic: bool) -> Window:
     """Centre the float32 image on zero and fade it out, in place."""
     tapers = tuple(np.ones(side) if periodic else taper(side) for side in image.shape)
     if weights is not None:
-        # Fading to the local mean, not to zero, keeps a hole's outline from becoming a structure.
-        background = _smooth(image, [2 * half for half in _reaches(image.shape)])
+        # Fading to the local mean, not to zero, keeps a hole's outline from becoming a structure. That mean
+        # is weakened as much as the rest is on average, so that the spectrum keeps its shape.
+        reach = [3 * half for half in _reaches(image.shape)]
+        trust = weights + np.float32(1e-3)
+        background = _smooth(image * trust, reach) / _smooth(trust, reach)
         image -= background
         image *= weights
-        image += background
+        image += background * np.sqrt(np.mean(weights**2))
     mean = image
     for each in reversed(tapers):
         mean = mean @ (each / each.sum()).astype(np.float32)

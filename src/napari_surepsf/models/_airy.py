@@ -10,6 +10,12 @@ from ._response import Response, from_transfer
 FWHM_TIMES_CUTOFF = 1.029
 
 
+def aperture_transfer(relative: Array) -> tuple[Array, Array]:
+    """H and its derivative, at frequencies from 0 to 1 in units of the cut-off."""
+    root = np.sqrt(1 - relative**2)
+    return 2 / np.pi * (np.arccos(relative) - relative * root), -4 / np.pi * root
+
+
 class Airy(Model):
     name = "airy"
     summary = "The diffraction pattern of a perfect lens. Suits thin, focused widefield and TIRF specimens."
@@ -18,13 +24,15 @@ class Airy(Model):
     def response(self, values: Array, frequencies: Frequencies) -> Response:
         (cutoff,) = values
         relative = np.minimum(np.hypot(frequencies[0] / self._aspect, frequencies[1]) / cutoff, 1)
-        root = np.sqrt(1 - relative**2)
-        first = 4 / np.pi * relative * root / cutoff
-        second = 4 / np.pi * relative * (3 * relative**2 - 2) / cutoff**2
-        second = np.divide(second, root, out=np.zeros_like(root), where=root > 0)
-        return from_transfer(
-            2 / np.pi * (np.arccos(relative) - relative * root), first[None], second[None, None]
+        transfer, slope = aperture_transfer(relative)
+        first = -slope * relative / cutoff
+        second = np.divide(
+            (4 / np.pi) ** 2 * relative * (2 - 3 * relative**2),
+            slope * cutoff**2,
+            out=np.zeros_like(slope),
+            where=slope < 0,
         )
+        return from_transfer(transfer, first[None], second[None, None])
 
     def guesses(self, blur: RoughBlur) -> list[Array]:
         width = FWHM_PER_SIGMA * (blur.sigma_x * blur.sigma_y * self._aspect) ** 0.5

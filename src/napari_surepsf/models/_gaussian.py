@@ -3,10 +3,11 @@
 import numpy as np
 
 from .._arrays import Array
+from ._airy import FWHM_TIMES_CUTOFF, aperture_transfer
 from ._angled import ANGLE, DEGREE, AngledModel, extents, rotate
 from ._kernels import FWHM_PER_SIGMA
-from ._model import Acquisition, Frequencies, Parameter, RoughBlur
-from ._response import Response
+from ._model import Acquisition, Frequencies, Model, Parameter, RoughBlur
+from ._response import Response, from_transfer
 
 _RATE = -4 * np.pi**2
 
@@ -15,6 +16,7 @@ class Gaussian(AngledModel):
     name = "gaussian"
     summary = "A bell-shaped blur that may be oval and tilted. Suits most images; start here."
     dimensions = (2, 3)
+    accuracy = 0.008  # an Airy pattern of the same width parts from it here
 
     def __init__(self, acquisition: Acquisition) -> None:
         super().__init__(acquisition)
@@ -46,7 +48,30 @@ class Gaussian(AngledModel):
     def radius(self, values: Array) -> tuple[float, ...]:
         return tuple(4.5 * sigma for sigma in (*values[3:], *extents(*values[:3])))
 
+    def log_power(self, values: Array, frequencies: Frequencies) -> Array:
+        squares = np.square([*rotate(frequencies, values[2]), *frequencies[:-2]])
+        log_power: Array = _RATE * np.delete(values, 2) ** 2 @ squares
+        return log_power
+
+    def band_limited(self) -> Model:
+        return _OvalAiry(self.acquisition)
+
     def widths(self, values: Array) -> Array:
         # A section through the centre is narrower than the projection when the PSF is tilted.
         sections = 1 / np.array(extents(1 / values[0], 1 / values[1], values[2]))
         return FWHM_PER_SIGMA * np.array([*values[3:], *sections])
+
+
+class _OvalAiry(Gaussian):
+    """An Airy pattern stretched to the Gaussian's widths. Only the likelihood uses it, which needs no curvature."""
+
+    _PER_LOG_POWER = (FWHM_PER_SIGMA / FWHM_TIMES_CUTOFF) ** 2 / _RATE
+
+    def response(self, values: Array, frequencies: Frequencies) -> Response:
+        gaussian = super().response(values, frequencies)
+        relative = np.sqrt(self._PER_LOG_POWER * gaussian.log_power).clip(1e-9, 1)
+        transfer, slope = aperture_transfer(relative)
+        return from_transfer(transfer, slope * self._PER_LOG_POWER / (2 * relative) * gaussian.slopes)
+
+    def log_power(self, values: Array, frequencies: Frequencies) -> Array:
+        return self.response(values, frequencies).log_power

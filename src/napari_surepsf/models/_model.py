@@ -63,6 +63,8 @@ class Model(ABC):
     dimensions: ClassVar[tuple[int, ...]] = (2,)
     solver: ClassVar[str] = "newton"  # what "auto" means
     caveat: ClassVar[str | None] = None  # a warning wherever the specimen's own spectrum is uncertain
+    # For a model that only approximates real optics: below this |H|² it says nothing about them.
+    accuracy: ClassVar[float] = 0.0
     parameters: tuple[Parameter, ...]
 
     def __init__(self, acquisition: Acquisition) -> None:
@@ -93,6 +95,10 @@ class Model(ABC):
     def widths(self, values: Array) -> Array:
         """FWHM in pixels along each axis, through the centre."""
         return axis_widths(self.kernel(values))
+
+    def band_limited(self) -> "Model | None":
+        """A twin with the same parameters and widths whose H ends at a cut-off, as a real lens's does."""
+        return None
 
     def canonical(self, values: Array) -> Array:
         """The one spelling of a PSF that has several."""
