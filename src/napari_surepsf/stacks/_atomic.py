@@ -31,7 +31,7 @@ def atomic_path(path: StrPath, *, overwrite: bool = False) -> Iterator[Path]:
                 os.fsync(file.fileno())
             draft.replace(path)
     finally:
-        _remove(draft)
+        remove(draft)
 
 
 def write_text(path: StrPath, text: str, *, overwrite: bool = False) -> None:
@@ -64,10 +64,10 @@ def _replace_folder(draft: Path, path: Path) -> None:
     if os.path.lexists(path):
         path.rename(old)
     draft.rename(path)
-    _remove(old)
+    remove(old)
 
 
-def _remove(path: Path) -> None:
+def remove(path: Path) -> None:
     if path.is_dir() and not path.is_symlink():
         shutil.rmtree(path, ignore_errors=True)
     else:

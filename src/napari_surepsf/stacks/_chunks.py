@@ -2,11 +2,14 @@
 
 import itertools
 import math
+import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import psutil
+
+from .._errors import InputError
 
 Box = tuple[slice, ...]
 
@@ -30,6 +33,14 @@ def memory_budget(gigabytes: float | None) -> int:
         return min(free, int(_CONTAINER_LIMIT.read_text())) // 2
     except (OSError, ValueError):  # no container, or no limit
         return free // 2
+
+
+def require_disk(folder: Path, need: int) -> None:
+    if need > (free := shutil.disk_usage(folder).free):
+        raise InputError(
+            f"The result needs {readable_size(need)} on disk, and {folder} has only {readable_size(free)} "
+            "free. Make room there, or choose a part of the image."
+        )
 
 
 def readable_size(size: float) -> str:

@@ -24,6 +24,7 @@ class Job:
     """The options of `deconvolve_stack`, which documents them.
 
     `axes`, `wavelengths` (one per channel), and spacing and optics in `estimate` override the stack's.
+    `residual` asks for the image less its result blurred again, as well.
     """
 
     estimate: EstimateSettings = field(default_factory=EstimateSettings)
@@ -38,6 +39,7 @@ class Job:
     map_tile: int | None = None
     psf: FitSet | Psf | None = None
     memory: float | None = None
+    residual: bool = False
 
     def __post_init__(self) -> None:
         for wavelength in self.wavelengths:
@@ -106,6 +108,17 @@ def spatial_axes(stack: Stack, job: Job) -> str:
         planar = job.map_tile is not None or job.restore.method == "bm3d" or 3 not in dimensions
         volume = not planar and depth >= (_LEAST_DEPTH if 2 in dimensions else 2)
     return "ZYX" if volume else "YX"
+
+
+def channel_settings(stack: Stack, spatial: str, job: Job, channel: int) -> EstimateSettings:
+    """The settings of one channel's estimate, with the (prepared) stack's spacing and optics."""
+    return replace(
+        job.estimate,
+        spacing=stack.steps(spatial),
+        wavelength=dict(enumerate(stack.wavelengths)).get(channel),
+        na=stack.na,
+        immersion_index=stack.immersion_index,
+    )
 
 
 def layout_of(stack: Stack, spatial: str) -> str:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Generator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -17,7 +17,7 @@ from ..estimation._map import map_steps
 from ..estimation._measurement import Measurement, measure, pool
 from ..estimation._settings import EstimateSettings
 from ._chunks import Box, core_shape, equal_tiles, memory_budget, readable_size, spread
-from ._description import Job, layout_of, pieces, spatial_axes
+from ._description import Job, channel_settings, layout_of, pieces, spatial_axes
 from ._fit_set import FitSet, describe_place
 from ._stack import Stack
 from ._tasks import Steps, Task, reading, run_tasks
@@ -103,14 +103,7 @@ class _Group:
 
     @property
     def settings(self) -> EstimateSettings:
-        wavelengths = self.stack.wavelengths
-        return replace(
-            self.job.estimate,
-            spacing=self.stack.steps(self.spatial),
-            wavelength=wavelengths[self.channel] if self.channel < len(wavelengths) else None,
-            na=self.stack.na,
-            immersion_index=self.stack.immersion_index,
-        )
+        return channel_settings(self.stack, self.spatial, self.job, self.channel)
 
     def fit(self, client: Any) -> Steps[Fit]:
         room = memory_budget(self.job.memory) // _BYTES_PER_PIXEL

@@ -1,29 +1,16 @@
 """The one entry for N-dimensional data, shared by the widget, the command and scripts."""
 
 from collections.abc import Generator
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from ._description import Job, given_psfs, prepared
 from ._estimating import Fitted, Record, Started, estimate_all
 from ._fit_set import FitSet
-from ._restoring import Choice, require_room, restore_all
+from ._restoring import Outcome, require_room, restore_all
 from ._stack import Stack
 
 __all__ = ["Fitted", "Job", "Outcome", "Record", "Stack", "Started", "estimate_steps", "job_steps"]
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Outcome:
-    """`restored` has the input's axes in their order, and float32 data: NumPy, or Dask if it is on disk.
-
-    `choices` says per channel how it was restored, and is None for a channel without a PSF.
-    """
-
-    fits: FitSet
-    restored: Stack
-    choices: tuple[Choice | None, ...]
 
 
 def estimate_steps(stack: Stack, job: Job, *, client: Any = None) -> Generator[Record, None, FitSet]:
@@ -45,5 +32,4 @@ def job_steps(
         fits = yield from estimate_all(selected, job, client)
     else:
         fits = given_psfs(stack, job, job.psf)
-    restored, choices = yield from restore_all(selected, job, fits, client, scratch)
-    return Outcome(fits=fits, restored=restored, choices=choices)
+    return (yield from restore_all(selected, job, fits, client, scratch))

@@ -33,7 +33,7 @@ class Source:
 
         windows = _Windows(tuple(shape), np.dtype(dtype).newbyteorder("="), read_alone)
         meta = np.empty((0,) * len(shape), windows.dtype)
-        return dask.array.from_array(windows, tuple(chunks), name=False, fancy=False, meta=meta)
+        return dask.array.from_array(windows, tuple(chunks), name=False, fancy=False, meta=meta)  # type: ignore[no-untyped-call]
 
     def planes(
         self,

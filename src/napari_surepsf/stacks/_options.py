@@ -14,11 +14,19 @@ from ._fit_set import as_fit_set
 
 _ESTIMATE = tuple(field.name for field in fields(EstimateSettings))
 _RESTORE = tuple(field.name for field in fields(RestoreSettings))
-_OWN = tuple(field.name for field in fields(Job) if field.name not in ("estimate", "restore", "wavelengths"))
+_OWN = tuple(
+    field.name
+    for field in fields(Job)
+    if field.name not in ("estimate", "restore", "wavelengths", "residual")
+)
 MEASURING_ONLY = (
     *(name for name in _ESTIMATE if name not in ("spacing", "wavelength", "na", "immersion_index")),
     *("time", "region", "mask", "map_tile"),
 )
+
+
+def flag_for(option: str) -> str:
+    return "--" + option.replace("_", "-")
 
 
 def job_from(options: Mapping[str, Any]) -> Job:

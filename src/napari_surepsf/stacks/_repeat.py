@@ -15,7 +15,7 @@ import numpy as np
 
 from ._description import Job, calibrated
 from ._fit_set import FitSet, as_fit_set, entries
-from ._options import MEASURING_ONLY, changed_options
+from ._options import MEASURING_ONLY, changed_options, flag_for
 from ._stack import Stack
 
 
@@ -35,7 +35,7 @@ def shell_command(stack: Stack, job: Job, *, source: Path | None = None) -> str:
             words += ["--psf", "PSF.tif"] if _is_measured(as_fit_set(value)) else ["--fit", "FIT.json"]
         else:
             words += [
-                f"--{name.replace('_', '-')}",
+                flag_for(name),
                 f"{name.upper()}.tif" if _in_memory(value) else _word(value),
             ]
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)

@@ -1,7 +1,6 @@
 """Restores every single image of a stack, in overlapping chunks where one is too large."""
 
 import math
-import shutil
 import tempfile
 from collections.abc import Generator
 from dataclasses import dataclass, replace
@@ -17,6 +16,7 @@ from .._steps import Progress
 from ..restoration._apply import apply_steps
 from ..restoration._optics import require_same_field
 from ..restoration._plan import Plan, bytes_per_pixel, plan_steps
+from ..restoration._residual import reblur
 from ._chunks import (
     Box,
     Chunk,
@@ -26,12 +26,14 @@ from ._chunks import (
     memory_budget,
     outer_pixels,
     readable_size,
+    require_disk,
     spread,
 )
 from ._description import Job, layout_of, pieces, spatial_axes
 from ._fit_set import FitSet, Psf
 from ._lazy import Source
-from ._stack import Stack
+from ._results import empty_result, finished, goes_to_disk, result_bytes
+from ._stack import Stack, Where
 from ._tasks import Steps, Task, reading, run_tasks
 
 # By the number of spatial axes. A volume's margins are deep, so it is cut only when it must be.
@@ -41,8 +43,6 @@ _SMALLEST_CHUNK = 96  # pixels per side that even a narrow PSF needs, margins in
 _SAMPLES = 9
 # The methods use all cores themselves, so more blocks at once would cost memory and gain little.
 _SIDE_BY_SIDE_BYTES = 2**30
-_RESULT_BYTES = 2**29  # a larger result goes to disk
-_STORED_SIDE = 512
 
 
 @dataclass(frozen=True)
@@ -54,27 +54,29 @@ class Choice:
     iterations: int | None
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Outcome:
+    """`restored` has the input's axes in their order, and float32 data: NumPy, or Dask if it is on disk.
+
+    `residual` is alike, if the job asks for it. `choices` is per channel, and None for one without a PSF.
+    """
+
+    fits: FitSet
+    restored: Stack
+    residual: Stack | None
+    choices: tuple[Choice | None, ...]
+
+
+_Blocks = tuple[Array, Array | None]  # restored, and the residual
+
+
 def require_room(stack: Stack, job: Job, scratch: Path | None) -> None:
     """Refuse, before any work is done, what neither chunks nor the disk can make room for."""
     spatial = spatial_axes(stack, job)
     smallest = math.prod(min(stack.size(letter), _SMALLEST_CHUNK) for letter in spatial)
     _require_memory(smallest * bytes_per_pixel(job.restore, len(spatial)), job)
-    if _goes_to_disk(stack, job):
-        folder = scratch or Path(tempfile.gettempdir())
-        need, free = result_bytes(stack, job), shutil.disk_usage(folder).free
-        if need > free:
-            raise InputError(
-                f"The result takes {readable_size(need)}, too much for memory, and {folder} has only "
-                f"{readable_size(free)} free. Make room there, or choose a part of the image."
-            )
-
-
-def result_bytes(stack: Stack, job: Job) -> int:
-    return 4 * stack.size(stack.axes) * job.restore.upsample**2
-
-
-def _goes_to_disk(stack: Stack, job: Job) -> bool:
-    return result_bytes(stack, job) > min(_RESULT_BYTES, memory_budget(job.memory) // 2)
+    if goes_to_disk(stack, job):
+        require_disk(scratch or Path(tempfile.gettempdir()), result_bytes(stack, job))
 
 
 def _require_memory(need: int, job: Job) -> None:
@@ -87,11 +89,12 @@ def _require_memory(need: int, job: Job) -> None:
 
 def restore_all(
     stack: Stack, job: Job, fits: FitSet, client: Any, scratch: Path | None
-) -> Generator[Progress, None, tuple[Stack, tuple[Choice | None, ...]]]:
-    source = Source()
+) -> Generator[Progress, None, Outcome]:
+    on_disk = Source() if goes_to_disk(stack, job) else None
     try:
-        result = _empty_result(stack, job, source, scratch)
-        restorer = _Restorer(stack, result, job, spatial_axes(stack, job))
+        restored = empty_result(stack, job.restore.upsample, on_disk, scratch)
+        residual = empty_result(stack, 1, on_disk, scratch) if job.residual else None
+        restorer = _Restorer(stack, job, restored, residual)
         choices = []
         for channel in range(stack.size("C")):
             psfs = fits.fits[channel if len(fits.fits) > 1 else 0]
@@ -99,41 +102,28 @@ def restore_all(
         room = memory_budget(job.memory) if job.memory else min(memory_budget(None), _SIDE_BY_SIDE_BYTES)
         yield from run_tasks(restorer.tasks, "Deconvolving", at_once=room // restorer.need, client=client)
     except BaseException:
-        source.close()
+        if on_disk:
+            on_disk.close()
         raise
-    if not isinstance(stored := result.data, np.ndarray):
-        result = replace(
-            result, data=source.array(stored.shape, stored.dtype, stored.__getitem__, stored.chunks)
-        )
-    return result, tuple(choices)
-
-
-def _empty_result(stack: Stack, job: Job, source: Source, scratch: Path | None) -> Stack:
-    factors = {letter: job.restore.upsample if letter in "YX" else 1 for letter in stack.axes}
-    shape = tuple(side * factors[letter] for letter, side in stack.sizes.items())
-    spacing = {letter: step / factors.get(letter, 1) for letter, step in stack.spacing.items()}
-    if not _goes_to_disk(stack, job):
-        return replace(stack, data=np.empty(shape, np.float32), spacing=spacing)
-    import zarr
-
-    folder = tempfile.mkdtemp(".partial", ".surepsf-", scratch)
-    source.resources.callback(shutil.rmtree, folder, ignore_errors=True)
-    chunks = [min(side, _STORED_SIDE) if a in "YXS" else 1 for a, side in zip(stack.axes, shape, strict=True)]
-    # Noisy floats hardly compress, and the folder does not last.
-    data = zarr.create_array(folder, shape=shape, dtype="float32", chunks=tuple(chunks), compressors=None)
-    return replace(stack, data=data, spacing=spacing)
+    return Outcome(
+        fits=fits,
+        restored=finished(restored, on_disk),
+        residual=residual and finished(residual, on_disk),
+        choices=tuple(choices),
+    )
 
 
 class _Restorer:
-    """Collects the tasks that fill `result`, and the memory that the largest of them needs."""
+    """Collects the tasks that fill the results, and the memory that the largest of them needs."""
 
-    def __init__(self, stack: Stack, result: Stack, job: Job, spatial: str) -> None:
-        self.tasks: list[Task[Array]] = []
+    def __init__(self, stack: Stack, job: Job, restored: Stack, residual: Stack | None) -> None:
+        self.tasks: list[Task[_Blocks]] = []
         self.need = 1
-        self._stack, self._result, self._job, self._spatial = stack, result, job, spatial
-        self._layout = layout_of(stack, spatial)
-        self._shape = tuple(map(stack.size, spatial))
-        self._scale = tuple(result.size(letter) // stack.size(letter) for letter in spatial)
+        self._stack, self._job, self._restored, self._residual = stack, job, restored, residual
+        self._spatial = spatial_axes(stack, job)
+        self._layout = layout_of(stack, self._spatial)
+        self._shape = tuple(map(stack.size, self._spatial))
+        self._scale = tuple(restored.size(letter) // stack.size(letter) for letter in self._spatial)
 
     def add_channel(
         self, channel: int, psfs: tuple[Psf | None, ...], psf_spacing: tuple[float, ...] | None
@@ -188,27 +178,38 @@ class _Restorer:
         self.need = max(self.need, cost * outer_pixels(self._shape, core, margin))
         _require_memory(self.need, self._job)
         for chunk in cut(self._shape, core, margin):
-            work = partial(_restore_chunk, plan=plan, chunk=chunk, scale=self._scale)
+            work = partial(
+                _restore_chunk, plan=plan, chunk=chunk, scale=self._scale, residual=self._job.residual
+            )
             for place in places:
-                keep = partial(self._write, place, _scaled(chunk.core, self._scale))
+                keep = partial(self._write, place, chunk.core)
                 self.tasks.append(Task(partial(self._read, place, chunk.outer), work, keep))
 
     def _read(self, place: dict[str, int], box: Box) -> Array:
-        return self._stack.read(place | dict(zip(self._spatial, box, strict=True)), self._layout)
+        return self._stack.read(self._where(place, box), self._layout)
 
-    def _write(self, place: dict[str, int], box: Box, block: Array) -> None:
-        self._result.write(place | dict(zip(self._spatial, box, strict=True)), self._layout, block)
+    def _write(self, place: dict[str, int], core: Box, blocks: _Blocks) -> None:
+        self._restored.write(self._where(place, _scaled(core, self._scale)), self._layout, blocks[0])
+        if self._residual and blocks[1] is not None:
+            self._residual.write(self._where(place, core), self._layout, blocks[1])
+
+    def _where(self, place: dict[str, int], box: Box) -> Where:
+        return {**place, **dict(zip(self._spatial, box, strict=True))}
 
 
-def _restore_chunk(block: Array, *, plan: Plan | None, chunk: Chunk, scale: tuple[int, ...]) -> Steps[Array]:
+def _restore_chunk(
+    block: Array, *, plan: Plan | None, chunk: Chunk, scale: tuple[int, ...], residual: bool
+) -> Steps[_Blocks]:
     if plan is None:
+        unchanged = block.astype(np.float32)
         for axis, factor in enumerate(scale):
-            block = block.repeat(factor, axis)
-        return block.astype(np.float32)
+            unchanged = unchanged.repeat(factor, axis)
+        return unchanged, np.zeros(block.shape, np.float32) if residual else None
     origin = [span.start for span in chunk.outer]
     restored = yield from apply_steps(block, plan, origin=origin)
-    within = tuple(slice(s.start - at, s.stop - at) for s, at in zip(chunk.core, origin, strict=True))
-    return restored[_scaled(within, scale)]
+    core = tuple(slice(s.start - at, s.stop - at) for s, at in zip(chunk.core, origin, strict=True))
+    left = (block - reblur(restored, plan, origin=origin))[core] if residual else None
+    return restored[_scaled(core, scale)], left
 
 
 def _scaled(box: Box, scale: tuple[int, ...]) -> Box:

@@ -67,7 +67,8 @@ class Stack:
     def read(self, where: Where, layout: str) -> Array:
         """One block, in memory, with the axes that remain in the order of `layout`."""
         index, kept = self._index(where)
-        return np.asanyarray(self.data[index]).transpose([kept.index(letter) for letter in layout])
+        block: Array = np.asanyarray(self.data[index])
+        return block.transpose([kept.index(letter) for letter in layout])
 
     def write(self, where: Where, layout: str, block: Array) -> None:
         index, kept = self._index(where)
@@ -106,4 +107,5 @@ def _sliceable(data: Any) -> Any:
 
     if isinstance(data, dask.array.Array):
         return data
-    return dask.array.from_array(data, chunks=getattr(data, "chunks", None) or "auto", name=False)
+    chunks = getattr(data, "chunks", None) or "auto"
+    return dask.array.from_array(data, chunks, name=False)  # type: ignore[no-untyped-call]

@@ -130,7 +130,7 @@ def connect(address: str | None) -> Iterator[Any]:
             "A scheduler needs dask.distributed. Install napari-surepsf with its 'cluster' extra."
         ) from error
     try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
+        client: Any = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
     except (OSError, ValueError) as error:
         raise InputError(
             f"No Dask scheduler answers at {address}. Check the address (tcp://HOST:8786) and that it runs."

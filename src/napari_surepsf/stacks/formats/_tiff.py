@@ -42,7 +42,7 @@ def read(path: Path, source: Source) -> Iterator[Stack]:
         ):
             table = lookup_table(np.asarray(series.keyframe.colormap).T)
             if table is not None:
-                data, labels = _looked_up(data, table, source), labels + ["S"] * (table.ndim - 1)
+                data, labels = _looked_up(data, table), labels + ["S"] * (table.ndim - 1)
         if series.kind == "ome" and images is not None:
             known = _ome(images, number)
         elif tiff.imagej_metadata:
@@ -119,13 +119,9 @@ def _pixels(series: Any, source: Source) -> Any:
     return source.array(series.shape, series.dtype, lambda box: np.asarray(tiles[box]), chunks)
 
 
-def _looked_up(indices: Any, table: Array, source: Source) -> Any:
-    def read_colours(box: Box) -> Array:
-        colours: Array = table[np.asarray(indices[box[: indices.ndim]])][..., *box[indices.ndim :]]
-        return colours
-
-    colours = table.shape[1:]
-    return source.array(indices.shape + colours, table.dtype, read_colours, indices.chunksize + colours)
+def _looked_up(indices: Any, table: Array) -> Any:
+    colours = {"new_axis": indices.ndim, "chunks": (*indices.chunks, 3)} if table.ndim > 1 else {}
+    return indices.map_blocks(lambda block: table[block], dtype=table.dtype, **colours)
 
 
 def _labels(tiff: Any, series: Any) -> list[str]:

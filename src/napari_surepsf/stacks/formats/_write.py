@@ -159,7 +159,7 @@ def write_psf(
     first = next(iter(present.values()))
     fit = first.fits[0] if isinstance(first, PsfMap) else first
     spacing = fit.spacing if isinstance(fit, Fit) and fit.spacing else fits.psf_spacing or spacing
-    pictures = _equally_large([_picture(each) for each in present.values()])
+    pictures = _equally_large([psf_picture(each) for each in present.values()])
     data = np.zeros((len(fits.fits[0]), len(fits.fits), *pictures[0].shape), np.float32)
     for place, picture in zip(present, pictures, strict=True):
         data[place] = picture
@@ -174,7 +174,7 @@ def write_psf(
     write_tiff(path, stack, overwrite=overwrite)
 
 
-def _picture(psf: Psf) -> Array:
+def psf_picture(psf: Psf) -> Array:
     if not isinstance(psf, PsfMap):
         return psf.psf if isinstance(psf, Fit) else np.asarray(psf)
     kernels = _equally_large([fit.psf for fit in psf.fits])

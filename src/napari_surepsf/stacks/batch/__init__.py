@@ -1,0 +1,1 @@
+"""Private. Many files into one folder: names, resuming and the summary."""
