@@ -2,7 +2,7 @@
 
 import math
 import tempfile
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -22,17 +22,16 @@ from ._chunks import (
     Chunk,
     core_shape,
     cut,
-    equal_tiles,
     memory_budget,
     outer_pixels,
     readable_size,
     require_disk,
-    spread,
 )
 from ._description import Job, layout_of, pieces, spatial_axes
 from ._fit_set import FitSet, Psf
 from ._lazy import Source
 from ._results import empty_result, finished, goes_to_disk, result_bytes
+from ._sample import most_typical, overview
 from ._stack import Stack, Where
 from ._tasks import Steps, Task, reading, run_tasks
 
@@ -40,7 +39,7 @@ from ._tasks import Steps, Task, reading, run_tasks
 _WHOLE_PIXELS = {2: 4096**2, 3: 2**28}
 _CHUNK_PIXELS = {2: 2048**2, 3: 2**26}
 _SMALLEST_CHUNK = 96  # pixels per side that even a narrow PSF needs, margins included
-_SAMPLES = 9
+_PLANNING_BYTES = 20  # per pixel
 # The methods use all cores themselves, so more blocks at once would cost memory and gain little.
 _SIDE_BY_SIDE_BYTES = 2**30
 
@@ -68,6 +67,7 @@ class Outcome:
 
 
 _Blocks = tuple[Array, Array | None]  # restored, and the residual
+_Planner = Callable[[Array], Steps[Plan]]
 
 
 def require_room(stack: Stack, job: Job, scratch: Path | None) -> None:
@@ -128,62 +128,57 @@ class _Restorer:
     def add_channel(
         self, channel: int, psfs: tuple[Psf | None, ...], psf_spacing: tuple[float, ...] | None
     ) -> Steps[Choice | None]:
-        """All that shares a PSF shares a plan, so that frames and planes can be compared afterwards."""
-        settings, choice = self._job.restore, None
-        spacing = self._stack.steps(self._spatial)
-        for frame, psf in enumerate(psfs):
-            frames = range(frame, frame + 1) if len(psfs) > 1 else range(self._stack.frames)
-            places = pieces(self._stack, self._spatial, channel, frames)
-            if psf is None:
-                self._add(places, None)
-                continue
-            require_same_field(psf, self._shape)
-            sample = yield from reading(partial(self._typical_sample, places))
-            plan = yield from plan_steps(
-                sample, psf, settings, axes=self._layout, spacing=spacing, psf_spacing=spacing and psf_spacing
-            )
-            self._add(places, plan)
-            settings = replace(settings, method=plan.method, iterations=plan.iterations)
-            choice = Choice(plan.method, plan.strength, plan.iterations)
-        return choice
+        """The method and its iterations are chosen once, so that frames and planes can be compared.
 
-    def _typical_sample(self, places: list[dict[str, int]]) -> Array:
-        """The piece whose contrast is nearest to the average. Blank ones do not count."""
-        ndim = len(self._shape)
-        tile = self._core((0,) * ndim, bytes_per_pixel(self._job.restore, ndim))
-        boxes = equal_tiles(tuple(slice(0, side) for side in self._shape), tile)
-
-        def read(index: int) -> Array:
-            return self._read(places[index // len(boxes)], boxes[index % len(boxes)])
-
-        count, most = len(places) * len(boxes), _SAMPLES
-        powers: dict[int, float] = {}
-        while len(powers) < count > 1 and not any(powers.values()):
-            powers |= {index: _variance(read(index)) for index in spread(count, most) if index not in powers}
-            most *= 4
-        powers = {index: power for index, power in powers.items() if power} or {0: 0.0}
-        average = float(np.mean(list(powers.values())))
-        return read(min(powers, key=lambda index: abs(powers[index] - average)))
-
-    def _core(self, margin: tuple[int, ...], cost: int) -> tuple[int, ...]:
-        ndim, room = len(margin), memory_budget(self._job.memory) // cost
-        if math.prod(self._shape) <= min(room, _WHOLE_PIXELS[ndim]):
-            return self._shape
-        return core_shape(self._shape, margin, min(room, _CHUNK_PIXELS[ndim]))
-
-    def _add(self, places: list[dict[str, int]], plan: Plan | None) -> None:
-        margin = plan.halo if plan else (0,) * len(self._shape)
-        cost = plan.bytes_per_pixel if plan else bytes_per_pixel(self._job.restore, len(margin))
-        core = self._core(margin, cost)
-        self.need = max(self.need, cost * outer_pixels(self._shape, core, margin))
-        _require_memory(self.need, self._job)
-        for chunk in cut(self._shape, core, margin):
-            work = partial(
-                _restore_chunk, plan=plan, chunk=chunk, scale=self._scale, residual=self._job.residual
-            )
-            for place in places:
+        The noise is measured on each of them: bleaching would make one measurement wrong for the others.
+        """
+        settings, spacing = self._job.restore, self._stack.steps(self._spatial)
+        planning = partial(
+            plan_steps, axes=self._layout, spacing=spacing, psf_spacing=spacing and psf_spacing
+        )
+        images = [
+            (place, psfs[frame if len(psfs) > 1 else 0])
+            for frame in range(self._stack.frames)
+            for place in pieces(self._stack, self._spatial, channel, range(frame, frame + 1))
+        ]
+        blurred = [(partial(self._overview, place), psf) for place, psf in images if psf is not None]
+        typical = None
+        if blurred:
+            require_same_field(blurred[0][1], self._shape)
+            index, sample = yield from reading(partial(most_typical, [read for read, _ in blurred]))
+            typical = yield from planning(sample, blurred[index][1], settings)
+            settings = replace(settings, method=typical.method, iterations=typical.iterations)
+            del sample
+        chunks = self._chunks(typical)
+        for place, psf in images:
+            plan: Plan | _Planner | None = None if psf is None else typical
+            if psf is not None and len(blurred) > 1:
+                plan = partial(planning, psf=psf, settings=settings)
+                if len(chunks) > 1:  # all chunks of an image need the same plan, or their joins would show
+                    plan = yield from plan((yield from reading(partial(self._overview, place))))
+            for chunk in chunks:
+                work = partial(
+                    _restore_chunk, plan=plan, chunk=chunk, scale=self._scale, residual=self._job.residual
+                )
                 keep = partial(self._write, place, chunk.core)
                 self.tasks.append(Task(partial(self._read, place, chunk.outer), work, keep))
+        return Choice(typical.method, typical.strength, typical.iterations) if typical else None
+
+    def _overview(self, place: dict[str, int]) -> Array:
+        room = memory_budget(self._job.memory) // _PLANNING_BYTES
+        most = min(room, 2 * _WHOLE_PIXELS[len(self._shape)])
+        return overview(partial(self._read, place), self._shape, most)
+
+    def _chunks(self, plan: Plan | None) -> list[Chunk]:
+        ndim = len(self._shape)
+        margin = plan.halo if plan else (0,) * ndim
+        cost = plan.bytes_per_pixel if plan else bytes_per_pixel(self._job.restore, ndim)
+        core, room = self._shape, memory_budget(self._job.memory) // cost
+        if math.prod(core) > min(room, _WHOLE_PIXELS[ndim]):
+            core = core_shape(core, margin, min(room, _CHUNK_PIXELS[ndim]))
+        self.need = max(self.need, cost * outer_pixels(self._shape, core, margin))
+        _require_memory(self.need, self._job)
+        return cut(self._shape, core, margin)
 
     def _read(self, place: dict[str, int], box: Box) -> Array:
         return self._stack.read(self._where(place, box), self._layout)
@@ -198,13 +193,15 @@ class _Restorer:
 
 
 def _restore_chunk(
-    block: Array, *, plan: Plan | None, chunk: Chunk, scale: tuple[int, ...], residual: bool
+    block: Array, *, plan: Plan | _Planner | None, chunk: Chunk, scale: tuple[int, ...], residual: bool
 ) -> Steps[_Blocks]:
     if plan is None:
         unchanged = block.astype(np.float32)
         for axis, factor in enumerate(scale):
             unchanged = unchanged.repeat(factor, axis)
         return unchanged, np.zeros(block.shape, np.float32) if residual else None
+    if not isinstance(plan, Plan):
+        plan = yield from plan(block)
     origin = [span.start for span in chunk.outer]
     restored = yield from apply_steps(block, plan, origin=origin)
     core = tuple(slice(s.start - at, s.stop - at) for s, at in zip(chunk.core, origin, strict=True))
@@ -214,9 +211,3 @@ def _restore_chunk(
 
 def _scaled(box: Box, scale: tuple[int, ...]) -> Box:
     return tuple(slice(s.start * factor, s.stop * factor) for s, factor in zip(box, scale, strict=True))
-
-
-def _variance(block: Array) -> float:
-    values = block.ravel()[:: 1 + block.size // 2**18].astype(float)
-    values = values[np.isfinite(values)]
-    return float(values.var()) if values.size and np.ptp(values) else 0.0
