@@ -1,6 +1,6 @@
 """The numbers that a solver moves: a model's free parameters, as logarithms or radians where that fits."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from numbers import Real
 
 import numpy as np
@@ -24,6 +24,10 @@ class Coordinates:
         parameters = model.parameters
         self._names = [parameter.name for parameter in parameters]
         self.fixed = checked_values(model, fixed)
+        if any(each.kind == "weight" and each.name in self.fixed for each in parameters):
+            raise InputError(
+                "A mixture's weights sum to one, so none can be held fixed. Give it as a start value."
+            )
         self._tied = symmetry == "isotropic" and isinstance(model, AngledModel)
         if symmetry != "angled" and isinstance(model, AngledModel):
             if self.fixed.setdefault("angle", 0.0) != 0:
@@ -90,7 +94,7 @@ class Coordinates:
         return np.where(self._unit == 1, values, (values + 90) % 180 - 90)
 
     def _tie(self, named: dict[str, float]) -> dict[str, float]:
-        pair: Collection[str] = self._names[:2] if self._tied else ()
+        pair = self._names[:2] if self._tied else []
         given = {named[name] for name in pair if name in named}
         if len(given) > 1:
             raise InputError(

@@ -21,8 +21,8 @@ class Detector:
     sigma: float
     gain: float | None = None
     offset: float | None = None
-    # Whether flat parts of the image vary as much from pixel to pixel as overall, which smoothed noise does not.
-    white: bool = False
+    # False if flat parts of the image show plainly that the noise is white.
+    maybe_smoothed: bool = False
 
     def sigma_at(self, intensity: Array) -> Array:
         if self.gain is None or self.offset is None:
@@ -40,24 +40,25 @@ def measure_detector(image: Array) -> Detector:
     if not noisy.any():
         return Detector(0.0)
     blocks, variances = blocks[noisy], variances[noisy]
+    detector = _fit_line(blocks.mean(axis=(1, 2)), variances)
     overall = np.sum(np.square(_CENTRE @ blocks @ _CENTRE), axis=(1, 2)) / (_BLOCK - 1) ** 2
-    white = bool(np.mean(variances > overall) > 0.25)
-    means = blocks.mean(axis=(1, 2))
+    return replace(detector, maybe_smoothed=bool(np.mean(variances > overall) < 0.25))
+
+
+def _fit_line(means: Array, variances: Array) -> Detector:
     groups = np.array_split(np.argsort(means), max(1, min(_LEVELS, len(means) // 8)))
     level = np.array([means[group].mean() for group in groups])
     variance = np.array([_mean_without_outliers(variances[group]) for group in groups])
-    average, span = variance.mean(), np.ptp(level)
-    plain = Detector(float(average**0.5), white=white)
-    if len(groups) < 4 or span == 0:
-        return plain
-    (slope, middle), covariance = np.polyfit(
-        (level - level.mean()) / span, variance / average, 1, w=average / variance, cov=True
-    )
-    if slope < max(0.1, 4 * covariance[0, 0] ** 0.5):
-        return plain
-    return replace(
-        plain, gain=float(slope * average / span), offset=float(level.mean() - span * middle / slope)
-    )
+    average, span = float(variance.mean()), np.ptp(level)
+    if len(groups) >= 4 and span > 0:
+        (slope, middle), covariance = np.polyfit(
+            (level - level.mean()) / span, variance / average, 1, w=average / variance, cov=True
+        )
+        if slope > max(0.1, 4 * covariance[0, 0] ** 0.5):
+            return Detector(
+                average**0.5, float(slope * average / span), float(level.mean() - span * middle / slope)
+            )
+    return Detector(average**0.5)
 
 
 def _blocks(image: Array) -> Array:

@@ -21,7 +21,6 @@ from ._specimen import classify
 _USUAL_AXIAL_STEP = 2.0  # in lateral pixels, where the spacing is not known
 _ODDS_FOR_CORRELATED = 25.0
 _SUSPECT_MISFIT = 0.1
-_LEARNING = Progress("Learning the specimen and the noise")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,7 +51,7 @@ def explain(
     """What the image says by itself under the broadest prior, and the explanation to use."""
     fitter = _Fitter(measurement, cells, coordinates, settings)
     unaided = yield from fitter.fit(white_noise(cells), "continuous")
-    may_be_correlated = np.ndim(settings.noise) == 0 and not measurement.detector.white
+    may_be_correlated = np.ndim(settings.noise) == 0 and measurement.detector.maybe_smoothed
     if may_be_correlated and (floor_falls(cells) or misfit(cells, unaided.best) > _SUSPECT_MISFIT):
         white, needed = unaided, _ODDS_FOR_CORRELATED
         # Where the signal ends is not known yet, so the floor is first fitted from several frequencies on.
@@ -115,18 +114,26 @@ class _Fitter:
     def fit(self, noise: NoiseModel, specimen: str) -> Generator[Progress, None, Explanation]:
         cells, coordinates = self._cells, self._coordinates
         band = find_band(cells, noise.shapes.sum(axis=0))
-        prior = self._known or specimen_prior(cells.frequencies, self._stretch, band.edge, HABITS[specimen])
+        prior = self._known or specimen_prior(
+            cells.frequencies, self._stretch, band.edge, HABITS[specimen], halo=coordinates.model.has_halo
+        )
         pilots = []
         for start in coordinates.model.guesses(band.blur):
-            yield _LEARNING
-            pilots.append(fit_pilot(cells, coordinates, prior, noise, coordinates.admit(start), band.inside))
+            pilots.append(
+                (
+                    yield from fit_pilot(
+                        cells, coordinates, prior, noise, coordinates.admit(start), band.inside
+                    )
+                )
+            )
         pilot = min(pilots, key=lambda each: each.odds_against(pilots[0]))
         found = Explanation(band=band, specimen=specimen, noise=noise, pilot=pilot)
         if self._twin is None:
             return found
-        yield _LEARNING
         # From too narrow a PSF: one that is too wide has no slope to follow beyond its cut-off.
         start = coordinates.move(
             pilot.values, np.array([-0.25 * each.logarithmic for each in coordinates.parameters])
         )
-        return replace(found, twin=fit_pilot(cells, self._twin, prior, noise, start, band.inside))
+        return replace(
+            found, twin=(yield from fit_pilot(cells, self._twin, prior, noise, start, band.inside))
+        )

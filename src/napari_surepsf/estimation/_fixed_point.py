@@ -10,7 +10,8 @@ from ._fit import Iteration
 from ._settings import EstimateSettings
 from ._sure import Objective, State
 
-_TOLERANCE = 1e-3  # the paper's: on the change of every PSF parameter, with the angle in radians
+# The paper's, on the change of every PSF parameter. Angles count in radians; values above ten in tenths.
+_TOLERANCE = 1e-3
 _QUIET_ITERATIONS = 3
 _FIRST_STEP = 0.02  # of the longest step, before there is a secant to go by
 _LONGEST_GRADIENT_STEP = 0.3
@@ -49,7 +50,8 @@ def fixed_point(
         )
         if any(each.kind == "weight" for each in parameters):
             moved = objective.canonical(moved)
-        change = max(abs((moved.values - state.values) * units).max(), abs(moved.order - state.order))
+        changes = abs(moved.values - state.values) * units / np.maximum(abs(state.values) * units / 10, 1)
+        change = max(changes.max(), abs(moved.order - state.order))
         state, last_step, last_gradient = moved, step, here.gradient
         here = objective.evaluate(state)
         yield objective.record(index, state, here.sure)

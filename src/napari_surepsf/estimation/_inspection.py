@@ -14,7 +14,7 @@ from ..models._model import Parameter
 from ..models._registry import MODELS
 from ._coordinates import Coordinates, checked_values
 from ._estimate import describe
-from ._fit import Fit
+from ._fit import Fit, Iteration
 from ._problem import Problem
 from ._settings import EstimateSettings, build_model
 from ._sure import State
@@ -105,9 +105,8 @@ def landscape_steps(
 
 def _span(fit: Fit, parameter: Parameter, size: int) -> Array:
     name = parameter.name
-    path = [
-        getattr(step, name) if name == "regularization" else step.params[name] for step in (*fit.history, fit)
-    ]  # type: ignore[attr-defined]
+    steps: tuple[Iteration | Fit, ...] = (*fit.history, fit)
+    path = [step.regularization if name == "regularization" else step.params[name] for step in steps]
     if parameter.logarithmic:
         reach = {"regularization": 30.0, "na": 1.3}.get(name, 10.0 if parameter.kind == "weight" else 1.8)
         return np.geomspace(
@@ -161,7 +160,6 @@ def spectrum_residual(fit: Fit) -> Residual:
         for shown, axis in zip((y, x[x >= 0]), measurement.grid.axes[-2:], strict=True)
     )
     half = down @ plane @ right.T
-    # One periodogram value is too noisy to read; the mean of a few is not.
     whole = np.hstack([half[::-1, :0:-1], half])
     spacing = fit.spacing or (1, 1)
     return Residual(np.log10(whole + 1e-12), (0.5 / spacing[-2], 0.5 / spacing[-1]))

@@ -10,6 +10,7 @@ from ._problem import Problem
 
 _NINETY_PERCENT = 1.645
 _LEAST_SPREAD = 0.03  # no real PSF is quite the model's shape
+_UNSEEN_ABERRATION = 0.015  # waves; the stack's own taper mimics this much
 _SURPRISE = 1.2  # real spectra stray further than a Gaussian prior expects; set by their coverage
 _SPREAD_PER_MISFIT = 0.3  # a model that misses the spectrum also misses the width
 
@@ -29,7 +30,8 @@ def relative_intervals(problem: Problem, values: Array) -> Array:
 
 def _posterior_variance(coordinates: Coordinates, pilot: Pilot) -> Array:
     """Of each width's logarithm, with the specimen's spectrum and the noise integrated out."""
-    variances, directions = np.linalg.eigh(pilot.covariance)
+    unseen = [_UNSEEN_ABERRATION**2 * (parameter.kind == "size") for parameter in coordinates.parameters]
+    variances, directions = np.linalg.eigh(pilot.covariance + np.diag(unseen))
     total = np.zeros(coordinates.model.acquisition.ndim)
     for move in (directions * np.sqrt(variances.clip(0))).T:
         shrink = max(1, *(abs(move) / (0.1 * coordinates.longest_step)))

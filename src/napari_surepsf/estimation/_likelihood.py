@@ -4,11 +4,13 @@ SURE needs the specimen's spectrum and the noise power as given, and cannot find
 value is exponentially distributed about `|H|²·specimen + noise`, and that likelihood can.
 """
 
+from collections.abc import Generator
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._arrays import Array
+from .._steps import Progress
 from ._cells import Cells
 from ._coordinates import Coordinates
 from ._prior import Prior
@@ -66,7 +68,7 @@ class _Point:
 
 def fit_pilot(
     cells: Cells, coordinates: Coordinates, prior: Prior, noise: NoiseModel, values: Array, inside: Array
-) -> Pilot:
+) -> Generator[Progress, None, Pilot]:
     """Fisher scoring from these values; `inside` marks the cells that clearly hold signal."""
     return _Scoring(cells, coordinates, prior, noise).run(values, inside)
 
@@ -86,10 +88,11 @@ class _Scoring:
         self._base = prior.mean  # the part of the specimen's log spectrum that is not fitted
         self._lowest = float(np.log(noise.shapes[0].max())) - 60
 
-    def run(self, values: Array, inside: Array) -> Pilot:
+    def run(self, values: Array, inside: Array) -> Generator[Progress, None, Pilot]:
         point = self._first_point(values, inside)
         precision, refreshed = self._precision(point), False
         for step in range(_MOST_STEPS):
+            yield Progress("Learning the specimen and the noise")
             information, gradient = self._information(point, precision)
             point, gain = self._improve(point, precision, information, gradient)
             if not refreshed and (gain < 30 or step == _MOST_STEPS // 2):

@@ -29,13 +29,13 @@ class Habit:
 
 HABITS = {
     "continuous": Habit(
-        slope=2.7,
+        slope=2.6,
         slope_spread=0.5,
         bend=0.35,
         bend_spread=0.25,
         ripple=0.2,
         direction=0.4,
-        direction_ripple=0.15,
+        direction_ripple=0.2,
         roughness=0.2,
     ),
     "filaments": Habit(
@@ -73,8 +73,13 @@ class Prior:
     scale: Array  # per cell, log(frequency / the band's edge)
 
 
-def specimen_prior(frequencies: Frequencies, stretch: Array, edge: float, habit: Habit) -> Prior:
-    """`stretch` turns each axis's frequency into cycles per mean lateral pixel."""
+def specimen_prior(
+    frequencies: Frequencies, stretch: Array, edge: float, habit: Habit, *, halo: bool = False
+) -> Prior:
+    """`stretch` turns each axis's frequency into cycles per mean lateral pixel.
+
+    With `halo`, coarse structure is taken for the PSF's where the specimen is known to have none.
+    """
     *axial, y, x = (axis * factor for axis, factor in zip(frequencies, stretch, strict=True))
     radius = np.sqrt(y**2 + x**2 + sum(z**2 for z in axial))
     scale = np.log(radius / edge)
@@ -92,7 +97,8 @@ def specimen_prior(frequencies: Frequencies, stretch: Array, edge: float, habit:
         *(habit.direction * harmonic for harmonic in harmonics),
         *(habit.direction_ripple * bump * harmonic for bump in _bumps(scale, 1) for harmonic in harmonics),
     ]
-    roughness = habit.roughness + np.maximum(-_REACH + 0.5 - scale, 0) * 2
+    trusted = _REACH + 0.5 if halo and habit.slope == 0 else _REACH - 0.5
+    roughness = habit.roughness + np.maximum(-trusted - scale, 0) * 2
     return Prior(-habit.slope * scale - habit.bend * near**2 / 2, np.array(terms), roughness, scale)
 
 

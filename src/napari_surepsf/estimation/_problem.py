@@ -53,6 +53,8 @@ def pose(measurement: Measurement, settings: EstimateSettings) -> Generator[Prog
     # SURE looks where the signal sinks into the noise. In a bright image that is the far tail of |H|², which
     # says little of the PSF's width if the model is only approximate. So its error is counted as noise.
     tolerance = (settings.order is None) * _model_error(model, cells, explanation) * np.exp(log_specimen)
+    if model.has_halo and settings.order is None:
+        tolerance = best.signal  # halfway everywhere, so that SURE sees the halo as well as the core
     objective = Objective(
         coordinates=coordinates,
         frequencies=cells.frequencies,

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._arrays import Array
 from ._explanation import misfit
 from ._fit import Fit
 from ._optics import diffraction_limit
@@ -16,10 +17,11 @@ TOO_LITTLE_SIGNAL = (
 )
 _FEWEST_SAMPLES = 25  # independent Fourier coefficients that clearly hold signal
 _WIDEST_INTERVAL = 1.9  # high over low
-_WORST_MISFIT = 0.28
+_WORST_MISFIT = 0.18
 _NYQUIST_WIDTH = 2.0  # pixels per FWHM
 _FEWEST_WIDTHS = 4  # across the image
 _NOISE_TOLERANCE = 0.08
+_CONE_CONTRAST = 2.5
 _CONFOCAL_GAIN = 0.7  # a closed pinhole narrows the widefield PSF by √2 at most
 
 
@@ -35,8 +37,8 @@ def _noise(fit: Fit, problem: Problem) -> Iterator[str]:
     unaided = problem.unaided
     if unaided.correlated:
         yield (
-            "The noise is correlated between pixels, as after interpolation, compression or denoising. The "
-            "widths include that smoothing and may be far off. Use the raw image if you have it."
+            "The noise seems correlated between pixels, as after interpolation, compression or denoising; fine "
+            "texture in a sharp image looks the same. The widths may be far off. Use the raw image if you have it."
         )
     seen, dither = problem.noise_sigma(unaided), problem.measurement.dither**0.5
     tolerance = max(_NOISE_TOLERANCE, 1.5 * unaided.best.floor_spread)
@@ -89,7 +91,7 @@ def _sampling(fit: Fit, problem: Problem) -> Iterator[str]:
     if (coarse := widths < _NYQUIST_WIDTH).any():
         yield (
             f"The image is undersampled along {' and '.join(names[coarse])}: the PSF spans fewer than two pixels, "
-            "so its width is unreliable and there is little blur to remove. Acquire with smaller pixels or steps."
+            "so its width is unreliable. Acquire with smaller pixels or steps."
         )
     sides = np.array([len(taper) for taper in problem.measurement.window.tapers])
     if (short := _FEWEST_WIDTHS * widths > sides).any():
@@ -121,7 +123,33 @@ def _model(fit: Fit, problem: Problem) -> Iterator[str]:
             "The model fits the image's spectrum badly, so the widths may be off. Try another PSF model or "
             "kind of specimen, or a region without a repeating pattern."
         )
-    caveat = problem.objective.coordinates.model.caveat
+    model = problem.objective.coordinates.model
+    if model.accuracy and fit.psf.ndim == 3 and _has_missing_cone(problem):
+        yield (
+            "This looks like a widefield stack, whose cone of out-of-focus light this model cannot describe; its "
+            "widths may be 20% off. Choose the widefield model."
+        )
     learnt_flat = fit.specimen == "points" and fit._settings.order is None
-    if caveat and not learnt_flat and fit._settings.image_spectrum is None:
-        yield caveat
+    if model.caveat and not learnt_flat and fit._settings.image_spectrum is None:
+        yield model.caveat
+
+
+def _has_missing_cone(problem: Problem) -> bool:
+    """Without optical sectioning, fine detail changes along z but coarse structure does not."""
+    cells, unaided = problem.cells, problem.unaided
+    axial, *lateral = cells.frequencies
+    radius = np.hypot(*lateral) / unaided.band.edge
+    _, level = np.unique(axial.round(6), return_inverse=True)
+
+    def per_level(values: Array, ring: Array) -> Array:
+        return np.bincount(level, values * cells.count * ring) / (
+            np.bincount(level, cells.count * ring) + 1e-9
+        )
+
+    coarse, fine = radius < 0.12, (radius > 0.22) & (radius < 0.45)
+    inner, outer = per_level(cells.power, coarse), per_level(cells.power, fine)
+    return bool(
+        np.any(
+            (inner > 0) & (outer > _CONE_CONTRAST * inner) & (outer > 2 * per_level(unaided.best.noise, fine))
+        )
+    )

@@ -28,8 +28,8 @@ _BANK = _bank()
 class Mixture(Model):
     name = "mixture"
     summary = "A blend of 50 Gaussians, or of your own kernels. Follows a core with a halo, best on spots."
-    # SURE barely sees a halo. Newton's method would slide along that flat valley; the fixed point stays.
-    solver = "fixed-point"
+    has_halo = True
+    solver = "fixed-point"  # Newton's method slides along the flat valleys between similar components
     caveat = (
         "A mixture's halo is hard to tell from the specimen's own structure. Trust only its core, or "
         "measure it on point-like objects."
