@@ -1,7 +1,7 @@
 """Synthetic specimens and acquisitions whose blur is known. Independent of the package's own models."""
 
 import numpy as np
-from scipy import fft, ndimage, signal
+from scipy import fft, ndimage, signal, special
 
 
 def gaussian_kernel(sigma_x, sigma_y, angle=0.0, sigma_z=None):
@@ -78,3 +78,33 @@ def scan_lines(clean, seed=0, jitter=0.25, flicker=0.02):
     rows, columns = padded.shape
     shift = np.exp(2j * np.pi * rng.normal(0, jitter, (rows, 1)) * fft.rfftfreq(columns))
     return fft.irfft(fft.rfft(padded) * shift, columns)[:, 16:-16] * rng.normal(1, flicker, (rows, 1))
+
+
+def airy_kernel(fwhm):
+    y, x = np.mgrid[-40:41, -40:41]
+    phase = np.pi * 1.029 / fwhm * np.hypot(y, x) + 1e-9
+    kernel = (special.j1(phase) / phase) ** 2
+    return kernel / kernel.sum()
+
+
+def widefield_kernel(na, shape, spacing, wavelength, immersion_index):
+    """A perfect objective, by propagating its pupil's plane waves."""
+    lateral = fft.fftfreq(shape[1], spacing[1])[:, None] ** 2 + fft.fftfreq(shape[2], spacing[2]) ** 2
+    axial = np.sqrt(((immersion_index / wavelength) ** 2 - lateral).clip(0))
+    depth = (np.arange(shape[0]) - shape[0] // 2)[:, None, None] * spacing[0]
+    field = fft.ifft2((lateral <= (na / wavelength) ** 2) * np.exp(2j * np.pi * axial * depth))
+    kernel = fft.fftshift(abs(field) ** 2, axes=(1, 2))
+    return kernel / kernel.sum()
+
+
+def tissue(shape, seed=0):
+    """Solid bodies, filaments and spots together."""
+    count = int(np.prod(shape) ** (2 / len(shape))) // 2500
+    return 0.3 * discs(shape, seed) + filaments(shape, count, seed) + 2 * points(shape, 3 * count, seed)
+
+
+def kernel_distance(first, second):
+    """The summed absolute difference of two centred kernels: 0 if they are equal, 2 if disjoint."""
+    side = max(*first.shape, *second.shape)
+    first, second = (np.pad(k, [((side - n) // 2,) * 2 for n in k.shape]) for k in (first, second))
+    return abs(first - second).sum()

@@ -16,7 +16,7 @@ _LUMINOSITY = (0.2126, 0.7152, 0.0722)  # ITU-R BT.709
 def as_image(image: ArrayLike, axes: str | None = None) -> tuple[Array, str]:
     """The image as an array of real numbers (not copied, where possible), and its layout."""
     if isinstance(image, np.ma.MaskedArray) and image.dtype.kind in "buif":
-        image = image.astype(np.result_type(image.dtype, np.float32)).filled(np.nan)
+        image = np.ma.filled(image.astype(np.result_type(image.dtype, np.float32)), np.nan)
     try:
         array = np.asarray(image)
     except ValueError as error:

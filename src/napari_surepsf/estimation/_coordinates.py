@@ -37,9 +37,8 @@ class Coordinates:
         drives = np.eye(len(parameters))
         if self._tied:
             drives[1] = drives[0]
-        free = [each.name not in self.fixed and each.kind != "setting" for each in parameters] & drives.any(
-            axis=0
-        )
+        searched = np.array([each.name not in self.fixed and each.kind != "setting" for each in parameters])
+        free = searched & drives.any(axis=0)
         self.drives = drives[:, free]
         self.parameters = tuple(each for each, is_free in zip(parameters, free, strict=True) if is_free)
         kinds = np.array([parameter.kind for parameter in parameters])

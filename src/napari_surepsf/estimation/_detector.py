@@ -70,7 +70,7 @@ def _blocks(image: Array) -> Array:
     *planes, row, column = np.unravel_index(
         np.linspace(0, total - 1, min(total, _MOST_BLOCKS)).astype(int), counts
     )
-    windows = np.lib.stride_tricks.sliding_window_view(image, (_BLOCK, _BLOCK), axis=(-2, -1))  # type: ignore[call-overload]
+    windows = np.lib.stride_tricks.sliding_window_view(image, (_BLOCK, _BLOCK), axis=(-2, -1))
     blocks = windows[(*planes, row * _BLOCK, column * _BLOCK)].astype(float)
     finite: Array = blocks[np.isfinite(blocks).all(axis=(1, 2))]
     return finite

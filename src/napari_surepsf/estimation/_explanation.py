@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from .._arrays import Array
 from .._steps import Progress
 from ._cells import Cells
 from ._coordinates import Coordinates
@@ -102,7 +101,7 @@ class _Fitter:
     ) -> None:
         self._cells, self._coordinates = cells, coordinates
         twin = coordinates.model.band_limited() if settings.order is None else None
-        self._twin = twin and Coordinates(twin, settings.symmetry, settings.fixed)
+        self._twin = None if twin is None else Coordinates(twin, settings.symmetry, settings.fixed)
         ndim = len(cells.frequencies)
         spacing = np.array(coordinates.model.acquisition.spacing or (_USUAL_AXIAL_STEP, 1, 1)[-ndim:], float)
         self._stretch = np.sqrt(spacing[-1] * spacing[-2]) / spacing

@@ -22,7 +22,7 @@ def floor_falls(cells: Cells) -> bool:
 
 
 def correlated_noise(cells: Cells, lowest: float) -> NoiseModel:
-    """A smooth floor, first fitted to the power beyond the `lowest` frequency, above a white one from rounding."""
+    """A smooth floor, first fitted beyond the `lowest` frequency, and a white one from rounding."""
     y, x = cells.frequencies[-2:]
     # A Gaussian filter, linear interpolation with its zero at the highest frequency, and twofold enlargement.
     smoothing = [(2 * axis) ** 2 for axis in (y, x)]

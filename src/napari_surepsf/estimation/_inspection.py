@@ -26,7 +26,7 @@ _RESIDUAL_SIDE = 129
 
 @dataclass(frozen=True)
 class Landscape:
-    """`sure[i, j]` belongs to `first[i]` and `second[j]`, which are evenly spaced or, if logarithmic, their logs."""
+    """`sure[i, j]` belongs to `first[i]` and `second[j]`, which rise by even steps or by even factors."""
 
     first: Array
     second: Array
@@ -47,7 +47,7 @@ class Profile:
 
 @dataclass(frozen=True)
 class Residual:
-    """log10(measured / modelled power) over (y, x), zero frequency in the middle; a volume's is at k_z = 0."""
+    """log10(measured / modelled power) over (y, x), with zero in the middle; a volume's is at k_z = 0."""
 
     log_ratio: Array
     highest: tuple[float, float]  # the frequency at the edge, per µm if the spacing is known

@@ -19,9 +19,9 @@ def relative_intervals(problem: Problem, values: Array) -> Array:
     """Per axis, (low, high) as multiples of the width."""
     coordinates, explanation = problem.objective.coordinates, problem.explanation
     widths = coordinates.model.widths(values)
-    variance = _LEAST_SPREAD**2 + (_SPREAD_PER_MISFIT * misfit(problem.cells, explanation.best)) ** 2
-    variance = variance + _SURPRISE**2 * _posterior_variance(coordinates, explanation.best)
-    # SURE and the likelihood weigh the spectrum differently, so their disagreement measures the model's error.
+    variance = _SURPRISE**2 * _posterior_variance(coordinates, explanation.best)
+    variance += _LEAST_SPREAD**2 + (_SPREAD_PER_MISFIT * misfit(problem.cells, explanation.best)) ** 2
+    # SURE and the likelihood weigh the spectrum differently, so they disagree where the model is wrong.
     for chance, pilot in explanation.candidates:
         variance += chance / 2 * np.log(widths / coordinates.model.widths(pilot.values)) ** 2
     factors: Array = np.exp(np.outer(np.minimum(np.sqrt(variance), 2), (-_NINETY_PERCENT, _NINETY_PERCENT)))

@@ -86,7 +86,7 @@ def map_steps(
         return replace(drain(fit_steps(measurement, settings)), _problem=None)
 
     def own(box: tuple[slice, ...]) -> tuple[Measurement, Fit] | None:
-        part = (..., *box)
+        part: tuple[Any, ...] = (..., *box)
         try:
             measurement = measure(
                 grey[part], settings, axes="ZYX"[-grey.ndim :], mask=None if usable is None else usable[part]

@@ -64,7 +64,7 @@ def measure(
         raise InputError("Too little of the image is usable. Choose a larger region with fewer gaps.")
     grid = make_grid(grey.shape if periodic else tuple(fft.next_fast_len(side, True) for side in grey.shape))
     power = binned_power(scaled, grid) * (highest - lowest) ** 2 / window.energy
-    # Without noise, the floor of the spectrum would be what leaks through the taper, which is no floor at all.
+    # Without noise, the spectrum would end in what leaks through the taper, which is not flat.
     dither = max(
         0.0, _LEAST_NOISE * np.average(power, weights=grid.count) - float(np.quantile(power[..., -1], 0.5))
     )

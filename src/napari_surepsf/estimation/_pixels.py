@@ -28,9 +28,8 @@ def find_hot_pixels(grey: Array, detector: Detector | None = None) -> Array:
 
     def around(offsets: Array) -> Array:
         ys = _reflect(y + offsets[:, :1], grey.shape[-2])
-        return rows[plane * grey.shape[-2] + ys, _reflect(column + offsets[:, 1:], grey.shape[-1])].astype(
-            float
-        )
+        values: Array = rows[plane * grey.shape[-2] + ys, _reflect(column + offsets[:, 1:], grey.shape[-1])]
+        return values.astype(float)
 
     value, cross = rows[row, column].astype(float), around(_CROSS)
     near, far = np.median(cross, axis=0), np.median(around(2 * _CROSS), axis=0)

@@ -37,8 +37,9 @@ def _noise(fit: Fit, problem: Problem) -> Iterator[str]:
     unaided = problem.unaided
     if unaided.correlated:
         yield (
-            "The noise seems correlated between pixels, as after interpolation, compression or denoising; fine "
-            "texture in a sharp image looks the same. The widths may be far off. Use the raw image if you have it."
+            "The noise seems correlated between pixels, as after interpolation, compression or denoising; "
+            "fine texture in a sharp image looks the same. The widths may be far off. Use the raw image if "
+            "you have it."
         )
     seen, dither = problem.noise_sigma(unaided), problem.measurement.dither**0.5
     tolerance = max(_NOISE_TOLERANCE, 1.5 * unaided.best.floor_spread)
@@ -55,8 +56,8 @@ def _noise(fit: Fit, problem: Problem) -> Iterator[str]:
 def _pixels(fit: Fit, problem: Problem) -> Iterator[str]:
     if problem.measurement.saturated:
         yield (
-            f"{problem.measurement.saturated:.1%} of the pixels are saturated, in too many places to leave them "
-            "out, which distorts the widths. Choose a dimmer region, or lower the exposure."
+            f"{problem.measurement.saturated:.1%} of the pixels are saturated, in too many places to leave "
+            "them out, which distorts the widths. Choose a dimmer region, or lower the exposure."
         )
     if problem.measurement.seamed:
         yield "The image's opposite borders do not meet, so it is not periodic. Set the boundary to 'auto'."
@@ -90,14 +91,14 @@ def _sampling(fit: Fit, problem: Problem) -> Iterator[str]:
     names = np.array(list("zyx"[-len(widths) :]))
     if (coarse := widths < _NYQUIST_WIDTH).any():
         yield (
-            f"The image is undersampled along {' and '.join(names[coarse])}: the PSF spans fewer than two pixels, "
-            "so its width is unreliable. Acquire with smaller pixels or steps."
+            f"The image is undersampled along {' and '.join(names[coarse])}: the PSF spans fewer than two "
+            "pixels, so its width is unreliable. Acquire with smaller pixels or steps."
         )
     sides = np.array([len(taper) for taper in problem.measurement.window.tapers])
     if (short := _FEWEST_WIDTHS * widths > sides).any():
         yield (
-            f"The image is too short along {' and '.join(names[short])} beside its blur. Use a region or stack "
-            "at least ten times as long as the PSF is wide."
+            f"The image is too short along {' and '.join(names[short])} beside its blur. Use a region or "
+            "stack at least ten times as long as the PSF is wide."
         )
 
 
@@ -112,8 +113,9 @@ def _optics(fit: Fit, problem: Problem) -> Iterator[str]:
     ]
     if narrow:
         yield (
-            f"The PSF, {narrow[-1][0]:.3g} µm wide, is narrower than the stated optics allow ({narrow[-1][1]:.3g} µm). "
-            "Check the pixel size, NA and wavelength, and that the image was not sharpened or super-resolved."
+            f"The PSF, {narrow[-1][0]:.3g} µm wide, is narrower than the stated optics allow "
+            f"({narrow[-1][1]:.3g} µm). Check the pixel size, NA and wavelength, and that the image was not "
+            "sharpened or super-resolved."
         )
 
 
@@ -126,8 +128,8 @@ def _model(fit: Fit, problem: Problem) -> Iterator[str]:
     model = problem.objective.coordinates.model
     if model.accuracy and fit.psf.ndim == 3 and _has_missing_cone(problem):
         yield (
-            "This looks like a widefield stack, whose cone of out-of-focus light this model cannot describe; its "
-            "widths may be 20% off. Choose the widefield model."
+            "This looks like a widefield stack, whose cone of out-of-focus light this model cannot "
+            "describe; its widths may be 20% off. Choose the widefield model."
         )
     learnt_flat = fit.specimen == "points" and fit._settings.order is None
     if model.caveat and not learnt_flat and fit._settings.image_spectrum is None:

@@ -59,11 +59,15 @@ class Gaussian(AngledModel):
     def widths(self, values: Array) -> Array:
         # A section through the centre is narrower than the projection when the PSF is tilted.
         sections = 1 / np.array(extents(1 / values[0], 1 / values[1], values[2]))
-        return FWHM_PER_SIGMA * np.array([*values[3:], *sections])
+        widths: Array = FWHM_PER_SIGMA * np.array([*values[3:], *sections])
+        return widths
 
 
 class _OvalAiry(Gaussian):
-    """An Airy pattern stretched to the Gaussian's widths. Only the likelihood uses it, which needs no curvature."""
+    """An Airy pattern stretched to the Gaussian's widths.
+
+    Only the likelihood uses it, so its second derivatives are left incomplete.
+    """
 
     _PER_LOG_POWER = (FWHM_PER_SIGMA / FWHM_TIMES_CUTOFF) ** 2 / _RATE
 

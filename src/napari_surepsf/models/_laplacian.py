@@ -1,4 +1,7 @@
-"""H = 1 / ((1 + αx·sin² πkx)(1 + αy·sin² πky)) along rotated axes: a two-sided exponential of variance α/2."""
+"""H = 1 / ((1 + αx·sin² πkx)(1 + αy·sin² πky)) along rotated axes.
+
+The PSF is a two-sided exponential of variance α/2.
+"""
 
 import numpy as np
 
@@ -37,7 +40,8 @@ class Laplacian(AngledModel):
             angular = (alphas * twice / factors - by_angle**2).sum(axis=0)
             total = np.diag([*(-((sines / factors) ** 2) @ weights), angular @ weights])
             total[2, :2] = total[:2, 2] = (turned / factors**2) @ weights
-            return -2 * total
+            result: Array = -2 * total
+            return result
 
         slopes = np.array([*(sines / factors), by_angle.sum(axis=0)])
         return Response(-2 * np.log(factors).sum(axis=0), -2 * slopes, curvature)

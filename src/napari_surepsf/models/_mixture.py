@@ -95,7 +95,7 @@ def _gaussian(sigmas: Array, angle: float, frequencies: Frequencies) -> Array:
 
 
 def _checked(kernels: Array) -> Array:
-    """Normalised, and made symmetric about the centre because SURE cannot tell a PSF from its mirror image."""
+    """Normalised, and made symmetric because SURE cannot tell a PSF from its mirror image."""
     try:
         stack = np.array(kernels, float)
     except (TypeError, ValueError) as error:

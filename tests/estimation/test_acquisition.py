@@ -1,0 +1,142 @@
+"""Noise as detectors make it, pixels that are not data, and stacks."""
+
+import numpy as np
+import pytest
+from scipy import fft, ndimage
+
+import scenes
+from napari_surepsf import estimate_psf
+from napari_surepsf.estimation._detector import measure_detector
+from napari_surepsf.estimation._pixels import find_frame, find_hot_pixels
+from napari_surepsf.models._kernels import axis_widths
+
+OPTICS = {"spacing": (0.2, 0.09, 0.09), "wavelength": 0.52, "immersion_index": 1.515}
+
+
+@pytest.mark.parametrize("turn", [np.asarray, np.transpose])
+def test_scan_lines_along_either_axis_do_not_narrow_the_psf(clean, fit, turn):
+    found = estimate_psf(turn(scenes.photon_noise(scenes.scan_lines(clean, jitter=0.4, flicker=0.03), 3000)))
+    assert found.fwhm == pytest.approx(fit.fwhm if turn is np.asarray else fit.fwhm[::-1], rel=0.08)
+    assert not found.warnings
+
+
+@pytest.mark.parametrize(
+    "smooth",
+    [
+        lambda x: ndimage.shift(x, 0.4, order=1, mode="nearest"),
+        lambda x: ndimage.gaussian_filter(x, 0.7),
+        lambda x: ndimage.median_filter(x, 3),
+    ],
+    ids=["interpolated", "smoothed", "median"],
+)
+def test_correlated_noise_is_modelled_and_flagged(image, fit, smooth):
+    found = estimate_psf(smooth(image.astype(float)))
+    assert found.fwhm == pytest.approx(fit.fwhm, rel=0.15)
+    assert any("correlated" in warning for warning in found.warnings)
+
+
+def test_a_known_noise_spectrum_is_used(clean, fit):
+    colour = 1e-5 * np.exp(-30 * np.add.outer(*(fft.fftfreq(side) ** 2 for side in clean.shape)))
+    noise = fft.ifft2(fft.fft2(np.random.default_rng(0).normal(size=clean.shape)) * np.sqrt(colour)).real
+    found = estimate_psf(clean + noise, noise=colour)
+    assert found.fwhm == pytest.approx(fit.fwhm, rel=0.08)
+    assert found.noise_sigma == pytest.approx(noise.std(), rel=0.03)
+    assert not found.warnings
+
+
+def test_an_image_without_noise_works(clean, fit):
+    assert estimate_psf(clean).fwhm == pytest.approx(fit.fwhm, rel=0.08)
+
+
+def test_gain_and_offset_are_read_from_one_image():
+    ramp = np.linspace(0, 1, 512) ** 2 * np.ones((512, 1))
+    detector = measure_detector(scenes.photon_noise(ramp, 500, gain=3.0, offset=400, read=6))
+    assert detector.gain == pytest.approx(3, rel=0.05)
+    assert detector.offset == pytest.approx(400 - 6**2 / 3, abs=4)
+    assert measure_detector(scenes.white_noise(ramp, 20)).gain is None
+
+
+def spoil(image, how):
+    rng, spoilt = np.random.default_rng(1), image.astype(float)
+    if how == "hot":
+        spoilt.flat[rng.integers(0, image.size, 40)] = 65535
+    elif how == "scattered NaN":
+        spoilt.flat[rng.integers(0, image.size, 200)] = [np.nan, np.inf]
+    elif how == "NaN block":
+        spoilt[100:150, 60:130] = np.nan
+    elif how == "saturated":
+        spoilt = spoilt.clip(max=np.percentile(image, 99.7))
+    elif how == "frame":
+        spoilt = np.pad(spoilt, [(30, 2), (0, 11)])
+    elif how == "rotated frame":
+        spoilt *= ndimage.rotate(np.ones(image.shape), 10, reshape=False, order=0)
+    return spoilt
+
+
+@pytest.mark.parametrize(
+    ("how", "tolerance"),
+    [
+        ("hot", 0.005),
+        ("scattered NaN", 0.01),
+        ("NaN block", 0.05),
+        ("saturated", 0.08),
+        ("frame", 1e-4),
+        ("rotated frame", 0.02),
+    ],
+)
+def test_pixels_that_are_not_data_do_not_steer_the_fit(image, fit, how, tolerance):
+    assert estimate_psf(spoil(image, how)).fwhm == pytest.approx(fit.fwhm, rel=tolerance)
+
+
+def test_hot_pixels_are_found_and_sharp_spots_are_not():
+    image = scenes.photon_noise(
+        scenes.blur(scenes.points((200, 200), 150), scenes.gaussian_kernel(0.65, 0.65))[0], 5000
+    )
+    assert not find_hot_pixels(image).any()
+    hot = np.zeros(image.shape, bool)
+    hot[[0, 17, 90, 90], [0, 120, 44, 45]] = True
+    np.testing.assert_array_equal(find_hot_pixels(np.where(hot, 30000, image)), hot)
+
+
+def test_dark_background_is_no_frame():
+    spots = scenes.blur(scenes.points((200, 200), 15), scenes.gaussian_kernel(3, 3))[0] * 20000
+    assert not find_frame(np.random.default_rng(0).poisson(spots + 0.05)).any()
+    assert not find_frame(spots.round()).any()
+
+
+def test_a_mask_chooses_the_region(image, fit):
+    other = scenes.photon_noise(
+        scenes.blur(scenes.tissue((332, 312), 5), scenes.gaussian_kernel(1.2, 1.2))[0], 3000
+    )
+    both = np.hstack([image, other])
+    mask = np.broadcast_to(np.arange(both.shape[1]) < image.shape[1], both.shape)
+    assert estimate_psf(both, mask=mask).fwhm == pytest.approx(fit.fwhm)
+    assert estimate_psf(np.ma.array(both, mask=~mask)).fwhm == pytest.approx(fit.fwhm)
+    assert max(estimate_psf(both, mask=~mask).fwhm) < 3.2
+
+
+@pytest.fixture(scope="module")
+def cell():
+    shape = (72, 170, 170)
+    return scenes.filaments(shape, 50) + 3 * scenes.points(shape, 250)
+
+
+def test_a_flickering_bleaching_stack(cell):
+    kernel = scenes.gaussian_kernel(1.4, 2, 0, 2.2)
+    clean, _ = scenes.blur(cell, kernel)
+    brightness = np.random.default_rng(0).normal(1, 0.03, len(clean)) * np.exp(-np.arange(len(clean)) / 80)
+    found = estimate_psf(
+        scenes.photon_noise(clean * brightness[:, None, None], 1000), spacing=(0.2, 0.1, 0.1)
+    )
+    assert found.fwhm == pytest.approx(axis_widths(kernel) * (0.2, 0.1, 0.1), rel=0.1)
+    assert not found.warnings
+
+
+def test_widefield_finds_the_aperture_and_the_gaussian_points_to_it(cell):
+    kernel = scenes.widefield_kernel(1.25, (33, 75, 75), **OPTICS)
+    stack = scenes.photon_noise(scenes.blur(cell, kernel)[0], 5000)
+    found = estimate_psf(stack, model="widefield", na=1.4, **OPTICS)
+    assert found.params["na"] == pytest.approx(1.25, rel=0.03)
+    assert found.fwhm == pytest.approx(axis_widths(kernel) * OPTICS["spacing"], rel=0.07)
+    assert not found.warnings
+    assert any("widefield model" in warning for warning in estimate_psf(stack).warnings)

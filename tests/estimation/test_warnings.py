@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+
+import scenes
+from napari_surepsf import estimate_psf
+from napari_surepsf.models._kernels import axis_widths
+
+
+def says(fit, words):
+    return any(words in warning for warning in fit.warnings)
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("shape", [(40, 64), (300, 300), (16, 64, 64)])
+def test_pure_noise_has_too_little_signal(shape, seed):
+    assert says(estimate_psf(np.random.default_rng(seed).normal(100, 5, shape)), "too little signal")
+
+
+@pytest.mark.parametrize(
+    ("factor", "warned"), [(0.1, True), (0.85, True), (1.02, False), (1.2, True), (10, True)]
+)
+def test_a_typed_noise_level_is_used_and_checked(image, fit, factor, warned):
+    typed = estimate_psf(image, noise=factor * fit.noise_sigma)
+    assert typed.noise_sigma == factor * fit.noise_sigma
+    assert says(typed, "contradicts") == warned
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"solver": "fixed-point", "max_iterations": 5}, "did not converge"),
+        ({"spacing": (0.02, 0.02), "wavelength": 0.52, "na": 1.0}, "narrower than the stated optics"),
+        ({"boundary": "periodic"}, "not periodic"),
+        ({"fixed": {"sigma_x": 9, "sigma_y": 9}}, "fits the image's spectrum badly"),
+    ],
+)
+def test_settings_that_do_not_suit_the_image(image, options, words):
+    assert says(estimate_psf(image, **options), words)
+
+
+def test_a_sharp_image_is_undersampled():
+    assert says(estimate_psf(scenes.photon_noise(scenes.discs((200, 200)), 3000)), "undersampled")
+
+
+def test_a_parameter_at_its_bound():
+    stack = scenes.photon_noise(
+        scenes.blur(scenes.points((40, 90, 90), 80), scenes.gaussian_kernel(3, 3, 0, 2))[0], 900
+    )
+    found = estimate_psf(
+        stack, model="widefield", spacing=(0.3, 0.3, 0.3), wavelength=0.5, na=1.4, immersion_index=1.5
+    )
+    assert says(found, "effective NA ran into its bound")
+
+
+def test_saturation_everywhere(image):
+    assert says(estimate_psf(np.minimum(image, np.median(image))), "saturated")
+
+
+def test_intervals_hold_the_truth_about_nine_times_in_ten():
+    rng, held, halves = np.random.default_rng(0), [], []
+    for seed in range(6):
+        for scene in (
+            scenes.tissue((280, 280), seed),
+            scenes.discs((280, 280), seed),
+            scenes.filaments((280, 280), 40, seed),
+        ):
+            kernel = scenes.gaussian_kernel(*rng.uniform(1.3, 3.5, 2), rng.uniform(-45, 45))
+            low, high = np.transpose(
+                estimate_psf(scenes.photon_noise(scenes.blur(scene, kernel)[0], 1000, seed)).fwhm_interval
+            )
+            held.extend((low < axis_widths(kernel)) & (axis_widths(kernel) < high))
+            halves.extend((high - low) / (high + low))
+    assert np.mean(held) >= 0.8
+    assert np.median(halves) < 0.14

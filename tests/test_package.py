@@ -1,0 +1,75 @@
+"""The package as a whole: its layers, its public names and their examples."""
+
+import ast
+import doctest
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import napari_surepsf
+
+ROOT = Path(napari_surepsf.__file__).parent
+LAYERS = ["models", "estimation", "restoration", "stacks", "gui", "cli"]
+DISPLAY = {"napari", "qtpy", "magicgui", "superqt", "pyqtgraph", "PyQt5", "PyQt6", "PySide6", "vispy"}
+
+
+def imported(path):
+    package = ["napari_surepsf", *path.relative_to(ROOT).parts[:-1]]
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = package[: len(package) - node.level + 1] if node.level else []
+            yield from ([*base, *(node.module or "").split("."), alias.name] for alias in node.names)
+
+
+def rank(name):
+    return LAYERS.index(name) if name in LAYERS else -1
+
+
+def test_imports_point_one_way_and_only_the_gui_needs_a_display():
+    for path in set(ROOT.rglob("*.py")) - {ROOT / "__init__.py"}:
+        own = path.relative_to(ROOT).with_suffix("").parts[0]
+        for parts in imported(path):
+            top, inner = [*filter(None, parts), ""][:2]
+            assert top != "napari_surepsf" or rank(inner) <= rank(own), f"{path} imports {inner}"
+            assert top not in DISPLAY or own == "gui", f"{path} imports {top}"
+
+
+def test_importing_the_package_loads_nothing_heavy():
+    code = (
+        "import sys, napari_surepsf; print(*{'numpy', 'scipy', 'numba', 'dask', 'napari'} & set(sys.modules))"
+    )
+    assert (
+        subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+        == "\n"
+    )
+
+
+def test_the_public_names_stay_and_every_other_module_is_private():
+    promised = {
+        "Fit",
+        "FitSet",
+        "InputError",
+        "PsfMap",
+        "Restoration",
+        "deconvolve",
+        "deconvolve_stack",
+        "estimate_psf",
+        "estimate_psf_map",
+        "load_fit",
+        "save_fit",
+    }
+    assert promised <= set(napari_surepsf.__all__)
+    assert [path.name for path in ROOT.rglob("[!_]*.py")] == ["cli.py"]
+
+
+@pytest.mark.parametrize("name", napari_surepsf.__all__)
+def test_public_names_are_documented_and_their_examples_run(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    member = getattr(napari_surepsf, name)
+    assert member.__doc__
+    for example in doctest.DocTestFinder().find(member):
+        assert doctest.DocTestRunner().run(example).failed == 0
