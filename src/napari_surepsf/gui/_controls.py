@@ -8,6 +8,7 @@ from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, LineEdit, PushButton, Widget
 from qtpy.QtCore import Qt
+from qtpy.QtGui import QColor, QPalette
 from qtpy.QtWidgets import (
     QBoxLayout,
     QComboBox,
@@ -23,6 +24,8 @@ from superqt import QCollapsible
 
 from .._errors import InputError
 
+GREY = "#8a8f98"  # stands out on every theme
+
 
 def tooltip(text: str) -> str:
     """Qt wraps a tooltip only if it is rich text."""
@@ -35,7 +38,7 @@ def choice(label: str, explanation: str, choices: Any, value: object = None) -> 
         box.value = value
     # A long layer name must not widen the dock.
     box.native.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-    box.native.setMinimumContentsLength(6)
+    box.native.setMinimumContentsLength(4)
     return box
 
 
@@ -182,6 +185,12 @@ def section(title: str, content: QWidget, *, expanded: bool) -> QCollapsible:
     box.toggleButton().setToolTip(tooltip("Click to show or hide these settings."))
     for layout in filter(None, (box.layout(), box.content().layout())):
         layout.setContentsMargins(2, 0, 2, 0)
+    palette = box.palette()
+    palette.setColor(QPalette.ColorRole.WindowText, QColor(GREY))  # the arrows are drawn once, for all themes
+    box.setPalette(palette)
+    box.setCollapsedIcon("▶")
+    box.setExpandedIcon("▼")
+    box.toggleButton().setStyleSheet("text-align: left; background: transparent; font-weight: bold")
     box.addWidget(content)
     box.setDuration(0)
     if expanded:

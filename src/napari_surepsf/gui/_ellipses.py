@@ -46,9 +46,9 @@ def ellipses(order: Order, psf_map: PsfMap) -> dict[str, Any]:
     widths = np.array([mean_width(order, fit) for fit in psf_map.fits])
     middle = (widths.min() + widths.max()) / 2
     shades = 0.5 + (widths - middle) / max(np.ptp(widths), _LEAST_RANGE * middle)
-    colours = ensure_colormap("turbo").map(0.15 + 0.75 * shades)
+    colours = ensure_colormap("turbo").map(0.2 + 0.6 * shades)
     colours[list(psf_map.borrowed)] = _BORROWED
-    labels = ["borrowed" if lent else f"{w:.3g}" for w, lent in zip(widths, psf_map.borrowed, strict=True)]
+    labels = ["borrowed" if lent else f"{w:#.3g}" for w, lent in zip(widths, psf_map.borrowed, strict=True)]
     return {
         "data": boxes,
         "features": {"fwhm": widths, "borrowed": list(psf_map.borrowed), "label": labels},

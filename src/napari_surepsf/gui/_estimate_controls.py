@@ -84,20 +84,23 @@ class EstimateControls:
         # These decide which parameters there are, and how the layer is described.
         self.deciding = (self.model, self.pixel_size, self.z_step, self.na, self.wavelength, self.immersion)
 
-    def show_known(self, stack: Stack | None) -> None:
+    def show_known(self, stack: Stack) -> None:
         """Show what the layer or its file says, in the fields that would override it."""
-        spacing, wavelengths = (stack.spacing, stack.wavelengths) if stack else ({}, ())
         known = (
-            (self.pixel_size, [spacing.get("X")]),
-            (self.z_step, [spacing.get("Z")]),
-            (self.na, [stack and stack.na]),
-            (self.wavelength, [each and 1000 * each for each in wavelengths]),
-            (self.immersion, [stack and stack.immersion_index]),
+            (self.pixel_size, [stack.spacing.get("X")]),
+            (self.z_step, [stack.spacing.get("Z")]),
+            (self.na, [stack.na]),
+            (self.wavelength, [each and 1000 * each for each in stack.wavelengths]),
+            (self.immersion, [stack.immersion_index]),
         )
         for field, values in known:
             listed = ", ".join(f"{value:.4g}" for value in values if value)
-            field.hint(f"{listed} (from the image)" if listed else "unknown")
-        self.optics_form.show_row(self.z_step, stack is not None and stack.size("Z") > 1)
+            hint = f"{listed} (from the image)" if listed else "unknown"
+            if listed and hint != field.native.placeholderText():
+                with field.changed.blocked():
+                    field.value = ""  # it was typed for another image
+            field.hint(hint)
+        self.optics_form.show_row(self.z_step, stack.size("Z") > 1)
 
     def wavelengths(self) -> tuple[float, ...]:
         """In µm: none, one for all channels, or one for each."""

@@ -1,11 +1,10 @@
 """`surepsf view`: napari with the widget docked, and a file or a sample open."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import napari
 import numpy as np
-from qtpy.QtCore import Qt
+from qtpy.QtCore import Qt, QTimer
 
 from ..stacks._stack import Stack
 from ..stacks.formats._read import read_scenes
@@ -24,6 +23,7 @@ def view(path: Path | None) -> None:
         viewer.open_sample(PLUGIN, "cells")
     else:
         add_scenes(viewer, path, scenes)
+    QTimer.singleShot(0, viewer.fit_to_view)  # once the dock has taken its share of the window
     napari.run()
 
 
@@ -35,8 +35,7 @@ def dock(viewer: napari.Viewer) -> object:
 
 def add_scenes(viewer: napari.Viewer, path: Path, scenes: list[Stack]) -> None:
     """One calibrated layer per scene. The first is on top, and the only one that is visible."""
-    for index, scene in reversed(list(enumerate(scenes))):
-        stack = _in_viewing_order(scene)
+    for index, stack in reversed(list(enumerate(scenes))):
         letters, shown = stack.axes.removesuffix("S"), picture(stack)
         layer = viewer.add_image(
             list(shown.levels) if len(shown.levels) > 1 else stack.data,
@@ -51,11 +50,6 @@ def add_scenes(viewer: napari.Viewer, path: Path, scenes: list[Stack]) -> None:
             metadata={STACK_KEY: stack, PATH_KEY: path},
         )
         layer.contrast_limits_range = shown.span
-
-
-def _in_viewing_order(stack: Stack) -> Stack:
-    """napari shows the last axes, so Z must come after channels and time for its 3D view to be right."""
-    order = np.argsort(["CZYXS".find(letter) for letter in stack.axes], kind="stable").tolist()
-    if order == sorted(order):
-        return stack
-    return replace(stack, data=stack.data.transpose(order), axes="".join(stack.axes[i] for i in order))
+    # napari shows the last axes, so Z must follow channels and time for its 3D view to be right.
+    ranks = [-1] * (viewer.dims.ndim - len(letters)) + ["CZYX".find(letter) for letter in letters]
+    viewer.dims.order = tuple(np.argsort(ranks, kind="stable").tolist())

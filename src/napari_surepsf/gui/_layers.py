@@ -1,23 +1,39 @@
 """The layers that the widget adds. A new run updates them, unless the user renamed one to keep it."""
 
+from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 from napari import Viewer
-from napari.layers import Image, Layer
+from napari.layers import Image, Layer, Shapes
 
+from .._errors import InputError
 from ..estimation._fit import PsfMap
 from ..stacks._fit_set import entries
 from ._display import Picture
 from ._ellipses import ellipses
-from ._geometry import current_plane, placement
+from ._geometry import current_plane, placement, visible_region
 from ._run import Order, Run
 
 _MARK = "surepsf_output"
+_COVERING = "translucent_no_depth"
 _GAP = 4  # pixels between the image and its PSF
 
 
 def is_output(layer: Layer) -> bool:
     return _MARK in layer.metadata
+
+
+def possible_psfs(layers: Iterable[Layer], source: Image | None) -> list[Image]:
+    return [
+        layer
+        for layer in layers
+        if isinstance(layer, Image) and layer is not source and _role(layer) in (None, "PSF")
+    ]
+
+
+def _role(layer: Layer) -> str | None:
+    return layer.metadata[_MARK][1] if is_output(layer) else None
 
 
 def find(viewer: Viewer, source: Image, role: str) -> Layer | None:
@@ -46,36 +62,34 @@ def show_run(viewer: Viewer, run: Run) -> None:
     if run.residual is None:
         discard(viewer, source, "residual")
     else:
-        options = {**placement(source, axes, origin), "rgb": source.rgb, "colormap": "gray"}
+        options = {**placement(source, axes, origin), **look_of(source), "colormap": "gray", "gamma": 1}
         show(viewer, source, "residual", run.residual, options)
     discard(viewer, source, "PSF map")
-    show_map(viewer, order, next((psf for _, _, psf in entries(fits) if psf is not None), None))
+    if maps := [psf for _, _, psf in entries(fits) if isinstance(psf, PsfMap)]:
+        _add_map(viewer, order, maps[0])
     viewer.layers.selection.active = restored
 
 
-def show_map(viewer: Viewer, order: Order, psf: object) -> None:
-    """Draw the PSF if it is a map. The maps of one run share their tiles, and so one layer."""
-    if not isinstance(psf, PsfMap):
-        return
-    attributes, source = ellipses(order, psf), order.layer
-    if (layer := find(viewer, source, "PSF map")) is not None:
-        for name, value in attributes.items():
+def _add_map(viewer: Viewer, order: Order, psf_map: PsfMap) -> None:
+    label = {"string": "label", "color": "black", "size": 9}
+    layer = Shapes(**ellipses(order, psf_map), shape_type="ellipse", edge_width=0, opacity=0.85, text=label)
+    layer.metadata["fit"] = psf_map
+    _add(viewer, layer, order.layer, "PSF map")
+
+
+def update_map(viewer: Viewer, order: Order, psf: object) -> None:
+    """Turn to another channel or frame. The maps of one run share their tiles, and so one layer."""
+    layer = find(viewer, order.layer, "PSF map")
+    if isinstance(psf, PsfMap) and layer is not None and layer.metadata["fit"] is not psf:
+        for name, value in ellipses(order, psf).items():
             setattr(layer, name, value)
-        return
-    layer = viewer.add_shapes(
-        **attributes,
-        name=f"{source.name} PSF map",
-        shape_type="ellipse",
-        edge_width=0,
-        opacity=0.75,
-        text={"string": "label", "color": "white", "size": 9},
-    )
-    layer.editable = False
-    _mark(layer, source, "PSF map")
+        layer.metadata["fit"] = psf
+        layer.refresh_text()
 
 
 def look_of(source: Image) -> dict[str, Any]:
-    return {name: getattr(source, name) for name in ("rgb", "colormap", "gamma", "blending", "opacity")}
+    """It covers the source: blended with it, the result would look less sharp than it is."""
+    return {"rgb": source.rgb, "colormap": source.colormap, "gamma": source.gamma, "blending": _COVERING}
 
 
 def show(viewer: Viewer, source: Image, role: str, picture: Picture, options: dict[str, Any]) -> Image:
@@ -86,11 +100,8 @@ def show(viewer: Viewer, source: Image, role: str, picture: Picture, options: di
         viewer.layers.remove(layer)
         layer = None
     if layer is None:
-        name = f"{source.name} {role}"
-        layer = viewer.add_image(
-            data, name=name, multiscale=multiscale, contrast_limits=picture.limits, **options
-        )
-        _mark(layer, source, role)
+        layer = Image(data, multiscale=multiscale, contrast_limits=picture.limits, **options)
+        _add(viewer, layer, source, role)
     else:
         layer.data = data
         for name, value in options.items():
@@ -107,15 +118,25 @@ def show(viewer: Viewer, source: Image, role: str, picture: Picture, options: di
 
 def _show_psf(viewer: Viewer, run: Run, metadata: dict[str, Any]) -> None:
     """At the image's scale, beside its top right corner, with its centre in the plane on show."""
-    order: Order = run.order
+    order = run.order
     source, stack = order.layer, order.stack
     origin = {**order.job.select, "X": stack.size("X") + _GAP}
     if "Z" in order.spatial:
         depth = run.psf.levels[0].shape[stack.axes.index("Z")]
         origin["Z"] = current_plane(viewer, source, stack)["Z"] - depth // 2
     options = {**placement(source, stack.axes, origin), "rgb": False, "colormap": "inferno"}
+    in_full_view = False
+    with suppress(InputError):
+        top, bottom, left, right = visible_region(viewer, source, stack)
+        in_full_view = (bottom - top) * (right - left) > 0.9 * stack.size("YX")
+    new = find(viewer, source, "PSF") is None
     show(viewer, source, "PSF", run.psf, options).metadata.update(metadata)
+    if new and in_full_view:  # a user who has zoomed in stays there
+        viewer.fit_to_view()
 
 
-def _mark(layer: Layer, source: Image, role: str) -> None:
-    layer.metadata[_MARK] = (str(source.unique_id), role, layer.name)
+def _add(viewer: Viewer, layer: Layer, source: Image, role: str) -> None:
+    layer.name = f"{source.name} {role}"
+    layer.metadata[_MARK] = ("", role, "")  # so that it is not taken for a new image while being added
+    viewer.add_layer(layer)
+    layer.metadata[_MARK] = (str(source.unique_id), role, layer.name)  # napari numbers a name that is taken

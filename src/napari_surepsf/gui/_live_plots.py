@@ -67,14 +67,14 @@ class LivePlots(QWidget):
         others = [each for unit in units[1:] for each in groups[unit]]
         for plot, members in ((self.first, groups[units[0]] if units else []), (self.second, others)):
             series = {each.name: [step.params[each.name] for step in history] for each in members}
-            self._fill(plot, _heading(members), series)
+            self._fill(plot, _heading(members), series, 1 if members and members[0].kind == "angle" else 0)
         self.second.setVisible(bool(others))
         self._grid.addWidget(self.first, 0, 0, 1, 1 if others else 2)
         strengths = [float(np.log10(max(step.regularization, 1e-300))) for step in history]
-        self._fill(self.regularization, "log₁₀ λ", {"regularization": strengths})
+        self._fill(self.regularization, "log₁₀ λ", {"regularization": strengths}, 0.05)
         self._fill(self.sure, "SURE", {"sure": [step.sure for step in history]})
 
-    def _fill(self, plot: Plot, heading: str, series: dict[str, list[float]]) -> None:
+    def _fill(self, plot: Plot, heading: str, series: dict[str, list[float]], least_range: float = 0) -> None:
         steps = [step.index for step in self._history]
         plot.set_heading(heading)
         if list(plot.curves()) != list(series):
@@ -84,10 +84,14 @@ class LivePlots(QWidget):
         for name, curve in plot.curves().items():
             curve.setData(steps, series[name], symbol="o" if len(steps) < 20 else None, symbolSize=4)
         last = max([*steps, 1])
-        marks = np.unique(np.linspace(0, last, 3).round().astype(int))
+        marks = sorted({0, last // 2, last})
         plot.plotItem.getAxis("bottom").setTicks([[(mark, str(mark)) for mark in marks] if steps else []])
-        plot.plotItem.getAxis("left").setStyle(showValues=bool(steps))
-        plot.plotItem.setXRange(0, last, padding=0.08)
+        values = [value for curve in series.values() for value in curve if np.isfinite(value)]
+        if values:
+            plot.show_values(min(values), max(values), least_range or 0.005 * max(map(abs, values)))
+        else:
+            plot.plotItem.getAxis("left").setTicks([[]])
+        plot.plotItem.setXRange(0, last, padding=0.12)
 
 
 def _heading(members: list[Parameter]) -> str:
@@ -97,4 +101,4 @@ def _heading(members: list[Parameter]) -> str:
         return "largest weights"
     names = key(*((each.label, colour(index)) for index, each in enumerate(members)))
     unit = members[0].unit
-    return f"{names} ({unit})" if unit and len(names) and len(members[0].label + unit) < 22 else names
+    return f"{names} ({unit})" if unit and len(members[0].label + unit) < 22 else names

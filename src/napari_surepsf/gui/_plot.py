@@ -1,5 +1,6 @@
 """pyqtgraph plots that suit a narrow dock and follow napari's theme."""
 
+import math
 from typing import Any
 
 import pyqtgraph as pg
@@ -8,11 +9,10 @@ from qtpy.QtCore import QRectF, QSize, Qt
 from qtpy.QtGui import QFont
 from qtpy.QtWidgets import QSizePolicy, QWidget
 
-from ._controls import tooltip
+from ._controls import GREY, tooltip
 
 # Mid-tones, so that they stand out on the dark theme, the light theme and paper alike.
 COLOURS = ("#2f8fe0", "#e07b1a", "#1fa87a", "#cf5fa8", "#8d7be8", "#b09a1c")
-GREY = "#8a8f98"
 WARNING = "#d9822b"
 
 
@@ -58,12 +58,25 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         self.heading = html
         self.plotItem.setTitle(html, color=self._ink, size="8pt")
         self.plotItem.titleLabel.setMaximumHeight(18)
+        self.plotItem.titleLabel.setMinimumWidth(1)  # or a long heading would push the plot out of its box
         self.plotItem.layout.setRowFixedHeight(0, 18)
 
     def set_labels(self, bottom: str, left: str | None = None) -> None:
         for side, text in (("bottom", bottom), ("left", left)):
             if text:
                 self.plotItem.getAxis(side).setLabel(text, **{"font-size": "8pt", "color": self._ink})
+        self.plotItem.getAxis("bottom").setHeight(32)
+
+    def show_values(self, low: float, high: float, least_range: float) -> None:
+        """A vertical range with a few round marks. A change that means nothing is not blown up to fill it."""
+        middle, span = (low + high) / 2, 1.2 * max(high - low, least_range, 1e-12)
+        decade = 10 ** math.floor(math.log10(span / 2.2))
+        step = max(factor * decade for factor in (1, 2, 5) if factor * decade <= span / 2.19)
+        low, high, digits = middle - span / 2, middle + span / 2, max(0, -round(math.log10(decade)))
+        marks = [step * count for count in range(math.ceil(low / step), math.floor(high / step) + 1)]
+        style = f".{digits}f" if abs(middle) < 1e6 and digits < 7 else ".4g"
+        self.plotItem.getAxis("left").setTicks([[(mark, format(mark, style)) for mark in marks]])
+        self.plotItem.setYRange(low, high, padding=0)
 
     def curve(self, x: Any, y: Any, name: str, **style: Any) -> Any:
         return self.plotItem.plot(x, y, name=name, antialias=True, connect="finite", **style)

@@ -80,13 +80,13 @@ def write_report(path: Path, material: Material, *, overwrite: bool) -> None:
         page = QPdfWriter(str(draft))
         page.setPageSize(QPageSize(QPageSize.PageSizeId.A4))
         page.setResolution(_DOTS_PER_INCH)
-        page.setPageMargins(QMarginsF(40, 36, 40, 36))
+        page.setPageMargins(QMarginsF(14, 12, 14, 12))  # mm
         page.setTitle(f"PSF of {name}")
         painter = QPainter()
         if not painter.begin(page):
             raise OSError(f"{path.parent} cannot be written to")
         try:
-            width, top = page.width(), 52
+            width, top = page.width(), 60
             _write(painter, f"<h3>PSF of {escape(name)}</h3>{made}", QRectF(0, 0, width, top))
             for band, height in _bands(material):
                 _paint(painter, band, QRectF(0, top, width, height))
@@ -101,7 +101,7 @@ def write_report(path: Path, material: Material, *, overwrite: bool) -> None:
 def _bands(material: Material) -> Iterator[tuple[QWidget, int]]:
     """Rows of plots, and their heights."""
     run, subject = material.run, material.subject
-    yield row(_picture(material.before, "as recorded"), _picture(material.after, "deconvolved")), 310
+    yield row(_picture(material.before, "as recorded"), _picture(material.after, "deconvolved")), 340
     if subject is None:
         return
     sections = {name: Plot("") for name in ("xy", "xz", "yz")[: 3 if subject.fit.psf.ndim == 3 else 1]}

@@ -20,6 +20,7 @@ from ..stacks._job import Job, Stack
 from ._controls import Form, Number, check, choice, offer, section, stack_in
 from ._estimate_controls import EstimateControls
 from ._geometry import current_plane, visible_region
+from ._layers import is_output, possible_psfs
 from ._measured import psf_of, read_whole
 from ._region import Amendment, inside_labels, inside_shapes, within
 from ._restore_controls import RestoreControls
@@ -94,6 +95,7 @@ class SettingsPanel(QWidget):
         for control in (*estimate.deciding, self.origin, self.region, self.map, restore.method):
             control.changed.connect(self.refresh)
         source.changed.connect(self.refresh)
+        source.switched.connect(estimate.noise.native.clear)
         state.layers_changed.connect(self.refresh)
 
     def use_saved_fit(self, name: str, fits: FitSet) -> None:
@@ -130,8 +132,10 @@ class SettingsPanel(QWidget):
 
     def refresh(self, *_: Any) -> None:
         source, layers = self._source.layer.value, self._state.viewer.layers
-        images = [(each.name, each) for each in layers if isinstance(each, Image) and each is not source]
-        drawn = [(each.name, each) for each in layers if isinstance(each, Shapes | Labels) and each.editable]
+        images = [(each.name, each) for each in possible_psfs(layers, source)]
+        drawn = [
+            (each.name, each) for each in layers if isinstance(each, Shapes | Labels) and not is_output(each)
+        ]
         offer(self.origin, [(OWN, OWN), *images, *((each.name, each) for each in self._saved)])
         offer(self.region, [(WHOLE, WHOLE), (VISIBLE, VISIBLE), *drawn])
         offer(self.kernels, [(BANK, BANK), *((name, each) for name, each in images if each.ndim == 3)])
@@ -141,21 +145,22 @@ class SettingsPanel(QWidget):
         self.time.enabled = self.map.enabled = own
         self._measuring.show_row(self.tile, self.map.value)
         self._measuring.show_row(self.kernels, estimate.model.value == "mixture")
-        stack = None
         try:
             stack = self._source.stack()
-            self.described.emit(self._description(stack))
+            estimate.show_known(stack)
+            self._measuring.show_row(self.time, stack.frames > 1)
             estimate.parameters.show_parameters(self.parameters() if own else ())
+            self.described.emit(self._description(stack))
         except InputError as error:
             self.described.emit(str(error))
-        estimate.show_known(stack)
-        self._measuring.show_row(self.time, stack is not None and stack.frames > 1)
 
     def _description(self, stack: Stack) -> str:
         """Names the settings that are easily forgotten, since they may be on another tab."""
         job, layer = self._outline(stack), self._source.layer.value
         selected = prepared(stack, job)
         sentence = describe(selected, spatial_axes(selected, job), bool(bare_scale(layer, stack.axes)))
+        if self.estimate.pixel_size.value.strip():
+            sentence = f"{sentence[:-1]}, as typed in Settings."
         if self.origin.value != OWN:
             return f"{sentence} PSF from “{self.origin.current_choice}”."
         if self.region.value != WHOLE:

@@ -28,6 +28,7 @@ _SCOPES = {
 
 class SourceControls(Form):
     changed = Signal()
+    switched = Signal()  # to another layer
 
     def __init__(self, state: State) -> None:
         self.layer = choice("Image", "The image to measure and sharpen. It is never changed.", [])
@@ -59,7 +60,6 @@ class SourceControls(Form):
         self.axes.changed.connect(self._announce)
         self.scope.changed.connect(self._announce)
         state.layers_changed.connect(self.refresh)
-        self.follows_new_layers = True
 
     def stack(self) -> Stack:
         if self.layer.value is None:
@@ -72,7 +72,7 @@ class SourceControls(Form):
         new = [layer for layer in images if layer not in self._known]
         self._known = images
         offer(self.layer, [(layer.name, layer) for layer in images])
-        if new and self.follows_new_layers:
+        if new and self.isEnabled():  # an image that was just opened is most likely the one that is meant
             with self.layer.changed.blocked():
                 self.layer.value = layers.selection.active if layers.selection.active in new else new[-1]
         if self.layer.value is not self._watched or not images:
@@ -97,6 +97,7 @@ class SourceControls(Form):
             self.lookup.call(partial(recorded_in, path, tuple(pixels(layer).shape)), self._learn)
         with self.scope.changed.blocked():
             self.scope.value = _SCOPES["automatic"]
+        self.switched.emit()
         self._guess_axes()
 
     def _learn(self, recorded: Stack | None) -> None:

@@ -23,9 +23,8 @@ class State(QObject):
     said = Signal(str)
     failed = Signal(str)
 
-    def __init__(self, viewer: Viewer, parent: QObject) -> None:
-        super().__init__()
-        self.setParent(parent)
+    def __init__(self, viewer: Viewer, parent: Any) -> None:
+        super().__init__(parent)
         self.viewer = viewer
         self.run: Run | None = None
         self.subject: Subject | None = None

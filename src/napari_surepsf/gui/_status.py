@@ -1,11 +1,13 @@
 """One place that says what is being done, how far it is, or what went wrong."""
 
+from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QProgressBar, QWidget
 
 from .._steps import Progress
 from ._controls import stack_in, text
 
 _STEPS = 1000
+_REDRAW_MS = 100
 
 
 class Status(QWidget):
@@ -18,21 +20,39 @@ class Status(QWidget):
         policy.setRetainSizeWhenHidden(True)  # so that the tabs do not jump
         self.bar.setSizePolicy(policy)
         stack_in(self, self.bar, self.message)
+        self._waiting: Progress | None = None
+        self._pause = QTimer(self)
+        self._pause.setSingleShot(True)
+        self._pause.setInterval(_REDRAW_MS)
+        self._pause.timeout.connect(self._draw)
         self.say("")
 
     def advance(self, progress: Progress) -> None:
-        self._show(f"{progress.activity}…", "")
-        self.bar.setRange(0, 0 if progress.fraction is None else _STEPS)
-        self.bar.setValue(round(_STEPS * (progress.fraction or 0)))
-        self.bar.show()
+        """The bar repaints the window at once, so a flood of steps is thinned out."""
+        self._waiting = progress
+        if not self._pause.isActive():
+            self._draw()
 
     def say(self, sentence: str) -> None:
-        self.bar.hide()
-        self._show(sentence, "")
+        self._conclude(sentence, "")
 
     def complain(self, sentence: str) -> None:
+        self._conclude(sentence, "border-left: 3px solid #e5484d; border-radius: 0; padding-left: 3px")
+
+    def _draw(self) -> None:
+        progress, self._waiting = self._waiting, None
+        if progress is not None:
+            self._show(f"{progress.activity}…", "")
+            self.bar.setRange(0, 0 if progress.fraction is None else _STEPS)
+            self.bar.setValue(round(_STEPS * (progress.fraction or 0)))
+            self.bar.show()
+            self._pause.start()
+
+    def _conclude(self, sentence: str, style: str) -> None:
+        self._waiting = None
+        self._pause.stop()
         self.bar.hide()
-        self._show(sentence, "border-left: 3px solid #e5484d; border-radius: 0; padding-left: 3px")
+        self._show(sentence, style)
 
     def _show(self, sentence: str, style: str) -> None:
         self.message.setText(sentence)

@@ -1,6 +1,6 @@
 """A run's numbers in words, as rich text for the widget and the report."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from html import escape
 
 import numpy as np
@@ -9,12 +9,14 @@ from .._errors import InputError
 from ..estimation._fit import Fit, PsfMap
 from ..estimation._settings import build_model
 from ..models._model import Parameter
-from ..stacks._fit_set import describe_place
+from ..stacks._fit_set import entries
 from ._ellipses import half_maximum_axes
 from ._plot import WARNING
 from ._run import Order, Run
 
 _NOTABLY_OVAL = 1.1
+_LONGEST_NAME = 36
+_SPELLING = {"um": "µm", "na": "NA"}
 
 
 def parameters_of(fit: Fit) -> tuple[Parameter, ...]:
@@ -37,66 +39,79 @@ def figure(value: float) -> str:
 def summary(run: Run, fit: Fit | None) -> str:
     """The widths of every channel, the warnings, and the details of one fit."""
     fits, order = run.outcome.fits, run.order
-    rows = []
+    name = order.stack.name
+    heading = f"<b>{escape(name if len(name) <= _LONGEST_NAME else f'{name[:18]}…{name[-16:]}')}</b>"
+    if order.psf_origin:
+        heading += escape(f", with the PSF from “{order.psf_origin}”")
+    rows: list[str] = []
     for channel, frames in enumerate(fits.fits):
-        place = describe_place(channel if len(fits.fits) > 1 else None, None, fits.channel_names)
-        rows += _channel_rows(order, place, frames)
+        if own := [each for psf in frames for each in _own_fits(psf)]:
+            label = dict(enumerate(fits.channel_names)).get(channel) or f"channel {channel}"
+            rows = rows or [_row(f"FWHM ({order.ruler(own[0])[0]})", "zyx"[-own[0].psf.ndim :])]
+            pieces = "tiles" if any(isinstance(psf, PsfMap) for psf in frames) else "frames"
+            rows += _width_rows(order, label if len(fits.fits) > 1 else "", own, pieces)
     warnings = "".join(
         f'<p><b style="color:{WARNING}">Warning:</b> {escape(warning)}</p>' for warning in fits.warnings
     )
-    details = [*(_details(order, fit) if fit else ()), *_restoration(run)]
+    details = [*(_details(run, fit) if fit else ()), *_restoration(run)]
     return (
-        "<style>p {margin: 5px 0 0 0} td {padding-right: 7px}</style>"
-        f"<table>{''.join(rows)}</table>{warnings}<p>{'<br>'.join(map(escape, details))}</p>"
+        "<style>p {margin: 5px 0 0 0} td {padding-right: 6px}</style>"
+        f'{heading}<table cellspacing="0">{"".join(rows)}</table>{warnings}'
+        f"<p>{'<br>'.join(map(escape, details))}</p>"
     )
 
 
-def _channel_rows(order: Order, place: str, frames: Sequence[object]) -> list[str]:
-    own = [psf for psf in frames if isinstance(psf, Fit)]
-    maps = [psf for psf in frames if isinstance(psf, PsfMap)]
-    own += [fit for each in maps for fit, lent in zip(each.fits, each.borrowed, strict=True) if not lent]
-    name = f"{order.stack.name}, {place}" if place else order.stack.name
-    if not own:
-        found = any(psf is not None for psf in frames)
-        return [_title(name, f"PSF from “{order.psf_origin}”" if found else "no PSF")]
-    first = own[0]
-    unit, factor = order.ruler(first)
-    widths = np.array([fit.fwhm for fit in own]) * factor
-    if len(own) == 1 and not maps:
-        rows = [_title(name, f"PSF from “{order.psf_origin}”" if order.psf_origin else "")]
-        spans, kind = np.array(first.fwhm_interval) * factor, "90% interval"
+def _own_fits(psf: object) -> list[Fit]:
+    if isinstance(psf, PsfMap):
+        return [fit for fit, borrowed in zip(psf.fits, psf.borrowed, strict=True) if not borrowed]
+    return [psf] if isinstance(psf, Fit) else []
+
+
+def _width_rows(order: Order, label: str, fits: list[Fit], pieces: str) -> Iterator[str]:
+    unit, factor = order.ruler(fits[0])
+    widths = np.array([fit.fwhm for fit in fits]) * factor
+    if len(fits) == 1:
+        spans, kind = np.array(fits[0].fwhm_interval) * factor, "90% interval"
     else:
-        rows = [_title(name, f"mean of {len(own)} {'tiles' if maps else 'frames'}")]
-        spans, kind = np.transpose([widths.min(axis=0), widths.max(axis=0)]), "from"
-    for letter, width, (low, high) in zip("ZYX"[-len(spans) :], widths.mean(axis=0), spans, strict=True):
-        remark = f"{kind} {figure(low)} to {figure(high)}" if high > low else ""
-        rows.append(_row(f"FWHM {letter.lower()}", f"{figure(width)} {unit}", remark))
-        if unit == "px" and letter in order.bare_scale:
-            rows.append(_row("", figure(width * order.bare_scale[letter]), "in the layer's scale"))
-    if len(maps) == 1:
-        for each in parameters_of(first):
-            if each.kind != "weight":
-                mean, spread = (figure(values[each.name]) for values in (maps[0].mean, maps[0].spread))
-                rows.append(_row(each.label, f"{mean} {each.unit}", f"standard deviation {spread}"))
-    return rows
+        label = label or "mean"
+        spans, kind = np.transpose([widths.min(axis=0), widths.max(axis=0)]), f"over {len(fits)} {pieces}"
+    yield _row(label, map(figure, widths.mean(axis=0)), "b")
+    yield _row(
+        kind, (f"{figure(low)}–{figure(high)}" if high > low else "fixed" for low, high in spans), "small"
+    )
+    if unit == "px" and order.bare_scale:
+        steps = [order.bare_scale.get(letter, 1) for letter in "ZYX"[-len(spans) :]]
+        yield _row("× layer scale", map(figure, widths.mean(axis=0) * steps), "b")
 
 
-def _title(name: str, remark: str) -> str:
-    return f'<tr><td colspan="3"><b>{escape(name)}</b>{escape(remark and f": {remark}")}</td></tr>'
+def _row(label: str, cells: Iterable[str], tag: str = "span") -> str:
+    values = "".join(f'<td align="center"><nobr><{tag}>{cell}</{tag}></nobr></td>' for cell in cells)
+    return f"<tr><td><{tag}>{escape(label)}</{tag}></td>{values}</tr>"
 
 
-def _row(name: str, value: str, remark: str) -> str:
-    return f"<tr><td>{escape(name)}</td><td><b>{escape(value)}</b></td><td>{escape(remark)}</td></tr>"
+def _amount(value: str, unit: str) -> str:
+    return f"{value}{'' if unit == '°' else ' '}{unit}".strip().replace(" ", "\N{NO-BREAK SPACE}")
 
 
-def _details(order: Order, fit: Fit) -> Iterator[str]:
-    values = [
-        f"{each.label} {figure(fit.params[each.name])}{'' if each.unit == '°' else ' '}{each.unit}".strip()
-        for each in parameters_of(fit)
-        if each.kind != "weight"
-    ]
-    values += [f"{name.replace('_', ' ')} {figure(value)}" for name, value in fit.derived.items()]
-    yield f"Model: {fit.model}, {', '.join(values)}."
+def _details(run: Run, fit: Fit) -> Iterator[str]:
+    order, shown = run.order, [each for each in parameters_of(fit) if each.kind != "weight"]
+    for _, _, psf in entries(run.outcome.fits):
+        if isinstance(psf, PsfMap) and fit in psf.fits:
+            spreads = (
+                _amount(
+                    f"{each.label} {figure(psf.mean[each.name])} ± {figure(psf.spread[each.name])}", each.unit
+                )
+                for each in shown
+            )
+            yield f"Over the tiles (mean ± SD): {', '.join(spreads)}."
+            if any(psf.borrowed):
+                yield f"Tiles that borrowed their PSF, for lack of signal: {sum(psf.borrowed)} (grey)."
+    if len(run.subjects) > 1:
+        yield f"For {next(each.label for each in run.subjects if each.fit is fit)}:"
+    values = [_amount(f"{each.label} {figure(fit.params[each.name])}", each.unit) for each in shown]
+    for name, value in fit.derived.items():
+        values.append(" ".join([*(_SPELLING.get(word, word) for word in name.split("_")), figure(value)]))
+    yield f"Model: {', '.join([fit.model, *values])}."
     diameters = half_maximum_axes(fit) * order.pixel_sizes(fit)[-2:]
     long, short = np.linalg.norm(diameters, axis=1)
     if long > _NOTABLY_OVAL * short:
@@ -106,7 +121,8 @@ def _details(order: Order, fit: Fit) -> Iterator[str]:
     detector = ""
     if fit.gain is not None and fit.offset is not None:
         detector = f", gain {figure(fit.gain)}, offset {figure(fit.offset)}"
-    yield f"Noise: {figure(fit.noise_sigma)}{detector}. Specimen: {fit.specimen}."
+    yield f"Noise: {figure(fit.noise_sigma)}{detector}."
+    yield f"Specimen: {fit.specimen}."
 
 
 def _restoration(run: Run) -> Iterator[str]:

@@ -14,7 +14,7 @@ from ..stacks._fit_set import FitSet
 from ..stacks._job import Started
 from ._controls import button, choice, offer, row, scrolling, stack_in, text, tooltip
 from ._export_panel import ExportPanel
-from ._layers import show_map, show_run
+from ._layers import show_run, update_map
 from ._live_plots import LivePlots
 from ._plot import apply_theme
 from ._run import Order, Run, run_steps
@@ -128,11 +128,7 @@ class SurePsfWidget(QWidget):
 
     def _finish(self, run: Run) -> None:
         self._order = None
-        self.source.follows_new_layers = False
-        try:
-            show_run(self.state.viewer, run)
-        finally:
-            self.source.follows_new_layers = True
+        show_run(self.state.viewer, run)
         self.state.set_run(run)
         count = len(run.outcome.fits.warnings)
         self.status.say(f"Done, with {count} warning{'s' * (count > 1)}: see Result." if count else "Done.")
@@ -161,7 +157,6 @@ class SurePsfWidget(QWidget):
         busy = self.runner.busy
         for part in (self.source, self.settings, self.subject.native, self.hand, self.compare):
             part.setEnabled(not busy)
-        self.source.follows_new_layers = not busy
         self.run_button.enabled = not busy and not self.source.lookup.busy
         self.cancel_button.enabled = busy
 
@@ -185,7 +180,7 @@ class SurePsfWidget(QWidget):
         with self.subject.changed.blocked():
             self.subject.value = subjects.index(subject)
         self.plots.show_history(parameters_of(subject.optimum), subject.optimum.history)
-        show_map(self.state.viewer, run.order, run.outcome.fits.fits[subject.channel][subject.frame])
+        update_map(self.state.viewer, run.order, run.outcome.fits.fits[subject.channel][subject.frame])
 
     def _show_noise(self) -> None:
         run, subject, hint = self.state.run, self.state.subject, "automatic"
@@ -205,6 +200,7 @@ class SurePsfWidget(QWidget):
         if event and event.type() == QEvent.Type.ParentChange and self.parent() is None:
             for runner in self.findChildren(Runner):
                 runner.cancel()
+            self.hand.stop_previewing()
             self.source.watch(None)
             self.state.leave_viewer()
             self.deleteLater()  # now, and not whenever the garbage collector runs on some other thread

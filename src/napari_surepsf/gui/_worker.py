@@ -38,9 +38,8 @@ class Runner(QObject):
     failed = Signal(str)
     busy_changed = Signal(bool)
 
-    def __init__(self, parent: QObject) -> None:
-        super().__init__()
-        self.setParent(parent)
+    def __init__(self, parent: Any) -> None:
+        super().__init__(parent)
         self._tasks: list[_Task] = []
         self.destroyed.connect(partial(_stop, self._tasks))  # by then, self is of no use
 

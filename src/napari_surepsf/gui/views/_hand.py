@@ -73,7 +73,7 @@ class HandView(View):
         state.trial_requested.connect(self._try)
         state.view_moved.connect(self._on_view_moved)
         state.layers_changed.connect(self._on_layers)
-        state.subject_changed.connect(self._stop_previewing)
+        state.subject_changed.connect(self.stop_previewing)
 
     def draw(self, run: Run, subject: Subject) -> None:
         self._form.clear()
@@ -120,15 +120,15 @@ class HandView(View):
 
     def _on_previewing(self, wanted: bool) -> None:
         if not wanted:
-            self._stop_previewing()
+            self.stop_previewing()
         self._evaluate()
 
     def _on_layers(self) -> None:
         run = self._previewed
         if run is not None and find(self.state.viewer, run.order.layer, "preview") is None:
-            self._stop_previewing()
+            self.stop_previewing()
 
-    def _stop_previewing(self) -> None:
+    def stop_previewing(self) -> None:
         self.runner.cancel()
         self._settle.stop()
         with self.previewing.changed.blocked():
@@ -181,7 +181,6 @@ class HandView(View):
             restored = find(viewer, source, "deconvolved")
             limits = run.restored.limits if restored is None else tuple(restored.contrast_limits)
             options = {**placement(source, run.order.stack.axes, preview.origin), **look_of(source)}
-            options["blending"] = "translucent"  # added to what lies below, it would show neither
             show(viewer, source, "preview", Picture((preview.data,), limits, run.restored.span), options)
             self._previewed = run
         if self._outdated:

@@ -4,7 +4,6 @@ from functools import partial
 
 import numpy as np
 import pyqtgraph as pg
-from napari.layers import Image
 from qtpy.QtCore import QRectF, Qt
 
 from ..._arrays import Array
@@ -14,9 +13,10 @@ from ...estimation._optics import diffraction_limit
 from ...models._kernels import axis_profiles, axis_widths
 from ...restoration._optics import as_optics
 from ...stacks._fit_set import FitSet
-from .._controls import Form, choice, offer, row, stack_in, text
+from .._controls import GREY, Form, choice, offer, row, stack_in, text
+from .._layers import possible_psfs
 from .._measured import psf_of
-from .._plot import GREY, Plot, colour, key, pen
+from .._plot import Plot, colour, key, pen
 from .._run import Order, Run, Subject
 from .._state import State
 from .._summary import figure
@@ -35,6 +35,8 @@ class PsfView(View):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self.sections = {name: Plot(f"The {name} section through the PSF's centre.") for name, _ in _SECTIONS}
+        for name, plot in self.sections.items():
+            plot.as_photograph(name)
         self.profiles = Plot(
             "Brightness through the centre along each axis. The bars at half height are the 90% interval of "
             "the width; grey dashes are the diffraction limit; dots are the bead."
@@ -57,8 +59,8 @@ class PsfView(View):
         state.layers_changed.connect(self._offer_beads)
 
     def _offer_beads(self) -> None:
-        source, chosen = self.state.run and self.state.run.order.layer, self.bead.value
-        layers = [each for each in self.state.viewer.layers if isinstance(each, Image) and each is not source]
+        source, chosen = self.state.run.order.layer if self.state.run else None, self.bead.value
+        layers = possible_psfs(self.state.viewer.layers, source)
         offer(self.bead, [(_NO_BEAD, _NO_BEAD), *((each.name, each) for each in layers)])
         if self.bead.value != chosen:
             self.invalidate()

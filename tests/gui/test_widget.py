@@ -1,0 +1,211 @@
+"""The main job: from Run to the two layers, and everything that can get in its way."""
+
+import threading
+import time
+
+import dask.array
+import numpy as np
+import pytest
+from magicgui.widgets import Widget
+from qtpy.QtCore import QThreadPool
+from qtpy.QtWidgets import QScrollArea, QTabWidget
+
+from napari_surepsf import deconvolve, estimate_psf
+from napari_surepsf.gui._plot import Plot
+from napari_surepsf.gui._summary import figure
+from napari_surepsf.models._registry import MODELS
+
+
+def test_run_gives_the_psf_and_the_deconvolved_image(user, acquire):
+    image, sharp = acquire()
+    user.viewer.add_image(image, name="cells", scale=(100, 100), units="nm", colormap="green")
+    user.settings.restore.method.value = "auto"
+    user.run()
+
+    assert user.layer_names == ["cells", "cells PSF", "cells deconvolved"]
+    source, psf, restored = user.viewer.layers
+    fit = restored.metadata["fit"]
+    assert fit is psf.metadata["fit"]
+    assert (fit.params["sigma_x"], fit.params["sigma_y"]) == pytest.approx((2.5, 1.5), rel=0.15)
+    assert fit.fwhm == pytest.approx(estimate_psf(image, spacing=(0.1, 0.1)).fwhm)
+    np.testing.assert_allclose(restored.data, deconvolve(image, fit), atol=0.1)
+    assert np.std(restored.data - sharp) < 0.9 * np.std(image - sharp)
+    assert psf.data.max() == pytest.approx(fit.psf.max(), rel=1e-4)
+    assert psf.extent.world[0, 1] > source.extent.world[1, 1]
+    assert restored.colormap.name == "green"
+    assert restored.contrast_limits == pytest.approx([100, 1000], abs=200)
+
+    assert "FWHM (nm)" in user.result
+    for width, (low, high) in zip(fit.fwhm, fit.fwhm_interval, strict=True):
+        assert figure(1000 * width) in user.result
+        assert f"{figure(1000 * low)}–{figure(1000 * high)}" in user.result
+    assert figure(fit.noise_sigma) in user.settings.estimate.noise.native.placeholderText()
+    plots = user.widget.plots
+    assert list(plots.first.curves()["sigma_x"].yData) == [step.params["sigma_x"] for step in fit.history]
+    assert list(plots.second.curves()["angle"].yData) == [step.params["angle"] for step in fit.history]
+    assert list(plots.sure.curves()["sure"].yData) == [step.sure for step in fit.history]
+    assert 10 ** plots.regularization.curves()["regularization"].yData[-1] == pytest.approx(
+        fit.regularization
+    )
+
+
+def test_a_new_run_updates_its_own_layers_and_no_others(finished):
+    user, layers = finished, finished.viewer.layers
+    restored, before = layers["cells deconvolved"], layers["cells deconvolved"].data
+    layers["cells PSF"].name = "kept"
+    foreign = user.viewer.add_image(np.ones((5, 5)), name="cells PSF", units="µm")
+    user.widget.source.layer.value = layers["cells"]
+    user.settings.restore.strength.value = "3"
+    user.run()
+    user.run()
+    assert user.layer_names == ["cells", "kept", "cells deconvolved", "cells PSF", "cells PSF [1]"]
+    assert layers["cells deconvolved"] is restored
+    assert np.diff(restored.data).std() > np.diff(before).std()
+    assert (foreign.data == 1).all()
+    assert user.widget.source.layer.choices == (layers["cells"], foreign)
+
+
+def test_the_result_lies_on_a_transformed_source_also_with_finer_pixels(user, acquire):
+    affine = np.array([[1.1, 0.2, 5], [0, 0.9, -7], [0, 0, 1]])
+    source = user.viewer.add_image(
+        acquire()[0], name="a", scale=(0.2, 0.1), translate=(3, 4), rotate=20, shear=[0.1], affine=affine
+    )
+    for factor in (1, 2):
+        user.settings.restore.upsample.value = factor
+        user.run()
+        restored = user.viewer.layers["a deconvolved"]
+        assert restored.data.shape == (192 * factor,) * 2
+        for corner in np.array([(0, 0), (0, 192), (192, 0)]):
+            assert restored.data_to_world(corner * factor - 0.5) == pytest.approx(
+                source.data_to_world(corner - 0.5)
+            )
+    assert "FWHM (px)" in user.result  # a scale without a unit is not taken for µm
+    assert f"× layer scale {figure(user.fit('a').fwhm[0] * 0.2)}" in user.result
+
+
+def test_every_model_plots_its_own_parameters(user, acquire):
+    user.viewer.add_image(acquire()[0], name="cells")
+    assert user.settings.estimate.model.choices == tuple(MODELS)
+    for name in (name for name, model in MODELS.items() if 2 in model.dimensions):
+        user.settings.estimate.model.value = name
+        user.run()
+        fit, plots = user.fit("cells"), user.widget.plots
+        curves = plots.first.curves() | plots.second.curves()
+        assert fit.model == name
+        assert len(curves) == min(len(fit.params), 5)
+        assert all(curve.yData[-1] == fit.history[-1].params[key] for key, curve in curves.items())
+        assert all(" ".join(warning.split()) in user.result for warning in fit.warnings)
+
+
+def test_plots_grow_while_the_solver_runs(user, acquire, qtbot):
+    user.viewer.add_image(acquire()[0], name="cells")
+    user.settings.estimate.solver.value = "fixed-point"
+    user.settings.estimate.exponent.value = "0.001"
+    user.settings.estimate.parameters.rows["sigma_x"][0].value = "6"
+    user.settings.estimate.max_iterations.value = "100000"
+    user.click(user.widget.run_button)
+    curve = user.widget.plots.sure.curves()["sure"]
+    qtbot.waitUntil(lambda: curve.yData is not None and len(curve.yData) > 3, timeout=30_000)
+    assert user.widget.runner.busy
+    assert user.widget.status.bar.isVisible()
+    assert not user.widget.run_button.enabled
+
+
+def test_errors_are_sentences_and_the_controls_come_back(user, acquire):
+    user.run(expect="There is no image")
+    user.viewer.add_image(np.full((64, 64), 7.0), name="<b>flat</b>")
+    user.run(expect="constant")
+    user.viewer.add_image(acquire()[0], name="<i>cells</i>")
+    for typed, expected in (("loud", "Type a number"), ("-1", "above zero")):
+        user.settings.estimate.noise.value = typed
+        user.run(expect=expected)
+    user.settings.estimate.noise.value = ""
+    user.settings.estimate.model.value = "widefield"
+    user.run(expect="does not describe a single plane")
+    assert len(user.viewer.layers) == 2
+    user.settings.estimate.model.value = "gaussian"
+    user.run()
+    assert user.result.startswith("<i>cells</i>")
+
+
+class SlowDisk:
+    """A lazy image whose pixels, once `hold` is called, do not arrive until `release` is set."""
+
+    def __init__(self, image):
+        self.asked, self.release, self.error, self._held = threading.Event(), threading.Event(), None, False
+        lazy = dask.array.from_array(image, chunks=-1, name=False)
+        self.data = lazy.map_blocks(self._read, meta=np.empty((0, 0)), name=f"disk-{time.time_ns()}")
+
+    def hold(self):
+        self._held = True
+
+    def _read(self, block):
+        if self._held:
+            self.asked.set()
+            if self.error:
+                raise self.error
+            self.release.wait(60)
+        return block
+
+
+@pytest.mark.parametrize("interruption", ["cancel", "remove the layer", "close the dock"])
+def test_a_run_can_be_interrupted(user, acquire, qtbot, interruption):
+    disk = SlowDisk(acquire()[0])
+    user.viewer.add_image(np.zeros((8, 8)), name="other")
+    layer = user.viewer.add_image(disk.data, name="cells", cache=False)
+    qtbot.wait(50)
+    disk.hold()
+    user.click(user.widget.run_button)
+    try:
+        qtbot.waitUntil(disk.asked.is_set, timeout=30_000)
+        if interruption == "close the dock":
+            user.dock.destroyOnClose()
+        else:
+            user.click(user.widget.cancel_button) if interruption == "cancel" else user.viewer.layers.remove(
+                layer
+            )
+            assert user.status.startswith("Cancelled")
+            assert user.widget.run_button.enabled
+        assert QThreadPool.globalInstance().waitForDone(30_000)  # although the disk has still not answered
+    finally:
+        disk.release.set()
+    qtbot.wait(50)
+    user.viewer.add_image(np.zeros((8, 8)), name="later")
+    user.viewer.theme = "light"
+    assert not any("PSF" in name or "deconvolved" in name for name in user.layer_names)
+
+
+def test_an_unexpected_error_is_reported_too(user, acquire):
+    disk = SlowDisk(acquire()[0])
+    user.viewer.add_image(disk.data, name="cells", cache=False)
+    disk.error = RuntimeError("the share is gone")
+    disk.hold()
+    user.run(expect="the share is gone")
+    assert user.widget.run_button.enabled
+
+
+def test_it_fits_a_small_screen_in_both_themes_and_explains_every_control(finished, qtbot):
+    widget = finished.widget
+    assert not finished.settings.sections["Solver"].isExpanded()
+    for box in finished.settings.sections.values():
+        box.expand(animate=False)
+    for tabs in widget.findChildren(QTabWidget):
+        for index in range(tabs.count()):
+            tabs.setCurrentIndex(index)
+    qtbot.wait(20)
+    assert widget.minimumSizeHint().width() <= 350
+    assert widget.minimumSizeHint().height() <= 620
+    for area in widget.findChildren(QScrollArea):
+        assert area.widget().minimumSizeHint().width() <= 320
+
+    controls = [getattr(child, "_magic_widget", None) for child in widget.findChildren(object)]
+    controls = [control for control in controls if isinstance(control, Widget)]
+    assert len(controls) > 40
+    assert [control.label for control in controls if len(control.native.toolTip()) < 30] == []
+
+    for theme in ("light", "dark"):
+        finished.viewer.theme = theme
+        for plot in widget.findChildren(Plot):
+            paper = plot.backgroundBrush().color().lightness()
+            assert (paper > 128) == (theme == "light")
+            assert abs(plot.plotItem.getAxis("left").textPen().color().lightness() - paper) > 150
