@@ -25,6 +25,7 @@ def relative_intervals(problem: Problem, values: Array) -> Array:
     for chance, pilot in explanation.candidates:
         variance += chance / 2 * np.log(widths / coordinates.model.widths(pilot.values)) ** 2
     factors: Array = np.exp(np.outer(np.minimum(np.sqrt(variance), 2), (-_NINETY_PERCENT, _NINETY_PERCENT)))
+    factors[:, 0] = np.minimum(factors[:, 0], problem.if_extended())
     return factors
 
 

@@ -3,6 +3,7 @@
 import itertools
 import math
 import os
+import statistics
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import fields, replace
@@ -82,8 +83,9 @@ def map_steps(
     boxes = list(itertools.product(*(_spans(side, tile) for side in grey.shape[-2:])))
     centers = np.array([[(span.start + span.stop - 1) / 2 for span in box] for box in boxes])
 
-    def fit_of(measurement: Measurement) -> Fit:
-        return replace(drain(fit_steps(measurement, settings)), _problem=None)
+    def fit_of(measurement: Measurement, specimen: str = settings.specimen) -> Fit:
+        fit = drain(fit_steps(measurement, replace(settings, specimen=specimen)))
+        return replace(fit, _settings=settings, _problem=None)
 
     def own(box: tuple[slice, ...]) -> tuple[Measurement, Fit] | None:
         part: tuple[Any, ...] = (..., *box)
@@ -103,25 +105,23 @@ def map_steps(
             "No tile has enough signal to measure the blur. Use larger tiles, or one PSF for all."
         )
 
-    def neighbours(index: int) -> tuple[int, ...]:
-        distances = {other: math.dist(centers[index], centers[other]) for other in measured}
-        nearest = min(distances.values())
-        return tuple(other for other, distance in distances.items() if distance <= 1.5 * nearest)
+    # One kind of specimen for all, or a tile that happens to hold only round cells would stand out as blurred.
+    specimen = statistics.mode(fit.specimen for _, fit in measured.values())
 
-    def borrow(index: int) -> Fit:
-        fit = fit_of(pool(measured[other][0] for other in neighbours(index)))
+    def settle(index: int) -> Fit:
+        if index in measured:
+            measurement, fit = measured[index]
+            return fit if fit.specimen == specimen else fit_of(measurement, specimen)
+        distances = {other: math.dist(centers[index], centers[other]) for other in measured}
+        reach = 1.5 * min(distances.values())
+        fit = fit_of(pool(measured[other][0] for other in measured if distances[other] <= reach), specimen)
         return replace(fit, warnings=(_BORROWED, *fit.warnings))
 
-    empty = [index for index in range(len(boxes)) if index not in measured]
-    borrowed = dict(
-        zip(empty, (yield from _in_parallel(borrow, empty, "Filling in tiles without signal")), strict=True)
-    )
+    fits = yield from _in_parallel(settle, range(len(boxes)), "Filling in tiles without signal")
     return PsfMap(
         centers=tuple(map(tuple, centers.tolist())),
-        fits=tuple(
-            borrowed[index] if index in borrowed else measured[index][1] for index in range(len(boxes))
-        ),
-        borrowed=tuple(index in borrowed for index in range(len(boxes))),
+        fits=tuple(fits),
+        borrowed=tuple(index not in measured for index in range(len(boxes))),
         shape=(grey.shape[-2], grey.shape[-1]),
         tile=int(tile),
     )

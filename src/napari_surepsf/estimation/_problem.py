@@ -24,9 +24,18 @@ class Problem:
     cells: Cells
     explanation: Explanation
     unaided: Explanation  # without the user's noise level and specimen, to check them against
+    guessed_points: bool
     tolerance: Array  # per cell, power that the PSF model is not asked to explain
     objective: Objective
     start: State
+
+    def if_extended(self) -> Array:
+        """Per axis, the share of the width that is left if what was only guessed to be points is not."""
+        widths = self.objective.coordinates.model.widths
+        if not self.guessed_points:
+            return np.ones(len(self.cells.frequencies))
+        share: Array = np.minimum(widths(self.unaided.best.values) / widths(self.explanation.best.values), 1)
+        return share
 
     def noise_sigma(self, explanation: Explanation) -> float:
         """Per pixel, without scan lines."""
@@ -86,6 +95,7 @@ def pose(measurement: Measurement, settings: EstimateSettings) -> Generator[Prog
         cells=cells,
         explanation=explanation,
         unaided=unaided,
+        guessed_points=settings.specimen == "auto" and explanation.specimen == "points",
         tolerance=tolerance,
         objective=objective,
         start=objective.best_regularization(State(best.values, -4.0, order)),

@@ -21,6 +21,7 @@ _WORST_MISFIT = 0.18
 _NYQUIST_WIDTH = 2.0  # pixels per FWHM
 _FEWEST_WIDTHS = 4  # across the image
 _NOISE_TOLERANCE = 0.08
+_LEAST_SHARE_IF_EXTENDED = 0.78
 _CONE_CONTRAST = 2.5
 _CONFOCAL_GAIN = 0.7  # a closed pinhole narrows the widefield PSF by √2 at most
 
@@ -124,6 +125,11 @@ def _model(fit: Fit, problem: Problem) -> Iterator[str]:
         yield (
             "The model fits the image's spectrum badly, so the widths may be off. Try another PSF model or "
             "kind of specimen, or a region without a repeating pattern."
+        )
+    if (share := float(problem.if_extended().mean())) < _LEAST_SHARE_IF_EXTENDED:
+        yield (
+            f"The spots were taken for points. If they have a size of their own, the PSF may be {1 - share:.0%} "
+            "narrower. Set the specimen to 'points' if they are beads or molecules, otherwise to 'continuous'."
         )
     model = problem.objective.coordinates.model
     if model.accuracy and fit.psf.ndim == 3 and _has_missing_cone(problem):
