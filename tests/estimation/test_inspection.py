@@ -7,6 +7,7 @@ import scenes
 from napari_surepsf import InputError, estimate_psf
 from napari_surepsf._steps import drain
 from napari_surepsf.estimation._inspection import (
+    comparable_sure,
     landscape_steps,
     spectrum_profiles,
     spectrum_residual,
@@ -60,3 +61,13 @@ def test_models_that_suit():
 def test_a_loaded_fit_cannot_be_inspected(fit):
     with pytest.raises(InputError, match="no spectrum"):
         spectrum_profiles(replace(fit, _problem=None))
+
+
+def test_comparable_sure_prefers_the_true_model():
+    image = scenes.photon_noise(scenes.blur(scenes.points((300, 300), 300), scenes.airy_kernel(4))[0], 5000)
+    fits = {
+        model: estimate_psf(image, model=model, specimen="points")
+        for model in ("gaussian", "airy", "laplacian")
+    }
+    assert min(fits, key=lambda model: comparable_sure(fits[model], fits["gaussian"])) == "airy"
+    assert comparable_sure(fits["airy"], fits["airy"]) == pytest.approx(fits["airy"].sure)

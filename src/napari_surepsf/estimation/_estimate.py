@@ -10,10 +10,9 @@ from numpy.typing import ArrayLike
 from .._arrays import Array
 from .._steps import Progress, drain
 from ._fit import Fit, Iteration
-from ._fixed_point import fixed_point
 from ._interval import relative_intervals
 from ._measurement import Measurement, measure
-from ._newton import newton
+from ._minimise import minimise
 from ._problem import Problem, pose
 from ._settings import EstimateSettings
 from ._sure import State
@@ -119,31 +118,10 @@ def estimation_steps(
 def fit_steps(measurement: Measurement, settings: EstimateSettings) -> Steps:
     problem = yield from pose(measurement, settings)
     yield Progress("Minimising SURE")
-    solver, history = _solver(problem, settings), []
-    while True:
-        try:
-            history.append(next(solver))
-        except StopIteration as stop:
-            state, converged = stop.value
-            break
-        yield history[-1]
+    history, state, converged = yield from minimise(problem, settings)
     relative = relative_intervals(problem, state.values)
-    fit = describe(problem, state, settings, relative, converged=converged, history=tuple(history))
+    fit = describe(problem, state, settings, relative, converged=converged, history=history)
     return replace(fit, warnings=find_warnings(fit, problem))
-
-
-def _solver(problem: Problem, settings: EstimateSettings) -> Generator[Iteration, None, tuple[State, bool]]:
-    objective, start = problem.objective, problem.start
-    if settings.start:
-        chosen = objective.best_regularization(
-            replace(start, values=objective.coordinates.admit(start.values, settings.start))
-        )
-        # "auto" takes the user's start only where it is the better one, so a poor one cannot trap it.
-        if settings.solver != "auto" or objective.sure(chosen) < objective.sure(start):
-            start = chosen
-    if (objective.coordinates.model.solver if settings.solver == "auto" else settings.solver) == "newton":
-        return newton(objective, start, settings.max_iterations)
-    return fixed_point(objective, start, settings)
 
 
 def describe(

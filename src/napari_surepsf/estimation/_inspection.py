@@ -172,6 +172,24 @@ def _overlap(shown: Array, binned: Array, count: Array) -> Array:
     return shares
 
 
+def comparable_sure(fit: Fit, reference: Fit) -> float:
+    """The fit's SURE under the reference's noise, so that fits of different models to one image compare.
+
+    `fit.sure` does not: each fit has its own noise estimate and its own allowance for the model's error.
+    """
+    problem, noise = _problem_of(fit), _problem_of(reference).explanation.best.noise
+    own = problem.explanation.best.noise + problem.tolerance
+    if noise.shape != own.shape:
+        raise InputError(
+            "These fits were made from different pixels, so their SURE cannot be compared. Run again."
+        )
+    objective = problem.objective
+    common = replace(
+        objective, ratio=problem.cells.power / noise, log_penalty=objective.log_penalty + np.log(noise / own)
+    )
+    return common.sure(common.best_regularization(_state_of(fit)))
+
+
 def suitable_models(settings: EstimateSettings, ndim: int) -> list[str]:
     """The models that can be fitted to such an image with what is known of the optics."""
     names = []

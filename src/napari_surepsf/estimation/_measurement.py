@@ -30,7 +30,8 @@ class Measurement:
     window: Window
     detector: Detector
     patch: Array  # a plane of the busiest part, to tell what the specimen looks like
-    saturated: float  # share of pixels that are clipped and could not be left out
+    saturated: float  # share of the pixels that are clipped
+    saturated_left_out: bool
     seamed: bool  # taken as periodic although opposite borders do not meet
 
 
@@ -53,7 +54,8 @@ def measure(
         raise InputError(
             "The image is constant, so it shows no blur. Choose a layer or region with structure."
         )
-    weights, saturated = _weights(valid, find_saturated(grey, lowest, highest))
+    saturated = find_saturated(grey, lowest, highest)
+    weights, saturated_left_out = _weights(valid, saturated)
     # Scaling keeps float32 exact enough whatever the image's units and offset.
     scaled = np.subtract(grey, lowest)
     scaled = np.divide(scaled, highest - lowest, out=scaled).astype(np.float32, copy=False)
@@ -76,7 +78,8 @@ def measure(
         window=window,
         detector=detector,
         patch=patch,
-        saturated=saturated,
+        saturated=0.0 if saturated is None else float(saturated.mean()),
+        saturated_left_out=saturated_left_out,
         seamed=seamed,
     )
 
@@ -98,6 +101,7 @@ def pool(measurements: Iterable[Measurement]) -> Measurement:
             smear=tuple(np.average([piece.window.smear for piece in pieces], axis=0, weights=energies)),
         ),
         dither=float(np.average([piece.dither for piece in pieces], weights=energies)),
+        saturated_left_out=all(piece.saturated_left_out for piece in pieces),
         detector=busiest.detector,
         patch=busiest.patch,
         saturated=float(np.average([piece.saturated for piece in pieces], weights=energies)),
@@ -150,17 +154,16 @@ def _usable_part(grey: Array, mask: ArrayLike | None) -> tuple[Array, Array | No
     return grey[box], None if valid[box].all() else valid[box]
 
 
-def _weights(valid: Array | None, saturated: Array | None) -> tuple[Array | None, float]:
-    """Weights that leave out holes too large to fill, and the share of clipped pixels that stay in."""
+def _weights(valid: Array | None, saturated: Array | None) -> tuple[Array | None, bool]:
+    """Weights that leave out holes too large to fill, and whether they leave out all that is clipped."""
     holes = None
     if valid is not None:
         holes = ndimage.minimum_filter(~valid, (1, 2, 2)[-valid.ndim :])
     if saturated is not None:
         weights = hole_weights(saturated if holes is None else holes | saturated)
         if np.mean(weights**2) >= LEAST_WEIGHT * (1 if valid is None else valid.mean()):
-            return weights, 0.0
-    left_in = 0.0 if saturated is None else float(saturated.mean())
-    return (hole_weights(holes) if holes is not None and holes.any() else None), left_in
+            return weights, True
+    return (hole_weights(holes) if holes is not None and holes.any() else None), saturated is None
 
 
 def _has_seam(image: Array) -> bool:

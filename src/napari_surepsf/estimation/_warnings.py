@@ -22,6 +22,7 @@ _NYQUIST_WIDTH = 2.0  # pixels per FWHM
 _FEWEST_WIDTHS = 4  # across the image
 _NOISE_TOLERANCE = 0.08
 _LEAST_SHARE_IF_EXTENDED = 0.78
+_NOTABLE_SATURATION = 0.005
 _CONE_CONTRAST = 2.5
 _CONFOCAL_GAIN = 0.7  # a closed pinhole narrows the widefield PSF by √2 at most
 
@@ -55,10 +56,16 @@ def _noise(fit: Fit, problem: Problem) -> Iterator[str]:
 
 
 def _pixels(fit: Fit, problem: Problem) -> Iterator[str]:
-    if problem.measurement.saturated:
+    saturated = problem.measurement.saturated
+    if not problem.measurement.saturated_left_out:
         yield (
-            f"{problem.measurement.saturated:.1%} of the pixels are saturated, in too many places to leave "
-            "them out, which distorts the widths. Choose a dimmer region, or lower the exposure."
+            f"{saturated:.1%} of the pixels are saturated, in too many places to leave them out, which "
+            "distorts the widths. Choose a dimmer region, or lower the exposure."
+        )
+    elif saturated > _NOTABLE_SATURATION:
+        yield (
+            f"{saturated:.1%} of the pixels are saturated. The estimate leaves them out, but their brightness "
+            "cannot be restored. Lower the exposure if you will measure intensities."
         )
     if problem.measurement.seamed:
         yield "The image's opposite borders do not meet, so it is not periodic. Set the boundary to 'auto'."

@@ -1,0 +1,51 @@
+"""Which solver runs, and from where."""
+
+from collections.abc import Generator
+from dataclasses import replace
+
+from ._fit import Iteration
+from ._fixed_point import fixed_point
+from ._newton import newton
+from ._problem import Problem
+from ._settings import EstimateSettings
+from ._sure import State
+
+
+def minimise(
+    problem: Problem, settings: EstimateSettings
+) -> Generator[Iteration, None, tuple[tuple[Iteration, ...], State, bool]]:
+    """Yields every iteration; returns them all, the last state and whether the solver converged."""
+    objective, pilot = problem.objective, problem.start
+    coordinates = objective.coordinates
+    solver = coordinates.model.solver if settings.solver == "auto" else settings.solver
+    history: list[Iteration] = []
+
+    def run(start: State) -> Generator[Iteration, None, tuple[State, bool]]:
+        allowed = replace(settings, max_iterations=settings.max_iterations - len(history))
+        steps = (
+            newton(objective, start, allowed.max_iterations)
+            if solver == "newton"
+            else fixed_point(objective, start, allowed)
+        )
+        while True:
+            try:
+                history.append(replace(next(steps), index=len(history)))
+            except StopIteration as stop:
+                result: tuple[State, bool] = stop.value
+                return result
+            yield history[-1]
+
+    # The fixed point is slow, so it starts from the pilot. Newton's method can afford a second opinion.
+    guesses = (
+        coordinates.model.guesses(problem.explanation.band.blur) if solver == "newton" else [pilot.values]
+    )
+    starts = [
+        objective.best_regularization(replace(pilot, values=coordinates.admit(guess, settings.start)))
+        for guess in guesses
+    ]
+    state, converged = yield from run(min(starts, key=objective.sure))
+    # A poor start must not trap the search, unless the user chose both it and the solver.
+    guarded = settings.solver == "auto" if settings.start else solver == "newton"
+    if guarded and objective.sure(pilot) < objective.sure(state) and len(history) < settings.max_iterations:
+        state, converged = yield from run(pilot)
+    return tuple(history), state, converged
