@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import scenes
 import tifffile
 
+import scenes
 from napari_surepsf import deconvolve, estimate_psf, load_fit
 from napari_surepsf.cli import main
 from napari_surepsf.stacks._job import Job

@@ -6,6 +6,7 @@ import sys
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -113,16 +114,20 @@ def _summarise(folder: Path, reports: list[Report]) -> Path | None:
 
 def _with_progress_bar(batch: Batch, paths: list[Path], *, quiet: bool) -> Iterator[Report]:
     taken: set[str] = set()
-    layout = "{n}/{total} files |{bar:20}| {elapsed}<{remaining} {desc}"
-    with tqdm(paths, bar_format=layout, disable=quiet or None, leave=False, dynamic_ncols=True) as bar:
-        for path in bar:
+    bar = partial(tqdm, disable=quiet or None, leave=False, dynamic_ncols=True, mininterval=0)
+    with (
+        bar(paths, bar_format="|{bar:20}| {n} of {total} files, {elapsed}<{remaining}") as files,
+        bar(total=1.0, bar_format="|{bar:20}| {desc}") as activity,
+    ):
+        for path in files:
             with closing(batch.steps(path, taken)) as steps:
                 for record in steps:
                     if isinstance(record, Report):
                         yield record
                     elif isinstance(record, Progress):
-                        share = "" if record.fraction is None else f" {record.fraction:.0%}"
-                        bar.set_description_str(f"{path.name}: {record.activity}{share}")
+                        activity.n = min(record.fraction or 0.0, 1.0)
+                        activity.set_description_str(f"{path.name}: {record.activity}")
+                        files.refresh()
 
 
 def _tell(report: Report, *, quiet: bool) -> None:

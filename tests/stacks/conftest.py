@@ -1,8 +1,8 @@
 from functools import cache
 
 import pytest
-import scenes
 
+import scenes
 from napari_surepsf import estimate_psf
 
 

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import scenes
 
+import scenes
 from napari_surepsf import (
     FitSet,
     InputError,
@@ -66,7 +66,10 @@ def test_format_1_opens_and_applies(acquire):
 def test_a_file_saved_by_an_editor_opens(fit, acquire, tmp_path, encoding):
     path = tmp_path / "fit.json"
     save_fit(fit, path)
-    path.write_text(path.read_text(), encoding, newline="\r\n")
+    path.write_text(
+        json.dumps(json.loads(path.read_text()), sort_keys=True, indent=4), encoding, newline="\r\n"
+    )
+    assert list(load_fit(path).params) == list(fit.params)
     restored = [deconvolve(acquire(1.5), each, method="wiener") for each in (fit, load_fit(path))]
     np.testing.assert_array_equal(*restored)
 
@@ -79,6 +82,7 @@ def test_a_file_saved_by_an_editor_opens(fit, acquire, tmp_path, encoding):
         ('"fits"', "fits", "not JSON"),
         ('"fwhm":', '"width":', "'fwhm' is missing"),
         ('"zlib_base64": "', '"zlib_base64": "AAAA', "cannot be unpacked"),
+        ('"sigma_x": ', '"sigma_x": NaN, "was": ', "has been changed"),
         ('"spacing": [', '"spacing": [1,', "do not match"),
     ],
 )

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-import scenes
 
+import scenes
 from napari_surepsf import InputError, PsfMap, deconvolve, deconvolve_stack, estimate_psf
 from napari_surepsf._steps import Progress, drain
 from napari_surepsf.estimation._fit import Iteration

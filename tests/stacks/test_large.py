@@ -1,18 +1,20 @@
 """A small memory limit makes small images take the path of large ones."""
 
 import gc
+import socket
 import threading
 from dataclasses import replace
 
 import dask.array as da
 import numpy as np
 import pytest
-import scenes
 
+import scenes
 from napari_surepsf import InputError, deconvolve, deconvolve_stack, estimate_psf, estimate_psf_map
 from napari_surepsf._steps import drain
 from napari_surepsf.restoration._plan import bytes_per_pixel
 from napari_surepsf.restoration._settings import METHODS
+from napari_surepsf.stacks import _tasks
 from napari_surepsf.stacks._job import Stack, estimate_steps, job_steps
 from napari_surepsf.stacks._options import job_from
 
@@ -139,6 +141,15 @@ def test_what_cannot_fit_is_refused_before_any_reading(shape, options, message):
     with pytest.raises(InputError, match=message):
         deconvolve_stack(watched, **options)
     assert not watched.reads
+
+
+def test_a_scheduler_that_does_not_answer_is_reported(image, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(_tasks, "_CONNECT_SECONDS", 0.2)
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        with pytest.raises(InputError, match="No Dask scheduler answers"):
+            deconvolve_stack(image, scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
 
 
 def test_a_cluster_gives_the_same_result(image):

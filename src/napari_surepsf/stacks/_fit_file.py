@@ -94,7 +94,7 @@ def _document(path: Path) -> dict[str, Any]:
         raise InputError(f"{path.name} is not JSON ({error}). {remedy}") from error
     if not isinstance(document, dict) or document.get("format") != _FORMAT:
         raise InputError(f"{path.name} is not a saved fit. {remedy}")
-    if document.get("version") != _VERSION:
+    if document.get("version") not in (_VERSION, str(_VERSION)):
         raise InputError(
             f"{path.name} is in format {document.get('version')!r}, and this release reads format "
             f"{_VERSION}. Update napari-surepsf."
@@ -129,7 +129,8 @@ def _fit(stored: dict[str, Any]) -> Fit:
     names = stored["history"]["columns"][len(_HISTORY) :]
     fit = Fit(
         model=str(stored["model"]),
-        params={name: float(value) for name, value in stored["params"].items()},
+        # In the model's order, even if a tool has sorted the file's keys.
+        params={name: float(stored["params"][name]) for name in (*names, *stored["params"])},
         derived={name: float(value) for name, value in stored["derived"].items()},
         psf=_kernel(stored),
         spacing=None if stored["spacing"] is None else _floats(stored["spacing"]),
@@ -156,6 +157,8 @@ def _fit(stored: dict[str, Any]) -> Fit:
         sure=float(stored["sure"]),
         _settings=EstimateSettings(**{n: value for n, value in stored["settings"].items() if n in known}),
     )
+    if fit.model != fit._settings.model or not np.isfinite(list(fit.params.values())).all():
+        raise ValueError("its model or a parameter has been changed")
     if {len(fit.fwhm), len(fit.fwhm_interval), len(fit.spacing or fit.fwhm)} != {fit.psf.ndim}:
         raise ValueError("its widths or its spacing do not match its PSF")
     return fit

@@ -43,4 +43,4 @@ def _array(stored: dict[str, Any]) -> Array:
         raw = zlib.decompress(base64.b64decode(stored["zlib_base64"]))
     except zlib.error as error:
         raise ValueError("an array cannot be unpacked") from error
-    return np.frombuffer(raw, dtype).reshape(stored["shape"]).copy()
+    return np.frombuffer(raw, dtype).reshape([int(side) for side in stored["shape"]]).copy()

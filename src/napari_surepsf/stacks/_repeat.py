@@ -30,7 +30,10 @@ def python_call(stack: Stack, job: Job) -> str:
 
 def shell_command(stack: Stack, job: Job, *, source: Path | None = None) -> str:
     words = ["surepsf", "run", "IMAGE.tif" if source is None else str(source.absolute()), "-o", "deconvolved"]
-    for name, value in _options(stack, job).items():
+    # Files are read without their axes of length 1.
+    axes = "".join(a for a, size in calibrated(stack, job).sizes.items() if size > 1 or a in "YX")
+    job = replace(job, select={letter: index for letter, index in job.select.items() if letter in axes})
+    for name, value in (_options(stack, job) | {"axes": axes}).items():
         if name == "psf":
             words += ["--psf", "PSF.tif"] if _is_measured(as_fit_set(value)) else ["--fit", "FIT.json"]
         else:

@@ -10,6 +10,7 @@ import numpy as np
 from .._arrays import Array
 from .._errors import InputError, require_positive
 from ._axes import checked_axes, frame_axes
+from ._lazy import window
 
 # Where a block lies: an index drops its axis, a slice keeps it, and an axis not named is taken whole.
 Where = Mapping[str, int | slice]
@@ -67,8 +68,7 @@ class Stack:
     def read(self, where: Where, layout: str) -> Array:
         """One block, in memory, with the axes that remain in the order of `layout`."""
         index, kept = self._index(where)
-        block: Array = np.asanyarray(self.data[index])
-        return block.transpose([kept.index(letter) for letter in layout])
+        return window(self.data, index).transpose([kept.index(letter) for letter in layout])
 
     def write(self, where: Where, layout: str, block: Array) -> None:
         index, kept = self._index(where)

@@ -69,8 +69,12 @@ def test_a_guess_is_reported(read, pixels, tmp_path):
 
 def test_an_imagej_composite_stored_as_rgb_has_channels(read, pixels, tmp_path):
     description = "ImageJ=1.53c\nchannels=3\nmode=composite\n"
-    tifffile.imwrite(tmp_path / "a.tif", pixels(20, 30, 3), description=description, metadata=None)
-    assert read(tmp_path / "a.tif")[0].axes == "YXC"
+    label = tifffile.imagej_metadata_tag({"Labels": ["Red"]}, "<")
+    tifffile.imwrite(
+        tmp_path / "a.tif", pixels(20, 30, 3), description=description, metadata=None, extratags=label
+    )
+    (stack,) = read(tmp_path / "a.tif")
+    assert (stack.axes, stack.channel_names) == ("YXC", ())
 
 
 def test_a_pyramid_is_read_at_full_resolution(read, pixels, tmp_path):

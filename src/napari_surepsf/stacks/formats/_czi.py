@@ -80,7 +80,7 @@ def _mosaic(blocks: list[_Block], source: Source) -> tuple[Any, list[str]]:
         return window
 
     shape = (*map(len, values), *map(int, extent), max(block.shape[2] for block in blocks))
-    return source.planes(shape, dtype, len(labels), read_plane), [*labels, "Y", "X", "S"]
+    return source.planes(shape, dtype, len(labels), read_plane, tiled=True), [*labels, "Y", "X", "S"]
 
 
 def _paste(window: Array, corner: Array, colours: slice, block: _Block) -> None:

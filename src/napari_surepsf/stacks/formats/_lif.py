@@ -43,12 +43,13 @@ def _labels(dims: tuple[str, ...]) -> list[str]:
 
 def _described(image: Any) -> dict[str, Any]:
     roles = dict(zip(image.dims, _labels(image.dims), strict=True))
-    steps = {roles[label]: abs(at[1] - at[0]) for label, at in image.coords.items() if len(at) > 1}
+    steps = {roles[a]: abs(at[1] - at[0]) for a, at in image.coords.items() if a in "TZYX" and len(at) > 1}
     root = image.xml_element.find("Data/Image")
     settings: dict[str, str] = next((e.attrib for e in root.iter() if "NumericalAperture" in e.attrib), {})
     return {
         "spacing": known_spacing({letter: micrometres(steps.get(letter), "m") for letter in "ZYX"}),
         "time_step": seconds(steps.get("T"), "s"),
+        "channel_names": tuple(map(str, image.coords.get("C", ()))),  # from newer releases of liffile
         "na": positive(settings.get("NumericalAperture")),
         "immersion_index": positive(settings.get("RefractionIndex")),
     }

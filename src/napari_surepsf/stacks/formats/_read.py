@@ -4,8 +4,6 @@ from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
-import numpy as np
-
 from ..._arrays import Array
 from ..._errors import InputError
 from .._atomic import StrPath
@@ -43,7 +41,7 @@ def read_scenes(path: StrPath) -> list[Stack]:
     try:
         stacks = [_with_possible_optics(stack) for stack in reader.read(path, source)]
         if sum(stack.data.nbytes for stack in stacks) <= _LOADED_BYTES:
-            stacks = [replace(stack, data=np.asarray(stack.data)) for stack in stacks]
+            stacks = [replace(stack, data=stack.read({}, stack.axes)) for stack in stacks]
             source.close()
     except Exception as error:  # a damaged file can raise anything in its library
         source.close()

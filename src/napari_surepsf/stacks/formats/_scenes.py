@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._axes import guess_axes
+from .._lazy import at_position
 from .._stack import Stack
 
 UNKNOWN = "?"
@@ -19,13 +20,13 @@ def scenes(data: Any, labels: Sequence[str], *, name: str = "", **known: Any) ->
     `known` holds the other fields of `Stack`.
     """
     kept = [side > 1 or label in ("Y", "X") for label, side in zip(labels, data.shape, strict=True)]
-    data = data[tuple(slice(None) if keep else 0 for keep in kept)]
+    data = at_position(data, {axis: 0 for axis, keep in enumerate(kept) if not keep})
     labels = [label for label, keep in zip(labels, kept, strict=True) if keep]
     others = [axis for axis, label in enumerate(labels) if label not in (*_ROLES, UNKNOWN)]
     roles = [label for axis, label in enumerate(labels) if axis not in others]
     for position in np.ndindex(*[data.shape[axis] for axis in others]):
         at = dict(zip(others, position, strict=True))
-        scene = data[tuple(at.get(axis, slice(None)) for axis in range(len(labels)))]
+        scene = at_position(data, at)
         axes, notes = "".join(roles), []
         if UNKNOWN in roles or not {"Y", "X"} <= set(roles):
             axes = guess_axes(scene.shape, roles, rgb=True if roles[-1:] == ["S"] else None)

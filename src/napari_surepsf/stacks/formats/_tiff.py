@@ -13,7 +13,7 @@ import tifffile
 
 from ..._arrays import Array
 from .._chunks import Box
-from .._lazy import Source
+from .._lazy import CHUNK_SIDE, Source
 from .._stack import Stack
 from ._metadata import known_spacing, micrometres, positive, seconds
 from ._palette import lookup_table
@@ -22,7 +22,6 @@ from ._scenes import UNKNOWN, scenes
 _SIDE_PICTURES = ("Thumbnail", "Label", "Macro")
 _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "µm"}
 _COARSEST_UNLABELLED = 10.0  # µm; a bare resolution tag that says more is about paper
-_CHUNK = 2048
 _CUT_SHORT = "it is cut short, or a file that belongs to it is missing"
 
 
@@ -89,7 +88,7 @@ def _require_complete(series: Any) -> None:
 
 def _pixels(series: Any, source: Source) -> Any:
     chunks = [
-        _CHUNK if letter in "YX" else side if letter == "S" else 1
+        CHUNK_SIDE if letter in "YX" else side if letter == "S" else 1
         for letter, side in zip(series.axes, series.shape, strict=True)
     ]
     if series.dataoffset is not None and series.transform is None:
@@ -103,7 +102,7 @@ def _pixels(series: Any, source: Source) -> Any:
 
     page = series.keyframe
     leading = len(series.shape) - len(page.shape)
-    if page.size <= _CHUNK**2 and series.shape[leading:] == page.shape and series.transform is None:
+    if page.size <= CHUNK_SIDE**2 and series.shape[leading:] == page.shape and series.transform is None:
 
         def read_page(index: tuple[int, ...], box: Box) -> Array:
             number = int(np.ravel_multi_index(index, series.shape[:leading])) if index else 0
@@ -177,7 +176,7 @@ def _imagej(metadata: dict[str, Any], page: Any) -> dict[str, Any]:
         "X": micrometres(across, unit),
     }
     labels, channels = metadata.get("Labels", ()), metadata.get("channels", 1)
-    named = channels > 1 and len(set(labels)) == len(set(labels[:channels])) == channels
+    named = isinstance(labels, list) and 1 < len(set(labels)) == len(set(labels[:channels])) == channels
     return {
         "spacing": known_spacing(steps),
         "time_step": seconds(metadata.get("finterval"), metadata.get("tunit", "s")),
