@@ -11,11 +11,12 @@ from .._steps import Progress
 from ._blur import enlarge, refine
 from ._bm3d import bm3d
 from ._channels import channels, screen
-from ._compiled import announce
+from ._compiled import CORES, announce
 from ._intensity import keep_intensity
 from ._observation import Observation, observe
+from ._optics import Patch
 from ._plan import Plan
-from ._relay import relay
+from ._relay import abreast, portion, relay
 from ._richardson_lucy import richardson_lucy
 from ._total_variation import ITERATIONS, total_variation
 from ._wiener import wiener
@@ -29,41 +30,47 @@ def apply_steps(
     shape = array.shape[: len(plan.halo)]
     origin = (0,) * len(shape) if origin is None else origin
     result = np.zeros(refine(shape, plan.upsample) + array.shape[len(shape) :], np.float32)
-    patches = list(plan.optics.patches(shape, origin, plan.halo, plan.upsample))
     activity = announce("Deconvolving")
-
-    def progress(done: int, fraction: float) -> Progress:
-        return Progress(activity, (done + fraction) / (len(plan.statistics) * len(patches)))
-
-    for channel, (grey, target) in enumerate(
-        zip(channels(array, layout), channels(result, layout), strict=True)
-    ):
-        yield progress(channel * len(patches), 0)
-        statistics = plan.statistics[channel]
-        screened = screen(grey, plan.optics.mean_kernel, plan.detectors[channel])
-        for done, patch in enumerate(patches, channel * len(patches)):
-            filled, valid = screened.filled[patch.outer], screened.valid[patch.outer]
-            if valid.any():
-                yield progress(done, 0)
-                corner = tuple(
-                    int(start + span.start) for start, span in zip(origin, patch.outer, strict=True)
-                )
-                observation = observe(filled, valid, patch.kernel, statistics, plan.upsample, corner)
-                scene = yield from relay(_restore(observation, plan), partial(progress, done))
-                del observation
-                patch.add(scene, target, plan.scale)
-        target *= np.float32(statistics.sigma)
-        target += np.float32(statistics.level)
-        if screened.kept.any():
-            kept = enlarge(screened.kept, plan.upsample)
-            target[kept] = enlarge(grey, plan.upsample)[kept]
+    greys = channels(array, layout)
+    for channel, (grey, target) in enumerate(zip(greys, channels(result, layout), strict=True)):
+        steps = portion(_restore_grey(grey, target, plan, channel, origin), channel, 1, len(greys))
+        yield from relay(steps, partial(Progress, activity))
     if layout.endswith("S") and array.shape[-1] == 4:
         result[..., 3] = enlarge(array[..., 3], plan.upsample)
     return result
 
 
-def _restore(observation: Observation, plan: Plan) -> Generator[float, None, Array]:
+def _restore_grey(
+    grey: Array, target: Array, plan: Plan, channel: int, origin: Sequence[int]
+) -> Generator[float, None, None]:
     yield 0.0
+    statistics = plan.statistics[channel]
+    screened = screen(grey, plan.optics.mean_kernel, plan.sensors[channel])
+
+    def restore(patch: Patch) -> Generator[float, None, Array]:
+        corner = tuple(int(start + span.start) for start, span in zip(origin, patch.outer, strict=True))
+        observation = yield from observe(
+            screened.piece(patch.outer), patch.kernel, statistics, plan.upsample, corner
+        )
+        return (yield from _run_method(observation, plan))
+
+    patches = plan.optics.patches(grey.shape, origin, plan.upsample)
+    useful = [patch for patch in patches if screened.valid[patch.outer].any()]
+    for done in range(0, len(useful), CORES):
+        batch = useful[done : done + CORES]
+        scenes = yield from portion(
+            abreast([restore(patch) for patch in batch]), done, len(batch), len(useful)
+        )
+        for patch, scene in zip(batch, scenes, strict=True):
+            patch.add(scene, target, plan.scale)
+    target *= np.float32(statistics.sigma)
+    target += np.float32(statistics.level)
+    if screened.kept.any():
+        kept = enlarge(screened.kept, plan.upsample)
+        target[kept] = enlarge(grey, plan.upsample)[kept]
+
+
+def _run_method(observation: Observation, plan: Plan) -> Generator[float, None, Array]:
     iterations = plan.iterations or ITERATIONS
     if plan.method == "wiener":
         return wiener(observation, plan.strength)
@@ -72,8 +79,6 @@ def _restore(observation: Observation, plan: Plan) -> Generator[float, None, Arr
     elif plan.method == "tv":
         scene = yield from total_variation(observation, plan.strength, iterations)
     else:
-        scene = yield from relay(
-            total_variation(observation, plan.strength, iterations), lambda part: part / 2
-        )
-        scene = yield from relay(bm3d(observation, scene, plan.strength), lambda part: (1 + part) / 2)
+        scene = yield from portion(total_variation(observation, plan.strength, iterations), 0, 1, 2)
+        scene = yield from portion(bm3d(observation, scene, plan.strength), 1, 1, 2)
     return keep_intensity(observation, scene)

@@ -5,6 +5,8 @@ given the known ones: the one that minimises yᵀC⁻¹y, where C is the covaria
 Filtering the completed image is then the same as solving with those pixels left out.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import fft
 
@@ -14,6 +16,7 @@ from ._compiled import compiled
 from ._kernel import reach
 
 _GAP_ITERATIONS = 40
+_SETTLED = 0.03  # standard deviations of the noise
 
 
 def padded_shape(shape: tuple[int, ...], kernel: Array) -> tuple[int, ...]:
@@ -36,16 +39,19 @@ def pad(image: Array, shape: tuple[int, ...]) -> Array:
     return padded
 
 
-def complete(padded: Array, frame: tuple[int, ...], gaps: Array | None, precision: Array) -> None:
+def complete(padded: Array, frame: tuple[int, ...], gaps: Array | None, precision: Array) -> Iterator[float]:
     """Solve in place for the pixels beyond `frame` and in its `gaps`. `precision` is C⁻¹'s spectrum."""
     impulse = invert(precision.astype(np.complex64), padded.shape)
     impulse.flat[0] += 1e-6 * precision.max()  # more than the transforms' rounding
     for axis, side in enumerate(frame):  # margins meet only in the corners, so one round is enough
         _solve_margin(padded, apply_filter(padded, precision), impulse, axis, side)
+        yield 0.0
     if gaps is not None:
-        unknown = np.ones(padded.shape, bool)
+        # A wide gap at the border goes on into the margin. Scattered pixels settle far sooner without it.
+        faces = [gaps.take(end, axis) for axis, side in enumerate(frame) for end in (0, -1) if side > 1]
+        unknown = np.full(padded.shape, any(np.any(face[..., 1:] & face[..., :-1]) for face in faces))
         unknown[tuple(map(slice, frame))] = gaps
-        _conjugate_gradients(padded, unknown, precision)
+        yield from _conjugate_gradients(padded, unknown, precision)
 
 
 def _solve_margin(padded: Array, gradient: Array, impulse: Array, axis: int, start: int) -> None:
@@ -89,13 +95,13 @@ def _levinson(columns: Array, sides: Array) -> None:
             side[index] = solution[index]
 
 
-def _conjugate_gradients(padded: Array, unknown: Array, precision: Array) -> None:
+def _conjugate_gradients(padded: Array, unknown: Array, precision: Array) -> Iterator[float]:
     residual = -apply_filter(padded, precision)[unknown].astype(float)
     direction = residual.copy()
     norm = residual @ residual
     trial = np.zeros_like(padded)
     for _ in range(_GAP_ITERATIONS):
-        if np.abs(residual).max() < 1e-3:
+        if np.abs(residual).max() < _SETTLED:
             break
         trial[unknown] = direction
         product = apply_filter(trial, precision)[unknown]
@@ -104,3 +110,4 @@ def _conjugate_gradients(padded: Array, unknown: Array, precision: Array) -> Non
         residual -= step * product
         norm, previous = residual @ residual, norm
         direction = residual + norm / previous * direction
+        yield 0.0

@@ -6,13 +6,21 @@ import numpy as np
 
 from .._arrays import Array
 from ..estimation._detector import Detector, measure_detector
-from ..estimation._pixels import fill_gaps, find_frame, find_hot_pixels
+from ..estimation._pixels import fill_gaps, find_frame, find_hot_pixels, find_saturated
 from ._kernel import reach
 
 
 def channels(image: Array, layout: str) -> list[Array]:
     """The grey images to restore: red, green and blue each on its own, and never alpha."""
     return [image[..., index] for index in range(3)] if layout.endswith("S") else [image]
+
+
+@dataclass(frozen=True)
+class Sensor:
+    """What is known of the detector before a block is looked at: its noise, and the value that it clips at."""
+
+    detector: Detector
+    ceiling: float | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,23 +30,29 @@ class Screened:
     filled: Array
     valid: Array
     kept: Array
-    detector: Detector
+    sensor: Sensor
+
+    def piece(self, box: tuple[slice, ...]) -> "Screened":
+        return Screened(self.filled[box], self.valid[box], self.kept[box], self.sensor)
 
 
-def screen(grey: Array, kernel: Array, detector: Detector | None = None) -> Screened:
+def screen(grey: Array, kernel: Array, sensor: Sensor | None = None) -> Screened:
     """Set aside NaN and constant frames, which are kept, and hot pixels, which are not."""
     filled = np.ascontiguousarray(grey, np.result_type(grey.dtype, np.float32))
     kept = ~np.isfinite(filled) | find_frame(filled)
-    if kept.all():
-        return Screened(np.zeros_like(filled), ~kept, kept, Detector(0.0))
-    if detector is None:
-        detector = measure_detector(np.where(kept, np.nan, filled) if kept.any() else filled)
     valid = ~kept
-    if not valid.all():
+    if not valid.any():
+        return Screened(np.zeros_like(filled), valid, kept, Sensor(Detector(0.0), None))
+    detector = sensor.detector if sensor else measure_detector(np.where(kept, np.nan, filled))
+    if kept.any():
         filled = fill_gaps(filled, valid)
     if min(reach(kernel, 0.3)[-2:]):  # under a sharper PSF, a hot pixel looks like any point of light
         hot = find_hot_pixels(filled, detector) & valid
         if hot.any():
             filled = fill_gaps(filled, ~hot)
             valid &= ~hot
-    return Screened(filled, valid, kept, detector)
+    if sensor is None:
+        lowest, highest = float(filled.min()), float(filled.max())
+        clips = lowest < highest and find_saturated(filled, lowest, highest) is not None
+        sensor = Sensor(detector, highest if clips else None)
+    return Screened(filled, valid, kept, sensor)

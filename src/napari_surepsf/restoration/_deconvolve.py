@@ -4,9 +4,11 @@ from collections.abc import Generator, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, overload
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Array, as_image
+from .._errors import InputError
 from .._steps import Progress, drain
 from ._apply import apply_steps
 from ._optics import Psf, require_same_field
@@ -144,6 +146,8 @@ def restoration_steps(
 ) -> Generator[Progress, None, Restoration]:
     """`deconvolve`, step by step."""
     array, layout = as_image(image, axes)
+    if not np.isfinite(array).any():
+        raise InputError("The image holds only NaN or infinite values. Choose one that holds intensities.")
     require_same_field(psf, array.shape[: len(layout.removesuffix("S"))])
     plan = yield from plan_steps(array, psf, settings, axes=layout, spacing=spacing, psf_spacing=psf_spacing)
     restored = yield from apply_steps(array, plan)

@@ -1,5 +1,6 @@
 """One grey image made ready for any method: normalised, completed beyond its frame, and free of lines."""
 
+from collections.abc import Generator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,6 +10,7 @@ from scipy import ndimage
 from .._arrays import Array
 from ._blur import Blur, apply_filter, refine
 from ._borders import complete, pad, padded_shape
+from ._channels import Screened
 from ._statistics import Statistics
 
 
@@ -35,8 +37,8 @@ class Observation:
         signal = 0.2 * self.blur.recorded_power(self.scene_power)
         return apply_filter(self.data, signal / (signal + 1))
 
-    def gain_limit(self) -> float:
-        """By how much the finest detail that stands above the noise is dimmed: the problem's difficulty."""
+    def difficulty(self) -> float:
+        """By what factor the blur dims the finest detail that still stands above the noise."""
         signal = self.blur.recorded_power(self.scene_power)
         share = signal / (signal + 1)
         weight = share * (1 - share) * (share > 0.1)
@@ -64,20 +66,26 @@ class Observation:
 
 
 def observe(
-    image: Array,
-    valid: Array,
+    screened: Screened,
     kernel: Array,
     statistics: Statistics,
     upsample: int = 1,
     origin: tuple[int, ...] | None = None,
-) -> Observation:
-    """From an image whose invalid pixels are filled smoothly."""
+) -> Generator[float, None, Observation]:
+    image, valid, ceiling = screened.filled, screened.valid, screened.sensor.ceiling
     blur = Blur(kernel, padded_shape(image.shape, kernel), upsample)
     data = pad((image - statistics.level) / statistics.sigma, blur.shape)
     scene_power = statistics.scene_power(blur.fine, upsample)
     lines = statistics.line_power(blur.shape)
     precision = 1 / (blur.recorded_power(scene_power) + 1 + lines)
-    complete(data, image.shape, None if valid.all() else ~valid, precision)
+    yield 0.0
+    # A saturated pixel says only that there was at least so much light. Taken at its word, it makes a ring.
+    clipped = np.zeros_like(valid) if ceiling is None else valid & (image == ceiling)
+    inside = data[tuple(map(slice, image.shape))]
+    least = inside[clipped]
+    gaps = clipped | ~valid
+    yield from complete(data, image.shape, gaps if gaps.any() else None, precision)
+    inside[clipped] = np.maximum(inside[clipped], least)
     if lines.any():
         data = apply_filter(data, 1 - lines * precision)
     known = np.zeros(blur.shape, bool)

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._arrays import Array
 from .._errors import InputError
 from ..estimation._fit import Fit, PsfMap
-from ._kernel import prepare_psf, trim
+from ._kernel import prepare_psf, reach, trim
 
 Psf = Fit | PsfMap | ArrayLike
 Box = tuple[slice, ...]
@@ -43,7 +44,7 @@ class Optics:
     rows: tuple[float, ...] = (0.0,)
     columns: tuple[float, ...] = (0.0,)
 
-    @property
+    @cached_property
     def mean_kernel(self) -> Array:
         shape = np.max([kernel.shape for kernel in self.kernels], axis=0)
         total = np.zeros(shape)
@@ -58,10 +59,10 @@ class Optics:
         )
         return self.kernels[row * len(self.columns) + column]
 
-    def patches(
-        self, shape: tuple[int, ...], origin: Sequence[int], halo: Sequence[int], upsample: int = 1
-    ) -> Iterator[Patch]:
+    def patches(self, shape: tuple[int, ...], origin: Sequence[int], upsample: int = 1) -> Iterator[Patch]:
         """Those that touch a block of this shape at `origin`. `inner` counts upsampled pixels."""
+        # Little context is enough, since a patch's weight falls to zero at its border.
+        halo = [radius + 4 for radius in reach(self.mean_kernel, 0.01)]
         spans = [
             _spans(centres, shape[axis], origin[axis], halo[axis], upsample)
             for axis, centres in ((-2, self.rows), (-1, self.columns))

@@ -12,10 +12,9 @@ from .._errors import InputError
 from .._steps import Progress
 from ..estimation._detector import Detector
 from ..estimation._fit import Fit, PsfMap
-from ._channels import Screened, channels, screen
+from ._channels import Screened, Sensor, channels, screen
 from ._compiled import announce
 from ._kernel import checked_spacing, reach
-from ._observation import observe
 from ._optics import Optics, Psf, as_optics
 from ._relay import relay
 from ._settings import ITERATIVE, METHODS, PLANES_ONLY, RestoreSettings
@@ -51,7 +50,7 @@ class Plan:
     halo: tuple[int, ...]
     bytes_per_pixel: int
     optics: Optics
-    detectors: tuple[Detector, ...]
+    sensors: tuple[Sensor, ...]
     statistics: tuple[Statistics, ...]
 
     @property
@@ -87,7 +86,7 @@ def plan_steps(
     statistics = []
     for grey in greys:
         yield Progress("Measuring the noise")
-        statistics.append(measure_statistics(grey, kernel, steps, _typed_noise(psf, grey.detector)))
+        statistics.append(measure_statistics(grey, kernel, steps, _typed_noise(psf, grey.sensor.detector)))
     clearest = int(np.argmax([each.amplitude for each in statistics]))
     method, iterations = yield from _decide(settings, greys[clearest], optics, statistics[clearest])
     return Plan(
@@ -99,7 +98,7 @@ def plan_steps(
         halo=_halo(method, kernel),
         bytes_per_pixel=bytes_per_pixel(replace(settings, method=method), ndim),
         optics=optics,
-        detectors=tuple(grey.detector for grey in greys),
+        sensors=tuple(grey.sensor for grey in greys),
         statistics=tuple(statistics),
     )
 
@@ -128,9 +127,7 @@ def _decide(
         yield Progress(activity)
         box = busiest_piece(grey.filled, grey.valid)
         kernel = optics.nearest(*((span.start + span.stop) / 2 for span in box[-2:]))
-        trial = trial_steps(
-            observe(grey.filled[box], grey.valid[box], kernel, statistics), rivals, iterations
-        )
+        trial = trial_steps(grey.piece(box), kernel, statistics, rivals, iterations)
         method, count = yield from relay(trial, lambda _: Progress(activity))
         if method == "richardson-lucy" and iterations is None:
             # With momentum, the detail restored grows as the square of the count.
@@ -139,5 +136,7 @@ def _decide(
 
 
 def _halo(method: str, kernel: Array) -> tuple[int, ...]:
-    extra = 16 if method == "bm3d" else 0
-    return tuple(4 * radius + 16 + extra if radius else 4 for radius in reach(kernel, 0.01))
+    """An inverse reaches many times further than the PSF's core, but hardly further than its wings."""
+    extra = 44 if method == "bm3d" else 12
+    radii = zip(reach(kernel, 0.3), reach(kernel, 0.05), strict=True)
+    return tuple(10 * core + wings + extra for core, wings in radii)

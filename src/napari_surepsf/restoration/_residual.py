@@ -20,7 +20,7 @@ def reblur(restored: ArrayLike, plan: Plan, *, origin: Sequence[int] | None = No
     scene, layout = as_image(restored, plan.layout)
     shape = tuple(side // factor for side, factor in zip(scene.shape, plan.scale, strict=False))
     result = np.zeros(shape + scene.shape[len(shape) :], np.float32)
-    patches = list(plan.optics.patches(shape, origin or (0,) * len(shape), plan.halo))
+    patches = list(plan.optics.patches(shape, origin or (0,) * len(shape)))
     for grey, target in zip(channels(scene, layout), channels(result, layout), strict=True):
         finite = np.isfinite(grey)
         for patch in patches:

@@ -6,7 +6,7 @@ so that a chunk gets the same result as the whole.
 """
 
 import itertools
-from collections.abc import Generator, Iterator
+from collections.abc import Generator
 
 import numpy as np
 
@@ -45,7 +45,7 @@ class RichardsonLucy:
         scene: Array = self._light + self._floor
         return scene
 
-    def steps(self) -> Iterator[int]:
+    def steps(self) -> Generator[float, None, None]:
         """Iterate without end, yielding the count so far."""
         ahead = self._light.copy()
         for done in itertools.count(1):

@@ -15,6 +15,7 @@ METHODS: Mapping[str, str] = {
 PLANES_ONLY = ("bm3d",)
 ITERATIVE = ("richardson-lucy", "tv")
 UPSAMPLING = (1, 2)
+_STRENGTH_BOUNDS = (0.001, 1000)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,5 +33,10 @@ class RestoreSettings:
         require_count("upsampling factor", self.upsample)
         if self.iterations is not None:
             require_count("number of iterations", self.iterations)
+        if not _STRENGTH_BOUNDS[0] <= self.strength <= _STRENGTH_BOUNDS[1]:
+            raise InputError(
+                f"The strength is {self.strength!r}. Give a number between {_STRENGTH_BOUNDS[0]} and "
+                f"{_STRENGTH_BOUNDS[1]}; 1 is automatic."
+            )
         if self.upsample not in UPSAMPLING:
             raise InputError(f"The upsampling factor is {self.upsample!r}. Give 1 or 2.")

@@ -16,7 +16,6 @@ _OUTER = 0.3  # cycles per pixel beyond which a well-sampled image holds only no
 _KNEE = 0.01  # below this frequency every specimen has an uneven background
 _PIVOT = 0.1
 _LEAST_VARIANCE = 0.05
-_UNDERSHOOT = 1.25
 _SLOPES = np.linspace(0, 2, 17)
 
 
@@ -70,7 +69,7 @@ def measure_statistics(
     screened: Screened, kernel: Array, steps: tuple[float, ...], sigma: float | None = None
 ) -> Statistics:
     """`sigma` is the noise level, if it is not to be measured."""
-    image, valid, detector = screened.filled, screened.valid, screened.detector
+    image, valid, detector = screened.filled, screened.valid, screened.sensor.detector
     level = float(np.mean(image, where=valid, dtype=float)) if valid.any() else 0.0
     lowest, highest = float(image.min()), float(image.max())
     # Single precision holds no more than this, however clean the image.
@@ -83,7 +82,8 @@ def measure_statistics(
     amplitude, slope, noise = _fit_power_law(
         power, passed, 1 + _line_power(lines, axes), _radius(axes, steps), fit_noise=sigma is None
     )
-    floor = _floor(centred) * unit
+    scene = amplitude * _power_law(np.maximum(_radius(axes, steps), _KNEE), slope)
+    floor = _floor(centred, _contrast_gain(power / noise, passed, scene)) * unit
     if lowest >= 0:  # then zero is probably darkness
         floor = max(floor, -level)
     unit *= noise**0.5
@@ -99,14 +99,22 @@ def measure_statistics(
     )
 
 
-def _floor(image: Array) -> float:
-    """Close under a flat background; far under the darkest parts if there is none, as blur has lifted them."""
+def _contrast_gain(power: Array, passed: Array, scene: Array) -> float:
+    """By how much a linear restoration would raise the image's variance."""
+    resolved = np.maximum(power - 1, 0) * (1 - 1 / (scene * passed + 1)) ** 2
+    return max(float(np.sum(resolved / np.maximum(passed, 1e-12)) / max(resolved.sum(), 1e-20)), 1.0)
+
+
+def _floor(image: Array, contrast: float) -> float:
+    """Close under a flat background. Without one, far under the darkest parts, which blur has lifted."""
     size = [max(1, min(5, side // 4)) for side in image.shape[-2:]]
     rows, columns = (side // block for side, block in zip(image.shape[-2:], size, strict=True))
     cropped = image[..., : rows * size[0], : columns * size[1]]
     sums = sum(cropped[..., y :: size[0], x :: size[1]] for y in range(size[0]) for x in range(size[1]))
     darkest, dark = np.percentile(sums, [0.5, 20]) / (size[0] * size[1])
-    return float(darkest - _UNDERSHOOT * (dark - darkest))
+    spread = dark - darkest
+    uneven = max(spread - 2.5 / np.sqrt(size[0] * size[1]), 0)  # more than noise explains
+    return float(darkest - spread - contrast * uneven)
 
 
 def _radius(axes: list[Array], steps: tuple[float, ...]) -> Array:
@@ -138,9 +146,18 @@ def _periodogram(image: Array, valid: Array, kernel: Array) -> tuple[Array, tupl
     power, weight = np.zeros((*shape[:-1], shape[-1] // 2 + 1), np.float32), 0.0
     for corner in itertools.product(*starts):
         box = tuple(slice(start, start + tile) for start, tile in zip(corner, shape, strict=True))
-        power += np.abs(transform((image[box] - image[box].mean()) * taper)) ** 2
-        weight += float(np.sum(taper**2, where=valid[box]))
+        window = taper if valid[box].all() else taper * _fade_into_gaps(valid[box])
+        if window.any():
+            power += np.abs(transform((image[box] - np.average(image[box], weights=window)) * window)) ** 2
+            weight += float(np.sum(window**2, where=valid[box]))
     return power / np.float32(max(weight, 1)), shape
+
+
+def _fade_into_gaps(valid: Array) -> Array:
+    """A window that hides large gaps, whose filling has steps of its own. Small ones are filled well."""
+    plane = (1,) * (valid.ndim - 2)
+    clear = ndimage.minimum_filter(ndimage.maximum_filter(valid, (*plane, 3, 3)), (*plane, 15, 15))
+    return np.asarray(ndimage.gaussian_filter(clear.astype(np.float32), 3, axes=(-2, -1)))
 
 
 def _along_lines(axes: list[Array], axis: int) -> Array:

@@ -5,27 +5,27 @@ frequencies that the optics pass. It needs to know how far the result follows th
 a second time with a little noise added.
 """
 
-import dataclasses
-from collections.abc import Collection, Generator, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from collections.abc import Collection, Generator
+from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
 
 from .._arrays import Array
 from ._bm3d import bm3d
-from ._observation import Observation
+from ._channels import Screened
+from ._observation import Observation, observe
+from ._relay import abreast
 from ._richardson_lucy import RichardsonLucy
+from ._statistics import Statistics
 from ._total_variation import ITERATIONS, total_variation
 from ._wiener import inverse, wiener
 
-Value = TypeVar("Value")
-
-_PIECE = {2: (224, 224), 3: (32, 96, 96)}
+_PIECE = {2: (224, 224), 3: (32, 80, 80)}
 _NUDGE = 0.3  # the added noise, in standard deviations of the image's own
 _REACH = 30.0  # the strength of the filter through which errors are seen: a little beyond Wiener's
-_MOST_ITERATIONS = 200
+_SPARSE = 0.01
+_MOST_ITERATIONS = {2: 200, 3: 80}
 
 
 def busiest_piece(image: Array, valid: Array) -> tuple[slice, ...]:
@@ -43,34 +43,50 @@ def busiest_piece(image: Array, valid: Array) -> tuple[slice, ...]:
 
 
 def trial_steps(
-    observation: Observation, methods: Collection[str], iterations: int | None
-) -> Generator[None, None, tuple[str, int]]:
+    piece: Screened, kernel: Array, statistics: Statistics, methods: Collection[str], iterations: int | None
+) -> Generator[float, None, tuple[str, int]]:
     """The best of the methods, and Richardson–Lucy's best number of iterations unless that is given."""
-    judge = _Judge(observation)
+    plain = yield from observe(piece, kernel, statistics)
+    signs = 2 * np.random.default_rng(0).integers(0, 2, plain.data.shape, np.int8) - 1
+    probe = signs * np.sqrt(statistics.variance(plain.denoised()))
+    nudge = plain.crop(probe) * (_NUDGE * statistics.sigma) * (piece.filled != piece.sensor.ceiling)
+    nudged = yield from observe(replace(piece, filled=piece.filled + nudge), kernel, statistics)
+    judge = _Judge(plain, nudged, probe)
     risks, count = {}, iterations or 0
+    linear = wiener(plain)
+    if _undershoot(plain, linear) > _SPARSE:
+        methods = ["richardson-lucy"]
     if "wiener" in methods:
-        risks["wiener"] = judge.risk([wiener(each) for each in judge.pair])
+        risks["wiener"] = judge.risk([linear, wiener(nudged)])
     if "richardson-lucy" in methods:
         risks["richardson-lucy"], count = yield from _stopping_point(judge, iterations)
     if "tv" in methods:
-        scenes = yield from _finish(
+        scenes = yield from abreast(
             [total_variation(each, 1, iterations or ITERATIONS) for each in judge.pair]
         )
         risks["tv"] = judge.risk(scenes)
         if "bm3d" in methods:
-            scenes = yield from _finish([bm3d(*each, 1) for each in zip(judge.pair, scenes, strict=True)])
+            scenes = yield from abreast([bm3d(*each, 1) for each in zip(judge.pair, scenes, strict=True)])
             risks["bm3d"] = judge.risk(scenes)
     return min(risks, key=risks.__getitem__), count
 
 
+def _undershoot(observation: Observation, linear: Array) -> float:
+    """The share of a linear restoration's variance that lies below the background.
+
+    It is large for spots and filaments in the dark. SURE cannot judge those: most of the error is in
+    frequencies that the optics do not pass, and if the PSF is a little off, it takes the rings for real.
+    """
+    below = observation.crop(np.minimum(linear - observation.floor, 0))
+    return float(np.mean(below**2) / max(observation.crop(linear).var(), 1e-20))
+
+
 class _Judge:
-    def __init__(self, observation: Observation) -> None:
-        self._observation = observation
-        self._view = inverse(observation, _REACH)
-        signs = 2 * np.random.default_rng(0).integers(0, 2, observation.data.shape, np.int8) - 1
-        probe = signs * np.sqrt(observation.statistics.variance(observation.denoised()))
+    def __init__(self, plain: Observation, nudged: Observation, probe: Array) -> None:
+        self.pair = plain, nudged
+        self._observation = plain
+        self._view = inverse(plain, _REACH)
         self._probe = self._seen(probe)
-        self.pair = observation, dataclasses.replace(observation, data=observation.data + _NUDGE * probe)
 
     def _seen(self, image: Array) -> Array:
         return self._observation.crop(self._view(image * self._observation.known)).astype(float)
@@ -83,37 +99,16 @@ class _Judge:
         return float(np.mean(misfit**2 + 2 * response * self._probe))
 
 
-def _stopping_point(judge: _Judge, iterations: int | None) -> Generator[None, None, tuple[float, int]]:
+def _stopping_point(judge: _Judge, iterations: int | None) -> Generator[float, None, tuple[float, int]]:
     solvers = [RichardsonLucy(each) for each in judge.pair]
+    most = _MOST_ITERATIONS[judge.pair[0].data.ndim]
     best, checkpoint = (np.inf, 0), iterations or 1
-    for done, _ in _abreast([solver.steps() for solver in solvers]):
-        yield
+    for done, _ in enumerate(abreast([solver.steps() for solver in solvers]), 1):
+        yield 0.0
         if done < checkpoint:
             continue
         best = min(best, (judge.risk([solver.scene() for solver in solvers]), done))
-        checkpoint = min(round(1.3 * done) + 1, _MOST_ITERATIONS)
-        if iterations or done > 1.5 * best[1] + 3 or done == _MOST_ITERATIONS:
+        checkpoint = min(round(1.3 * done) + 1, most)
+        if iterations or done > 1.5 * best[1] + 3 or done == most:
             break
     return best
-
-
-def _abreast(runs: list[Iterator[Value]]) -> Iterator[tuple[Value, Value]]:
-    """Step two equally long runs at the same time."""
-    with ThreadPoolExecutor(1) as pool:
-        while True:
-            second = pool.submit(next, runs[1], None)
-            values = next(runs[0], None), second.result()
-            if values[0] is None or values[1] is None:
-                return
-            yield values[0], values[1]
-
-
-def _finish(runs: list[Generator[float, None, Array]]) -> Generator[None, None, list[Array]]:
-    scenes: dict[int, Array] = {}
-
-    def keep(index: int) -> Iterator[float]:
-        scenes[index] = yield from runs[index]
-
-    for _ in _abreast([keep(0), keep(1)]):
-        yield
-    return [scenes[0], scenes[1]]
