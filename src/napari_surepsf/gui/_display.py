@@ -1,7 +1,7 @@
 """Results in the form that a layer shows. All of this may read from disk, so the worker does it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -41,7 +41,15 @@ def picture(stack: Stack) -> Picture:
     return Picture(tuple(levels), contrast(sample), contrast(sample, 0, 100))
 
 
-def contrast(values: Array, low: float = 0.5, high: float = 99.95) -> tuple[float, float]:
+def restored_picture(restored: Stack, source: Stack) -> Picture:
+    """Ringing below the background must not turn it grey, nor a few sharp spots burn out."""
+    shown = picture(restored)
+    (low, high), darkest = shown.limits, contrast(_sample(source))[0]
+    high = max(high, low + (shown.span[1] - low) / 3)
+    return replace(shown, limits=(darkest if low < darkest < high else low, high))
+
+
+def contrast(values: Array, low: float = 0.5, high: float = 99.98) -> tuple[float, float]:
     """Limits that a few ringing or very bright pixels do not stretch."""
     finite = values[np.isfinite(values)]
     if not finite.size:

@@ -36,7 +36,7 @@ def ellipses(order: Order, psf_map: PsfMap) -> dict[str, Any]:
     diameters = np.array([half_maximum_axes(fit) for fit in psf_map.fits])
     gaps = [np.diff(np.unique(axis)) for axis in zip(*psf_map.centers, strict=True)]
     pitch = min(psf_map.tile, *psf_map.shape, *np.concatenate(gaps))
-    zoom = 0.6 * pitch / np.linalg.norm(diameters, axis=-1).max()
+    zoom = 0.8 * pitch / np.linalg.norm(diameters, axis=-1).max()
     point = np.array([order.job.select.get(letter, 0) for letter in axes[: source.ndim]], float)
     boxes = []
     for centre, pair in zip(psf_map.centers, diameters, strict=True):

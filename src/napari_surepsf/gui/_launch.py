@@ -1,6 +1,7 @@
 """`surepsf view`: napari with the widget docked, and a file or a sample open."""
 
 from pathlib import Path
+from typing import Any
 
 import napari
 import numpy as np
@@ -27,7 +28,7 @@ def view(path: Path | None) -> None:
     napari.run()
 
 
-def dock(viewer: napari.Viewer) -> object:
+def dock(viewer: napari.Viewer) -> Any:
     frame, widget = viewer.window.add_plugin_dock_widget(PLUGIN)
     frame.parent().resizeDocks([frame], [_DOCK_WIDTH], Qt.Orientation.Horizontal)
     return widget

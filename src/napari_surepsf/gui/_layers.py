@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
 from napari import Viewer
 from napari.layers import Image, Layer, Shapes
 
@@ -17,6 +18,7 @@ from ._run import Order, Run
 
 _MARK = "surepsf_output"
 _COVERING = "translucent_no_depth"
+_MOST_LABELS = 40  # more would cover one another
 _GAP = 4  # pixels between the image and its PSF
 
 
@@ -71,7 +73,7 @@ def show_run(viewer: Viewer, run: Run) -> None:
 
 
 def _add_map(viewer: Viewer, order: Order, psf_map: PsfMap) -> None:
-    label = {"string": "label", "color": "black", "size": 9}
+    label = {"string": "label", "color": "black", "size": 8, "visible": len(psf_map.fits) <= _MOST_LABELS}
     layer = Shapes(**ellipses(order, psf_map), shape_type="ellipse", edge_width=0, opacity=0.85, text=label)
     layer.metadata["fit"] = psf_map
     _add(viewer, layer, order.layer, "PSF map")
@@ -104,16 +106,21 @@ def show(viewer: Viewer, source: Image, role: str, picture: Picture, options: di
         _add(viewer, layer, source, role)
     else:
         layer.data = data
-        for name, value in options.items():
-            if name not in look_of(source):  # the user may have changed its look since
-                setattr(layer, name, value)
-        layer.visible = True
-    layer.contrast_limits_range = (
-        min(picture.span[0], picture.limits[0]),
-        max(picture.span[1], picture.limits[1]),
-    )
-    layer.contrast_limits = picture.limits
+        kept = look_of(source)  # the user may have changed these since
+        _change(
+            layer, {name: value for name, value in options.items() if name not in kept} | {"visible": True}
+        )
+    span = min(picture.span[0], picture.limits[0]), max(picture.span[1], picture.limits[1])
+    _change(layer, {"contrast_limits_range": span, "contrast_limits": picture.limits})
     return layer
+
+
+def _change(layer: Layer, values: dict[str, Any]) -> None:
+    """Only what differs: each assignment makes napari slice the layer again, which would slow the preview."""
+    for name, value in values.items():
+        present = layer.affine.affine_matrix if name == "affine" else getattr(layer, name)
+        if not np.array_equal(present, value):
+            setattr(layer, name, value)
 
 
 def _show_psf(viewer: Viewer, run: Run, metadata: dict[str, Any]) -> None:

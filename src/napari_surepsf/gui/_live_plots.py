@@ -10,7 +10,7 @@ from ..estimation._fit import Iteration
 from ..models._model import Parameter
 from ._plot import Plot, colour, key, pen
 
-_REDRAW_MS = 50
+_REDRAW_MS = 100
 _MOST_WEIGHTS = 5
 
 
@@ -31,9 +31,11 @@ class LivePlots(QWidget):
             "SURE estimates how far this PSF is from explaining the image, per pixel and in units of the "
             "noise variance. The search makes it as small as it can."
         )
+        self.setMaximumHeight(320)
         self._grid = QGridLayout(self)
         self._grid.setContentsMargins(0, 0, 0, 0)
-        self._grid.setSpacing(0)
+        self._grid.setHorizontalSpacing(0)
+        self._grid.setVerticalSpacing(4)
         for index, plot in enumerate((self.first, self.second, self.regularization, self.sure)):
             self._grid.addWidget(plot, *divmod(index, 2))
             self._grid.setColumnStretch(index % 2, 1)

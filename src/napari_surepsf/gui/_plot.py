@@ -6,7 +6,7 @@ from typing import Any
 import pyqtgraph as pg
 from napari.utils.theme import get_theme
 from qtpy.QtCore import QRectF, QSize, Qt
-from qtpy.QtGui import QFont
+from qtpy.QtGui import QFont, QFontMetrics
 from qtpy.QtWidgets import QSizePolicy, QWidget
 
 from ._controls import GREY, tooltip
@@ -43,16 +43,16 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         self.plotItem.layout.setContentsMargins(0, 0, 8, 0)
         self._ink = GREY
         self.heading = ""
-        font = QFont()
-        font.setPointSize(8)
+        self._font = QFont()
+        self._font.setPointSize(8)
         for side in ("left", "bottom"):
             axis = self.plotItem.getAxis(side)
             axis.enableAutoSIPrefix(False)
-            axis.setStyle(tickFont=font, tickLength=-3, maxTickLevel=1, maxTextLevel=1)
+            axis.setStyle(tickFont=self._font, tickLength=-3, maxTickLevel=1, maxTextLevel=1)
             axis.setTickDensity(0.8)
 
     def sizeHint(self) -> QSize:  # noqa: N802
-        return QSize(150, 120)
+        return QSize(self.minimumSize())
 
     def set_heading(self, html: str) -> None:
         self.heading = html
@@ -75,7 +75,9 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         low, high, digits = middle - span / 2, middle + span / 2, max(0, -round(math.log10(decade)))
         marks = [step * count for count in range(math.ceil(low / step), math.floor(high / step) + 1)]
         style = f".{digits}f" if abs(middle) < 1e6 and digits < 7 else ".4g"
-        self.plotItem.getAxis("left").setTicks([[(mark, format(mark, style)) for mark in marks]])
+        labels, axis = [format(mark, style) for mark in marks], self.plotItem.getAxis("left")
+        axis.setTicks([list(zip(marks, labels, strict=True))])
+        axis.setWidth(8 + max(map(QFontMetrics(self._font).horizontalAdvance, labels), default=0))
         self.plotItem.setYRange(low, high, padding=0)
 
     def curve(self, x: Any, y: Any, name: str, **style: Any) -> Any:

@@ -31,7 +31,7 @@ from ._live_plots import LivePlots
 from ._plot import Plot
 from ._run import Run, Subject
 from ._source import file_of
-from ._summary import parameters_of, summary
+from ._summary import figure, parameters_of, summary
 from .views import _drift, _psf, _spectrum
 
 _SIDE = 512  # of the pictures, in the image's pixels
@@ -122,7 +122,7 @@ def _bands(material: Material) -> Iterator[tuple[QWidget, int]]:
 def _picture(values: Array, title: str) -> Plot:
     plot, limits = Plot(""), contrast(values.astype(np.float32))
     plot.picture(values.astype(np.float32), None, limits, QRectF(0, 0, values.shape[1], values.shape[0]))
-    plot.as_photograph(f"{title} (shown from {limits[0]:.4g} to {limits[1]:.4g})")
+    plot.as_photograph(f"{title} (shown from {figure(limits[0])} to {figure(limits[1])})")
     return plot
 
 

@@ -13,7 +13,7 @@ from ..estimation._fit import Fit, PsfMap
 from ..stacks._description import prepared, spatial_axes
 from ..stacks._fit_set import FitSet, entries, place_name
 from ..stacks._job import Job, Outcome, Stack, job_steps
-from ._display import Picture, picture, psf_picture
+from ._display import Picture, picture, psf_picture, restored_picture
 from ._region import Amendment
 from ._worker import Steps
 
@@ -119,7 +119,7 @@ def run_steps(order: Order, measured: FitSet | None = None) -> Steps[Run]:
         order=order,
         outcome=outcome,
         measured=measured or outcome.fits,
-        restored=picture(outcome.restored),
+        restored=restored_picture(outcome.restored, order.selected),
         psf=psf_picture(outcome.fits, order.selected, order.spatial),
         residual=residual,
     )

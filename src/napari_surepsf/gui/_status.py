@@ -6,14 +6,16 @@ from qtpy.QtWidgets import QProgressBar, QWidget
 from .._steps import Progress
 from ._controls import stack_in, text
 
-_STEPS = 1000
-_REDRAW_MS = 100
+_STEPS = 100
+_REDRAW_MS = 250
 
 
 class Status(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.bar, self.message = QProgressBar(), text()
+        # Never the endless animation: without a graphics card, each of its frames slows the work down.
+        self.bar.setRange(0, _STEPS)
         self.bar.setTextVisible(False)
         self.bar.setFixedHeight(6)
         policy = self.bar.sizePolicy()
@@ -43,7 +45,6 @@ class Status(QWidget):
         progress, self._waiting = self._waiting, None
         if progress is not None:
             self._show(f"{progress.activity}…", "")
-            self.bar.setRange(0, 0 if progress.fraction is None else _STEPS)
             self.bar.setValue(round(_STEPS * (progress.fraction or 0)))
             self.bar.show()
             self._pause.start()

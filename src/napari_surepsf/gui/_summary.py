@@ -104,6 +104,7 @@ def _details(run: Run, fit: Fit) -> Iterator[str]:
                 for each in shown
             )
             yield f"Over the tiles (mean ± SD): {', '.join(spreads)}."
+            yield "The ellipses are magnified; blue is narrow and orange wide."
             if any(psf.borrowed):
                 yield f"Tiles that borrowed their PSF, for lack of signal: {sum(psf.borrowed)} (grey)."
     if len(run.subjects) > 1:

@@ -80,8 +80,9 @@ class SurePsfWidget(QWidget):
 
     def _add_tabs(self) -> None:
         state = self.state
-        outcome = stack_in(QWidget(), self.plots, scrolling(self.result), shares=(1, 1), margin=2)
-        self.tabs.addTab(outcome, "Result")
+        # The words come first, so that a warning is never out of sight.
+        outcome = stack_in(QWidget(), self.result, self.plots, shares=(0, 1), margin=2, pack=True)
+        self.tabs.addTab(scrolling(outcome), "Result")
         self.tabs.addTab(scrolling(self.settings), "Settings")
         self.inspect = QTabWidget()
         self.psf, self.spectrum = PsfView(state), SpectrumView(state)

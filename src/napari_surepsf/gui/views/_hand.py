@@ -26,6 +26,7 @@ from ._view import View
 
 _REACH = {"scale": 3.0, "setting": 3.0, "weight": 30.0}  # of a slider, as a factor around the optimum
 _STRENGTHS = (1 / 10, 10.0)
+_PREVIEW = "Preview on screen"
 _SETTLE_MS = 120  # after panning or zooming
 
 
@@ -44,7 +45,7 @@ class HandView(View):
         )
         self.sure = text()
         self.previewing = check(
-            "Preview on screen",
+            _PREVIEW,
             "Shows these values on the middle of what is on screen, with the quick Wiener method.",
         )
         self.back = button(
@@ -68,6 +69,7 @@ class HandView(View):
         self.strength.moved.connect(self._on_moved)
         self.previewing.changed.connect(self._on_previewing)
         self.runner.stepped.connect(self._on_step)
+        self.runner.busy_changed.connect(self._on_busy)
         self.runner.failed.disconnect()
         self.runner.failed.connect(self.sure.setText)
         state.trial_requested.connect(self._try)
@@ -159,6 +161,10 @@ class HandView(View):
             return (yield from preview_steps(stack, order.spatial, box, fit, strength)) if box else None
 
         self.runner.start(steps(), self._show)
+
+    def _on_busy(self, busy: bool) -> None:
+        slow = busy and self.state.run is not None and "Z" in self.state.run.order.spatial
+        self.previewing.text = f"{_PREVIEW} (working…)" if slow else _PREVIEW
 
     def _on_step(self, record: object) -> None:
         if isinstance(record, Fit):

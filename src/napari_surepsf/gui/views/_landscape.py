@@ -118,7 +118,7 @@ class LandscapeView(View):
     def _cell(self, point: Fit | Iteration) -> list[float]:
         values = {**point.params, _LAMBDA: point.regularization}
         return [
-            float(np.interp(np.log(values[name]) if log else values[name], grid, np.arange(len(grid))))
+            float(((np.log(values[name]) if log else values[name]) - grid[0]) / (grid[1] - grid[0]))
             for name, grid, log in self._axes()
         ]
 

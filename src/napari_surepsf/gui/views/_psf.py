@@ -24,7 +24,8 @@ from ._view import View
 
 _NO_BEAD = "none"
 _SECTIONS = (("xy", 0), ("xz", 1), ("yz", 2))  # and the axis of a volume that each cuts across
-_REACH = 1.6  # of the plots, in FWHM from the centre
+_REACH = 1.6  # of the profiles, in FWHM from the centre
+_PICTURE_REACH = 4
 
 
 class PsfView(View):
@@ -106,7 +107,12 @@ def _on_grid(bead: FitSet, fit: Fit) -> Array:
 
 
 def draw_sections(plots: dict[str, Plot], order: Order, fit: Fit) -> None:
-    volume = fit.psf.reshape((1, *fit.psf.shape)[-3:])
+    # A widefield PSF reaches so far that its core would be a speck.
+    radii = np.ceil(_PICTURE_REACH * np.divide(fit.fwhm, fit.spacing or 1)).astype(int)
+    core = fit.psf[
+        tuple(slice(max(0, n // 2 - r), n // 2 + r + 1) for n, r in zip(fit.psf.shape, radii, strict=True))
+    ]
+    volume = core.reshape((1, *core.shape)[-3:])
     extent = np.multiply(volume.shape, (1, *order.pixel_sizes(fit))[-3:])
     for name, axis in _SECTIONS if fit.psf.ndim == 3 else _SECTIONS[:1]:
         plot, (height, width) = plots[name], np.delete(extent, axis)
