@@ -105,7 +105,7 @@ def map_steps(
             "No tile has enough signal to measure the blur. Use larger tiles, or one PSF for all."
         )
 
-    # One kind of specimen for all, or a tile that happens to hold only round cells would stand out as blurred.
+    # One kind of specimen for all, or a tile that holds only round cells would stand out as blurred.
     specimen = statistics.mode(fit.specimen for _, fit in measured.values())
 
     def settle(index: int) -> Fit:

@@ -35,15 +35,18 @@ def minimise(
                 return result
             yield history[-1]
 
-    # The fixed point is slow, so it starts from the pilot. Newton's method can afford a second opinion.
-    guesses = (
-        coordinates.model.guesses(problem.explanation.band.blur) if solver == "newton" else [pilot.values]
-    )
-    starts = [
-        objective.best_regularization(replace(pilot, values=coordinates.admit(guess, settings.start)))
-        for guess in guesses
-    ]
-    state, converged = yield from run(min(starts, key=objective.sure))
+    if solver == "newton":  # quick enough to give a second opinion, from a start of its own
+        guesses = [
+            coordinates.admit(guess, settings.start)
+            for guess in coordinates.model.guesses(problem.explanation.band.blur)
+        ]
+        start = min(
+            (objective.best_regularization(replace(pilot, values=guess)) for guess in guesses),
+            key=objective.sure,
+        )
+    else:  # the λ that suits a poor start lies far down a valley, which the fixed point is slow to climb
+        start = replace(pilot, values=coordinates.admit(pilot.values, settings.start))
+    state, converged = yield from run(start)
     # A poor start must not trap the search, unless the user chose both it and the solver.
     guarded = settings.solver == "auto" if settings.start else solver == "newton"
     if guarded and objective.sure(pilot) < objective.sure(state) and len(history) < settings.max_iterations:

@@ -64,8 +64,8 @@ def _pixels(fit: Fit, problem: Problem) -> Iterator[str]:
         )
     elif saturated > _NOTABLE_SATURATION:
         yield (
-            f"{saturated:.1%} of the pixels are saturated. The estimate leaves them out, but their brightness "
-            "cannot be restored. Lower the exposure if you will measure intensities."
+            f"{saturated:.1%} of the pixels are saturated. The estimate leaves them out, but their "
+            "brightness cannot be restored. Lower the exposure if you will measure intensities."
         )
     if problem.measurement.seamed:
         yield "The image's opposite borders do not meet, so it is not periodic. Set the boundary to 'auto'."
@@ -77,12 +77,15 @@ def _solution(fit: Fit, problem: Problem) -> Iterator[str]:
             f"The solver did not converge in {len(fit.history)} iterations. Use the 'auto' solver, or allow "
             "more iterations."
         )
-    for parameter in problem.objective.coordinates.parameters:
-        value = fit.params[parameter.name]
-        at_high, at_low = value >= 0.999 * parameter.high, value <= 1.001 * parameter.low
+    coordinates = problem.objective.coordinates
+    pilot = coordinates.model.named(coordinates.canonical(problem.start.values))
+    for parameter in coordinates.parameters:
+        values = fit.params[parameter.name], pilot[parameter.name]
+        at_high, at_low = max(values) >= 0.999 * parameter.high, min(values) <= 1.001 * parameter.low
         if (parameter.kind == "scale" and (at_high or at_low)) or (parameter.kind == "size" and at_high):
+            bound = parameter.high if at_high else parameter.low
             yield (
-                f"{parameter.label} ran into its bound, {value:.3g}, so it was not measured. Check the noise "
+                f"{parameter.label} ran into its bound, {bound:.3g}, so it was not measured. Check the noise "
                 "level and the optics, or try another model or region."
             )
     if fit._settings.order == "optimize" and fit.order in ORDER_BOUNDS:
@@ -135,8 +138,9 @@ def _model(fit: Fit, problem: Problem) -> Iterator[str]:
         )
     if (share := float(problem.if_extended().mean())) < _LEAST_SHARE_IF_EXTENDED:
         yield (
-            f"The spots were taken for points. If they have a size of their own, the PSF may be {1 - share:.0%} "
-            "narrower. Set the specimen to 'points' if they are beads or molecules, otherwise to 'continuous'."
+            "The spots were taken for points. If they have a size of their own, the PSF may be "
+            f"{1 - share:.0%} narrower. Set the specimen to 'points' if they are beads or molecules, "
+            "otherwise to 'continuous'."
         )
     model = problem.objective.coordinates.model
     if model.accuracy and fit.psf.ndim == 3 and _has_missing_cone(problem):

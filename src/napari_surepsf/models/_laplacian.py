@@ -16,6 +16,7 @@ class Laplacian(AngledModel):
     summary = (
         "A sharp peak with exponential flanks. Hard to tell from the specimen; use it only with good reason."
     )
+    has_halo = True
     caveat = (
         "A Laplacian blur is hard to tell from the specimen's own structure, so its width may be far off. "
         "Prefer the Gaussian model, or measure it on point-like objects."

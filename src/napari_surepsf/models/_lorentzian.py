@@ -11,6 +11,7 @@ from ._response import Response
 class Lorentzian(AngledModel):
     name = "lorentzian"
     summary = "A spike with a wide skirt, as from scattering. Hard to tell from the specimen."
+    has_halo = True
     caveat = (
         "A Lorentzian blur is hard to tell from the specimen's own structure, so its width may be far off. "
         "Prefer the Gaussian model, or measure it on point-like objects."

@@ -65,7 +65,7 @@ class Model(ABC):
     caveat: ClassVar[str | None] = None  # a warning wherever the specimen's own spectrum is uncertain
     # For a model that only approximates real optics: below this |H|² it says nothing about them.
     accuracy: ClassVar[float] = 0.0
-    # Whether the halo is free of the core, so that it shows only at low frequencies.
+    # Whether a wide halo or skirt sets the shape, so that it shows only at low frequencies.
     has_halo: ClassVar[bool] = False
     parameters: tuple[Parameter, ...]
 

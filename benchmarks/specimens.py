@@ -1,0 +1,61 @@
+"""Sharp pictures to blur: photographs and a micrograph that ship with scikit-image, or the user's folder."""
+
+import argparse
+import sys
+from pathlib import Path
+
+import numpy as np
+from skimage import color, data, io, transform
+
+sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
+import scenes  # the tests' simulated acquisitions
+
+__all__ = ["parser", "pictures", "scenes", "table"]
+
+BUNDLED = (
+    "astronaut",
+    "camera",
+    "chelsea",
+    "coffee",
+    "coins",
+    "grass",
+    "gravel",
+    "hubble_deep_field",
+    "immunohistochemistry",
+)
+
+
+def parser(description):
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--images", type=Path, help="a folder of sharp TIFF, PNG or JPEG pictures")
+    return parser
+
+
+def pictures(folder=None):
+    """Grey, from 0 to 1, at most 512 a side. Large ones are binned, which hides most of their own blur."""
+    if folder is None:
+        images = [getattr(data, name)() for name in BUNDLED]
+    else:
+        paths = sorted(
+            path
+            for path in Path(folder).glob("*")
+            if path.suffix.lower() in (".tif", ".tiff", ".png", ".jpg", ".jpeg")
+        )
+        images = [io.imread(path) for path in paths]
+        if not images:
+            raise SystemExit(f"{folder} holds no TIFF, PNG or JPEG pictures.")
+    return [_prepared(image) for image in images]
+
+
+def _prepared(image):
+    grey = color.rgb2gray(image[..., :3]) if image.ndim == 3 else image.astype(float)
+    if min(grey.shape) >= 450:
+        grey = transform.downscale_local_mean(grey[: len(grey) // 2 * 2, : grey.shape[1] // 2 * 2], 2)
+    return grey[:512, :512] / np.max(grey[:512, :512])
+
+
+def table(header, rows):
+    """Print a Markdown table, row by row as they are measured."""
+    print("\n| " + " | ".join(header) + " |\n" + "|---" * len(header) + "|")
+    for row in rows:
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
