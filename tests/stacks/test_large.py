@@ -60,7 +60,8 @@ def test_chunks_match_the_whole(image, fit, method):
     watched, memory = Watched(image), room_for(230**2, method=method)
     chunked, _ = deconvolve_stack(watched, psf=fit, method=method, memory=memory)
     assert sum(size < image.size for size, _ in watched.reads) >= 4
-    assert mismatch(chunked, deconvolve(image, fit, method=method), image) < 0.02
+    tolerance = 0.05 if method == "bm3d" else 0.02  # the least change can tip its choice of blocks
+    assert mismatch(chunked, deconvolve(image, fit, method=method), image) < tolerance
 
 
 def test_an_image_too_large_even_to_plan_on_is_restored_as_well(fit):

@@ -20,8 +20,9 @@ from ._chunks import Box, core_shape, equal_tiles, memory_budget, readable_size,
 from ._description import Job, channel_settings, layout_of, pieces, spatial_axes
 from ._fit_set import FitSet, describe_place
 from ._stack import Stack
-from ._tasks import Steps, Task, reading, run_tasks
+from ._tasks import Steps, Task, reading, responsive, run_tasks
 
+_MEASURING = "Measuring the spectrum"
 _BYTES_PER_PIXEL = 40
 _WHOLE_PIXELS = 4096**2  # a larger image is measured in tiles
 _TILE_PIXELS = 2048**2
@@ -116,7 +117,7 @@ class _Group:
         if len(boxes) == len(self.places) == 1:
             image = yield from self._load(self.places[0], boxes[0])
             steps = estimation_steps(image, self.settings, axes=self.layout, mask=self._mask(boxes[0]))
-            return (yield from steps)
+            return (yield from responsive(steps, _MEASURING))
         measurement = yield from self._pool(boxes, math.prod(tile), room, client)
         return (yield from fit_steps(measurement, self.settings))
 
@@ -129,7 +130,8 @@ class _Group:
                 f"{readable_size(budget)}. Measure one PSF for the whole image, or crop it."
             )
         image = yield from self._load(self.places[len(self.places) // 2], self.box)
-        return (yield from map_steps(image, self.settings, tile=tile, axes=self.layout, mask=self.mask))
+        steps = map_steps(image, self.settings, tile=tile, axes=self.layout, mask=self.mask)
+        return (yield from responsive(steps, _MEASURING))
 
     def _pool(self, boxes: list[Box], pixels: int, room: int, client: Any) -> Steps[Measurement]:
         """Measure an even sample of the tiles of all images; more of them if too many are blank."""
@@ -143,7 +145,7 @@ class _Group:
                 place, box = self.places[index // len(boxes)], boxes[index % len(boxes)]
                 work = partial(_measure, settings=self.settings, axes=self.layout, mask=self._mask(box))
                 tasks.append(Task(partial(self._read, place, box), work, partial(found.__setitem__, index)))
-            yield from run_tasks(tasks, "Measuring the spectrum", at_once=room // pixels, client=client)
+            yield from run_tasks(tasks, _MEASURING, at_once=room // pixels, client=client)
             good = [piece for _, piece in sorted(found.items()) if isinstance(piece, Measurement)]
             sample *= 4
         if not good:
@@ -171,7 +173,7 @@ def _measure(
     image: Array, *, settings: EstimateSettings, axes: str, mask: Array | None
 ) -> Steps[Measurement | InputError]:
     """A blank tile or frame is no reason to give up on the others."""
-    yield Progress("Measuring the spectrum")
+    yield Progress(_MEASURING)
     try:
         return measure(image, settings, axes=axes, mask=mask)
     except InputError as error:

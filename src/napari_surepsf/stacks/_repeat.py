@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ._description import Job, calibrated
-from ._fit_set import FitSet, as_fit_set, entries
+from ._fit_set import as_fit_set, entries
 from ._options import MEASURING_ONLY, changed_options, flag_for
 from ._stack import Stack
 
@@ -35,7 +35,7 @@ def shell_command(stack: Stack, job: Job, *, source: Path | None = None) -> str:
     job = replace(job, select={letter: index for letter, index in job.select.items() if letter in axes})
     for name, value in (_options(stack, job) | {"axes": axes}).items():
         if name == "psf":
-            words += ["--psf", "PSF.tif"] if _is_measured(as_fit_set(value)) else ["--fit", "FIT.json"]
+            words += ["--psf", "PSF.tif"] if _is_measured(value) else ["--fit", "FIT.json"]
         else:
             words += [
                 flag_for(name),
@@ -60,8 +60,8 @@ def _options(stack: Stack, job: Job) -> dict[str, Any]:
     return {name: value for name, value in options.items() if job.psf is None or name not in MEASURING_ONLY}
 
 
-def _is_measured(fits: FitSet) -> bool:
-    return any(isinstance(psf, np.ndarray) for _, _, psf in entries(fits))
+def _is_measured(psfs: Any) -> bool:
+    return any(isinstance(psf, np.ndarray) for _, _, psf in entries(as_fit_set(psfs)))
 
 
 def _in_memory(value: object) -> bool:

@@ -33,12 +33,13 @@ from ._lazy import Source
 from ._results import empty_result, finished, goes_to_disk, result_bytes
 from ._sample import most_typical, overview
 from ._stack import Stack, Where
-from ._tasks import Steps, Task, reading, run_tasks
+from ._tasks import Steps, Task, reading, responsive, run_tasks
 
 # By the number of spatial axes. A volume's margins are deep, so it is cut only when it must be.
 _WHOLE_PIXELS = {2: 4096**2, 3: 2**28}
 _CHUNK_PIXELS = {2: 2048**2, 3: 2**26}
 _SMALLEST_CHUNK = 96  # pixels per side that even a narrow PSF needs, margins included
+_PLANNING = "Measuring the noise"
 _PLANNING_BYTES = 20  # per pixel
 # The methods use all cores themselves, so more blocks at once would cost memory and gain little.
 _SIDE_BY_SIDE_BYTES = 2**30
@@ -146,16 +147,16 @@ class _Restorer:
         if blurred:
             require_same_field(blurred[0][1], self._shape)
             index, sample = yield from reading(partial(most_typical, [read for read, _ in blurred]))
-            typical = yield from planning(sample, blurred[index][1], settings)
+            typical = yield from responsive(planning(sample, blurred[index][1], settings), _PLANNING)
             settings = replace(settings, method=typical.method, iterations=typical.iterations)
-            del sample
         chunks = self._chunks(typical)
         for place, psf in images:
             plan: Plan | _Planner | None = None if psf is None else typical
             if psf is not None and len(blurred) > 1:
                 plan = partial(planning, psf=psf, settings=settings)
                 if len(chunks) > 1:  # all chunks of an image need the same plan, or their joins would show
-                    plan = yield from plan((yield from reading(partial(self._overview, place))))
+                    sample = yield from reading(partial(self._overview, place))
+                    plan = yield from responsive(plan(sample), _PLANNING)
             for chunk in chunks:
                 work = partial(
                     _restore_chunk, plan=plan, chunk=chunk, scale=self._scale, residual=self._job.residual

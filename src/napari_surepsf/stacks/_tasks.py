@@ -5,7 +5,8 @@ import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 from .._errors import InputError
@@ -27,7 +28,7 @@ class Task(Generic[Result]):
     keep: Callable[[Result], None]
 
 
-def in_background(call: Callable[[], Result], progress: Callable[[], Progress]) -> Steps[Result]:
+def _in_background(call: Callable[[], Result], progress: Callable[[], Progress]) -> Steps[Result]:
     """Make one long call, such as reading from a slow disk, and keep yielding meanwhile."""
     pool = ThreadPoolExecutor(1, "surepsf")
     try:
@@ -40,7 +41,26 @@ def in_background(call: Callable[[], Result], progress: Callable[[], Progress]) 
 
 
 def reading(read: Callable[[], Result]) -> Steps[Result]:
-    return in_background(read, lambda: Progress("Reading the image"))
+    return _in_background(read, lambda: Progress("Reading the image"))
+
+
+def responsive(steps: Steps[Result], activity: str) -> Steps[Result]:
+    """The same steps, with the last progress repeated during a long one, as those on a large image are."""
+    progress = Progress(activity)
+
+    def advance() -> tuple[bool, Any]:
+        try:
+            return False, next(steps)
+        except StopIteration as end:
+            return True, end.value
+
+    while True:
+        finished, value = yield from _in_background(advance, partial(replace, progress))
+        if finished:
+            result: Result = value
+            return result
+        progress = value if isinstance(value, Progress) else progress
+        yield value
 
 
 def run_tasks(
@@ -49,7 +69,8 @@ def run_tasks(
     """`at_once` is how many tasks this machine has room for; a cluster gets one per thread of its own."""
     if len(tasks) <= 1 and client is None:
         for task in tasks:
-            task.keep((yield from task.work((yield from reading(task.read)))))
+            block = yield from reading(task.read)
+            task.keep((yield from responsive(task.work(block), activity)))
         return
     stop, keeping = threading.Event(), threading.Lock()
     done = [0.0] * len(tasks)
@@ -103,7 +124,7 @@ def run_tasks(
 
     try:
         yield progress()
-        yield from in_background(run_on_cluster if client else run_on_threads, progress)
+        yield from _in_background(run_on_cluster if client else run_on_threads, progress)
     finally:
         with keeping:
             stop.set()
