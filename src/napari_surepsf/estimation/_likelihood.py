@@ -17,7 +17,7 @@ from ._prior import Prior
 
 _NOISE_SPREAD = 2.0  # of a noise amount's logarithm about its first guess
 _NOISE_ROUGHNESS = 0.02
-_BAND_ROUGHNESS = 0.3  # a band comes from one random value per line, so it is far from smooth
+_BAND_ROUGHNESS = 0.6  # a band comes from one random value per line, so it is far from smooth
 _PARAMETER_SPREAD = {"scale": 3.0, "weight": 1.5, "angle": 1.0, "size": 0.05}
 _MOST_SMEARING = 1.5
 _MOST_STEPS = 30
