@@ -13,7 +13,6 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import fft
-from specimens import scenes, table
 
 from napari_surepsf import estimate_psf
 from napari_surepsf._steps import drain
@@ -21,6 +20,7 @@ from napari_surepsf.estimation._fixed_point import fixed_point
 from napari_surepsf.estimation._newton import newton
 from napari_surepsf.estimation._settings import EstimateSettings
 from napari_surepsf.estimation._sure import State
+from specimens import scenes, table
 
 GRID = 15  # values per parameter, which resolves the widths to a third of a pixel
 

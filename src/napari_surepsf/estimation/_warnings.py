@@ -93,7 +93,7 @@ def _solution(fit: Fit, problem: Problem) -> Iterator[str]:
     if (ratio := max(high / low for low, high in fit.fwhm_interval)) > _WIDEST_INTERVAL:
         yield (
             f"The width is uncertain by a factor of {ratio**0.5:.1f} either way. Choose a larger or brighter "
-            "region with finer detail, and leave the order automatic."
+            "region with finer detail."
         )
 
 
@@ -102,13 +102,13 @@ def _sampling(fit: Fit, problem: Problem) -> Iterator[str]:
     names = np.array(list("zyx"[-len(widths) :]))
     if (coarse := widths < _NYQUIST_WIDTH).any():
         yield (
-            f"The image is undersampled along {' and '.join(names[coarse])}: the PSF spans fewer than two "
+            f"The image is undersampled along {', '.join(names[coarse])}: the PSF spans fewer than two "
             "pixels, so its width is unreliable. Acquire with smaller pixels or steps."
         )
     sides = np.array([len(taper) for taper in problem.measurement.window.tapers])
     if (short := _FEWEST_WIDTHS * widths > sides).any():
         yield (
-            f"The image is too short along {' and '.join(names[short])} beside its blur. Use a region or "
+            f"The image is too short along {', '.join(names[short])} beside its blur. Use a region or "
             "stack at least ten times as long as the PSF is wide."
         )
 

@@ -31,14 +31,14 @@ class Widefield(Model):
         super().__init__(acquisition)
         if acquisition.spacing is None or acquisition.wavelength is None:
             raise InputError(
-                "The widefield model needs the voxel size and the emission wavelength. Give `spacing` and "
-                "`wavelength` in µm, or choose the Gaussian model."
+                "The widefield model needs the voxel size and the emission wavelength. State the pixel "
+                "spacing, the z step and the wavelength, or choose the Gaussian model."
             )
         stated = acquisition.na
         if acquisition.immersion_index is None and not (stated and stated < 1):
             raise InputError(
-                "The widefield model needs the immersion's refractive index. Give `immersion_index`: 1.0 for "
-                "air, 1.33 for water, 1.515 for oil."
+                "The widefield model needs the immersion's refractive index. State the immersion index: 1.0 "
+                "for air, 1.33 for water, 1.515 for oil."
             )
         self._spacing, self._wavelength = acquisition.spacing, acquisition.wavelength
         self._index = acquisition.immersion_index or 1.0
