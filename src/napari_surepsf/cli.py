@@ -69,11 +69,11 @@ def _parser() -> argparse.ArgumentParser:
 
 def _view(path: Path | None) -> int:
     try:
-        import qtpy  # noqa: F401
+        from .gui._launch import view
     except ImportError as error:
-        raise InputError("The viewer needs Qt. Install napari-surepsf with its 'all' extra.") from error
-    from .gui._launch import view
-
+        raise InputError(
+            f"The viewer needs Qt ({error}). Install napari-surepsf with its 'all' extra."
+        ) from error
     view(path)
     return 0
 

@@ -7,7 +7,7 @@ from scipy import fft, ndimage
 import scenes
 from napari_surepsf import estimate_psf
 from napari_surepsf.estimation._detector import measure_detector
-from napari_surepsf.estimation._pixels import find_frame, find_hot_pixels
+from napari_surepsf.estimation._pixels import find_frame, find_hot_pixels, find_saturated
 from napari_surepsf.models._kernels import axis_widths
 
 OPTICS = {"spacing": (0.2, 0.09, 0.09), "wavelength": 0.52, "immersion_index": 1.515}
@@ -140,3 +140,11 @@ def test_widefield_finds_the_aperture_and_the_gaussian_points_to_it(cell):
     assert found.fwhm == pytest.approx(axis_widths(kernel) * OPTICS["spacing"], rel=0.07)
     assert not found.warnings
     assert any("widefield model" in warning for warning in estimate_psf(stack).warnings)
+
+
+@pytest.mark.parametrize("background", [0.005, 0.05, 0.5])
+def test_single_photons_are_not_hot_and_few_levels_are_not_saturation(background):
+    counts = np.random.default_rng(0).poisson(background, (400, 400))
+    assert not find_hot_pixels(counts).any()
+    assert not find_hot_pixels(counts.astype(np.float32)).any()
+    assert find_saturated(counts, 0, counts.max()) is None

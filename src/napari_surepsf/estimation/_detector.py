@@ -8,7 +8,7 @@ import numpy as np
 from .._arrays import Array
 
 _BLOCK = 8
-_MOST_BLOCKS = 4096
+_MOST_BLOCKS = 2500
 _LEVELS = 16
 _SECOND = np.diff(np.eye(_BLOCK), 2, axis=0)
 _CENTRE = np.eye(_BLOCK) - 1 / _BLOCK

@@ -47,7 +47,8 @@ def measure(
     data = grey if valid is None else np.where(valid, grey, np.nan)
     detector = measure_detector(data)
     hot = find_hot_pixels(data, detector)
-    if valid is not None or hot.any():
+    filled = valid is not None or hot.any()
+    if filled:
         grey = fill_gaps(grey, ~hot if valid is None else valid & ~hot)
     lowest, highest = float(grey.min()), float(grey.max())
     if lowest == highest:
@@ -57,7 +58,7 @@ def measure(
     saturated = find_saturated(grey, lowest, highest)
     weights, saturated_left_out = _weights(valid, saturated)
     # Scaling keeps float32 exact enough whatever the image's units and offset.
-    scaled = np.subtract(grey, lowest)
+    scaled = np.subtract(grey, lowest, out=grey if filled else None)
     scaled = np.divide(scaled, highest - lowest, out=scaled).astype(np.float32, copy=False)
     patch = _busiest_patch(scaled)
     seamed = periodic and _has_seam(scaled)

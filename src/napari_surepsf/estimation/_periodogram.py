@@ -39,7 +39,7 @@ class Grid:
         return count
 
     def average(self, values: Array) -> Array:
-        """Bin an array in the layout of a real FFT."""
+        """Bin an array in the layout of a real FFT. Any further axes come first in the result."""
         for axis in self.axes:
             average = axis.average.astype(values.dtype)
             binned = (average @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
@@ -87,5 +87,7 @@ def make_grid(shape: tuple[int, ...]) -> Grid:
 
 def binned_power(image: Array, grid: Grid) -> Array:
     """|FFT|² of the image, padded with zeros to the grid's sides."""
-    power = np.abs(fft.rfftn(image, [axis.side for axis in grid.axes], workers=-1))
-    return grid.average(np.square(power, out=power))
+    parts = fft.rfftn(image, [axis.side for axis in grid.axes], workers=-1).view(image.dtype)
+    # Real and imaginary parts ride along as an axis of their own, and are added once they are few.
+    power: Array = grid.average(np.square(parts, out=parts).reshape(*parts.shape[:-1], -1, 2)).sum(axis=0)
+    return power

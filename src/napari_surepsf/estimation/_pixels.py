@@ -23,7 +23,10 @@ def find_hot_pixels(grey: Array, detector: Detector | None = None) -> Array:
     if detector.sigma == 0 or min(grey.shape[-2:]) < 5:
         return hot
     rows = grey.reshape(-1, grey.shape[-1])
-    row, column = _sharp_along_rows(rows, _SIGNIFICANCE * detector.sigma)
+    row, column, bend = _sharp_along_rows(rows, _SIGNIFICANCE * detector.sigma)
+    # In a bright image most of these are only photon noise.
+    likely = bend > _SIGNIFICANCE / 2 * detector.sigma_at(rows[row, _reflect(column + 2, rows.shape[1])])
+    row, column = row[likely], column[likely]
     plane, y = np.divmod(row, grey.shape[-2])
 
     def around(offsets: Array) -> Array:
@@ -36,8 +39,10 @@ def find_hot_pixels(grey: Array, detector: Detector | None = None) -> Array:
     sign, height = np.sign(value - near), abs(value - near)
     runner_up = np.sort(sign * np.concatenate([cross, around(_CORNERS)]), axis=0)[-2]
     noise = np.maximum(detector.sigma, detector.sigma_at(near))
+    # Where there is little light, a few photons stand out by many standard deviations.
+    photon = max(detector.gain or 0, float(np.all(value == value.round())))
     found = (
-        (height > _SIGNIFICANCE * noise)
+        (height > _SIGNIFICANCE * (noise + photon))
         & (sign * (near - far) < _NARROWEST_LIFT * height)
         & (sign * value - runner_up > height / 2)
     )
@@ -45,9 +50,9 @@ def find_hot_pixels(grey: Array, detector: Detector | None = None) -> Array:
     return hot
 
 
-def _sharp_along_rows(rows: Array, threshold: float) -> tuple[Array, Array]:
-    """The few pixels worth a closer look. Works in strips that stay in the processor's cache."""
-    found = []
+def _sharp_along_rows(rows: Array, threshold: float) -> tuple[Array, Array, Array]:
+    """Rows, columns and heights of the few pixels worth a closer look. Strips stay in the cache."""
+    found, heights = [], []
     height = max(1, _STRIP_PIXELS // rows.shape[1])
     for top in range(0, len(rows), height):
         strip = rows[top : top + height].astype(np.result_type(rows.dtype, np.float32), copy=False)
@@ -57,9 +62,11 @@ def _sharp_along_rows(rows: Array, threshold: float) -> tuple[Array, Array]:
         bend *= 0.5
         with np.errstate(invalid="ignore"):
             bend -= strip
-        found.append(np.flatnonzero(np.abs(bend, out=bend) > threshold) + top * rows.shape[1])
+        sharp = np.flatnonzero(np.abs(bend, out=bend) > threshold)
+        found.append(sharp + top * rows.shape[1])
+        heights.append(bend.ravel()[sharp])
     row, column = np.divmod(np.concatenate(found), rows.shape[1])
-    return row, column
+    return row, column, np.concatenate(heights)
 
 
 def _reflect(index: Array, side: int) -> Array:
@@ -73,7 +80,8 @@ def find_saturated(grey: Array, lowest: float, highest: float) -> Array | None:
     count = np.count_nonzero(top)
     if count < 5:
         return None
-    just_below = np.count_nonzero(grey > highest - (highest - lowest) / 100) - count
+    next_level = np.max(grey, where=~top, initial=lowest)
+    just_below = np.count_nonzero(grey >= min(next_level, highest - (highest - lowest) / 100)) - count
     return top if count > just_below and np.any(top[..., 1:] & top[..., :-1]) else None
 
 
