@@ -68,8 +68,13 @@ def user(make_napari_viewer, qtbot):
     if PLUGIN not in npe2.PluginManager.instance():
         npe2.PluginManager.instance().register(PLUGIN)
     viewer = make_napari_viewer(show=True)
-    viewer.window.set_geometry(0, 0, 1366, 730)
-    yield User(viewer, qtbot)
+    viewer.window.set_geometry(
+        0, 0, 1000, 730
+    )  # no wider than needed: drawing without a graphics card is slow
+    user = User(viewer, qtbot)
+    qtbot.waitUntil(lambda: user.widget.isVisible() and user.widget.window().width() == 1000)
+    qtbot.wait(20)  # for the canvas to learn its size
+    yield user
     viewer.window.remove_dock_widget("all")
     assert QThreadPool.globalInstance().waitForDone(PATIENCE_MS)
     qtbot.wait(1)

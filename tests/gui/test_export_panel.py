@@ -1,10 +1,10 @@
 """What leaves the widget: files, saved fits, and the code that repeats a run."""
 
 import csv
-import re
 import shlex
 
 import numpy as np
+import pypdf
 import pytest
 import tifffile
 from qtpy.QtCore import QCoreApplication, Qt
@@ -12,6 +12,7 @@ from qtpy.QtWidgets import QApplication, QFileDialog, QLineEdit
 
 from napari_surepsf import deconvolve
 from napari_surepsf.cli import main
+from napari_surepsf.gui._summary import figure
 from napari_surepsf.stacks.formats._read import read_scenes
 
 
@@ -46,11 +47,14 @@ def test_files_hold_what_the_widget_shows(finished, tmp_path):
     choose_file(user, save["history.csv"], tmp_path / "steps")  # the dialog did not ask about steps.csv
     assert "exists already" in user.status
 
-    report = choose_file(user, save["report.pdf"], tmp_path / "report.pdf").read_bytes()
+    (page,) = pypdf.PdfReader(choose_file(user, save["report.pdf"], tmp_path / "report.pdf")).pages
     assert user.status == "Saved report.pdf."
-    assert len(re.findall(rb"/Type /Page\b", report)) == 1
-    assert report.count(b"/Subtype /Image") >= 3  # before, after and the PSF
-    assert report.rstrip().endswith(b"%%EOF")
+    words = " ".join(page.extract_text().split())
+    for expected in ("PSF of cells", *map(figure, (*fit.fwhm, *fit.fwhm_interval[0])), "0.1,0.1", "Sanders"):
+        assert expected in words
+    sizes = [picture.image.size for picture in page.images]
+    assert sizes.count((192, 192)) == 2  # before and after
+    assert fit.psf.shape[::-1] in sizes
 
 
 def test_a_saved_fit_is_applied_to_another_image(finished, acquire, tmp_path):

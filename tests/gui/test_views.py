@@ -5,7 +5,7 @@ import pytest
 from qtpy.QtCore import QPointF, Qt
 
 from napari_surepsf import deconvolve, estimate_psf
-from napari_surepsf.estimation._inspection import SET_BY_HAND, spectrum_profiles, with_params
+from napari_surepsf.estimation._inspection import SET_BY_HAND, comparable_sure, spectrum_profiles, with_params
 from napari_surepsf.gui._summary import figure
 from napari_surepsf.models._registry import MODELS
 from scenes import gaussian_kernel
@@ -60,6 +60,7 @@ def test_by_hand_previews_the_last_values_then_applies_them_or_goes_back(finishe
     user, layers, optimum = finished, finished.viewer.layers, finished.fit("cells")
     image, automatic = layers["cells"].data, layers["cells deconvolved"].data
     view = user.look_at(user.widget.hand)
+    user.viewer.fit_to_view()
     assert view.sliders["sigma_x"].value == optimum.params["sigma_x"]
 
     for position in range(200, 120, -4):
@@ -143,7 +144,7 @@ def test_compare_lists_every_suitable_model_and_a_row_adopts_it(finished, qtbot)
     fit = estimate_psf(user.viewer.layers["cells"].data, model="laplacian", spacing=(0.1, 0.1))
     assert table[index][1:] == [
         ", ".join(map(figure, fit.fwhm)),
-        f"{fit.sure:.5g}",
+        f"{comparable_sure(fit, user.fit('cells')):.5g}",
         str(len(fit.warnings) or "none"),
     ]
 

@@ -1,5 +1,7 @@
 """One place that says what is being done, how far it is, or what went wrong."""
 
+import time
+
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QProgressBar, QWidget
 
@@ -22,17 +24,19 @@ class Status(QWidget):
         policy.setRetainSizeWhenHidden(True)  # so that the tabs do not jump
         self.bar.setSizePolicy(policy)
         stack_in(self, self.bar, self.message)
-        self._waiting: Progress | None = None
-        self._pause = QTimer(self)
-        self._pause.setSingleShot(True)
-        self._pause.setInterval(_REDRAW_MS)
-        self._pause.timeout.connect(self._draw)
+        self._progress: Progress | None = None
+        self._began = 0.0
+        self._clock = QTimer(self)
+        self._clock.setInterval(_REDRAW_MS)
+        self._clock.timeout.connect(self._draw)
         self.say("")
 
     def advance(self, progress: Progress) -> None:
-        """The bar repaints the window at once, so a flood of steps is thinned out."""
-        self._waiting = progress
-        if not self._pause.isActive():
+        """The bar repaints the window at once, so only the latest step is drawn, a few times a second."""
+        self._progress = progress
+        if not self._clock.isActive():
+            self._began = time.monotonic()
+            self._clock.start()
             self._draw()
 
     def say(self, sentence: str) -> None:
@@ -42,16 +46,14 @@ class Status(QWidget):
         self._conclude(sentence, "border-left: 3px solid #e5484d; border-radius: 0; padding-left: 3px")
 
     def _draw(self) -> None:
-        progress, self._waiting = self._waiting, None
-        if progress is not None:
-            self._show(f"{progress.activity}…", "")
-            self.bar.setValue(round(_STEPS * (progress.fraction or 0)))
+        if self._progress is not None:
+            seconds = int(time.monotonic() - self._began)  # a sign of life where no fraction is known
+            self._show(f"{self._progress.activity}…" + f" {seconds} s" * (seconds > 1), "")
+            self.bar.setValue(round(_STEPS * (self._progress.fraction or 0)))
             self.bar.show()
-            self._pause.start()
 
     def _conclude(self, sentence: str, style: str) -> None:
-        self._waiting = None
-        self._pause.stop()
+        self._clock.stop()
         self.bar.hide()
         self._show(sentence, style)
 

@@ -8,7 +8,7 @@ from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableW
 
 from ..._errors import InputError
 from ...estimation._fit import Fit
-from ...estimation._inspection import suitable_models
+from ...estimation._inspection import comparable_sure, suitable_models
 from ...stacks._description import channel_settings
 from ...stacks._job import Job, estimate_steps
 from .._controls import button, scrolling, stack_in, text, tooltip
@@ -20,16 +20,17 @@ from ._view import View
 
 _START = "Fit every model"
 _HINT = (
-    "Lower SURE is better, but small differences mean little: prefer the simpler model, and one without "
-    "warnings. Click a row to use its model."
+    "Lower SURE is better, but on cells and tissue it differs little between models: prefer the simpler one, "
+    "and one without warnings. Click a row to use its model."
 )
 
 
 @dataclass(frozen=True)
 class _Row:
     model: str
-    fit: Fit | None
     warnings: tuple[str, ...]
+    fit: Fit | None = None
+    sure: float = 0.0  # under one noise estimate for all rows, unlike the fit's own
 
 
 class CompareView(View):
@@ -101,7 +102,7 @@ class CompareView(View):
             cells = (
                 row.model,
                 widths,
-                f"{row.fit.sure:.5g}" if row.fit else "",
+                f"{row.sure:.5g}" if row.fit else "",
                 str(len(row.warnings) or "none"),
             )
             for column, cell in enumerate(cells):
@@ -127,19 +128,22 @@ def _with_model(order: Order, model: str) -> Job:
         return job
     # These belong to the model that they were typed for.
     estimate = replace(job.estimate, model=model, start=None, fixed=None, kernels=None, exponent=None)
-    flat = "Z" not in order.spatial and order.selected.size("Z") > 1
-    return replace(job, estimate=estimate, mode="planes" if flat else job.mode)
+    if order.selected.size("Z") > 1:  # what "auto" means depends on the model
+        job = replace(job, mode="volume" if "Z" in order.spatial else "planes")
+    return replace(job, estimate=estimate)
 
 
 def _comparison(order: Order, position: dict[str, int], channel: int) -> Steps[None]:
     settings = channel_settings(order.selected, order.spatial, order.job, channel)
+    reference: Fit | None = None
     for model in suitable_models(settings, len(order.spatial)):
         yield model
         try:
             job = replace(_with_model(order, model), select={**order.job.select, **position})
             fit = (yield from estimate_steps(order.stack, job)).fits[0][0]
-        except InputError as error:
-            yield _Row(model, None, (str(error),))
-        else:
             assert isinstance(fit, Fit)
-            yield _Row(model, fit, fit.warnings)
+            reference = reference or fit
+            row = _Row(model, fit.warnings, fit, comparable_sure(fit, reference))
+        except InputError as error:
+            row = _Row(model, (str(error),))
+        yield row
