@@ -105,4 +105,5 @@ def _coefficient_covariance(covariance: Array) -> Array:
     overlaps = np.array([np.correlate(cosine, cosine, "full") for cosine in COSINES]).T
     for axis in (0, 1):
         table = sliding_window_view(table, 2 * SIDE - 1, axis) @ overlaps
+    table[2 * _SEARCH, 2 * _SEARCH] += 1e-7 * table.max() + 1e-12  # no coefficient is free of rounding
     return np.ascontiguousarray(table.reshape(*table.shape[:2], AREA), np.float32)

@@ -9,6 +9,8 @@ from ..estimation._detector import Detector, measure_detector
 from ..estimation._pixels import fill_gaps, find_frame, find_hot_pixels, find_saturated
 from ._kernel import reach
 
+_MOST_HOT = 0.003  # as a share of all pixels
+
 
 def channels(image: Array, layout: str) -> list[Array]:
     """The grey images to restore: red, green and blue each on its own, and never alpha."""
@@ -17,10 +19,14 @@ def channels(image: Array, layout: str) -> list[Array]:
 
 @dataclass(frozen=True)
 class Sensor:
-    """What is known of the detector before a block is looked at: its noise, and the value that it clips at."""
+    """What is known of the detector before a block is looked at.
+
+    It clips at `ceiling`. With `spikes_are_light`, a lone bright pixel is not taken for a hot one.
+    """
 
     detector: Detector
-    ceiling: float | None
+    ceiling: float | None = None
+    spikes_are_light: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,19 +46,32 @@ def screen(grey: Array, kernel: Array, sensor: Sensor | None = None) -> Screened
     """Set aside NaN and constant frames, which are kept, and hot pixels, which are not."""
     filled = np.ascontiguousarray(grey, np.result_type(grey.dtype, np.float32))
     kept = ~np.isfinite(filled) | find_frame(filled)
+    if kept.all() or np.ptp(filled[~kept] if kept.any() else filled) == 0:
+        kept[:] = True
+        return Screened(np.zeros_like(filled), ~kept, kept, Sensor(Detector(0.0)))
     valid = ~kept
-    if not valid.any():
-        return Screened(np.zeros_like(filled), valid, kept, Sensor(Detector(0.0), None))
     detector = sensor.detector if sensor else measure_detector(np.where(kept, np.nan, filled))
     if kept.any():
         filled = fill_gaps(filled, valid)
-    if min(reach(kernel, 0.3)[-2:]):  # under a sharper PSF, a hot pixel looks like any point of light
+    spikes_are_light = sensor.spikes_are_light if sensor else not min(reach(kernel, 0.3)[-2:])
+    if not spikes_are_light:
         hot = find_hot_pixels(filled, detector) & valid
-        if hot.any():
+        spikes_are_light = sensor is None and _are_photons(filled, hot)
+        if hot.any() and not spikes_are_light:
+            if sensor is None:  # they have swollen the noise, and so may hide fainter ones
+                detector = measure_detector(np.where(kept | hot, np.nan, filled))
+                hot |= find_hot_pixels(filled, detector) & valid
             filled = fill_gaps(filled, ~hot)
             valid &= ~hot
     if sensor is None:
         lowest, highest = float(filled.min()), float(filled.max())
         clips = lowest < highest and find_saturated(filled, lowest, highest) is not None
-        sensor = Sensor(detector, highest if clips else None)
+        sensor = Sensor(detector, highest if clips else None, spikes_are_light)
     return Screened(filled, valid, kept, sensor)
+
+
+def _are_photons(grey: Array, spikes: Array) -> bool:
+    """In very dim data single photons stand out as hot pixels do, but are many, or counts of one."""
+    values = grey[spikes]
+    counted = len(values) > 0 and np.median(values) == 1 and grey.min() == 0
+    return bool(counted or len(values) > max(_MOST_HOT * grey.size, 20))

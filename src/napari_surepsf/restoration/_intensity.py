@@ -13,7 +13,7 @@ def keep_intensity(observation: Observation, scene: Array) -> Array:
     """Scale the light above the background so that each neighbourhood holds as much as was recorded."""
     blur = observation.blur
     widths = [_NEIGHBOURHOOD / max(step, 1) for step in observation.statistics.steps]
-    light = np.abs(scene - enlarge(observation.floor, blur.upsample)) + np.float32(1e-4)
+    light = np.abs(scene - enlarge(observation.floor, blur.upsample))
     smoothing = gaussian_gain(blur.shape, widths)
     missing = apply_filter((observation.data - blur.record(scene)) * observation.known, smoothing)
     missing /= np.maximum(apply_filter(blur.record(light) * observation.known, smoothing), np.float32(1e-3))

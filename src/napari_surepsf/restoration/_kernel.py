@@ -129,6 +129,9 @@ def _without_noise(psf: Array, noise: float) -> Array:
 
 def _centre(psf: Array) -> list[float]:
     """The centroid of the core, which a halo or coma does not pull aside."""
+    middle = [(side - 1) / 2 for side in psf.shape]
+    if abs(psf.sum() - 1) < 1e-3 and np.array_equal(np.unravel_index(psf.argmax(), psf.shape), middle):
+        return middle  # a finished kernel, however lopsided
     smooth = ndimage.gaussian_filter(psf, 0.7, mode="constant")
     core = (smooth - 0.2 * smooth.max()).clip(0)
     labels, _ = ndimage.label(core > 0)

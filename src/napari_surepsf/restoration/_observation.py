@@ -59,9 +59,12 @@ class Observation:
         deficit = statistics.floor - 4 * noise - ndimage.uniform_filter(self.data, window, mode="wrap")
         deficit = np.maximum(deficit, 0, out=deficit) * self.known
         if deficit.any():
+            deficit = pad(deficit[tuple(map(slice, self.frame))], deficit.shape)
             wide = (3,) * (self.data.ndim - 2) + (15, 15)
-            deficit = ndimage.uniform_filter(ndimage.maximum_filter(deficit, wide), wide)
-        floor: Array = np.float32(statistics.floor) - 2 * deficit
+            deficit = ndimage.uniform_filter(
+                ndimage.maximum_filter(deficit, wide, mode="wrap"), wide, mode="wrap"
+            )
+        floor: Array = np.float32(statistics.floor) - 4 * deficit
         return floor
 
 

@@ -84,8 +84,8 @@ def measure_statistics(
     )
     scene = amplitude * _power_law(np.maximum(_radius(axes, steps), _KNEE), slope)
     floor = _floor(centred, _contrast_gain(power / noise, passed, scene)) * unit
-    if lowest >= 0:  # then zero is probably darkness
-        floor = max(floor, -level)
+    if lowest >= 0:  # then zero is probably darkness; rounding must not take a result below it
+        floor = max(floor, -level * (1 - 1e-6))
     unit *= noise**0.5
     return Statistics(
         level=level,
@@ -112,8 +112,10 @@ def _floor(image: Array, contrast: float) -> float:
     cropped = image[..., : rows * size[0], : columns * size[1]]
     sums = sum(cropped[..., y :: size[0], x :: size[1]] for y in range(size[0]) for x in range(size[1]))
     darkest, dark = np.percentile(sums, [0.5, 20]) / (size[0] * size[1])
+    noise = 1 / np.sqrt(size[0] * size[1])
+    darkest = min(darkest, np.min(sums) * noise**2 + 3 * noise)  # a few dark specks count too
     spread = dark - darkest
-    uneven = max(spread - 2.5 / np.sqrt(size[0] * size[1]), 0)  # more than noise explains
+    uneven = max(spread - 2.5 * noise, 0)  # more than noise explains
     return float(darkest - spread - contrast * uneven)
 
 

@@ -1,0 +1,43 @@
+"""Each method's peak memory as a multiple of a float32 input, and its time, at two sizes ten times apart."""
+
+import tracemalloc
+from functools import partial
+
+from napari_surepsf import deconvolve
+from restoration_scenes import METHODS, plane, print_table, timed, volume
+
+
+def measure(case, method):
+    options = {"iterations": 20} if method == "richardson-lucy" else {}
+    work = partial(deconvolve, case.image, case.psf, method=method, **options)
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return timed(work, runs=1)[0], peak / case.image.nbytes
+
+
+def main():
+    print("Richardson–Lucy runs 20 iterations. Memory is what tracemalloc sees, the result included.\n")
+    for small, large in ((plane(648), plane(2048)), (volume(32, 112, 112), volume(64, 250, 250))):
+        rows = []
+        for method in METHODS:
+            if method != "bm3d" or small.image.ndim == 2:
+                deconvolve(small.image[..., :64, :64], small.psf, method=method)  # loads the compiled loops
+                (short, little), (long, much) = measure(small, method), measure(large, method)
+                rows.append(
+                    [
+                        method,
+                        f"{short:.2f}",
+                        f"{long:.2f}",
+                        f"{long / short:.1f}",
+                        f"{little:.0f}",
+                        f"{much:.0f}",
+                    ]
+                )
+        sizes = [" × ".join(map(str, case.image.shape)) for case in (small, large)]
+        print_table(["method", *(f"{s}, s" for s in sizes), "ratio", *(f"{s}, memory" for s in sizes)], rows)
+
+
+if __name__ == "__main__":
+    main()

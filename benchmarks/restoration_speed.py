@@ -1,0 +1,104 @@
+"""Richardson–Lucy beside scikit-image and RedLionfish on the CPU; each method; the whole job."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from skimage.restoration import richardson_lucy
+
+from napari_surepsf import deconvolve, estimate_psf
+from restoration_scenes import METHODS, peer, plane, print_table, timed, volume
+
+FIRST_RUN = """
+from restoration_scenes import plane, timed
+from napari_surepsf import deconvolve, estimate_psf
+image = plane(512).image
+print(timed(lambda: deconvolve(image, estimate_psf(image)), runs=1)[0])
+"""
+
+
+def ours(case, iterations):
+    return deconvolve(case.image, case.psf, method="richardson-lucy", iterations=iterations)
+
+
+def scikit_image(image, psf, iterations):
+    return richardson_lucy(image, psf, iterations, clip=False)
+
+
+def padded(solve, case, iterations):
+    """A peer at its best: with mirrored borders as wide as the PSF."""
+    result = solve(
+        np.pad(case.image, [(n, n) for n in case.psf.shape], "symmetric").clip(0), case.psf, iterations
+    )
+    return result[tuple(slice(n, -n) for n in case.psf.shape)]
+
+
+def per_iteration():
+    rows = []
+    for case in (plane(1024), volume(48, 160, 160)):
+        mine = timed(partial(ours, case, 30))[0]
+        theirs = timed(partial(scikit_image, case.image, case.psf, 30), runs=2)[0]
+        rows.append(
+            [" × ".join(map(str, case.image.shape)), f"{mine:.2f}", f"{theirs:.2f}", f"{theirs / mine:.1f}"]
+        )
+    print("30 Richardson–Lucy iterations, our preparation included.\n")
+    print_table(["image", "ours, s", "scikit-image, s", "times faster"], rows)
+
+
+def to_equal_quality():
+    peers = {"scikit-image": scikit_image}
+    if module := peer("RedLionfishDeconv"):
+        peers["RedLionfish"] = lambda image, psf, count: module.doRLDeconvolutionFromNpArrays(
+            image, psf, niter=count, method="cpu"
+        )
+    rows = []
+    for case in (plane(512), volume(32, 96, 96)):
+        for name, solve in peers.items():
+            if name == "RedLionfish" and case.image.ndim == 2:  # it takes only volumes
+                continue
+            runs = {
+                count: timed(partial(padded, solve, case, count), runs=1) for count in (5, 10, 20, 40, 80)
+            }
+            best = max(runs, key=lambda count, case=case, runs=runs: case.gain(runs[count][1]))
+            target, seconds = case.gain(runs[best][1]), runs[best][0]
+            row = [" × ".join(map(str, case.image.shape)), name, f"{target:.2f}", best, f"{seconds:.2f}"]
+            enough = (n for n in (2, 3, 4, 6, 8, 11, 15, 20, 27, 36) if case.gain(ours(case, n)) >= target)
+            if count := next(enough, None):
+                mine = timed(partial(ours, case, count))[0]
+                rows.append([*row, count, f"{mine:.2f}", f"{seconds / mine:.1f}"])
+            else:
+                rows.append([*row, "not reached", "", ""])
+    print("Time for our Richardson–Lucy to match the peer's best result (padded, up to 80 iterations).\n")
+    print_table(
+        ["image", "peer", "dB", "its iterations", "its time, s", "ours", "ours, s", "times faster"], rows
+    )
+
+
+def whole_job():
+    case = plane(512)
+    unit = timed(partial(scikit_image, case.image, case.psf, 30))[0]
+    times = {m: timed(partial(deconvolve, case.image, case.psf, method=m))[0] for m in METHODS}
+    times["estimate and auto"] = timed(lambda: deconvolve(case.image, estimate_psf(case.image)))[0]
+    with tempfile.TemporaryDirectory() as cache:
+        for name in ("the same, first run after installing", "the same, first run of a later session"):
+            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+            command = [sys.executable, "-c", FIRST_RUN]
+            times[name] = float(subprocess.check_output(command, cwd=Path(__file__).parent, env=environment))
+    print_table(
+        ["512 × 512", "s", "in 30 scikit-image iterations"],
+        [[name, f"{seconds:.3f}", f"{seconds / unit:.2f}"] for name, seconds in times.items()],
+    )
+
+
+def main():
+    per_iteration()
+    to_equal_quality()
+    whole_job()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,110 @@
+"""What every method promises, on known blurs."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+import scenes
+from napari_surepsf import deconvolve, estimate_psf
+
+
+def test_a_plane_gets_sharper_right_up_to_its_border(plane, method):
+    restored = deconvolve(plane.image, plane.kernel, method=method)
+    border = np.ones(restored.shape, bool)
+    border[4:-4, 4:-4] = False
+    assert restored.dtype == np.float32
+    assert plane.gain(restored) > 2.3
+    assert plane.gain(restored, border) > 1.5
+
+
+@pytest.mark.parametrize("method", ["auto", "wiener", "richardson-lucy", "tv"])
+def test_a_volume_gets_sharper(volume, method):
+    assert volume.gain(deconvolve(volume.image, volume.kernel, method=method)) > 1.5
+
+
+def test_a_blind_restoration_gets_sharper(plane):
+    assert plane.gain(deconvolve(plane.image, estimate_psf(plane.image))) > 2.5
+
+
+def test_a_lopsided_psf_is_not_mirrored(acquire, method):
+    kernel = scenes.gaussian_kernel(1.2, 1.2)
+    kernel = np.pad(kernel, 5) * 0.85 + 0.15 * np.roll(np.pad(kernel, 5), 5, 1)
+    case = acquire(scenes.discs((110, 110)), kernel)
+    right, wrong = (case.gain(deconvolve(case.image, k, method=method)) for k in (kernel, kernel[:, ::-1]))
+    assert right > max(2, wrong + 1)
+
+
+def test_intensity_is_kept(spots, method):
+    restored = deconvolve(spots.image, spots.kernel, method=method)
+    assert (restored - 100).sum() == pytest.approx((spots.sharp - 100).sum(), rel=0.02)
+    assert restored.max() > 1.5 * spots.image.max()
+
+
+@pytest.mark.parametrize(("scale", "offset"), [(1e-12, 0), (1e12, 0), (1, 3000), (1, -50)])
+def test_the_units_do_not_matter(plane, method, scale, offset):
+    image = plane.image + 10
+    expected = deconvolve(image, plane.kernel, method=method)
+    restored = deconvolve(image * scale + offset, plane.kernel, method=method).astype(float)
+    assert np.std((restored - offset) / scale - expected) < 0.01 * expected.std()
+
+
+def test_more_strength_gives_more_fine_detail(plane, method):
+    results = [deconvolve(plane.image, plane.kernel, method=method, strength=s) for s in (0.1, 1, 10)]
+    weak, usual, strong = (ndimage.laplace(each).std() for each in results)
+    assert 1.1 * weak < usual < strong / 1.1
+
+
+def test_upsampling_lies_on_the_source_and_beats_interpolating(method):
+    clean, sharp = scenes.blur(scenes.discs((160, 176)), scenes.gaussian_kernel(1.6, 1.6))
+    image = scenes.white_noise(clean.reshape(72, 2, 80, 2).mean(axis=(1, 3)), 100)
+    kernel = scenes.gaussian_kernel(0.85, 0.85)
+    fine = deconvolve(image, kernel, method=method, upsample=2)
+    interpolated = ndimage.zoom(deconvolve(image, kernel, method=method), 2, grid_mode=True, mode="reflect")
+    assert fine.mean() == pytest.approx(image.mean(), rel=1e-3)
+    assert np.std(fine - sharp) < 1.02 * np.std(interpolated - sharp)
+
+
+def test_upsampling_leaves_z_alone(volume):
+    depth, rows, columns = volume.image.shape
+    restored = deconvolve(volume.image, volume.kernel, method="tv", iterations=10, upsample=2)
+    assert volume.gain(restored.reshape(depth, rows, 2, columns, 2).mean(axis=(2, 4))) > 1.5
+
+
+def test_total_variation_uses_the_voxel_spacing(acquire):
+    case = acquire(scenes.discs((104, 50, 50))[::4], scenes.gaussian_kernel(1.2, 1.2, 0, 0.6), snr=10)
+    right, wrong = (deconvolve(case.image, case.kernel, method="tv", spacing=(z, 1, 1)) for z in (4, 0.25))
+    assert case.gain(right) > case.gain(wrong) + 0.5
+
+
+def test_richardson_lucy_goes_further_when_there_is_less_noise(acquire):
+    cases = [acquire(scenes.discs((128, 128)), scenes.gaussian_kernel(2, 2), peak=n) for n in (50, 20000)]
+    dim, bright = (deconvolve(c.image, c.kernel, method="richardson-lucy", details=True) for c in cases)
+    assert bright.iterations > 2 * dim.iterations
+
+
+def test_richardson_lucy_stays_above_the_cameras_offset(spots):
+    restored = deconvolve(spots.image, spots.kernel, method="richardson-lucy")
+    assert restored.min() > 90
+    assert spots.gain(restored) > 5
+
+
+def test_richardson_lucy_keeps_photon_counts_positive(spots):
+    counts = np.random.default_rng(0).poisson((spots.image - 100.0).clip(0) / 200)
+    assert deconvolve(counts, spots.kernel, method="richardson-lucy").min() >= 0
+
+
+@pytest.mark.parametrize("name", ["plane", "spots"])
+def test_auto_is_as_good_as_the_best_method_and_says_which(request, name):
+    case = request.getfixturevalue(name)
+    picked = deconvolve(case.image, case.kernel, details=True)
+    results = {
+        m: deconvolve(case.image, case.kernel, method=m) for m in ("wiener", "richardson-lucy", "tv", "bm3d")
+    }
+    np.testing.assert_array_equal(picked.image, results[picked.method])
+    assert case.gain(picked.image) > max(map(case.gain, results.values())) - 0.3
+
+
+def test_a_given_number_of_iterations_is_used(plane):
+    picked = deconvolve(plane.image, plane.kernel, iterations=7, details=True)
+    assert picked.iterations == 7
+    assert picked.method in ("richardson-lucy", "tv")
