@@ -40,7 +40,7 @@ def add_scenes(viewer: napari.Viewer, path: Path, scenes: list[Stack]) -> None:
         letters, shown = stack.axes.removesuffix("S"), picture(stack)
         layer = viewer.add_image(
             list(shown.levels) if len(shown.levels) > 1 else stack.data,
-            name=path.name.split(".")[0] + (f" {stack.name or index}" if len(scenes) > 1 else ""),
+            name=path.stem.removesuffix(".ome") + (f" {stack.name or index}" if len(scenes) > 1 else ""),
             rgb="S" in stack.axes,
             multiscale=len(shown.levels) > 1,
             axis_labels=tuple(letters.lower()),

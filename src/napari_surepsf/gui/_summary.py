@@ -127,15 +127,17 @@ def _details(run: Run, fit: Fit) -> Iterator[str]:
 
 
 def _restoration(run: Run) -> Iterator[str]:
-    ways = []
-    for choice in filter(None, run.outcome.choices):
-        ways.append(
-            choice.method
-            + (f", {choice.iterations} iterations" if choice.iterations else "")
-            + (f", strength {choice.strength:.3g}" if choice.strength != 1 else "")
-        )
-    if ways:
-        yield f"Deconvolved with {'; '.join(ways[:1] if len(set(ways)) == 1 else ways)}."
+    ways = {
+        channel: choice.method
+        + (f", {choice.iterations} iterations" if choice.iterations else "")
+        + (f", strength {choice.strength:.3g}" if choice.strength != 1 else "")
+        for channel, choice in enumerate(run.outcome.choices)
+        if choice is not None
+    }
+    if len(set(ways.values())) == 1:
+        yield f"Deconvolved with {next(iter(ways.values()))}."
+    else:
+        yield from (f"Channel {channel} deconvolved with {way}." for channel, way in ways.items())
 
 
 def sure_beside_optimum(fit: Fit, optimum: Fit) -> str:

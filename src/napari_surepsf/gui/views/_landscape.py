@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from magicgui.widgets import ComboBox
 from qtpy.QtCore import QRectF
 from qtpy.QtWidgets import QLabel
 
@@ -38,8 +39,8 @@ class LandscapeView(View):
         self.landscape: Landscape | None = None
         choices = row(self.up, QLabel("against"), self.across, shares=(1, 0, 1))
         stack_in(self.body, choices, self.plot, self.caption, margin=2)
-        self.across.changed.connect(self._on_axis)
-        self.up.changed.connect(self._on_axis)
+        self.across.changed.connect(self._on_across)
+        self.up.changed.connect(self._on_up)
         self.plot.scene().sigMouseClicked.connect(self._on_click)
         self.runner.stepped.connect(self._on_progress)
         state.trial_changed.connect(self._mark_trial)
@@ -57,10 +58,15 @@ class LandscapeView(View):
         self.plot.plotItem.clear()
         self.runner.start(landscape_steps(fit, self.across.value, self.up.value), self._show)
 
-    def _on_axis(self, value: str) -> None:
-        """The other axis gives way if both would show the same."""
-        if self.across.value == self.up.value:
-            other = self.up if self.across.native.hasFocus() else self.across
+    def _on_across(self, value: str) -> None:
+        self._give_way(self.up, value)
+
+    def _on_up(self, value: str) -> None:
+        self._give_way(self.across, value)
+
+    def _give_way(self, other: ComboBox, value: str) -> None:
+        """The two axes cannot show the same parameter."""
+        if other.value == value:
             with other.changed.blocked():
                 other.value = next(name for name in other.choices if name != value)
         self.invalidate()
