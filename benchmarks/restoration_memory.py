@@ -11,19 +11,19 @@ def measure(case, method):
     options = {"iterations": 20} if method == "richardson-lucy" else {}
     work = partial(deconvolve, case.image, case.psf, method=method, **options)
     tracemalloc.start()
-    work()
+    seconds = timed(work, runs=1)[0]
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return timed(work, runs=1)[0], peak / case.image.nbytes
+    return seconds, peak / case.image.nbytes
 
 
 def main():
     print("Richardson–Lucy runs 20 iterations. Memory is what tracemalloc sees, the result included.\n")
-    for small, large in ((plane(648), plane(2048)), (volume(32, 112, 112), volume(64, 250, 250))):
+    for small, large in ((plane(506), plane(1600)), (volume(32, 96, 96), volume(64, 215, 215))):
         rows = []
         for method in METHODS:
             if method != "bm3d" or small.image.ndim == 2:
-                deconvolve(small.image[..., :64, :64], small.psf, method=method)  # loads the compiled loops
+                deconvolve(small.image[..., :32, :32], small.psf, method=method)  # loads the compiled loops
                 (short, little), (long, much) = measure(small, method), measure(large, method)
                 rows.append(
                     [

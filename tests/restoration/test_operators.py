@@ -13,6 +13,7 @@ from napari_surepsf.restoration._blur import Blur, apply_filter, frequencies
 from napari_surepsf.restoration._bm3d import _coefficient_covariance
 from napari_surepsf.restoration._borders import _levinson, complete, pad
 from napari_surepsf.restoration._differences import Differences
+from napari_surepsf.restoration._separable import separate
 from napari_surepsf.restoration._wiener import Inverse
 
 
@@ -47,6 +48,22 @@ def test_spread_is_the_adjoint_of_record(shape, upsample):
     blur = Blur(lopsided(len(shape)), shape, upsample)
     scene, image = noise(blur.fine), noise(shape, 1)
     assert np.mean(blur.record(scene) * image) == pytest.approx(np.mean(scene * blur.spread(image)), abs=1e-6)
+
+
+@pytest.mark.parametrize("shape", [(3, 4), (30, 41), (731, 730), (4, 9, 11), (21, 160, 161)])
+def test_separable_passes_match_the_transforms(shape):
+    kernel = scenes.gaussian_kernel(2, 1.4, 20)
+    kernel = ndimage.convolve(kernel, [[0.2, 0.8, 0]], mode="wrap")
+    if len(shape) == 3:
+        kernel = np.multiply.outer([0.1, 0.6, 0.3], kernel)
+    scene, passes, blur = noise(shape), separate(kernel), Blur(kernel, shape)
+    np.testing.assert_allclose(passes.record(scene), blur.record(scene), atol=3e-4)
+    np.testing.assert_allclose(passes.spread(scene), blur.spread(scene), atol=3e-4)
+
+
+def test_a_kernel_that_does_not_separate_is_left_to_the_transforms():
+    assert separate(np.eye(21) / 21) is None
+    assert separate(lopsided(3)) is None
 
 
 def test_the_upsampled_model_is_optics_then_binning():

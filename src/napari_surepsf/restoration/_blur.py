@@ -76,6 +76,7 @@ class Blur:
     """Takes a scene on the grid `fine` to what the sensor records on the grid `shape`."""
 
     def __init__(self, kernel: Array, shape: tuple[int, ...], upsample: int = 1) -> None:
+        self.kernel = kernel
         self.shape = shape
         self.upsample = upsample
         self.fine = refine(shape, upsample)

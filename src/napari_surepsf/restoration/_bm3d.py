@@ -96,7 +96,7 @@ class _Collaboration:
 
 def _around_origin(periodic: Array, radius: int) -> Array:
     lags = np.arange(-radius, radius + 1)
-    return periodic[np.ix_(lags % periodic.shape[0], lags % periodic.shape[1])]
+    return periodic.take(lags, 0, mode="wrap").take(lags, 1, mode="wrap")
 
 
 def _coefficient_covariance(covariance: Array) -> Array:

@@ -35,7 +35,7 @@ class Differences:
             (2 * scale * np.sin(np.pi * axis)) ** 2
             for scale, axis in zip(scales, frequencies(shape), strict=True)
         )
-        self.power: Array = laplacian * (_GRADIENT**2 + laplacian)
+        self.power = np.asarray(laplacian * (_GRADIENT**2 + laplacian))
 
     def zeros(self) -> Array:
         return np.zeros((*self._volume[:2], self._components, self._volume[2]), np.float32)

@@ -152,4 +152,5 @@ def _resample(psf: Array, axis: int, centre: float, zoom: float) -> Array:
     padding = [(3, 3) if each == axis else (0, 0) for each in range(psf.ndim)]
     light = np.cumsum(np.pad(psf, padding), axis)
     spline = interpolate.make_interp_spline(np.arange(-3, side + 3) + 0.5, light, k=5, axis=axis)
-    return np.diff(spline(edges.clip(-0.5, side - 0.5)), axis=axis)
+    collected: Array = np.diff(spline(edges.clip(-0.5, side - 0.5)), axis=axis)
+    return collected

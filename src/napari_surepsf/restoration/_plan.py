@@ -23,7 +23,7 @@ from ._total_variation import ITERATIONS
 from ._trial import busiest_piece, trial_steps
 
 # For planes and for volumes, whose margins weigh more; from benchmarks/restoration_memory.py.
-_BYTES = {"wiener": (48, 80), "richardson-lucy": (64, 110), "tv": (120, 230), "bm3d": (120, 230)}
+_BYTES = {"wiener": (48, 72), "richardson-lucy": (64, 96), "tv": (128, 256), "bm3d": (128, 256)}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

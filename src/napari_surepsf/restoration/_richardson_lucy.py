@@ -14,6 +14,7 @@ from .._arrays import Array
 from ._blur import enlarge
 from ._compiled import compiled
 from ._observation import Observation
+from ._separable import separate
 
 _LEAST_PEDESTAL = 6.0  # standard deviations of the background's noise
 
@@ -35,7 +36,7 @@ class RichardsonLucy:
         dark_variance = float(statistics.variance(np.float32(statistics.floor)))
         self._pedestal = np.float32(_LEAST_PEDESTAL * dark_variance**0.5)
         if statistics.shot:
-            self._pedestal = np.float32(min(dark_variance / statistics.shot, 10 * self._pedestal))
+            self._pedestal = np.float32(min(dark_variance / statistics.shot, 10 * float(self._pedestal)))
         self._counts = np.maximum(observation.data - floor + self._pedestal, 0)
         self._known = observation.known
         start = np.maximum(observation.denoised() - floor, np.float32(0.1 * dark_variance**0.5))
@@ -48,11 +49,12 @@ class RichardsonLucy:
     def steps(self) -> Generator[float, None, None]:
         """Iterate without end, yielding the count so far."""
         ahead = self._light.copy()
+        blur = (separate(self._blur.kernel) if self._blur.upsample == 1 else None) or self._blur
         for done in itertools.count(1):
-            ratio = self._blur.record(ahead)
+            ratio = blur.record(ahead)
             _compare(self._counts.ravel(), self._known.ravel(), self._pedestal, ratio.ravel())
             momentum = np.float32(done / (done + 3))
-            _advance(self._light.ravel(), ahead.ravel(), self._blur.spread(ratio).ravel(), momentum)
+            _advance(self._light.ravel(), ahead.ravel(), blur.spread(ratio).ravel(), momentum)
             yield done
 
 
