@@ -20,7 +20,8 @@ def main():
         seconds, ours = timed(partial(deconvolve, case.image, psf, method="bm3d"))
         row = [case.gain(ours), seconds, np.nan, np.nan]
         if reference:
-            work = partial(reference.bm3d_deblurring, case.image.astype(float), case.noise, psf.astype(float))
+            image = case.image[..., None].astype(float)  # without a channel axis it broadcasts to 256 of them
+            work = partial(reference.bm3d_deblurring, image, case.noise, psf.astype(float))
             seconds, theirs = timed(work, runs=1)
             row[2:] = case.gain(np.squeeze(theirs)), seconds
         figures.append(row)

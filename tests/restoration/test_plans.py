@@ -25,7 +25,10 @@ def plan_for(image, psf, **options):
 def psf_map(fit, kernels, columns, shape):
     return PsfMap(
         centers=tuple((y, x) for y in (20.0, 70.0) for x in columns),
-        fits=2 * tuple(replace(fit, psf=kernel) for kernel in kernels),
+        fits=2
+        * tuple(
+            replace(fit, psf=kernel, fwhm_interval=tuple((w, w) for w in fit.fwhm)) for kernel in kernels
+        ),
         borrowed=2 * (False,) * len(kernels),
         shape=shape,
         tile=64,
@@ -130,3 +133,10 @@ def test_stopping_midway_leaves_no_thread_behind(field):
     next(step for step in steps if step.fraction)
     steps.close()
     assert threading.active_count() <= before
+
+
+def test_an_uncertain_psf_is_tempered(plane):
+    wide = scenes.gaussian_kernel(2.2 * 1.25, 1.4 * 1.25, 30)
+    fit = replace(estimate_psf(plane.image), psf=wide, fwhm=(4.0, 6.0), fwhm_interval=((3, 5), (4.5, 7.5)))
+    careful, bold = (plane.gain(deconvolve(plane.image, psf, method="wiener")) for psf in (fit, wide))
+    assert careful > bold + 0.5

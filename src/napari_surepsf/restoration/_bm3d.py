@@ -25,7 +25,7 @@ _GROUP = 16
 _TILE = 24 * _STEP
 _WINDOW = np.kaiser(SIDE, 2).astype(np.float32)
 # Per round: the inverse's strength, whether it thresholds, and the limit as a multiple of the noise variance.
-_ROUNDS = ((4.0, True, 9.0), (7.0, False, 1.2))
+_ROUNDS = ((4.0, True, 8.0), (7.0, False, 0.9))
 
 
 def bm3d(observation: Observation, scene: Array, strength: float) -> Generator[float, None, Array]:

@@ -9,8 +9,6 @@ from scipy import interpolate, ndimage
 from .._arrays import Array
 from .._errors import InputError, require_positive
 
-_NEGLIGIBLE = 1e-6
-
 
 def prepare_psf(
     psf: ArrayLike,
@@ -35,12 +33,20 @@ def prepare_psf(
     return trim(kernel.clip(0))
 
 
-def trim(kernel: Array) -> Array:
+def trim(kernel: Array, negligible: float = 1e-6) -> Array:
     """Drop the margins that hold no light, and normalise."""
-    radii = reach(kernel, _NEGLIGIBLE)
+    radii = reach(kernel, negligible)
     box = tuple(slice(n // 2 - r, n // 2 + r + 1) for n, r in zip(kernel.shape, radii, strict=True))
     trimmed: Array = kernel[box] / kernel[box].sum()
     return trimmed
+
+
+def narrow(kernel: Array, factors: Sequence[float]) -> Array:
+    """The kernel with each axis's width multiplied by its factor."""
+    for axis, factor in enumerate(factors):
+        if factor != 1:
+            kernel = _resample(kernel, axis, kernel.shape[axis] // 2, 1 / factor)
+    return trim(kernel.clip(0))
 
 
 def reach(kernel: Array, outside: float) -> tuple[int, ...]:

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,10 +11,13 @@ from numpy.typing import ArrayLike
 from .._arrays import Array
 from .._errors import InputError
 from ..estimation._fit import Fit, PsfMap
-from ._kernel import prepare_psf, reach, trim
+from ._kernel import narrow, prepare_psf, reach, trim
 
 Psf = Fit | PsfMap | ArrayLike
 Box = tuple[slice, ...]
+
+_TEMPERING = 0.35  # how far a fitted PSF is narrowed towards the low end of its interval
+_NARROWEST = 0.85
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +113,21 @@ def _fitted_kernel(
     if fit.psf.ndim == ndim and (psf_spacing is None or np.array_equal(psf_spacing, np.asarray(spacing))):
         return trim(fit.psf)
     return prepare_psf(fit.psf, ndim, spacing=spacing, psf_spacing=psf_spacing)
+
+
+def tempered(psf: Psf) -> Psf:
+    """A fit's PSF, narrowed by part of its uncertainty: too wide a PSF does far more harm than too narrow."""
+    if isinstance(psf, PsfMap):
+        return replace(psf, fits=tuple(map(_tempered_fit, psf.fits)))
+    return _tempered_fit(psf) if isinstance(psf, Fit) else psf
+
+
+def _tempered_fit(fit: Fit) -> Fit:
+    doubts = [
+        1 - low / width if 0 <= low < width else 0
+        for width, (low, _) in zip(fit.fwhm, fit.fwhm_interval, strict=True)
+    ]
+    return replace(fit, psf=narrow(fit.psf, [max(1 - _TEMPERING * doubt, _NARROWEST) for doubt in doubts]))
 
 
 def require_same_field(psf: Psf, shape: tuple[int, ...]) -> None:

@@ -15,7 +15,7 @@ from ..estimation._fit import Fit, PsfMap
 from ._channels import Screened, Sensor, channels, screen
 from ._compiled import announce
 from ._kernel import checked_spacing, reach
-from ._optics import Optics, Psf, as_optics
+from ._optics import Optics, Psf, as_optics, tempered
 from ._relay import relay
 from ._settings import ITERATIVE, METHODS, PLANES_ONLY, RestoreSettings
 from ._statistics import Statistics, measure_statistics
@@ -71,7 +71,7 @@ def plan_steps(
     """Make a plan from the image, or from a piece that is typical of it."""
     array, layout = as_image(image, axes)
     ndim = len(layout.removesuffix("S"))
-    optics = as_optics(psf, ndim, spacing, psf_spacing)
+    optics = as_optics(tempered(psf), ndim, spacing, psf_spacing)
     if spacing is None and isinstance(psf, Fit) and psf.psf.ndim == ndim:
         spacing = psf.spacing
     sizes = (1.0,) * ndim if spacing is None else checked_spacing(spacing, ndim, "image")

@@ -49,12 +49,19 @@ class RichardsonLucy:
     def steps(self) -> Generator[float, None, None]:
         """Iterate without end, yielding the count so far."""
         ahead = self._light.copy()
-        blur = (separate(self._blur.kernel) if self._blur.upsample == 1 else None) or self._blur
+        passes = separate(self._blur.kernel) if self._blur.upsample == 1 else None
+        ratio, factor = np.empty_like(self._counts), np.empty_like(ahead)
         for done in itertools.count(1):
-            ratio = blur.record(ahead)
+            if passes:
+                passes.record(ahead, ratio)
+            else:
+                ratio = self._blur.record(ahead)
             _compare(self._counts.ravel(), self._known.ravel(), self._pedestal, ratio.ravel())
-            momentum = np.float32(done / (done + 3))
-            _advance(self._light.ravel(), ahead.ravel(), blur.spread(ratio).ravel(), momentum)
+            if passes:
+                passes.spread(ratio, factor)
+            else:
+                factor = self._blur.spread(ratio)
+            _advance(self._light.ravel(), ahead.ravel(), factor.ravel(), np.float32(done / (done + 3)))
             yield done
 
 

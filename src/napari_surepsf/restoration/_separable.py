@@ -1,62 +1,60 @@
 """Periodic convolution by short passes along each axis: for compact kernels, quicker than transforms."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 
 from .._arrays import Array
-from ._compiled import CORES, compiled, in_threads
+from ._compiled import CORES, compiled
+from ._kernel import trim
 
-_TOLERANCE = 3e-4  # the share of the kernel's light that may be misplaced
-_MOST_TAPS = {2: 200, 3: 400}  # per pixel; beyond that, transforms are quicker
+_TOLERANCE = 2e-3  # the share of the light that may be misplaced: far less than any PSF is known to
+_MOST_TAPS = {2: 130, 3: 240}  # per pixel; beyond that, transforms are quicker
 _PIXELS_PER_THREAD = 2**18
-_AT_ONCE = 4
 
 
 class Separable:
     """A kernel that is a profile along z times a sum of a few products of a column and a row."""
 
     def __init__(self, depth: Array, columns: Array, rows: Array) -> None:
-        self._factors = depth[None], columns, rows
+        self._halves = np.array([factor.shape[-1] // 2 for factor in (depth, columns, rows)])
+        self._backward = [np.array(factor, np.float32, order="C") for factor in (depth, columns, rows)]
+        self._forward = [factor[..., ::-1].copy() for factor in self._backward]
+        self._pool = ThreadPoolExecutor(CORES)  # its threads end with this object
 
-    def record(self, scene: Array) -> Array:
-        return _correlate(scene, *(factor[:, ::-1] for factor in self._factors))
+    def record(self, scene: Array, out: Array) -> None:
+        self._correlate(scene, self._forward, out)
 
-    def spread(self, image: Array) -> Array:
-        return _correlate(image, *self._factors)
+    def spread(self, image: Array, out: Array) -> None:
+        self._correlate(image, self._backward, out)
+
+    def _correlate(self, image: Array, factors: list[Array], out: Array) -> None:
+        volume, result = (each.reshape(-1, *image.shape[-2:]) for each in (image, out))
+        depth, columns, rows = factors
+        lines = volume.shape[0] * volume.shape[1]
+        parts = max(1, min(CORES, image.size // _PIXELS_PER_THREAD))
+
+        def work(part: int) -> None:
+            first, last = lines * part // parts, lines * (part + 1) // parts
+            _pass(volume, depth, columns, rows, self._halves, first, last, result)
+
+        others = self._pool.map(work, range(1, parts))
+        work(0)
+        list(others)
 
 
 def separate(kernel: Array) -> Separable | None:
     """None if the kernel takes too many passes."""
+    kernel = trim(kernel, _TOLERANCE / 3)
     volume = kernel.reshape(-1, *kernel.shape[-2:])
     depth, plane = volume.sum(axis=(1, 2)), volume.sum(axis=0)
     left, values, right = np.linalg.svd(plane, full_matrices=False)
     for rank in range(1, (_MOST_TAPS[kernel.ndim] - len(depth)) // sum(plane.shape) + 1):
         columns, rows = (left * values)[:, :rank].T, right[:rank]
         product = columns.T @ rows
-        if np.abs(np.multiply.outer(depth, product) - volume).sum() < _TOLERANCE:
+        if np.abs(np.multiply.outer(depth, product) - volume).sum() / 2 < _TOLERANCE:
             return Separable(depth, columns / product.sum(), rows)
     return None
-
-
-def _correlate(image: Array, depth: Array, columns: Array, rows: Array) -> Array:
-    volume = image.reshape(-1, *image.shape[-2:])
-    result = np.zeros_like(volume)
-    halves = np.array([factor.shape[1] // 2 for factor in (depth, columns, rows)])
-    weights = [
-        np.pad(factor, [(0, 0), (0, -factor.shape[1] % _AT_ONCE)]).astype(np.float32, order="C")
-        for factor in (depth, columns, rows)
-    ]
-    lines = volume.shape[0] * volume.shape[1]
-    count = min(CORES, image.size // _PIXELS_PER_THREAD)
-
-    def work(part: int, parts: int = count) -> None:
-        first, last = lines * part // parts, lines * (part + 1) // parts
-        _pass(volume, weights[0][0], weights[1], weights[2], halves, first, last, result)
-
-    if count > 1:
-        list(in_threads(work, range(count)))
-    else:
-        work(0, 1)
-    return result.reshape(image.shape)
 
 
 @compiled
@@ -70,7 +68,7 @@ def _pass(
     last: int,
     result: Array,
 ) -> None:
-    """Add the result's lines from `first` up to `last`, counted through all planes."""
+    """Fill the result's lines from `first` up to `last`, counted through all planes."""
     planes, height, width = volume.shape
     line = np.empty(width + rows.shape[1], np.float32)
     middle = line[halves[2] : halves[2] + width]
@@ -90,6 +88,7 @@ def _pass(
             )
             plane = mixed
         for y in range(max(first - z * height, 0), min(last - z * height, height)):
+            result[z, y] = 0
             for term in range(len(rows)):
                 middle[:] = 0
                 _add_taps(middle, plane, rows_at[y:], columns[term])
@@ -101,7 +100,12 @@ def _pass(
 @compiled
 def _add_taps(target: Array, source: Array, starts: Array, weights: Array) -> None:
     """Four taps at once, so that the target is stored a quarter as often."""
-    for tap in range(0, len(weights), _AT_ONCE):
+    odd = len(weights) % 4
+    for tap in range(odd):
+        start, weight = starts[tap], weights[tap]
+        for x in range(len(target)):
+            target[x] += weight * source[np.uint64(start + x)]
+    for tap in range(odd, len(weights), 4):
         a, b, c, d = starts[tap], starts[tap + 1], starts[tap + 2], starts[tap + 3]
         wa, wb, wc, wd = weights[tap], weights[tap + 1], weights[tap + 2], weights[tap + 3]
         for x in range(len(target)):
