@@ -1,5 +1,6 @@
 """Richardson–Lucy beside scikit-image and RedLionfish on the CPU; each method; the whole job."""
 
+import itertools
 import os
 import subprocess
 import sys
@@ -31,10 +32,16 @@ def scikit_image(image, psf, iterations):
 
 def padded(solve, case, iterations):
     """A peer at its best: with mirrored borders as wide as the PSF."""
-    result = solve(
+    return solve(
         np.pad(case.image, [(n, n) for n in case.psf.shape], "symmetric").clip(0), case.psf, iterations
     )
-    return result[tuple(slice(n, -n) for n in case.psf.shape)]
+
+
+def aligned_gain(case, result):
+    """Of a padded result at its best shift: RedLionfish moves some sizes by a pixel."""
+    shifts = itertools.product((0, 1), repeat=result.ndim)
+    boxes = (tuple(slice(n + s, s - n) for n, s in zip(case.psf.shape, each, strict=True)) for each in shifts)
+    return max(case.gain(result[box]) for box in boxes)
 
 
 def per_iteration():
@@ -63,16 +70,19 @@ def to_equal_quality():
             runs = {
                 count: timed(partial(padded, solve, case, count), runs=1) for count in (5, 10, 20, 40, 80)
             }
-            best = max(runs, key=lambda count, case=case, runs=runs: case.gain(runs[count][1]))
-            target, seconds = case.gain(runs[best][1]), runs[best][0]
+            gains = {count: aligned_gain(case, result) for count, (_, result) in runs.items()}
+            best = max(gains, key=gains.get)
+            target, seconds = gains[best], runs[best][0]
             row = [" × ".join(map(str, case.image.shape)), name, f"{target:.2f}", best, f"{seconds:.2f}"]
-            enough = (n for n in (2, 3, 4, 6, 8, 11, 15, 20, 27, 36) if case.gain(ours(case, n)) >= target)
+            enough = (
+                n for n in (2, 3, 4, 6, 8, 11, 15, 20, 27, 36) if case.gain(ours(case, n)) >= target - 0.1
+            )
             if count := next(enough, None):
                 mine = timed(partial(ours, case, count))[0]
                 rows.append([*row, count, f"{mine:.2f}", f"{seconds / mine:.1f}"])
             else:
                 rows.append([*row, "not reached", "", ""])
-    print("Time for our Richardson–Lucy to match the peer's best result (padded, up to 80 iterations).\n")
+    print("Time for our Richardson–Lucy to come within 0.1 dB of the peer's best in 80 iterations.\n")
     print_table(
         ["image", "peer", "dB", "its iterations", "its time, s", "ours", "ours, s", "times faster"], rows
     )

@@ -123,6 +123,8 @@ def tempered(psf: Psf) -> Psf:
 
 
 def _tempered_fit(fit: Fit) -> Fit:
+    if fit.specimen != "continuous":  # points and filaments show their PSF directly, and need all of it
+        return fit
     doubts = [
         1 - low / width if 0 <= low < width else 0
         for width, (low, _) in zip(fit.fwhm, fit.fwhm_interval, strict=True)
