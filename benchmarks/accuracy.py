@@ -8,9 +8,9 @@ Every image is blurred with a random PSF, cropped so that its borders are real, 
 import numpy as np
 from scipy import ndimage
 
+from common import parser, pictures, scenes, table
 from napari_surepsf import estimate_psf
 from napari_surepsf.models._kernels import axis_widths
-from specimens import parser, pictures, scenes, table
 
 OPTICS = {"spacing": (0.2, 0.09, 0.09), "wavelength": 0.52, "immersion_index": 1.515}
 VOLUME = (80, 190, 190)

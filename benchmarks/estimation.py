@@ -4,23 +4,22 @@ python benchmarks/estimation.py
 """
 
 import itertools
-import statistics
 import subprocess
 import sys
-import time
 import tracemalloc
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import fft
 
+from common import scenes, table, timed
 from napari_surepsf import estimate_psf
 from napari_surepsf._steps import drain
 from napari_surepsf.estimation._fixed_point import fixed_point
 from napari_surepsf.estimation._newton import newton
 from napari_surepsf.estimation._settings import EstimateSettings
 from napari_surepsf.estimation._sure import State
-from specimens import scenes, table
 
 GRID = 15  # values per parameter, which resolves the widths to a third of a pixel
 
@@ -30,21 +29,12 @@ def frame(side):
     return scenes.photon_noise(np.pad(tile, (0, side - 512), "wrap"), 1000).astype(np.float32)
 
 
-def seconds(work, runs=7):
-    times = []
-    for _ in range(runs):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return statistics.median(times)
-
-
 def sizes():
     for side in (512, 2048, 6480):
         image = frame(side)
         ours, one_fft = (
-            seconds(lambda image=image: estimate_psf(image)),
-            seconds(lambda image=image: fft.rfft2(image)),
+            timed(partial(estimate_psf, image), 7)[0],
+            timed(partial(fft.rfft2, image), 7)[0],
         )
         tracemalloc.start()
         estimate_psf(image)
@@ -71,7 +61,8 @@ def solvers():
         "Newton": (lambda: drain(newton(objective, start, 100))[0], 7),
     }
     for name, (search, runs) in searches.items():
-        yield name, f"{1000 * seconds(search, runs):.0f}", f"{objective.sure(search()):.5f}"
+        seconds, state = timed(search, runs)
+        yield name, f"{1000 * seconds:.0f}", f"{objective.sure(state):.5f}"
 
 
 def start_up():

@@ -13,10 +13,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy import fft
 
+from common import parser, pictures, scenes, table
 from napari_surepsf import deconvolve, estimate_psf
 from napari_surepsf.estimation._inspection import _state_of
 from napari_surepsf.estimation._settings import EstimateSettings, build_model
-from specimens import parser, pictures, scenes, table
 
 PAPER = {"boundary": "periodic", "order": 1}
 START = {"sigma_x": 2, "sigma_y": 2, "angle": 0}

@@ -4,8 +4,9 @@ from functools import partial
 
 import numpy as np
 
+from common import peer, table, timed
 from napari_surepsf import deconvolve
-from restoration_scenes import acquire, gaussian, peer, pictures, print_table, timed
+from restoration_cases import acquire, gaussian, named_pictures
 
 
 def main():
@@ -13,7 +14,7 @@ def main():
     if not hasattr(np, "trapz"):  # the package calls it by its old name
         np.trapz = np.trapezoid  # noqa: NPY201
     rows, figures = [], []
-    for name, scene in pictures().items():
+    for name, scene in named_pictures().items():
         # The package takes the borders for periodic, so here they are; we are not told.
         psf = gaussian(1.6, 2.2)
         case = acquire(np.pad(scene, [(side // 2,) * 2 for side in psf.shape], "wrap"), psf)
@@ -27,7 +28,7 @@ def main():
         figures.append(row)
         rows.append(name)
     print("256 × 256, SNR 40, periodic blur. The package is given the noise level; we measure it.\n")
-    print_table(
+    table(
         ["image", "ours, dB", "ours, s", "bm3d, dB", "bm3d, s", "times faster"],
         [
             [name, *(f"{value:.2f}" for value in row), f"{row[3] / row[1]:.1f}"]

@@ -3,8 +3,9 @@
 import tracemalloc
 from functools import partial
 
+from common import table, timed
 from napari_surepsf import deconvolve
-from restoration_scenes import METHODS, plane, print_table, timed, volume
+from restoration_cases import METHODS, plane, volume
 
 
 def measure(case, method):
@@ -36,7 +37,7 @@ def main():
                     ]
                 )
         sizes = [" × ".join(map(str, case.image.shape)) for case in (small, large)]
-        print_table(["method", *(f"{s}, s" for s in sizes), "ratio", *(f"{s}, memory" for s in sizes)], rows)
+        table(["method", *(f"{s}, s" for s in sizes), "ratio", *(f"{s}, memory" for s in sizes)], rows)
 
 
 if __name__ == "__main__":

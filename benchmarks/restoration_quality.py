@@ -3,8 +3,9 @@
 import numpy as np
 from skimage.restoration import richardson_lucy
 
+from common import table
 from napari_surepsf import deconvolve, estimate_psf
-from restoration_scenes import METHODS, acquire, gaussian, pictures, print_table
+from restoration_cases import METHODS, acquire, gaussian, named_pictures
 
 MARGIN = 24
 
@@ -16,7 +17,7 @@ def padded_richardson_lucy(case, iterations):
 
 def main():
     gains, picks = {}, []
-    for name, scene in pictures().items():
+    for name, scene in named_pictures().items():
         case = acquire(scene, gaussian(1.6, 2.2))
         results = [deconvolve(case.image, case.psf, method=method, details=True) for method in METHODS]
         gains[name] = [
@@ -27,7 +28,7 @@ def main():
         picks.append(results[-1].method)
     gains["mean without points"] = np.mean([row for name, row in gains.items() if name != "points"], axis=0)
     print("Gain in dB at SNR 40. scikit-image has padding and its best iteration count in hindsight.\n")
-    print_table(
+    table(
         ["image", "scikit-image", *METHODS, "auto, blind", "auto picked"],
         [
             [name, *(f"{gain:.2f}" for gain in row), pick]

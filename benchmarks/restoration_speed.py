@@ -11,11 +11,13 @@ from pathlib import Path
 import numpy as np
 from skimage.restoration import richardson_lucy
 
+from common import peer, scenes, table, timed
 from napari_surepsf import deconvolve, estimate_psf
-from restoration_scenes import METHODS, peer, plane, print_table, timed, volume
+from restoration_cases import METHODS, plane, volume
 
 FIRST_RUN = """
-from restoration_scenes import plane, timed
+from common import timed
+from restoration_cases import plane
 from napari_surepsf import deconvolve, estimate_psf
 image = plane(512).image
 print(timed(lambda: deconvolve(image, estimate_psf(image)), runs=1)[0])
@@ -45,15 +47,29 @@ def aligned_gain(case, result):
 
 
 def per_iteration():
+    widefield = scenes.widefield_kernel(1.2, (31, 63, 63), (0.2, 0.09, 0.09), 0.52, 1.515)
+    cases = {
+        "Gaussian": plane(1024),
+        "Airy": plane(1024, scenes.airy_kernel(4)),
+        "3D Gaussian": volume(48, 160, 160),
+        "widefield": volume(48, 160, 160, psf=widefield),
+    }
     rows = []
-    for case in (plane(1024), volume(48, 160, 160)):
-        mine = timed(partial(ours, case, 30))[0]
+    for name, case in cases.items():
+        mine, longer = (timed(partial(ours, case, count))[0] for count in (30, 60))
         theirs = timed(partial(scikit_image, case.image, case.psf, 30), runs=2)[0]
+        size = " × ".join(map(str, case.image.shape))
         rows.append(
-            [" × ".join(map(str, case.image.shape)), f"{mine:.2f}", f"{theirs:.2f}", f"{theirs / mine:.1f}"]
+            [
+                name,
+                size,
+                *(f"{x:.2f}" for x in (mine, theirs)),
+                f"{theirs / mine:.1f}",
+                f"{theirs / (longer - mine):.1f}",
+            ]
         )
-    print("30 Richardson–Lucy iterations, our preparation included.\n")
-    print_table(["image", "ours, s", "scikit-image, s", "times faster"], rows)
+    print("30 Richardson–Lucy iterations, our preparation included, and then per iteration without it.")
+    table(["PSF", "image", "ours, s", "scikit-image, s", "times faster", "per iteration"], rows)
 
 
 def to_equal_quality():
@@ -83,9 +99,7 @@ def to_equal_quality():
             else:
                 rows.append([*row, "not reached", "", ""])
     print("Time for our Richardson–Lucy to come within 0.1 dB of the peer's best in 80 iterations.\n")
-    print_table(
-        ["image", "peer", "dB", "its iterations", "its time, s", "ours", "ours, s", "times faster"], rows
-    )
+    table(["image", "peer", "dB", "its iterations", "its time, s", "ours", "ours, s", "times faster"], rows)
 
 
 def whole_job():
@@ -98,7 +112,7 @@ def whole_job():
             environment = os.environ | {"NUMBA_CACHE_DIR": cache}
             command = [sys.executable, "-c", FIRST_RUN]
             times[name] = float(subprocess.check_output(command, cwd=Path(__file__).parent, env=environment))
-    print_table(
+    table(
         ["512 × 512", "s", "in 30 scikit-image iterations"],
         [[name, f"{seconds:.3f}", f"{seconds / unit:.2f}"] for name, seconds in times.items()],
     )

@@ -148,3 +148,10 @@ def test_single_photons_are_not_hot_and_few_levels_are_not_saturation(background
     assert not find_hot_pixels(counts).any()
     assert not find_hot_pixels(counts.astype(np.float32)).any()
     assert find_saturated(counts, 0, counts.max()) is None
+
+
+def test_hot_pixels_do_not_swell_the_noise_of_a_small_image(image):
+    small = image[:96, :96].copy()
+    plain = measure_detector(small)
+    small.flat[np.random.default_rng(0).integers(0, small.size, 20)] = 65535
+    assert measure_detector(small).sigma == pytest.approx(plain.sigma, rel=0.05)

@@ -40,15 +40,19 @@ def measure_detector(image: Array) -> Detector:
     if not noisy.any():
         return Detector(0.0)
     blocks, variances = blocks[noisy], variances[noisy]
-    detector = _fit_line(blocks.mean(axis=(1, 2)), variances)
+    detector = _fit_line(blocks, variances)
     overall = np.sum(np.square(_CENTRE @ blocks @ _CENTRE), axis=(1, 2)) / (_BLOCK - 1) ** 2
     return replace(detector, maybe_smoothed=bool(np.mean(variances > overall) < 0.25))
 
 
-def _fit_line(means: Array, variances: Array) -> Detector:
-    groups = np.array_split(np.argsort(means), max(1, min(_LEVELS, len(means) // 8)))
-    level = np.array([means[group].mean() for group in groups])
-    variance = np.array([_mean_without_outliers(variances[group]) for group in groups])
+def _fit_line(blocks: Array, variances: Array) -> Detector:
+    pixels = np.sort(blocks.reshape(len(blocks), -1))
+    # Ranked without their extremes, or the blocks with hot pixels would make up a whole group.
+    ranks = np.argsort(pixels[:, 2:-2].mean(axis=1), kind="stable")
+    groups = np.array_split(ranks, max(1, min(_LEVELS, len(blocks) // 8)))
+    groups = [group[variances[group] <= 5 * np.median(variances[group])] for group in groups]
+    level = np.array([pixels[group].mean() for group in groups])
+    variance = np.array([variances[group].mean() for group in groups])
     average, span = float(variance.mean()), np.ptp(level)
     if len(groups) >= 4 and span > 0:
         (slope, middle), covariance = np.polyfit(
@@ -74,7 +78,3 @@ def _blocks(image: Array) -> Array:
     blocks = windows[(*planes, row * _BLOCK, column * _BLOCK)].astype(float)
     finite: Array = blocks[np.isfinite(blocks).all(axis=(1, 2))]
     return finite
-
-
-def _mean_without_outliers(variances: Array) -> float:
-    return float(variances[variances <= 5 * np.median(variances)].mean())

@@ -2,12 +2,10 @@
 
 import itertools
 import math
-import os
 import statistics
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import fields, replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +13,7 @@ from numpy.typing import ArrayLike
 from .._arrays import Array, as_image, luminosity
 from .._errors import InputError, require_count
 from .._steps import Progress, drain
+from .._threads import Item, Result, in_threads
 from ._estimate import fit_steps
 from ._fit import Fit, PsfMap
 from ._measurement import Measurement, checked_mask, measure, pool
@@ -26,9 +25,6 @@ SMALLEST_TILE = 64
 _BORROWED = (
     "This tile has too little signal, so its PSF comes from its neighbours. Use larger tiles to measure it."
 )
-
-_Task = TypeVar("_Task")
-_Result = TypeVar("_Result")
 
 
 def estimate_psf_map(
@@ -136,14 +132,10 @@ def _spans(side: int, tile: int) -> list[slice]:
 
 
 def _in_parallel(
-    work: Callable[[_Task], _Result], tasks: Sequence[_Task], activity: str
-) -> Generator[Progress, None, list[_Result]]:
-    results: list[_Result] = []
-    executor = ThreadPoolExecutor(os.cpu_count())
-    try:
-        for result in executor.map(work, tasks):
-            results.append(result)
-            yield Progress(activity, len(results) / len(tasks))
-    finally:
-        executor.shutdown(wait=False, cancel_futures=True)
+    work: Callable[[Item], Result], items: Sequence[Item], activity: str
+) -> Generator[Progress, None, list[Result]]:
+    results: list[Result] = []
+    for result in in_threads(work, items):
+        results.append(result)
+        yield Progress(activity, len(results) / len(items))
     return results

@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array, as_image
 from .._steps import Progress
+from .._threads import CORES
 from ._blur import enlarge, refine
 from ._bm3d import bm3d
 from ._channels import channels, screen
-from ._compiled import CORES, announce
+from ._compiled import announce
 from ._intensity import keep_intensity
 from ._observation import Observation, observe
 from ._optics import Patch

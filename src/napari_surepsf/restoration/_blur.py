@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from .._arrays import Array
-from ._compiled import CORES
+from .._threads import CORES
 
 _PIXELS_PER_WORKER = 2**17
 

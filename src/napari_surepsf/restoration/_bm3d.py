@@ -13,9 +13,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from .._arrays import Array
+from .._threads import in_threads
 from ._blocks import AREA, COSINES, SIDE, analyse, match, shrink, spread_basis, synthesise
 from ._blur import enlarge, invert
-from ._compiled import in_threads
 from ._observation import Observation
 from ._wiener import inverse
 

@@ -56,11 +56,9 @@ def screen(grey: Array, kernel: Array, sensor: Sensor | None = None) -> Screened
     spikes_are_light = sensor.spikes_are_light if sensor else not min(reach(kernel, 0.3)[-2:])
     if not spikes_are_light:
         hot = find_hot_pixels(filled, detector) & valid
-        spikes_are_light = sensor is None and _are_photons(filled, hot)
+        # So many are photons, in dim data whose gain could not be measured.
+        spikes_are_light = sensor is None and int(np.count_nonzero(hot)) > max(_MOST_HOT * hot.size, 20)
         if hot.any() and not spikes_are_light:
-            if sensor is None:  # they have swollen the noise, and so may hide fainter ones
-                detector = measure_detector(np.where(kept | hot, np.nan, filled))
-                hot |= find_hot_pixels(filled, detector) & valid
             filled = fill_gaps(filled, ~hot)
             valid &= ~hot
     if sensor is None:
@@ -68,10 +66,3 @@ def screen(grey: Array, kernel: Array, sensor: Sensor | None = None) -> Screened
         clips = lowest < highest and find_saturated(filled, lowest, highest) is not None
         sensor = Sensor(detector, highest if clips else None, spikes_are_light)
     return Screened(filled, valid, kept, sensor)
-
-
-def _are_photons(grey: Array, spikes: Array) -> bool:
-    """In very dim data single photons stand out as hot pixels do, but are many, or counts of one."""
-    values = grey[spikes]
-    counted = len(values) > 0 and np.median(values) == 1 and grey.min() == 0
-    return bool(counted or len(values) > max(_MOST_HOT * grey.size, 20))

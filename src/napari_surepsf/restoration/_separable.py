@@ -5,7 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from .._arrays import Array
-from ._compiled import CORES, compiled
+from .._threads import CORES
+from ._compiled import compiled
 from ._kernel import trim
 
 _TOLERANCE = 2e-3  # the share of the light that may be misplaced: far less than any PSF is known to

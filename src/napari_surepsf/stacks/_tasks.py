@@ -1,6 +1,5 @@
 """Runs many blocks on Dask, a few at a time: memory stays bounded and the caller can stop at any step."""
 
-import os
 import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -11,6 +10,7 @@ from typing import Any, Generic, TypeVar
 
 from .._errors import InputError
 from .._steps import Progress, drain
+from .._threads import CORES
 
 Result = TypeVar("Result")
 Steps = Generator[Any, None, Result]
@@ -74,7 +74,7 @@ def run_tasks(
         return
     stop, keeping = threading.Event(), threading.Lock()
     done = [0.0] * len(tasks)
-    width = max(1, sum(client.nthreads().values()) if client else min(at_once, cores()))
+    width = max(1, sum(client.nthreads().values()) if client else min(at_once, CORES))
 
     def progress() -> Progress:
         return Progress(activity, sum(done) / max(1, len(tasks)))
@@ -132,10 +132,6 @@ def run_tasks(
 
 def _finish(work: Callable[[Any], Steps[Result]], block: Any) -> Result:
     return drain(work(block))
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextmanager

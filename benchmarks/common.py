@@ -1,7 +1,9 @@
-"""Sharp pictures to blur: photographs and a micrograph that ship with scikit-image, or the user's folder."""
+"""What the benchmarks share: sharp pictures to blur, a clock and a table."""
 
 import argparse
+import importlib
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +12,7 @@ from skimage import color, data, io, transform
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 import scenes  # the tests' simulated acquisitions
 
-__all__ = ["parser", "pictures", "scenes", "table"]
+__all__ = ["parser", "peer", "pictures", "prepared", "scenes", "table", "timed"]
 
 BUNDLED = (
     "astronaut",
@@ -32,7 +34,7 @@ def parser(description):
 
 
 def pictures(folder=None):
-    """Grey, from 0 to 1, at most 512 a side. Large ones are binned, which hides most of their own blur."""
+    """Those in the folder, or photographs and a micrograph that ship with scikit-image."""
     if folder is None:
         images = [getattr(data, name)() for name in BUNDLED]
     else:
@@ -44,10 +46,11 @@ def pictures(folder=None):
         images = [io.imread(path) for path in paths]
         if not images:
             raise SystemExit(f"{folder} holds no TIFF, PNG or JPEG pictures.")
-    return [_prepared(image) for image in images]
+    return [prepared(image) for image in images]
 
 
-def _prepared(image):
+def prepared(image):
+    """Grey, from 0 to 1, at most 512 a side. Large ones are binned, which hides most of their own blur."""
     grey = color.rgb2gray(image[..., :3]) if image.ndim == 3 else image.astype(float)
     if min(grey.shape) >= 450:
         grey = transform.downscale_local_mean(grey[: len(grey) // 2 * 2, : grey.shape[1] // 2 * 2], 2)
@@ -59,3 +62,22 @@ def table(header, rows):
     print("\n| " + " | ".join(header) + " |\n" + "|---" * len(header) + "|")
     for row in rows:
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
+    print()
+
+
+def timed(work, runs=3):
+    """The shortest wall time, and the result."""
+    times = []
+    for _ in range(runs):
+        start = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def peer(module):
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        print(f"Skipped {module}, which is not installed ({error}).\n")
+        return None

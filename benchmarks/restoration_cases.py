@@ -1,12 +1,12 @@
-"""What the restoration benchmarks share: simulated acquisitions, a clock and a table."""
+"""The simulated acquisitions that the restoration benchmarks share."""
 
-import importlib
-import time
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, signal
-from skimage import color, data, transform
+from scipy import ndimage
+from skimage import data
+
+from common import prepared, scenes
 
 METHODS = ("wiener", "richardson-lucy", "tv", "bm3d", "auto")
 
@@ -31,59 +31,29 @@ def gaussian(*sigmas):
 
 def acquire(scene, psf, snr=40):
     """Real borders and white noise; SNR is the mean over the noise's standard deviation."""
-    clean = signal.fftconvolve(scene, psf, "valid")
-    sharp = scene[tuple(slice(side // 2, -(side // 2)) for side in psf.shape)]
+    clean, sharp = scenes.blur(scene, psf)
     noise = float(clean.mean() / snr)
     return Acquisition(np.random.default_rng(0).normal(clean, noise).astype(np.float32), sharp, psf, noise)
 
 
-def pictures():
-    """scikit-image's bundled pictures, binned so that they are sharp, and simulated point sources."""
-    found = {
-        "camera": data.camera(),
-        "brick": data.brick(),
-        "gravel": data.gravel(),
-        "immunohistochemistry": color.rgb2gray(data.immunohistochemistry()),
-        "hubble": color.rgb2gray(data.hubble_deep_field())[:512, :512],
-    }
-    binned = {name: transform.downscale_local_mean(each / each.max(), 2) for name, each in found.items()}
+def named_pictures():
+    """scikit-image's bundled named_pictures, binned so that they are sharp, and simulated point sources."""
+    names = ("camera", "brick", "gravel", "immunohistochemistry", "hubble_deep_field")
+    binned = {name: prepared(getattr(data, name)()[:512, :512]) for name in names}
     return binned | {"points": 0.02 + (np.random.default_rng(1).random((256, 256)) < 0.005)}
 
 
-def plane(side):
-    psf = gaussian(1.6, 2.2)
+def plane(side, psf=None):
+    psf = gaussian(1.6, 2.2) if psf is None else psf.astype(np.float32)
     padding = [(0, max(0, side + extra - 512)) for extra in psf.shape]
     scene = np.pad(data.camera() / 255, padding, "symmetric")
     return acquire(scene[: side + psf.shape[0] - 1, : side + psf.shape[1] - 1], psf)
 
 
-def volume(*shape):
+def volume(*shape, psf=None):
     """Solid bodies and puncta."""
-    psf, rng = gaussian(2.0, 1.5, 1.5), np.random.default_rng(2)
+    psf = gaussian(2.0, 1.5, 1.5) if psf is None else psf.astype(np.float32)
+    rng = np.random.default_rng(2)
     shape = tuple(np.add(shape, psf.shape) - 1)
     bodies = ndimage.gaussian_filter(rng.standard_normal(shape, np.float32), 4)
     return acquire(0.1 + (bodies > bodies.std()) + 5.0 * (rng.random(shape) < 2e-4), psf)
-
-
-def timed(work, runs=3):
-    """The shortest wall time, and the result."""
-    times = []
-    for _ in range(runs):
-        start = time.perf_counter()
-        result = work()
-        times.append(time.perf_counter() - start)
-    return min(times), result
-
-
-def peer(module):
-    try:
-        return importlib.import_module(module)
-    except ImportError as error:
-        print(f"Skipped {module}, which is not installed ({error}).\n")
-        return None
-
-
-def print_table(header, rows):
-    for row in (header, ["---"] * len(header), *rows):
-        print("| " + " | ".join(map(str, row)) + " |")
-    print()
