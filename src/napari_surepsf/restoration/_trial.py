@@ -53,11 +53,9 @@ def trial_steps(
     nudged = yield from observe(replace(piece, filled=piece.filled + nudge), kernel, statistics)
     judge = _Judge(plain, nudged, probe)
     risks, count = {}, iterations or 0
-    linear = wiener(plain)
-    if _undershoot(plain, linear) > _SPARSE:
+    if _undershoot(plain, wiener(plain)) > _SPARSE:
         methods = ["richardson-lucy"]
-    if "wiener" in methods:
-        risks["wiener"] = judge.risk([linear, wiener(nudged)])
+    # Wiener's filter does not compete: where it wins it is by a hair, and it leaves grain in bright areas.
     if "richardson-lucy" in methods:
         risks["richardson-lucy"], count = yield from _stopping_point(judge, iterations)
     if "tv" in methods:
