@@ -33,7 +33,9 @@ def test_run_gives_the_psf_and_the_deconvolved_image(user, acquire):
     assert psf.data.max() == pytest.approx(fit.psf.max(), rel=1e-4)
     assert psf.extent.world[0, 1] > source.extent.world[1, 1]
     assert restored.colormap.name == "green"
-    assert restored.contrast_limits == pytest.approx([100, 1000], abs=200)
+    low, high = restored.contrast_limits
+    assert 0 < low < np.percentile(image, 1)
+    assert np.percentile(restored.data, 99.9) < high <= restored.data.max()
 
     assert "FWHM (nm)" in user.result
     for width, (low, high) in zip(fit.fwhm, fit.fwhm_interval, strict=True):
