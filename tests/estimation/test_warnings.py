@@ -17,7 +17,7 @@ def test_pure_noise_has_too_little_signal(shape, seed):
 
 
 @pytest.mark.parametrize(
-    ("factor", "warned"), [(0.1, True), (0.85, True), (1.02, False), (1.2, True), (10, True)]
+    ("factor", "warned"), [(0.1, True), (0.95, True), (1.02, False), (1.05, True), (10, True)]
 )
 def test_a_typed_noise_level_is_used_and_checked(image, fit, factor, warned):
     typed = estimate_psf(image, noise=factor * fit.noise_sigma)
@@ -72,3 +72,15 @@ def test_intervals_hold_the_truth_about_nine_times_in_ten():
             halves.extend((high - low) / (high + low))
     assert np.mean(held) >= 0.8
     assert np.median(halves) < 0.14
+
+
+@pytest.mark.parametrize("factor", [0.97, 1.03])
+def test_a_noise_level_too_close_to_be_flagged_does_little_harm(image, fit, factor):
+    assert estimate_psf(image, noise=factor * fit.noise_sigma).fwhm == pytest.approx(fit.fwhm, rel=0.1)
+
+
+def test_a_subtracted_background_is_flagged_and_counted_photons_are_not(image):
+    for dtype in (int, float):
+        assert says(estimate_psf((image - np.median(image)).clip(0).astype(dtype)), "cut off")
+    spots = scenes.blur(scenes.points((300, 300), 100), scenes.gaussian_kernel(2, 2))[0].clip(0)
+    assert not estimate_psf(np.random.default_rng(0).poisson(3000 * spots)).warnings

@@ -147,7 +147,7 @@ def describe(
         fwhm_interval=tuple(map(tuple, (widths[:, None] * relative_interval).tolist())),
         noise_sigma=float(settings.noise)
         if isinstance(settings.noise, Real)
-        else problem.noise_sigma(problem.explanation),
+        else problem.noise_sigma(problem.floor),
         gain=detector.gain,
         offset=detector.offset,
         specimen=problem.explanation.specimen,

@@ -47,7 +47,11 @@ class Explanation:
 def explain(
     measurement: Measurement, cells: Cells, coordinates: Coordinates, settings: EstimateSettings
 ) -> Generator[Progress, None, tuple[Explanation, Explanation]]:
-    """What the image says by itself under the broadest prior, and the explanation to use."""
+    """What the image says under the broadest prior, and the explanation to use.
+
+    The noise's level is fitted even if it is given. Were that a little low, the rest of the floor would be
+    taken for a specimen with no blur at all.
+    """
     fitter = _Fitter(measurement, cells, coordinates, settings)
     unaided = yield from fitter.fit(white_noise(cells), "continuous")
     may_be_correlated = np.ndim(settings.noise) == 0 and measurement.detector.maybe_smoothed
@@ -60,20 +64,15 @@ def explain(
                 unaided, needed = replace(rival, correlated=True), odds
             elif odds < _ODDS_FOR_CORRELATED and misfit(cells, white.best) < _SUSPECT_MISFIT:
                 break
-    specimen, noise = settings.specimen, unaided.noise
+    specimen = settings.specimen
     if specimen == "auto":
         known = settings.image_spectrum is not None
         specimen = (
             "continuous" if known else classify(unaided.best, cells, measurement.patch, unaided.band.edge)
         )
-    if not isinstance(settings.noise, str):
-        shapes = cells.noise_shapes.copy()
-        if np.ndim(settings.noise) == 0:
-            shapes[0] = settings.noise**2 + measurement.dither
-        noise = NoiseModel(shapes=shapes, tints=np.empty((0, len(cells.power))), floor_known=True)
-    if specimen == unaided.specimen and noise is unaided.noise:
+    if specimen == unaided.specimen:
         return unaided, unaided
-    return unaided, (yield from fitter.fit(noise, specimen))
+    return unaided, (yield from fitter.fit(unaided.noise, specimen))
 
 
 def misfit(cells: Cells, pilot: Pilot) -> float:

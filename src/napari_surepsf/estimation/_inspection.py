@@ -137,7 +137,7 @@ def spectrum_profiles(fit: Fit) -> list[Profile]:
         count = cells.count[near]
         along, *powers = (
             np.bincount(ring, count * values[near]) / np.bincount(ring, count)
-            for values in (radius, cells.power, expected, problem.explanation.best.noise)
+            for values in (radius, cells.power, expected, problem.noise)
         )
         profiles.append(Profile(label, along * np.linalg.norm(direction / (fit.spacing or 1)), *powers))
     return profiles
@@ -146,8 +146,8 @@ def spectrum_profiles(fit: Fit) -> list[Profile]:
 def spectrum_residual(fit: Fit) -> Residual:
     """Against signal and white noise alone, so that scan lines stand out, as a wrong model does."""
     problem = _problem_of(fit)
-    cells, measurement, pilot = problem.cells, problem.measurement, problem.explanation.best
-    signal = cells.spread(_expected_power(fit) - pilot.noise + pilot.floor)
+    cells, measurement = problem.cells, problem.measurement
+    signal = cells.spread(_expected_power(fit) - problem.noise + problem.floor)
     ratio = measurement.power / signal
     plane = np.nan_to_num(ratio if ratio.ndim == 2 else ratio[0], nan=1.0)
     y, x = (
@@ -177,8 +177,8 @@ def comparable_sure(fit: Fit, reference: Fit) -> float:
 
     `fit.sure` does not: each fit has its own noise estimate and its own allowance for the model's error.
     """
-    problem, noise = _problem_of(fit), _problem_of(reference).explanation.best.noise
-    own = problem.explanation.best.noise + problem.tolerance
+    problem, noise = _problem_of(fit), _problem_of(reference).noise
+    own = problem.noise + problem.tolerance
     if noise.shape != own.shape:
         raise InputError(
             "These fits were made from different pixels, so their SURE cannot be compared. Run again."
@@ -205,7 +205,7 @@ def suitable_models(settings: EstimateSettings, ndim: int) -> list[str]:
 def _expected_power(fit: Fit) -> Array:
     """What the fit's Wiener filter assumes: it passes signal / (signal + noise)."""
     problem = _problem_of(fit)
-    noise = problem.explanation.best.noise
+    noise = problem.noise
     expected: Array = noise + (noise + problem.tolerance) * np.exp(problem.objective.logit(_state_of(fit)))
     return expected
 

@@ -30,7 +30,6 @@ class NoiseModel:
 
     shapes: Array  # (shapes, cells)
     tints: Array  # (terms, cells), with standard normal coefficients in the floor's logarithm
-    floor_known: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,7 +78,7 @@ class _Scoring:
         spreads = [
             [_PARAMETER_SPREAD[each.kind] for each in coordinates.parameters],
             [1.0] * len(prior.terms),
-            [1e-4 if noise.floor_known else _NOISE_SPREAD] + [_NOISE_SPREAD] * (len(noise.shapes) - 1),
+            [_NOISE_SPREAD] * len(noise.shapes),
             [1.0] * len(noise.tints),
         ]
         ends = np.cumsum([0, *map(len, spreads)]).tolist()

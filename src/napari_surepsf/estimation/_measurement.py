@@ -11,7 +11,7 @@ from .._arrays import Array, as_image, luminosity
 from .._errors import InputError
 from ._detector import Detector, measure_detector
 from ._periodogram import Grid, binned_power, make_grid
-from ._pixels import fill_gaps, find_frame, find_hot_pixels, find_saturated
+from ._pixels import fill_gaps, find_frame, find_hot_pixels, find_saturated, share_cut_off
 from ._settings import EstimateSettings
 from ._window import LEAST_WEIGHT, Window, apply_window, hole_weights
 
@@ -32,6 +32,7 @@ class Measurement:
     patch: Array  # a plane of the busiest part, to tell what the specimen looks like
     saturated: float  # share of the pixels that are clipped
     saturated_left_out: bool
+    cut_off: float  # share of the pixels that are clipped at the lowest value
     seamed: bool  # taken as periodic although opposite borders do not meet
 
 
@@ -57,6 +58,7 @@ def measure(
         )
     saturated = find_saturated(grey, lowest, highest)
     weights, saturated_left_out = _weights(valid, saturated)
+    cut_off = share_cut_off(grey, lowest)
     # Scaling keeps float32 exact enough whatever the image's units and offset.
     scaled = np.subtract(grey, lowest, out=grey if filled else None)
     scaled = np.divide(scaled, highest - lowest, out=scaled).astype(np.float32, copy=False)
@@ -81,6 +83,7 @@ def measure(
         patch=patch,
         saturated=0.0 if saturated is None else float(saturated.mean()),
         saturated_left_out=saturated_left_out,
+        cut_off=cut_off,
         seamed=seamed,
     )
 
@@ -103,6 +106,7 @@ def pool(measurements: Iterable[Measurement]) -> Measurement:
         ),
         dither=float(np.average([piece.dither for piece in pieces], weights=energies)),
         saturated_left_out=all(piece.saturated_left_out for piece in pieces),
+        cut_off=float(np.average([piece.cut_off for piece in pieces], weights=energies)),
         detector=busiest.detector,
         patch=busiest.patch,
         saturated=float(np.average([piece.saturated for piece in pieces], weights=energies)),

@@ -85,6 +85,17 @@ def find_saturated(grey: Array, lowest: float, highest: float) -> Array | None:
     return top if count > just_below and np.any(top[..., 1:] & top[..., :-1]) else None
 
 
+def share_cut_off(grey: Array, lowest: float) -> float:
+    """The share of pixels that were clipped at the lowest value, as subtracting a background does."""
+    heights = grey.ravel()[:: 2 * (grey.size // (4 * _STRIP_PIXELS)) + 1] - lowest
+    above = heights[heights > 0]
+    if not len(above):
+        return 0.0
+    # Counted photons pile up at zero too, but thin out at once above it.
+    first, third = (np.count_nonzero(abs(above - level * above.min()) < above.min() / 2) for level in (1, 3))
+    return 1 - len(above) / len(heights) if first < 1.8 * third + 5 else 0.0
+
+
 def find_frame(grey: Array) -> Array:
     """Constant areas that touch the border and end in a step, as registration and stitching leave them."""
     frame = np.zeros(grey.shape, bool)

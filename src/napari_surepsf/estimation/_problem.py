@@ -23,8 +23,10 @@ class Problem:
     measurement: Measurement
     cells: Cells
     explanation: Explanation
-    unaided: Explanation  # without the user's noise level and specimen, to check them against
+    unaided: Explanation  # with the broadest prior, whatever the specimen
     guessed_points: bool
+    floor: Array  # per cell, as given or else as found
+    noise: Array  # and with scan lines
     tolerance: Array  # per cell, power that the PSF model is not asked to explain
     objective: Objective
     start: State
@@ -37,9 +39,9 @@ class Problem:
         share: Array = np.minimum(widths(self.unaided.best.values) / widths(self.explanation.best.values), 1)
         return share
 
-    def noise_sigma(self, explanation: Explanation) -> float:
-        """Per pixel, without scan lines."""
-        variance = np.average(explanation.best.floor, weights=self.cells.count) - self.measurement.dither
+    def noise_sigma(self, floor: Array) -> float:
+        """The standard deviation per pixel that makes this floor."""
+        variance = np.average(floor, weights=self.cells.count) - self.measurement.dither
         return float(max(variance, 1e-4 * self.measurement.dither) ** 0.5)
 
 
@@ -56,9 +58,16 @@ def pose(measurement: Measurement, settings: EstimateSettings) -> Generator[Prog
     cells = reduce_to_cells(measurement, shapes)
     unaided, explanation = yield from explain(measurement, cells, coordinates, settings)
     best = explanation.best
-    variance = float(np.average(best.floor, weights=cells.count))
+    floor = best.floor
+    if not isinstance(settings.noise, str):
+        floor = (
+            cells.noise_shapes[0]
+            if np.ndim(settings.noise)
+            else np.full(len(floor), settings.noise**2 + measurement.dither)
+        )
+    variance = float(np.average(floor, weights=cells.count))
     log_specimen = sum(chance * pilot.log_specimen for chance, pilot in explanation.candidates)
-    noise = sum(chance * pilot.noise for chance, pilot in explanation.candidates)
+    noise = floor + sum(chance * (pilot.noise - pilot.floor) for chance, pilot in explanation.candidates)
     # SURE looks where the signal sinks into the noise. In a bright image that is the far tail of |H|², which
     # says little of the PSF's width if the model is only approximate. So its error is counted as noise.
     tolerance = (settings.order is None) * _model_error(model, cells, explanation) * np.exp(log_specimen)
@@ -96,6 +105,8 @@ def pose(measurement: Measurement, settings: EstimateSettings) -> Generator[Prog
         explanation=explanation,
         unaided=unaided,
         guessed_points=settings.specimen == "auto" and explanation.specimen == "points",
+        floor=floor,
+        noise=noise,
         tolerance=tolerance,
         objective=objective,
         start=objective.best_regularization(State(best.values, -4.0, order)),

@@ -20,9 +20,10 @@ _WIDEST_INTERVAL = 1.9  # high over low
 _WORST_MISFIT = 0.18
 _NYQUIST_WIDTH = 2.0  # pixels per FWHM
 _FEWEST_WIDTHS = 4  # across the image
-_NOISE_TOLERANCE = 0.08
+_NOISE_TOLERANCE = 0.035  # the widths move about twice as far
 _LEAST_SHARE_IF_EXTENDED = 0.78
 _NOTABLE_SATURATION = 0.005
+_NOTABLE_CUT_OFF = 0.1
 _CONE_CONTRAST = 2.5
 _CONFOCAL_GAIN = 0.7  # a closed pinhole narrows the widefield PSF by √2 at most
 
@@ -43,7 +44,7 @@ def _noise(fit: Fit, problem: Problem) -> Iterator[str]:
             "fine texture in a sharp image looks the same. The widths may be far off. Use the raw image if "
             "you have it."
         )
-    seen, dither = problem.noise_sigma(unaided), problem.measurement.dither**0.5
+    seen, dither = problem.noise_sigma(unaided.best.floor), problem.measurement.dither**0.5
     tolerance = max(_NOISE_TOLERANCE, 1.5 * unaided.best.floor_spread)
     if (
         not isinstance(fit._settings.noise, str)
@@ -66,6 +67,12 @@ def _pixels(fit: Fit, problem: Problem) -> Iterator[str]:
         yield (
             f"{saturated:.1%} of the pixels are saturated. The estimate leaves them out, but their "
             "brightness cannot be restored. Lower the exposure if you will measure intensities."
+        )
+    if problem.measurement.cut_off > _NOTABLE_CUT_OFF:
+        yield (
+            f"{problem.measurement.cut_off:.0%} of the pixels are cut off at the lowest value, which can "
+            "make the PSF seem narrower. Use the image before background subtraction, or raise the "
+            "detector's offset."
         )
     if problem.measurement.seamed:
         yield "The image's opposite borders do not meet, so it is not periodic. Set the boundary to 'auto'."
