@@ -51,17 +51,27 @@ class RichardsonLucy:
         ahead = self._light.copy()
         passes = separate(self._blur.kernel) if self._blur.upsample == 1 else None
         ratio, factor = np.empty_like(self._counts), np.empty_like(ahead)
-        for done in itertools.count(1):
+        done = 0
+
+        def compare(span: slice) -> None:
+            _compare(
+                self._counts.ravel()[span], self._known.ravel()[span], self._pedestal, ratio.ravel()[span]
+            )
+
+        def advance(span: slice) -> None:
+            momentum = np.float32(done / (done + 3))
+            _advance(self._light.ravel()[span], ahead.ravel()[span], factor.ravel()[span], momentum)
+
+        while True:
+            done += 1
             if passes:
-                passes.record(ahead, ratio)
+                passes.record(ahead, ratio, compare)
+                passes.spread(ratio, factor, advance)
             else:
                 ratio = self._blur.record(ahead)
-            _compare(self._counts.ravel(), self._known.ravel(), self._pedestal, ratio.ravel())
-            if passes:
-                passes.spread(ratio, factor)
-            else:
+                compare(slice(None))
                 factor = self._blur.spread(ratio)
-            _advance(self._light.ravel(), ahead.ravel(), factor.ravel(), np.float32(done / (done + 3)))
+                advance(slice(None))
             yield done
 
 

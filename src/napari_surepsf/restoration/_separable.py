@@ -1,5 +1,6 @@
 """Periodic convolution by short passes along each axis: for compact kernels, quicker than transforms."""
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -13,6 +14,8 @@ _TOLERANCE = 2e-3  # the share of the light that may be misplaced: far less than
 _MOST_TAPS = {2: 130, 3: 240}  # per pixel; beyond that, transforms are quicker
 _PIXELS_PER_THREAD = 2**18
 
+Finish = Callable[[slice], None]
+
 
 class Separable:
     """A kernel that is a profile along z times a sum of a few products of a column and a row."""
@@ -23,13 +26,14 @@ class Separable:
         self._forward = [factor[..., ::-1].copy() for factor in self._backward]
         self._pool = ThreadPoolExecutor(CORES)  # its threads end with this object
 
-    def record(self, scene: Array, out: Array) -> None:
-        self._correlate(scene, self._forward, out)
+    def record(self, scene: Array, out: Array, then: Finish = lambda _: None) -> None:
+        """`then` gets each finished span of the flattened result, in the thread that made it."""
+        self._correlate(scene, self._forward, out, then)
 
-    def spread(self, image: Array, out: Array) -> None:
-        self._correlate(image, self._backward, out)
+    def spread(self, image: Array, out: Array, then: Finish = lambda _: None) -> None:
+        self._correlate(image, self._backward, out, then)
 
-    def _correlate(self, image: Array, factors: list[Array], out: Array) -> None:
+    def _correlate(self, image: Array, factors: list[Array], out: Array, then: Finish) -> None:
         volume, result = (each.reshape(-1, *image.shape[-2:]) for each in (image, out))
         depth, columns, rows = factors
         lines = volume.shape[0] * volume.shape[1]
@@ -38,6 +42,7 @@ class Separable:
         def work(part: int) -> None:
             first, last = lines * part // parts, lines * (part + 1) // parts
             _pass(volume, depth, columns, rows, self._halves, first, last, result)
+            then(slice(first * volume.shape[2], last * volume.shape[2]))
 
         others = self._pool.map(work, range(1, parts))
         work(0)
@@ -100,15 +105,21 @@ def _pass(
 
 @compiled
 def _add_taps(target: Array, source: Array, starts: Array, weights: Array) -> None:
-    """Four taps at once, so that the target is stored a quarter as often."""
-    odd = len(weights) % 4
-    for tap in range(odd):
-        start, weight = starts[tap], weights[tap]
-        for x in range(len(target)):
-            target[x] += weight * source[np.uint64(start + x)]
-    for tap in range(odd, len(weights), 4):
-        a, b, c, d = starts[tap], starts[tap + 1], starts[tap + 2], starts[tap + 3]
-        wa, wb, wc, wd = weights[tap], weights[tap + 1], weights[tap + 2], weights[tap + 3]
-        for x in range(len(target)):
-            pair = wa * source[np.uint64(a + x)] + wb * source[np.uint64(b + x)]
-            target[x] += pair + wc * source[np.uint64(c + x)] + wd * source[np.uint64(d + x)]
+    """Eight taps at once, then four, so that the target is seldom stored. Spare ones get no weight."""
+
+    def tap(index: int) -> tuple[np.uint64, np.float32]:
+        at = min(index, len(weights) - 1)
+        return np.uint64(starts[at]), weights[at] if at == index else np.float32(0)
+
+    for first in range(0, len(weights), 8):
+        (a, wa), (b, wb), (c, wc), (d, wd) = tap(first), tap(first + 1), tap(first + 2), tap(first + 3)
+        if len(weights) - first <= 4:
+            for x in range(np.uint64(len(target))):
+                target[x] += wa * source[a + x] + wb * source[b + x] + wc * source[c + x] + wd * source[d + x]
+            return
+        (e, we), (f, wf), (g, wg), (h, wh) = tap(first + 4), tap(first + 5), tap(first + 6), tap(first + 7)
+        for x in range(np.uint64(len(target))):
+            half = wa * source[a + x] + wb * source[b + x] + wc * source[c + x] + wd * source[d + x]
+            target[x] += (
+                half + we * source[e + x] + wf * source[f + x] + wg * source[g + x] + wh * source[h + x]
+            )
