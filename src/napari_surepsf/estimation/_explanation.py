@@ -85,13 +85,8 @@ def misfit(cells: Cells, pilot: Pilot) -> float:
     weights = np.bincount(group, pilot.precision) + 1e-12
     ratio = np.bincount(group, pilot.precision * cells.power / (pilot.signal + pilot.noise)) / weights
     trust = 1 / (1 / weights + 0.1**2)
-    return float(
-        np.sqrt(
-            max(
-                np.average(np.log(ratio + 1e-9) ** 2 - 1 / weights, weights=trust * (weights > 3) + 1e-300), 0
-            )
-        )
-    )
+    excess = np.average(np.log(ratio + 1e-9) ** 2 - 1 / weights, weights=trust * (weights > 3) + 1e-300)
+    return float(np.sqrt(max(excess, 0)))
 
 
 class _Fitter:

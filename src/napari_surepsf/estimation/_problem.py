@@ -66,13 +66,13 @@ def pose(measurement: Measurement, settings: EstimateSettings) -> Generator[Prog
             else np.full(len(floor), settings.noise**2 + measurement.dither)
         )
     variance = float(np.average(floor, weights=cells.count))
-    log_specimen = sum(chance * pilot.log_specimen for chance, pilot in explanation.candidates)
+    log_specimen = np.sum([chance * pilot.log_specimen for chance, pilot in explanation.candidates], axis=0)
     noise = floor + sum(chance * (pilot.noise - pilot.floor) for chance, pilot in explanation.candidates)
-    # SURE looks where the signal sinks into the noise. In a bright image that is the far tail of |H|², which
-    # says little of the PSF's width if the model is only approximate. So its error is counted as noise.
-    tolerance = (settings.order is None) * _model_error(model, cells, explanation) * np.exp(log_specimen)
-    if model.has_halo and settings.order is None:
-        tolerance = best.signal  # halfway everywhere, so that SURE sees the halo as well as the core
+    tolerance = (
+        _tolerance(model, cells, explanation, log_specimen)
+        if settings.order is None
+        else np.zeros(len(floor))
+    )
     objective = Objective(
         coordinates=coordinates,
         frequencies=cells.frequencies,
@@ -95,10 +95,8 @@ def pose(measurement: Measurement, settings: EstimateSettings) -> Generator[Prog
         objective = replace(objective, log_penalty=objective.log_penalty - log_specimen + level)
     else:
         free = settings.order == "optimize"
-        order, objective = (
-            1.0 if free else float(settings.order),
-            replace(objective, differences=True, order_free=free),
-        )
+        order = 1.0 if free else float(settings.order)
+        objective = replace(objective, differences=True, order_free=free)
     return Problem(
         measurement=measurement,
         cells=cells,
@@ -113,11 +111,18 @@ def pose(measurement: Measurement, settings: EstimateSettings) -> Generator[Prog
     )
 
 
-def _model_error(model: Model, cells: Cells, explanation: Explanation) -> float:
-    """Below which |H|² an approximate model stops describing this image's blur."""
-    if not model.accuracy:
-        return 0.0
+def _tolerance(model: Model, cells: Cells, explanation: Explanation, log_specimen: Array) -> Array:
+    """Power to count as noise, which moves where SURE looks: to where the signal sinks into it.
+
+    In a bright image that would be the far tail of |H|², which says little of the PSF's width if the model
+    is only approximate, and nothing of a halo.
+    """
+    if model.has_halo:
+        return explanation.best.signal  # halfway everywhere
+    error = model.accuracy  # the |H|² below which the model stops describing this image's blur
     if explanation.specimen != "points":
-        return model.accuracy * (1 - explanation.candidates[0][0])  # as far as the blur has a cut-off
-    # Points have a flat spectrum, so whatever the model misses is the PSF's own shape.
-    return min(model.accuracy + 6 * misfit(cells, explanation.best) ** 2, 0.2)
+        error *= 1 - explanation.candidates[0][0]  # as far as the blur has a cut-off
+    elif error:  # points have a flat spectrum, so whatever the model misses is the PSF's own shape
+        error = min(error + 6 * misfit(cells, explanation.best) ** 2, 0.2)
+    tolerance: Array = error * np.exp(log_specimen)
+    return tolerance

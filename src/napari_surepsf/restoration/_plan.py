@@ -17,10 +17,10 @@ from ._compiled import announce
 from ._kernel import checked_spacing, reach
 from ._optics import Optics, Psf, as_optics, tempered
 from ._relay import relay
-from ._settings import ITERATIVE, METHODS, PLANES_ONLY, RestoreSettings
+from ._settings import ITERATIVE, PLANES_ONLY, RestoreSettings
 from ._statistics import Statistics, measure_statistics
 from ._total_variation import ITERATIONS
-from ._trial import busiest_piece, trial_steps
+from ._trial import CONTESTANTS, busiest_piece, trial_steps
 
 # For planes and for volumes, whose margins weigh more; from benchmarks/restoration_memory.py.
 _BYTES = {"wiener": (48, 72), "richardson-lucy": (64, 96), "tv": (128, 256), "bm3d": (128, 256)}
@@ -121,7 +121,7 @@ def _decide(
 ) -> Generator[Progress, None, tuple[str, int | None]]:
     method, iterations = settings.method, settings.iterations
     if method == "auto" or (method == "richardson-lucy" and iterations is None):
-        rivals = [method] if method != "auto" else list(ITERATIVE if iterations else METHODS)
+        rivals = [method] if method != "auto" else list(ITERATIVE if iterations else CONTESTANTS)
         rivals = [name for name in rivals if grey.filled.ndim == 2 or name not in PLANES_ONLY]
         activity = announce("Trying the methods" if method == "auto" else "Finding when to stop")
         yield Progress(activity)

@@ -21,6 +21,9 @@ from ._statistics import Statistics
 from ._total_variation import ITERATIONS, total_variation
 from ._wiener import inverse, wiener
 
+# Wiener's filter does not compete: where it wins it is by a hair, and it leaves grain in bright areas.
+CONTESTANTS = ("richardson-lucy", "tv", "bm3d")
+
 _PIECE = {2: (224, 224), 3: (32, 80, 80)}
 _NUDGE = 0.3  # the added noise, in standard deviations of the image's own
 _REACH = 30.0  # the strength of the filter through which errors are seen: a little beyond Wiener's
@@ -55,7 +58,6 @@ def trial_steps(
     risks, count = {}, iterations or 0
     if _undershoot(plain, wiener(plain)) > _SPARSE:
         methods = ["richardson-lucy"]
-    # Wiener's filter does not compete: where it wins it is by a hair, and it leaves grain in bright areas.
     if "richardson-lucy" in methods:
         risks["richardson-lucy"], count = yield from _stopping_point(judge, iterations)
     if "tv" in methods:
