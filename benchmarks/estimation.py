@@ -16,10 +16,10 @@ from scipy import fft
 from common import scenes, table, timed
 from napari_surepsf import estimate_psf
 from napari_surepsf._steps import drain
-from napari_surepsf.estimation._fixed_point import fixed_point
-from napari_surepsf.estimation._newton import newton
 from napari_surepsf.estimation._settings import EstimateSettings
-from napari_surepsf.estimation._sure import State
+from napari_surepsf.estimation.sure._fixed_point import fixed_point
+from napari_surepsf.estimation.sure._newton import newton
+from napari_surepsf.estimation.sure._objective import State
 
 GRID = 15  # values per parameter, which resolves the widths to a third of a pixel
 

@@ -11,7 +11,9 @@ import pytest
 import napari_surepsf
 
 ROOT = Path(napari_surepsf.__file__).parent
-LAYERS = ["models", "estimation", "restoration", "stacks", "gui", "cli"]
+LAYERS = ["models", "spectrum", "estimation", "restoration", "pipeline", "io", "cli", "gui"]
+# `surepsf view` has to start the viewer, and does so only when asked.
+UPWARD = {("cli", "gui")}
 DISPLAY = {"napari", "qtpy", "magicgui", "superqt", "pyqtgraph", "PyQt5", "PyQt6", "PySide6", "vispy"}
 
 
@@ -34,7 +36,8 @@ def test_imports_point_one_way_and_only_the_gui_needs_a_display():
         own = path.relative_to(ROOT).with_suffix("").parts[0]
         for parts in imported(path):
             top, inner = [*filter(None, parts), ""][:2]
-            assert top != "napari_surepsf" or rank(inner) <= rank(own), f"{path} imports {inner}"
+            allowed = top != "napari_surepsf" or rank(inner) <= rank(own) or (own, inner) in UPWARD
+            assert allowed, f"{path} imports {inner}"
             assert top not in DISPLAY or own == "gui", f"{path} imports {top}"
 
 
@@ -63,7 +66,7 @@ def test_the_public_names_stay_and_every_other_module_is_private():
         "save_fit",
     }
     assert promised <= set(napari_surepsf.__all__)
-    assert [path.name for path in ROOT.rglob("[!_]*.py")] == ["cli.py"]
+    assert [path.name for path in ROOT.rglob("[!_]*.py")] == []
 
 
 @pytest.mark.parametrize("name", napari_surepsf.__all__)

@@ -9,13 +9,10 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
     from ._errors import InputError
-    from .estimation._estimate import estimate_psf
-    from .estimation._fit import Fit, PsfMap
-    from .estimation._map import estimate_psf_map
-    from .restoration._deconvolve import Restoration, deconvolve
-    from .stacks._fit_file import load_fit, save_fit
-    from .stacks._fit_set import FitSet
-    from .stacks._script import deconvolve_stack
+    from .estimation import Fit, PsfMap, estimate_psf, estimate_psf_map
+    from .io import load_fit, save_fit
+    from .pipeline import FitSet, deconvolve_stack
+    from .restoration import Restoration, deconvolve
 
 __all__ = [
     "Fit",
@@ -32,17 +29,17 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Fit": ".estimation._fit",
-    "FitSet": ".stacks._fit_set",
+    "Fit": ".estimation",
+    "FitSet": ".pipeline",
     "InputError": "._errors",
-    "PsfMap": ".estimation._fit",
-    "Restoration": ".restoration._deconvolve",
-    "deconvolve": ".restoration._deconvolve",
-    "deconvolve_stack": ".stacks._script",
-    "estimate_psf": ".estimation._estimate",
-    "estimate_psf_map": ".estimation._map",
-    "load_fit": ".stacks._fit_file",
-    "save_fit": ".stacks._fit_file",
+    "PsfMap": ".estimation",
+    "Restoration": ".restoration",
+    "deconvolve": ".restoration",
+    "deconvolve_stack": ".pipeline",
+    "estimate_psf": ".estimation",
+    "estimate_psf_map": ".estimation",
+    "load_fit": ".io",
+    "save_fit": ".io",
 }
 
 

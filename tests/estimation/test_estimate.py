@@ -14,9 +14,9 @@ import scenes
 from napari_surepsf import InputError, estimate_psf
 from napari_surepsf._steps import drain
 from napari_surepsf.estimation._estimate import fit_steps
-from napari_surepsf.estimation._measurement import measure, pool
 from napari_surepsf.estimation._settings import EstimateSettings, build_model
 from napari_surepsf.models._kernels import axis_widths
+from napari_surepsf.spectrum._measurement import measure, pool
 
 TRUE_WIDTHS = axis_widths(scenes.gaussian_kernel(2.6, 1.6, 25))
 SPOTS = scenes.points((340, 340), 400)
@@ -174,9 +174,7 @@ def test_specimens_are_told_apart_and_can_be_overridden(specimen, scene):
 def test_pooling_dim_frames_narrows_the_interval():
     kernel, settings = scenes.gaussian_kernel(2, 2), EstimateSettings()
     pieces = [
-        measure(
-            scenes.photon_noise(scenes.blur(scenes.tissue((148, 148), seed), kernel)[0], 200, seed), settings
-        )
+        measure(scenes.photon_noise(scenes.blur(scenes.tissue((148, 148), seed), kernel)[0], 200, seed))
         for seed in range(8)
     ]
     one, pooled = (drain(fit_steps(each, settings)) for each in (pieces[0], pool(pieces)))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from napari_surepsf import deconvolve, estimate_psf
-from napari_surepsf.stacks._job import Job
+from napari_surepsf.pipeline._job import Job
 from scenes import gaussian_kernel
 
 

@@ -10,7 +10,7 @@ import tifffile
 from napari_surepsf.gui import _display
 from napari_surepsf.gui._launch import add_scenes
 from napari_surepsf.gui._summary import figure
-from napari_surepsf.stacks.formats._read import read_scenes
+from napari_surepsf.io._read import read_scenes
 
 
 def test_each_channel_of_a_z_stack_gets_its_own_psf(user):

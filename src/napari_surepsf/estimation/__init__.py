@@ -1,1 +1,46 @@
-"""Private. Image → spectrum → noise → prior → SURE → solver → fit."""
+"""From a measured spectrum to a PSF, its interval and the reasons to doubt it."""
+
+from ._estimate import estimate_psf, estimation_steps, fit_steps
+from ._fit import Fit, Iteration, PsfMap
+from ._inspection import (
+    Landscape,
+    Profile,
+    Residual,
+    comparable_sure,
+    landscape_steps,
+    spectrum_profiles,
+    spectrum_residual,
+    suitable_models,
+    with_params,
+)
+from ._map import DEFAULT_TILE, estimate_psf_map, map_steps
+from ._settings import BOUNDARIES, SOLVERS, SPECIMENS, SYMMETRIES, EstimateSettings, build_model
+from .diagnostics import diffraction_limit
+
+__all__ = [
+    "BOUNDARIES",
+    "DEFAULT_TILE",
+    "SOLVERS",
+    "SPECIMENS",
+    "SYMMETRIES",
+    "EstimateSettings",
+    "Fit",
+    "Iteration",
+    "Landscape",
+    "Profile",
+    "PsfMap",
+    "Residual",
+    "build_model",
+    "comparable_sure",
+    "diffraction_limit",
+    "estimate_psf",
+    "estimate_psf_map",
+    "estimation_steps",
+    "fit_steps",
+    "landscape_steps",
+    "map_steps",
+    "spectrum_profiles",
+    "spectrum_residual",
+    "suitable_models",
+    "with_params",
+]

@@ -7,9 +7,7 @@ import numpy as np
 
 from .._arrays import Array
 from .._errors import InputError
-from ..models._angled import DEGREE, AngledModel
-from ..models._model import Frequencies, Model
-from ..models._response import Response
+from ..models import DEGREE, AngledModel, Frequencies, Model, Response
 
 _LONGEST_STEP = {"scale": 0.7, "weight": 2.0, "angle": 0.5, "size": 0.04}
 

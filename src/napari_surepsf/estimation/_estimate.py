@@ -9,14 +9,12 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array
 from .._steps import Progress, drain
+from ..spectrum import Measurement, measure
 from ._fit import Fit, Iteration
-from ._interval import relative_intervals
-from ._measurement import Measurement, measure
-from ._minimise import minimise
 from ._problem import Problem, pose
 from ._settings import EstimateSettings
-from ._sure import State
-from ._warnings import find_warnings
+from .diagnostics import find_warnings, relative_intervals
+from .sure import State, minimise
 
 Steps = Generator[Progress | Iteration, None, Fit]
 
@@ -112,13 +110,16 @@ def estimation_steps(
     image: ArrayLike, settings: EstimateSettings, *, axes: str | None = None, mask: ArrayLike | None = None
 ) -> Steps:
     yield Progress("Measuring the spectrum")
-    return (yield from fit_steps(measure(image, settings, axes=axes, mask=mask), settings))
+    measurement = measure(image, periodic=settings.periodic, axes=axes, mask=mask)
+    return (yield from fit_steps(measurement, settings))
 
 
 def fit_steps(measurement: Measurement, settings: EstimateSettings) -> Steps:
     problem = yield from pose(measurement, settings)
     yield Progress("Minimising SURE")
-    history, state, converged = yield from minimise(problem, settings)
+    history, state, converged = yield from minimise(
+        problem.objective, problem.start, problem.explanation.band.blur, settings
+    )
     relative = relative_intervals(problem, state.values)
     fit = describe(problem, state, settings, relative, converged=converged, history=history)
     return replace(fit, warnings=find_warnings(fit, problem))

@@ -9,15 +9,13 @@ from scipy import fft
 from .._arrays import Array
 from .._errors import InputError
 from .._steps import Progress
-from ..models._angled import DEGREE
-from ..models._model import Parameter
-from ..models._registry import MODELS
+from ..models import DEGREE, MODELS, Parameter
 from ._coordinates import Coordinates, checked_values
 from ._estimate import describe
 from ._fit import Fit, Iteration
 from ._problem import Problem
 from ._settings import EstimateSettings, build_model
-from ._sure import State
+from .sure import State
 
 SET_BY_HAND = "This PSF was set by hand, not measured. Go back to the optimum for a measured one."
 _SECTOR = 15 * DEGREE  # to either side of a profile's direction

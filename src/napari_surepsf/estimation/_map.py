@@ -14,11 +14,11 @@ from .._arrays import Array, as_image, luminosity
 from .._errors import InputError, require_count
 from .._steps import Progress, drain
 from .._threads import Item, Result, in_threads
+from ..spectrum import Measurement, checked_mask, measure, pool
 from ._estimate import fit_steps
 from ._fit import Fit, PsfMap
-from ._measurement import Measurement, checked_mask, measure, pool
 from ._settings import EstimateSettings, build_model
-from ._warnings import TOO_LITTLE_SIGNAL
+from .diagnostics import TOO_LITTLE_SIGNAL
 
 DEFAULT_TILE = 256
 SMALLEST_TILE = 64
@@ -87,7 +87,10 @@ def map_steps(
         part: tuple[Any, ...] = (..., *box)
         try:
             measurement = measure(
-                grey[part], settings, axes="ZYX"[-grey.ndim :], mask=None if usable is None else usable[part]
+                grey[part],
+                periodic=settings.periodic,
+                axes="ZYX"[-grey.ndim :],
+                mask=None if usable is None else usable[part],
             )
         except InputError:  # blank, masked out or all NaN
             return None

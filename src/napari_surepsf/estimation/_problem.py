@@ -7,15 +7,12 @@ import numpy as np
 
 from .._arrays import Array
 from .._steps import Progress
-from ..models._model import Model
-from ._cells import Cells, reduce_to_cells
+from ..models import Model
+from ..spectrum import Cells, Measurement, find_noise, reduce_to_cells
 from ._coordinates import Coordinates
-from ._explanation import Explanation, explain, misfit
-from ._measurement import Measurement
-from ._noise import find_noise
 from ._settings import ORDER_BOUNDS, EstimateSettings, build_model
-from ._specimen import spectral_slope
-from ._sure import Objective, State, difference_penalty
+from .likelihood import Explanation, explain, misfit, spectral_slope
+from .sure import Objective, State, difference_penalty
 
 
 @dataclass(frozen=True, kw_only=True)

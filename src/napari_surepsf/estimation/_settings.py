@@ -8,8 +8,7 @@ import numpy as np
 
 from .._arrays import Array
 from .._errors import InputError, require_choice, require_count, require_positive
-from ..models._model import Acquisition, Model
-from ..models._registry import DEFAULT_MODEL, MODELS
+from ..models import DEFAULT_MODEL, MODELS, Acquisition, Model
 
 SPECIMENS = ("auto", "points", "filaments", "continuous")
 SOLVERS = ("auto", "fixed-point", "newton")
@@ -63,6 +62,10 @@ class EstimateSettings:
         self._check_noise()
         self._check_order()
         self._check_optics()
+
+    @property
+    def periodic(self) -> bool:
+        return self.boundary == "periodic"
 
     def _check_noise(self) -> None:
         if isinstance(self.noise, str):

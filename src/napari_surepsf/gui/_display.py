@@ -7,12 +7,9 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
-from ..estimation._fit import Fit, PsfMap
-from ..restoration._optics import as_optics
-from ..stacks._axes import frame_axes
-from ..stacks._chunks import spread
-from ..stacks._fit_set import FitSet, entries
-from ..stacks._stack import Stack
+from ..estimation import Fit, PsfMap
+from ..pipeline import FitSet, Stack, entries, frame_axes, spread
+from ..restoration import as_optics
 
 _SAMPLE_SIDE = 1024
 _LARGEST_PLAIN_SIDE = 8192  # beyond this a plane is too much for one texture

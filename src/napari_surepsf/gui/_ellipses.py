@@ -6,7 +6,7 @@ import numpy as np
 from napari.utils.colormaps import ensure_colormap
 
 from .._arrays import Array
-from ..estimation._fit import Fit, PsfMap
+from ..estimation import Fit, PsfMap
 from ._run import Order
 
 _CORNERS = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])

@@ -3,9 +3,9 @@
 from typing import Any
 
 from .._errors import InputError
-from ..estimation._settings import BOUNDARIES, SOLVERS, SPECIMENS, SYMMETRIES, EstimateSettings
-from ..models._registry import MODELS
-from ..stacks._stack import Stack
+from ..estimation import BOUNDARIES, SOLVERS, SPECIMENS, SYMMETRIES, EstimateSettings
+from ..models import MODELS
+from ..pipeline import Stack
 from ._controls import Form, Number, check, choice, explain_choices
 from ._parameter_controls import ParameterControls
 

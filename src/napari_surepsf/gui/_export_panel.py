@@ -7,11 +7,9 @@ from pathlib import Path
 from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QApplication, QFileDialog, QWidget
 
-from ..stacks._atomic import write_csv
-from ..stacks._fit_file import load_fit, save_fit
-from ..stacks._fit_set import as_fit_set
-from ..stacks._repeat import python_call, shell_command
-from ..stacks.formats._write import write_psf, write_tiff
+from ..cli import python_call, shell_command
+from ..io import load_fit, save_fit, write_csv, write_psf, write_tiff
+from ..pipeline import as_fit_set
 from ._controls import button, row, stack_in, text
 from ._report import Material, gather, write_report
 from ._run import Run

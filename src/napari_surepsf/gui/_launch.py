@@ -7,8 +7,8 @@ import napari
 import numpy as np
 from qtpy.QtCore import Qt, QTimer
 
-from ..stacks._stack import Stack
-from ..stacks.formats._read import read_scenes
+from ..io import read_scenes
+from ..pipeline import Stack
 from ._display import picture
 from ._source import PATH_KEY, STACK_KEY
 

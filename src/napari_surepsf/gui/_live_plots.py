@@ -6,8 +6,8 @@ import numpy as np
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QGridLayout, QWidget
 
-from ..estimation._fit import Iteration
-from ..models._model import Parameter
+from ..estimation import Iteration
+from ..models import Parameter
 from ._plot import Plot, colour, key, pen
 
 _REDRAW_MS = 100

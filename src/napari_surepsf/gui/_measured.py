@@ -8,7 +8,7 @@ from napari.layers import Image
 
 from .._arrays import Array
 from .._errors import InputError
-from ..stacks._fit_set import FitSet
+from ..pipeline import FitSet
 from ._source import STACK_KEY, file_of, micrometres, pixels, recorded_in
 
 _MOST_PIXELS = 2**27

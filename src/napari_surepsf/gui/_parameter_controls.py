@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from magicgui.widgets import CheckBox
 
 from .._errors import InputError
-from ..models._model import Parameter
+from ..models import Parameter
 from ._controls import Form, Number, check, row
 
 

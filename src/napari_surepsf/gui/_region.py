@@ -12,7 +12,7 @@ from qtpy.QtGui import QImage, QPainter, QPolygonF
 
 from .._arrays import Array
 from .._errors import InputError
-from ..stacks._job import Job, Stack
+from ..pipeline import Job, Stack
 from ._geometry import Region, region_around, to_pixels, to_viewer
 from ._source import pixels
 

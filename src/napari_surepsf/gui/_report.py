@@ -21,10 +21,10 @@ from qtpy.QtGui import (
 from qtpy.QtWidgets import QWidget
 
 from .._arrays import Array
-from ..estimation._inspection import Profile, spectrum_profiles
-from ..stacks._atomic import atomic_path
-from ..stacks._repeat import shell_command
-from ..stacks._stack import Stack
+from ..cli import shell_command
+from ..estimation import Profile, spectrum_profiles
+from ..io import atomic_path
+from ..pipeline import Stack
 from ._controls import row
 from ._display import contrast
 from ._live_plots import LivePlots

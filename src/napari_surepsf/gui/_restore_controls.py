@@ -1,6 +1,6 @@
 """The controls behind `RestoreSettings`."""
 
-from ..restoration._settings import METHODS, UPSAMPLING, RestoreSettings
+from ..restoration import METHODS, UPSAMPLING, RestoreSettings
 from ._controls import Number, check, choice, explain_choices
 
 _DEFAULT = RestoreSettings()

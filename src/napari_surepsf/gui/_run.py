@@ -9,10 +9,8 @@ import numpy as np
 from napari.layers import Image
 
 from .._steps import Progress
-from ..estimation._fit import Fit, PsfMap
-from ..stacks._description import prepared, spatial_axes
-from ..stacks._fit_set import FitSet, entries, place_name
-from ..stacks._job import Job, Outcome, Stack, job_steps
+from ..estimation import Fit, PsfMap
+from ..pipeline import FitSet, Job, Outcome, Stack, entries, job_steps, place_name, prepared, spatial_axes
 from ._display import Picture, picture, psf_picture, restored_picture
 from ._region import Amendment
 from ._worker import Steps

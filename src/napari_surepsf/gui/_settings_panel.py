@@ -11,12 +11,9 @@ from qtpy.QtWidgets import QWidget
 
 from .._arrays import Array
 from .._errors import InputError
-from ..estimation._map import DEFAULT_TILE
-from ..estimation._settings import EstimateSettings, build_model
-from ..models._model import Parameter
-from ..stacks._description import TIMES, channel_settings, prepared, spatial_axes
-from ..stacks._fit_set import FitSet
-from ..stacks._job import Job, Stack
+from ..estimation import DEFAULT_TILE, EstimateSettings, build_model
+from ..models import Parameter
+from ..pipeline import TIMES, FitSet, Job, Stack, channel_settings, prepared, spatial_axes
 from ._controls import Form, Number, check, choice, offer, section, stack_in
 from ._estimate_controls import EstimateControls
 from ._geometry import current_plane, visible_region

@@ -9,8 +9,7 @@ from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QLabel
 
 from .._errors import InputError
-from ..stacks._axes import frame_axes
-from ..stacks._stack import Stack
+from ..pipeline import Stack, frame_axes
 from ._controls import Form, choice, offer, row, tooltip
 from ._layers import is_output
 from ._source import STACK_KEY, file_of, likely_axes, pixels, recorded_in, stack_of

@@ -5,7 +5,7 @@ from typing import Any
 from napari import Viewer
 from qtpy.QtCore import QObject, Signal
 
-from ..estimation._fit import Fit
+from ..estimation import Fit
 from ._geometry import current_plane, go_to
 from ._run import Run, Subject
 

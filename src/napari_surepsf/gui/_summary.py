@@ -6,10 +6,9 @@ from html import escape
 import numpy as np
 
 from .._errors import InputError
-from ..estimation._fit import Fit, PsfMap
-from ..estimation._settings import build_model
-from ..models._model import Parameter
-from ..stacks._fit_set import entries
+from ..estimation import Fit, PsfMap, build_model
+from ..models import Parameter
+from ..pipeline import entries
 from ._ellipses import half_maximum_axes
 from ._plot import WARNING
 from ._run import Order, Run

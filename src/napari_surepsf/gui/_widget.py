@@ -9,9 +9,8 @@ from qtpy.QtWidgets import QSizePolicy, QTabWidget, QWidget
 
 from .._errors import InputError
 from .._steps import Progress
-from ..estimation._fit import Iteration
-from ..stacks._fit_set import FitSet
-from ..stacks._job import Started
+from ..estimation import Iteration
+from ..pipeline import FitSet, Started
 from ._controls import button, choice, offer, row, scrolling, stack_in, text, tooltip
 from ._export_panel import ExportPanel
 from ._layers import show_run, update_map

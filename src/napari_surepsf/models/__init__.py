@@ -1,1 +1,24 @@
-"""Private. PSF families: a transfer function and its derivatives, one file each."""
+"""PSF families, one file each: a transfer function and its derivatives."""
+
+from ._airy import FWHM_TIMES_CUTOFF
+from ._angled import DEGREE, AngledModel
+from ._kernels import axis_profiles, axis_widths
+from ._model import Acquisition, Frequencies, Model, Parameter, RoughBlur
+from ._registry import DEFAULT_MODEL, MODELS
+from ._response import Response
+
+__all__ = [
+    "DEFAULT_MODEL",
+    "DEGREE",
+    "FWHM_TIMES_CUTOFF",
+    "MODELS",
+    "Acquisition",
+    "AngledModel",
+    "Frequencies",
+    "Model",
+    "Parameter",
+    "Response",
+    "RoughBlur",
+    "axis_profiles",
+    "axis_widths",
+]

@@ -9,8 +9,6 @@ from numpy.typing import ArrayLike
 from .._arrays import Array, as_image
 from .._steps import Progress
 from .._threads import CORES
-from ._blur import enlarge, refine
-from ._bm3d import bm3d
 from ._channels import channels, screen
 from ._compiled import announce
 from ._intensity import keep_intensity
@@ -18,9 +16,8 @@ from ._observation import Observation, observe
 from ._optics import Patch
 from ._plan import Plan
 from ._relay import abreast, portion, relay
-from ._richardson_lucy import richardson_lucy
-from ._total_variation import ITERATIONS, total_variation
-from ._wiener import wiener
+from .methods import ITERATIONS, bm3d, richardson_lucy, total_variation, wiener
+from .operators import enlarge, refine
 
 
 def apply_steps(

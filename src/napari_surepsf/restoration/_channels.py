@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import Array
-from ..estimation._detector import Detector, measure_detector
-from ..estimation._pixels import fill_gaps, find_frame, find_hot_pixels, find_saturated
-from ._kernel import reach
+from ..spectrum import Detector, fill_gaps, find_frame, find_hot_pixels, find_saturated, measure_detector
+from .operators import reach
 
 _MOST_HOT = 0.003  # as a share of all pixels
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._arrays import Array
-from ._blur import apply_filter, enlarge, gaussian_gain
 from ._observation import Observation
+from .operators import apply_filter, enlarge, gaussian_gain
 
 _NEIGHBOURHOOD = 8.0  # pixels; local rather than over the image, so that chunks agree with the whole
 

@@ -8,10 +8,9 @@ import numpy as np
 from scipy import ndimage
 
 from .._arrays import Array
-from ._blur import Blur, apply_filter, refine
-from ._borders import complete, pad, padded_shape
 from ._channels import Screened
 from ._statistics import Statistics
+from .operators import Blur, apply_filter, complete, pad, padded_shape, refine
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

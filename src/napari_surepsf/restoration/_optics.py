@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array
 from .._errors import InputError
-from ..estimation._fit import Fit, PsfMap
-from ._kernel import narrow, prepare_psf, reach, trim
+from ..estimation import Fit, PsfMap
+from .operators import narrow, prepare_psf, reach, trim
 
 Psf = Fit | PsfMap | ArrayLike
 Box = tuple[slice, ...]

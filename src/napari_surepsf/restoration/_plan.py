@@ -10,17 +10,17 @@ from numpy.typing import ArrayLike
 from .._arrays import Array, as_image
 from .._errors import InputError
 from .._steps import Progress
-from ..estimation._detector import Detector
-from ..estimation._fit import Fit, PsfMap
+from ..estimation import Fit, PsfMap
+from ..spectrum import Detector
 from ._channels import Screened, Sensor, channels, screen
 from ._compiled import announce
-from ._kernel import checked_spacing, reach
 from ._optics import Optics, Psf, as_optics, tempered
 from ._relay import relay
 from ._settings import ITERATIVE, PLANES_ONLY, RestoreSettings
 from ._statistics import Statistics, measure_statistics
-from ._total_variation import ITERATIONS
 from ._trial import CONTESTANTS, busiest_piece, trial_steps
+from .methods import ITERATIONS
+from .operators import checked_spacing, reach
 
 # For planes and for volumes, whose margins weigh more; from benchmarks/restoration_memory.py.
 _BYTES = {"wiener": (48, 72), "richardson-lucy": (64, 96), "tv": (128, 256), "bm3d": (128, 256)}

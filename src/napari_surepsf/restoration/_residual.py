@@ -6,10 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Array, as_image
-from ._blur import Blur
-from ._borders import padded_shape
 from ._channels import channels
 from ._plan import Plan
+from .operators import Blur, padded_shape
 
 
 def reblur(restored: ArrayLike, plan: Plan, *, origin: Sequence[int] | None = None) -> Array:

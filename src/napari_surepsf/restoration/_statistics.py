@@ -7,8 +7,8 @@ import numpy as np
 from scipy import ndimage
 
 from .._arrays import Array
-from ._blur import frequencies, transfer_function, transform
 from ._channels import Screened
+from .operators import frequencies, transfer_function, transform
 
 _TILE = {2: (256, 256), 3: (64, 128, 128)}
 _TILES_PER_AXIS = {2: 6, 3: 3}

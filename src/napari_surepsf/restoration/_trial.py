@@ -12,14 +12,11 @@ import numpy as np
 from scipy import ndimage
 
 from .._arrays import Array
-from ._bm3d import bm3d
 from ._channels import Screened
 from ._observation import Observation, observe
 from ._relay import abreast
-from ._richardson_lucy import RichardsonLucy
 from ._statistics import Statistics
-from ._total_variation import ITERATIONS, total_variation
-from ._wiener import inverse, wiener
+from .methods import ITERATIONS, RichardsonLucy, bm3d, inverse, total_variation, wiener
 
 # Wiener's filter does not compete: where it wins it is by a hair, and it leaves grain in bright areas.
 CONTESTANTS = ("richardson-lucy", "tv", "bm3d")

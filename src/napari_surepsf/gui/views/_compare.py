@@ -7,10 +7,8 @@ from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableWidgetItem
 
 from ..._errors import InputError
-from ...estimation._fit import Fit
-from ...estimation._inspection import comparable_sure, suitable_models
-from ...stacks._description import channel_settings
-from ...stacks._job import Job, estimate_steps
+from ...estimation import Fit, comparable_sure, suitable_models
+from ...pipeline import Job, channel_settings, estimate_steps
 from .._controls import button, scrolling, stack_in, text, tooltip
 from .._run import Order, Run, Subject
 from .._state import State

@@ -3,8 +3,8 @@
 import numpy as np
 import pyqtgraph as pg
 
-from ...estimation._fit import Fit, PsfMap
-from ...stacks._axes import frame_axes
+from ...estimation import Fit, PsfMap
+from ...pipeline import frame_axes
 from .._controls import stack_in, text
 from .._plot import Plot, colour, key, pen
 from .._run import Run, Subject

@@ -7,9 +7,8 @@ from qtpy.QtCore import QTimer, Signal
 from qtpy.QtWidgets import QWidget
 
 from ..._errors import InputError
-from ...estimation._fit import Fit
-from ...estimation._inspection import with_params
-from ...stacks._description import calibrated
+from ...estimation import Fit, with_params
+from ...pipeline import calibrated
 from .._controls import Form, button, check, row, scrolling, stack_in, text
 from .._display import Picture
 from .._geometry import current_plane, placement, visible_region

@@ -9,8 +9,7 @@ from qtpy.QtWidgets import QLabel
 
 from ..._arrays import Array
 from ..._steps import Progress
-from ...estimation._fit import Fit, Iteration
-from ...estimation._inspection import Landscape, landscape_steps
+from ...estimation import Fit, Iteration, Landscape, landscape_steps
 from .._controls import choice, offer, row, stack_in, text
 from .._live_plots import leading
 from .._parameter_controls import caption

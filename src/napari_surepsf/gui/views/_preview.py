@@ -6,11 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._arrays import Array
-from ...estimation._fit import Fit
-from ...restoration._deconvolve import restoration_steps
-from ...restoration._settings import RestoreSettings
-from ...stacks._description import layout_of
-from ...stacks._stack import Stack
+from ...estimation import Fit
+from ...pipeline import Stack, layout_of
+from ...restoration import RestoreSettings, restoration_steps
 from .._geometry import Region
 from .._worker import Steps
 

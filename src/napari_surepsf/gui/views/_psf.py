@@ -8,11 +8,10 @@ from qtpy.QtCore import QRectF, Qt
 
 from ..._arrays import Array
 from ..._errors import InputError
-from ...estimation._fit import Fit
-from ...estimation._optics import diffraction_limit
-from ...models._kernels import axis_profiles, axis_widths
-from ...restoration._optics import as_optics
-from ...stacks._fit_set import FitSet
+from ...estimation import Fit, diffraction_limit
+from ...models import axis_profiles, axis_widths
+from ...pipeline import FitSet
+from ...restoration import as_optics
 from .._controls import GREY, Form, choice, offer, row, stack_in, text
 from .._layers import possible_psfs
 from .._measured import psf_of

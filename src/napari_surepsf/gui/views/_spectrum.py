@@ -3,8 +3,7 @@
 import numpy as np
 from qtpy.QtCore import QRectF
 
-from ...estimation._fit import Fit
-from ...estimation._inspection import Profile, Residual, spectrum_profiles, spectrum_residual
+from ...estimation import Fit, Profile, Residual, spectrum_profiles, spectrum_residual
 from .._controls import row, stack_in, text
 from .._plot import Plot, colour, key, pen
 from .._run import Order, Run, Subject

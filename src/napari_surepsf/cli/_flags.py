@@ -1,0 +1,133 @@
+"""The options of a job as flags. Names, choices and defaults all come from the settings."""
+
+import argparse
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array
+from .._errors import InputError
+from ..estimation import BOUNDARIES, SOLVERS, SPECIMENS, SYMMETRIES
+from ..io import read_fit_file, read_psf, read_scenes
+from ..models import MODELS
+from ..pipeline import MEASURING_ONLY, MODES, TIMES, Job, flag_for, job_from, options_of
+from ..restoration import METHODS
+
+
+def _parsed(expected: str, parse: Callable[[str], Any]) -> Callable[[str], Any]:
+    def convert(text: str) -> Any:
+        try:
+            return parse(text)
+        except ValueError:
+            raise argparse.ArgumentTypeError(f"{text!r} is not {expected}") from None
+
+    return convert
+
+
+def _pairs(kind: type) -> Callable[[str], Any]:
+    def parse(text: str) -> dict[str, Any]:
+        return {name.strip(): kind(value) for name, value in (pair.split("=") for pair in text.split(","))}
+
+    return _parsed("a list of NAME=NUMBER with commas", parse)
+
+
+def _wavelengths(text: str) -> float | tuple[float | None, ...]:
+    return tuple(float(each) if each else None for each in text.split(",")) if "," in text else float(text)
+
+
+def _noise(text: str) -> str | float | Path:
+    return text if text == "auto" else Path(text) if Path(text).is_file() else float(text)
+
+
+_SPACING = _parsed(
+    "numbers with commas between, such as 0.3,0.1,0.1", lambda t: tuple(map(float, t.split(",")))
+)
+_REGION = _parsed("four whole numbers with commas", lambda text: tuple(map(int, text.split(","))))
+_WAVELENGTHS = _parsed("a number, or one per channel with commas", _wavelengths)
+_NOISE = _parsed("a number, auto or a file", _noise)
+_ORDER = _parsed("a number or optimize", lambda text: text if text == "optimize" else float(text))
+
+# By section: the option, its choices or its placeholder and type, and its help.
+_FLAGS: dict[str, list[tuple[str, Collection[str] | tuple[str, Callable[[str], Any]], str]]] = {
+    "the image (these override what the file says)": [
+        ("axes", ("LETTERS", str), "one of T, C, Z, Y, X, S (RGB) for each axis longer than 1, as in TCYX"),
+        ("spacing", ("[Z,]Y,X", _SPACING), "µm per pixel"),
+        ("wavelength", ("UM[,UM...]", _WAVELENGTHS), "emission in µm, for all channels or for each"),
+        ("na", ("NA", float), "the objective's numerical aperture"),
+        ("immersion_index", ("N", float), "the immersion's refractive index"),
+        ("mode", MODES, "one 2D PSF for all planes, or a 3D PSF"),
+        ("select", ("AXIS=INDEX,...", _pairs(int)), "only this channel, frame or plane, counted from 0"),
+    ],
+    "the PSF": [
+        ("model", MODELS, "the family of PSFs to fit"),
+        ("specimen", SPECIMENS, "what the specimen looks like"),
+        ("symmetry", SYMMETRIES, "how far the PSF may depart from round"),
+        ("noise", ("SIGMA|FILE", _NOISE), "the noise's standard deviation, or its power spectrum"),
+        ("time", TIMES, "one PSF from all frames, or one for each"),
+        ("region", ("TOP,BOTTOM,LEFT,RIGHT", _REGION), "measure within these pixels, restore all"),
+        ("mask", ("FILE", Path), "measure where this image is not zero, restore all"),
+        ("map_tile", ("PIXELS", int), "measure a PSF map with tiles of this side, such as 256"),
+        ("fit", ("FILE", Path), "apply this saved fit instead of measuring"),
+        ("psf", ("FILE", Path), "apply this image of a bead instead of measuring"),
+        ("psf_spacing", ("[Z,]Y,X", _SPACING), "µm per pixel of the bead's image"),
+    ],
+    "the restoration": [
+        ("method", METHODS, "how to remove the blur"),
+        ("strength", ("FACTOR", float), "above 1 is sharper and noisier, below 1 smoother"),
+        ("iterations", ("COUNT", int), "for the iterative methods, which otherwise stop by themselves"),
+        ("upsample", ("FACTOR", int), "2 gives twice the pixels along y and x"),
+        ("memory", ("GB", float), "memory to work in, instead of half of what is free"),
+    ],
+    "the solver": [
+        ("solver", SOLVERS, "how SURE is minimised"),
+        ("boundary", BOUNDARIES, "periodic only for images that wrap around"),
+        ("order", ("R|optimize", _ORDER), "the regulariser's order, instead of the specimen's"),
+        ("start", ("NAME=VALUE,...", _pairs(float)), "start values of the model's parameters"),
+        ("fixed", ("NAME=VALUE,...", _pairs(float)), "parameters to hold at these values"),
+        ("kernels", ("FILE", Path), "a stack of kernels for the mixture model"),
+        ("image_spectrum", ("FILE", Path), "the sharp image's known power spectrum"),
+        ("exponent", ("P", float), "the fixed point's exponent"),
+        ("ramp", ("COUNT", int), "iterations over which that exponent is ramped up"),
+        ("angle_step", ("STEP", float), "a fixed step for the angle"),
+        ("max_iterations", ("COUNT", int), "the solver's limit"),
+    ],
+}
+
+
+def add_job_flags(parser: argparse.ArgumentParser) -> None:
+    defaults = options_of(Job())
+    for title, flags in _FLAGS.items():
+        group = parser.add_argument_group(title)
+        for name, kind, summary in flags:
+            typed = isinstance(kind, tuple) and callable(kind[-1])
+            how: dict[str, Any] = (
+                dict(zip(("metavar", "type"), kind, strict=True)) if typed else {"choices": kind}
+            )
+            default = f" (default: {defaults[name]})" if defaults.get(name) else ""
+            group.add_argument(flag_for(name), help=summary + default, **how)
+
+
+def job_from_flags(flags: argparse.Namespace) -> Job:
+    """Reads the files that the flags name."""
+    names = [name for section in _FLAGS.values() for name, _, _ in section]
+    given = {name: getattr(flags, name) for name in names if getattr(flags, name) is not None}
+    applied = [name for name in ("fit", "psf") if name in given]
+    if applied and (idle := applied[1:] + [name for name in MEASURING_ONLY if name in given]):
+        raise InputError(
+            f"{flag_for(applied[0])} gives the PSF, so {flag_for(idle[0])} would do nothing. Leave one out."
+        )
+    if "psf" in given:
+        given["psf"] = read_psf(given["psf"])
+    elif "psf_spacing" in given:
+        raise InputError("--psf-spacing belongs to a bead's image. Give that with --psf, or leave it out.")
+    if "fit" in given:
+        given["psf"], _ = read_fit_file(given.pop("fit"))
+    return job_from(
+        {name: _array(value) if isinstance(value, Path) else value for name, value in given.items()}
+    )
+
+
+def _array(path: Path) -> Array:
+    return np.asarray(read_scenes(path)[0].data)

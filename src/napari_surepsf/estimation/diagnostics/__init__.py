@@ -1,0 +1,7 @@
+"""How far a fit can be trusted."""
+
+from ._interval import relative_intervals
+from ._limit import diffraction_limit
+from ._warnings import TOO_LITTLE_SIGNAL, find_warnings
+
+__all__ = ["TOO_LITTLE_SIGNAL", "diffraction_limit", "find_warnings", "relative_intervals"]

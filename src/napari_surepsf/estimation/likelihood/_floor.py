@@ -1,0 +1,42 @@
+"""The noise floor: flat as detectors make it, or falling where interpolation or denoising smoothed it."""
+
+import numpy as np
+
+from ..._arrays import Array
+from ...spectrum import Cells
+from ._pilot import NoiseModel
+
+
+def white_noise(cells: Cells) -> NoiseModel:
+    """A flat floor, give or take the few percent by which a detector or a filled gap tilts it."""
+    return NoiseModel(
+        shapes=cells.noise_shapes, tints=0.04 * np.cos(2 * np.pi * np.array(cells.frequencies[-2:]))
+    )
+
+
+def floor_falls(cells: Cells) -> bool:
+    """Whether there is more power at middling frequencies than at the highest, beyond any scan lines."""
+    radius, ratio = np.hypot(*cells.frequencies[-2:]), cells.power / cells.noise_shapes.sum(axis=0)
+    middle, outer = (np.median(ratio[ring]) for ring in ((radius > 0.27) & (radius < 0.37), radius > 0.45))
+    return bool(middle > 1.15 * outer)
+
+
+def correlated_noise(cells: Cells, lowest: float) -> NoiseModel:
+    """A smooth floor, first fitted beyond the `lowest` frequency, and a white one from rounding."""
+    y, x = cells.frequencies[-2:]
+    # A Gaussian filter, linear interpolation with its zero at the highest frequency, and twofold enlargement.
+    smoothing = [(2 * axis) ** 2 for axis in (y, x)]
+    interpolation = [-np.log(np.cos(np.pi * axis) ** 2 + 0.01) / 4 for axis in (y, x)]
+    enlargement = [np.log1p((4 * axis) ** 4) / 2 for axis in (y, x)]
+    tints = 3 * np.array([*smoothing, *interpolation, *enlargement])
+    white = np.quantile(cells.power, 0.02)
+    used = (np.hypot(y, x) > lowest) & (cells.power > white)
+    weights = used * np.minimum(cells.samples, 20) * np.clip(1 - 1.5 * white / cells.power, 0.02, 1) ** 2
+    design: Array = np.vstack([np.ones(len(x)), tints])
+    target = np.log(cells.power / white + 1e-9)
+    fitted = np.linalg.solve(
+        (design * weights) @ design.T + 1e-2 * np.eye(len(design)), design @ (weights * target)
+    )
+    floor = white * np.exp((fitted @ design).clip(-30, 30))
+    shapes = np.vstack([floor, np.full(len(x), white / 2), cells.noise_shapes[1:] / 3])
+    return NoiseModel(shapes=shapes, tints=tints)

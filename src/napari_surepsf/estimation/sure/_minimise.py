@@ -1,0 +1,50 @@
+"""Which solver runs, and from where."""
+
+from collections.abc import Generator
+from dataclasses import replace
+
+from ...models import RoughBlur
+from .._fit import Iteration
+from .._settings import EstimateSettings
+from ._fixed_point import fixed_point
+from ._newton import newton
+from ._objective import Objective, State
+
+
+def minimise(
+    objective: Objective, pilot: State, blur: RoughBlur, settings: EstimateSettings
+) -> Generator[Iteration, None, tuple[tuple[Iteration, ...], State, bool]]:
+    """Yields every iteration; returns them all, the last state and whether the solver converged."""
+    coordinates = objective.coordinates
+    solver = coordinates.model.solver if settings.solver == "auto" else settings.solver
+    history: list[Iteration] = []
+
+    def run(start: State) -> Generator[Iteration, None, tuple[State, bool]]:
+        allowed = replace(settings, max_iterations=settings.max_iterations - len(history))
+        steps = (
+            newton(objective, start, allowed.max_iterations)
+            if solver == "newton"
+            else fixed_point(objective, start, allowed)
+        )
+        while True:
+            try:
+                history.append(replace(next(steps), index=len(history)))
+            except StopIteration as stop:
+                result: tuple[State, bool] = stop.value
+                return result
+            yield history[-1]
+
+    if solver == "newton":  # quick enough to give a second opinion, from a start of its own
+        guesses = [coordinates.admit(guess, settings.start) for guess in coordinates.model.guesses(blur)]
+        start = min(
+            (objective.best_regularization(replace(pilot, values=guess)) for guess in guesses),
+            key=objective.sure,
+        )
+    else:  # the λ that suits a poor start lies far down a valley, which the fixed point is slow to climb
+        start = replace(pilot, values=coordinates.admit(pilot.values, settings.start))
+    state, converged = yield from run(start)
+    # A poor start must not trap the search, unless the user chose both it and the solver.
+    guarded = settings.solver == "auto" if settings.start else solver == "newton"
+    if guarded and objective.sure(pilot) < objective.sure(state) and len(history) < settings.max_iterations:
+        state, converged = yield from run(pilot)
+    return tuple(history), state, converged

@@ -1,0 +1,198 @@
+"""The saved fit: versioned JSON, described in docs/files.md. Every later release must open it."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import fields
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array
+from .._errors import InputError
+from ..estimation import EstimateSettings, Fit, Iteration, PsfMap
+from ..pipeline import FitSet, Psf, as_fit_set
+from ._atomic import StrPath, write_text
+from ._json import decode, encode
+
+_FORMAT, _VERSION = "napari-surepsf fit", 1
+_NUMBERS = ("noise_sigma", "order", "regularization", "sure")
+_HISTORY = ("index", "regularization", "order", "sure")
+# As they are in the file: a later change to `Fit` must not change the format unnoticed.
+_FIT_FIELDS = (
+    *("model", "params", "derived", "spacing", "fwhm", "fwhm_interval", "warnings", "converged"),
+    *("specimen", "gain", "offset", *_NUMBERS, "psf"),
+)
+
+
+def save_fit(fit: Fit | PsfMap | FitSet, path: StrPath, *, overwrite: bool = False) -> None:
+    """Write a fit, a PSF map or the fits of a stack as JSON, with the PSFs and all settings.
+
+    The file is written whole or not at all, and replaces another only with `overwrite=True`.
+    """
+    if not isinstance(fit, Fit | PsfMap | FitSet):
+        raise InputError(f"A {type(fit).__name__} is no fit. Call save_fit(fit, path), in that order.")
+    write_text(path, fit_text(as_fit_set(fit)), overwrite=overwrite)
+
+
+def load_fit(path: StrPath) -> Fit | PsfMap | FitSet:
+    """Read what `save_fit`, the widget or `surepsf run` saved.
+
+    Returns
+    -------
+    A `Fit` or a `PsfMap` if the file holds just one, else a `FitSet`.
+    """
+    fits, _ = read_fit_file(path)
+    (first, *frames), *channels = fits.fits
+    return first if isinstance(first, Fit | PsfMap) and not frames and not channels else fits
+
+
+def fit_text(fits: FitSet, run: Mapping[str, Any] | None = None) -> str:
+    """`run` records what `surepsf run` made with these fits, and from what."""
+    document = {
+        "format": _FORMAT,
+        "version": _VERSION,
+        "written_by": version("napari-surepsf"),
+        "channel_names": fits.channel_names,
+        "psf_spacing": fits.psf_spacing,
+        "notes": fits.notes,
+        "fits": [[_stored(psf) for psf in frames] for frames in fits.fits],
+        "run": run,
+    }
+    return json.dumps(encode(document), indent=1, allow_nan=False) + "\n"
+
+
+def read_fit_file(path: StrPath) -> tuple[FitSet, dict[str, Any]]:
+    """The fits, and the record of the run (empty if there was none) as it stands in the file."""
+    path = Path(path)
+    document = _document(path)
+    try:
+        fits = tuple(tuple(map(_loaded, frames)) for frames in decode(document["fits"]))
+        if len(set(map(len, fits))) != 1 or all(psf is None for frames in fits for psf in frames):
+            raise ValueError("PSFs are missing")
+        fit_set = FitSet(
+            fits=fits,
+            channel_names=_sentences(document["channel_names"]),
+            psf_spacing=_floats(document["psf_spacing"]) if document["psf_spacing"] else None,
+            notes=_sentences(document["notes"]),
+        )
+        return fit_set, dict(document.get("run") or {})
+    except (AttributeError, LookupError, TypeError, ValueError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
+        raise InputError(f"The saved fit {path.name} is damaged ({cause}). Save it again.") from error
+
+
+def _document(path: Path) -> dict[str, Any]:
+    remedy = "Choose a _fit.json from `surepsf run`, or a file from the widget or `save_fit`."
+    try:
+        document = json.loads(path.read_bytes())  # finds the encoding, should an editor have changed it
+    except OSError as error:
+        raise InputError(f"{path} cannot be read ({error.strerror}). {remedy}") from error
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path.name} is not JSON ({error}). {remedy}") from error
+    if not isinstance(document, dict) or document.get("format") != _FORMAT:
+        raise InputError(f"{path.name} is not a saved fit. {remedy}")
+    if document.get("version") not in (_VERSION, str(_VERSION)):
+        raise InputError(
+            f"{path.name} is in format {document.get('version')!r}, and this release reads format "
+            f"{_VERSION}. Update napari-surepsf."
+        )
+    return document
+
+
+def _stored(psf: Psf | None) -> dict[str, Any] | None:
+    if isinstance(psf, PsfMap):
+        grid = {name: getattr(psf, name) for name in ("shape", "tile", "centers", "borrowed")}
+        return {"kind": "map", **grid, "fits": [_stored(fit) for fit in psf.fits]}
+    if not isinstance(psf, Fit):
+        return None if psf is None else {"kind": "measured", "psf": np.asarray(psf)}
+    names = list(psf.history[0].params) if psf.history else []
+    rows = [[*(getattr(step, n) for n in _HISTORY), *(step.params[n] for n in names)] for step in psf.history]
+    return {
+        "kind": "fit",
+        **{name: getattr(psf, name) for name in _FIT_FIELDS},
+        "settings": {field.name: getattr(psf._settings, field.name) for field in fields(EstimateSettings)},
+        "history": {"columns": [*_HISTORY, *names], "rows": np.array(rows, float)},
+    }
+
+
+def _loaded(stored: dict[str, Any] | None) -> Psf | None:
+    if stored is None:
+        return None
+    return {"fit": _fit, "map": _map, "measured": _kernel}[stored["kind"]](stored)  # type: ignore[return-value]
+
+
+def _fit(stored: dict[str, Any]) -> Fit:
+    known = {field.name for field in fields(EstimateSettings)}
+    names = stored["history"]["columns"][len(_HISTORY) :]
+    fit = Fit(
+        model=str(stored["model"]),
+        # In the model's order, even if a tool has sorted the file's keys.
+        params={name: float(stored["params"][name]) for name in (*names, *stored["params"])},
+        derived={name: float(value) for name, value in stored["derived"].items()},
+        psf=_kernel(stored),
+        spacing=None if stored["spacing"] is None else _floats(stored["spacing"]),
+        fwhm=_floats(stored["fwhm"]),
+        fwhm_interval=tuple((float(low), float(high)) for low, high in stored["fwhm_interval"]),
+        gain=None if stored["gain"] is None else float(stored["gain"]),
+        offset=None if stored["offset"] is None else float(stored["offset"]),
+        specimen=str(stored["specimen"]),
+        converged=stored["converged"] is True,
+        warnings=_sentences(stored["warnings"]),
+        history=tuple(
+            Iteration(
+                index=int(index),
+                params=dict(zip(names, values, strict=True)),
+                regularization=regularization,
+                order=order,
+                sure=sure,
+            )
+            for index, regularization, order, sure, *values in stored["history"]["rows"].tolist()
+        ),
+        noise_sigma=float(stored["noise_sigma"]),
+        order=float(stored["order"]),
+        regularization=float(stored["regularization"]),
+        sure=float(stored["sure"]),
+        _settings=EstimateSettings(**{n: value for n, value in stored["settings"].items() if n in known}),
+    )
+    if fit.model != fit._settings.model or not np.isfinite(list(fit.params.values())).all():
+        raise ValueError("its model or a parameter has been changed")
+    if {len(fit.fwhm), len(fit.fwhm_interval), len(fit.spacing or fit.fwhm)} != {fit.psf.ndim}:
+        raise ValueError("its widths or its spacing do not match its PSF")
+    return fit
+
+
+def _map(stored: dict[str, Any]) -> PsfMap:
+    rows, columns = stored["shape"]
+    psf_map = PsfMap(
+        centers=tuple((float(y), float(x)) for y, x in stored["centers"]),
+        fits=tuple(map(_fit, stored["fits"])),
+        borrowed=tuple(each is True for each in stored["borrowed"]),
+        shape=(int(rows), int(columns)),
+        tile=int(stored["tile"]),
+    )
+    if not len(psf_map.centers) == len(psf_map.fits) == len(psf_map.borrowed) > sum(psf_map.borrowed):
+        raise ValueError("tiles of its map are missing")
+    return psf_map
+
+
+def _kernel(stored: dict[str, Any]) -> Array:
+    kernel = stored["psf"]
+    if not isinstance(kernel, np.ndarray) or kernel.ndim not in (2, 3) or not np.isfinite(kernel).all():
+        raise ValueError("its PSF is no picture")
+    return kernel
+
+
+def _floats(values: Any) -> tuple[float, ...]:
+    return tuple(map(float, _listed(values)))
+
+
+def _sentences(values: Any) -> tuple[str, ...]:
+    return tuple(map(str, _listed(values)))
+
+
+def _listed(values: Any) -> Any:
+    if not isinstance(values, tuple | list):
+        raise TypeError(f"{values!r} is no list")
+    return values

@@ -1,0 +1,167 @@
+"""What to do with a stack: every option that is not about a single image, with its default."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from .._arrays import Array
+from .._errors import InputError, require_choice, require_count, require_positive
+from ..estimation import EstimateSettings, Fit, PsfMap
+from ..models import MODELS
+from ..restoration import RestoreSettings
+from ._fit_set import FitSet, Psf, as_fit_set, entries
+from ._stack import Stack
+
+MODES = ("auto", "planes", "volume")
+TIMES = ("pooled", "per-frame")
+_LEAST_DEPTH = 8  # fewer planes do not hold the blur along Z
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Job:
+    """The options of `deconvolve_stack`, which documents them.
+
+    `axes`, `wavelengths` (one per channel), and spacing and optics in `estimate` override the stack's.
+    `residual` asks for the image less its result blurred again, as well.
+    """
+
+    estimate: EstimateSettings = field(default_factory=EstimateSettings)
+    restore: RestoreSettings = field(default_factory=RestoreSettings)
+    axes: str | None = None
+    wavelengths: tuple[float | None, ...] = ()
+    mode: str = "auto"
+    time: str = "pooled"
+    select: Mapping[str, int] = field(default_factory=dict)
+    region: tuple[int, int, int, int] | None = None
+    mask: Array | None = None
+    map_tile: int | None = None
+    psf: FitSet | Psf | None = None
+    memory: float | None = None
+    residual: bool = False
+
+    def __post_init__(self) -> None:
+        for wavelength in self.wavelengths:
+            replace(self.estimate, wavelength=wavelength)  # checks it
+        require_choice("mode", self.mode, MODES)
+        require_choice("treatment of time", self.time, TIMES)
+        for index in self.select.values():
+            require_count("selected index", index, least=0)
+        if self.memory is not None:
+            require_positive("memory in GB", self.memory)
+        if self.map_tile is not None:
+            require_count("side of the map's tiles", self.map_tile)
+        if self.region is not None:
+            if len(self.region) != 4:
+                raise InputError(f"The region is {self.region!r}. Give top, bottom, left and right.")
+            for edge in self.region:
+                require_count("region's edge", edge, least=0)
+            if self.map_tile is not None:
+                raise InputError("A PSF map covers the whole image. Leave out the region, or the map.")
+
+
+def prepared(stack: Stack, job: Job) -> Stack:
+    """The part of the stack that the job selects, with the job's spacing and optics in place of its own."""
+    return calibrated(stack, job).select(job.select)
+
+
+def calibrated(stack: Stack, job: Job) -> Stack:
+    if job.axes is not None:
+        channels = stack.size("C")
+        stack = replace(stack, axes=job.axes, notes=())
+        if stack.size("C") != channels:
+            stack = replace(stack, channel_names=(), wavelengths=())
+    if job.wavelengths and len(job.wavelengths) != stack.size("C"):
+        raise InputError(
+            f"There are {len(job.wavelengths)} wavelengths for {stack.size('C')} channels. "
+            "Give one per channel, or one for all."
+        )
+    given = job.estimate
+    spacing = dict(stack.spacing)
+    if given.spacing is not None:
+        steps = np.atleast_1d(given.spacing).tolist()
+        if len(steps) not in (2, 3):
+            raise InputError(f"The spacing is {given.spacing!r}. Give µm per pixel for Y, X or for Z, Y, X.")
+        spacing.update(zip("ZYX"[-len(steps) :], steps, strict=True))
+    for_all = (given.wavelength,) * stack.size("C") if given.wavelength else ()
+    return replace(
+        stack,
+        spacing=spacing,
+        wavelengths=job.wavelengths or for_all or stack.wavelengths,
+        na=given.na or stack.na,
+        immersion_index=given.immersion_index or stack.immersion_index,
+    )
+
+
+def spatial_axes(stack: Stack, job: Job) -> str:
+    """ "ZYX" if the job treats the (selected) stack as volumes, "YX" if plane by plane."""
+    depth = stack.size("Z")
+    if job.mode == "volume" and depth == 1:
+        raise InputError("The image has no Z axis, so it is no volume. Check its axes, or work on planes.")
+    if job.mode != "auto":
+        return "ZYX" if job.mode == "volume" else "YX"
+    if job.psf is not None:
+        volume = depth > 1 and any(_is_volume(psf) for _, _, psf in entries(as_fit_set(job.psf)))
+    else:
+        dimensions = MODELS[job.estimate.model].dimensions
+        planar = job.map_tile is not None or job.restore.method == "bm3d" or 3 not in dimensions
+        volume = not planar and depth >= (_LEAST_DEPTH if 2 in dimensions else 2)
+    return "ZYX" if volume else "YX"
+
+
+def channel_settings(stack: Stack, spatial: str, job: Job, channel: int) -> EstimateSettings:
+    """The settings of one channel's estimate, with the (prepared) stack's spacing and optics."""
+    return replace(
+        job.estimate,
+        spacing=stack.steps(spatial),
+        wavelength=dict(enumerate(stack.wavelengths)).get(channel),
+        na=stack.na,
+        immersion_index=stack.immersion_index,
+    )
+
+
+def layout_of(stack: Stack, spatial: str) -> str:
+    """The axes of the single images that the stack is made of."""
+    return spatial + "S" * ("S" in stack.axes)
+
+
+def pieces(stack: Stack, spatial: str, channel: int, frames: range) -> list[dict[str, int]]:
+    """Where the single images of one channel lie in these frames."""
+    planes = [{}] if "Z" in spatial else [{"Z": plane} for plane in range(stack.size("Z"))]
+    return [stack.locate(channel, frame) | plane for frame in frames for plane in planes]
+
+
+def given_psfs(stack: Stack, job: Job, psf: FitSet | Psf) -> FitSet:
+    """PSFs from elsewhere, matched to the selected channels and frames. A single one serves them all."""
+    fits, whole, selected = as_fit_set(psf), calibrated(stack, job), prepared(stack, job)
+    if len(fits.fits) == whole.size("C") and "C" in job.select:
+        one = slice(job.select["C"], job.select["C"] + 1)
+        fits = replace(fits, fits=fits.fits[one], channel_names=fits.channel_names[one])
+    if len(fits.fits[0]) == whole.frames == whole.size("T") and "T" in job.select:
+        fits = replace(fits, fits=tuple((frames[job.select["T"]],) for frames in fits.fits))
+    counts = {
+        "channels": (len(fits.fits), selected.size("C")),
+        "frames": (len(fits.fits[0]), selected.frames),
+    }
+    for what, (held, needed) in counts.items():
+        if held not in (1, needed):
+            raise InputError(
+                f"There are PSFs for {held} {what}, but the image has {needed}. Check the image's axes, "
+                "or use a single PSF, which serves them all."
+            )
+    notes = list(selected.notes)
+    if fits.channel_names and selected.channel_names and fits.channel_names != selected.channel_names:
+        notes.append(
+            f"The PSFs are of {', '.join(fits.channel_names)}, but the channels are "
+            f"{', '.join(selected.channel_names)}. They were matched by their order: check that it is right."
+        )
+    sized = fits.psf_spacing or any(isinstance(each, Fit) and each.spacing for _, _, each in entries(fits))
+    if sized and not selected.steps(spatial_axes(selected, job)):
+        notes.append("The image's pixel size is unknown, and was taken to be the PSF's. State the spacing.")
+    return replace(fits, notes=tuple(dict.fromkeys((*fits.notes, *notes))))
+
+
+def _is_volume(psf: Psf | None) -> bool:
+    if isinstance(psf, PsfMap):
+        psf = psf.fits[0]
+    return psf is not None and np.ndim(psf.psf if isinstance(psf, Fit) else psf) == 3

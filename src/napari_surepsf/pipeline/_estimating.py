@@ -1,0 +1,221 @@
+"""One PSF per channel, or per channel and frame, from as much of a stack as is needed."""
+
+import math
+from collections.abc import Generator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array
+from .._errors import InputError
+from .._steps import Progress
+from ..estimation import EstimateSettings, Fit, Iteration, PsfMap, estimation_steps, fit_steps, map_steps
+from ..spectrum import Measurement, measure, pool
+from ._chunks import Box, core_shape, equal_tiles, memory_budget, readable_size, spread
+from ._description import Job, channel_settings, layout_of, pieces, spatial_axes
+from ._fit_set import FitSet, describe_place
+from ._stack import Stack
+from ._tasks import Steps, Task, reading, responsive, run_tasks
+
+_MEASURING = "Measuring the spectrum"
+_BYTES_PER_PIXEL = 40
+_WHOLE_PIXELS = 4096**2  # a larger image is measured in tiles
+_TILE_PIXELS = 2048**2
+# More data no longer improves a pooled fit, whose error is then the prior's bias.
+_MOST_PIXELS = 8192**2
+_MOST_PIECES = 128
+
+
+@dataclass(frozen=True)
+class Started:
+    """The `Iteration` records that follow belong to this channel and frame (0 if time is pooled)."""
+
+    channel: int
+    frame: int
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """One channel and frame is done. `fit` is None if it held nothing to measure."""
+
+    channel: int
+    frame: int
+    fit: Fit | PsfMap | None
+
+
+Record = Progress | Iteration | Started | Fitted
+
+
+def estimate_all(stack: Stack, job: Job, client: Any) -> Generator[Record, None, FitSet]:
+    spatial = spatial_axes(stack, job)
+    box, mask = _area(stack, job, spatial)
+    every = range(stack.frames)
+    periods = [range(frame, frame + 1) for frame in every] if job.time == "per-frame" else [every]
+    channels = stack.size("C")
+    notes, failures = [*stack.notes, *_calibration_notes(stack, spatial)], []
+    fits: list[list[Fit | PsfMap | None]] = [[] for _ in range(channels)]
+    for channel, frame in np.ndindex(channels, len(periods)):
+        place = describe_place(
+            channel if channels > 1 else None, frame if len(periods) > 1 else None, stack.channel_names
+        )
+        group = _Group(
+            stack, job, spatial, channel, pieces(stack, spatial, channel, periods[frame]), box, mask
+        )
+        yield Started(channel, frame)
+        fit: Fit | PsfMap | None
+        try:
+            steps = group.fit(client) if job.map_tile is None else group.fit_map(job.map_tile)
+            fit = yield from _within(steps, place, channel * len(periods) + frame, channels * len(periods))
+        except InputError as error:
+            fit = None
+            failures.append(error)
+            notes.append(f"In {place}: no PSF was found, so it is left as it was. {error}")
+        fits[channel].append(fit)
+        yield Fitted(channel, frame, fit)
+    if len(failures) == channels * len(periods):
+        raise failures[0]
+    return FitSet(fits=tuple(map(tuple, fits)), channel_names=stack.channel_names, notes=tuple(notes))
+
+
+@dataclass(frozen=True)
+class _Group:
+    """The single images that share one PSF, and the box (with its mask) that is used of each."""
+
+    stack: Stack
+    job: Job
+    spatial: str
+    channel: int
+    places: list[dict[str, int]]
+    box: Box
+    mask: Array | None
+
+    @property
+    def layout(self) -> str:
+        return layout_of(self.stack, self.spatial)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(span.stop - span.start for span in self.box)
+
+    @property
+    def settings(self) -> EstimateSettings:
+        return channel_settings(self.stack, self.spatial, self.job, self.channel)
+
+    def fit(self, client: Any) -> Steps[Fit]:
+        room = memory_budget(self.job.memory) // _BYTES_PER_PIXEL
+        tile = self.shape
+        if math.prod(tile) > min(room, _WHOLE_PIXELS):
+            # Depth counts for more, as the blur is longest along Z and stacks are shallow.
+            most = min(room, _WHOLE_PIXELS if len(tile) == 3 else _TILE_PIXELS)
+            tile = core_shape(tile, (4, 0, 0)[-len(tile) :], most)
+        boxes = [box for box in equal_tiles(self.box, tile) if self._holds_pixels(box)]
+        if len(boxes) == len(self.places) == 1:
+            image = yield from self._load(self.places[0], boxes[0])
+            steps = estimation_steps(image, self.settings, axes=self.layout, mask=self._mask(boxes[0]))
+            return (yield from responsive(steps, _MEASURING))
+        measurement = yield from self._pool(boxes, math.prod(tile), room, client)
+        return (yield from fit_steps(measurement, self.settings))
+
+    def fit_map(self, tile: int) -> Steps[PsfMap]:
+        """A map is measured on one image: the middle one, which is likeliest to be in focus."""
+        need = math.prod(self.shape) * self.stack.size("S") * (self.stack.data.dtype.itemsize + 8)
+        if need > (budget := memory_budget(self.job.memory)):
+            raise InputError(
+                f"A PSF map of this image needs about {readable_size(need)} of memory, and there is "
+                f"{readable_size(budget)}. Measure one PSF for the whole image, or crop it."
+            )
+        image = yield from self._load(self.places[len(self.places) // 2], self.box)
+        steps = map_steps(image, self.settings, tile=tile, axes=self.layout, mask=self.mask)
+        return (yield from responsive(steps, _MEASURING))
+
+    def _pool(self, boxes: list[Box], pixels: int, room: int, client: Any) -> Steps[Measurement]:
+        """Measure an even sample of the tiles of all images; more of them if too many are blank."""
+        count, enough = len(self.places) * len(boxes), max(1, min(_MOST_PIECES, _MOST_PIXELS // pixels))
+        found: dict[int, Measurement | InputError] = {}
+        good: list[Measurement] = []
+        sample = enough
+        while len(found) < count and len(good) < enough / 2:
+            tasks = []
+            for index in sorted(set(spread(count, sample)) - set(found)):
+                place, box = self.places[index // len(boxes)], boxes[index % len(boxes)]
+                work = partial(_measure, settings=self.settings, axes=self.layout, mask=self._mask(box))
+                tasks.append(Task(partial(self._read, place, box), work, partial(found.__setitem__, index)))
+            yield from run_tasks(tasks, _MEASURING, at_once=room // pixels, client=client)
+            good = [piece for _, piece in sorted(found.items()) if isinstance(piece, Measurement)]
+            sample *= 4
+        if not good:
+            raise InputError(str(found[0]))
+        return pool(good)
+
+    def _load(self, place: dict[str, int], box: Box) -> Steps[Array]:
+        return reading(partial(self._read, place, box))
+
+    def _read(self, place: dict[str, int], box: Box) -> Array:
+        return self.stack.read({**place, **dict(zip(self.spatial, box, strict=True))}, self.layout)
+
+    def _mask(self, box: Box) -> Array | None:
+        if self.mask is None:
+            return None
+        part = [slice(a.start - b.start, a.stop - b.start) for a, b in zip(box, self.box, strict=True)]
+        return self.mask[tuple(part[-self.mask.ndim :])]
+
+    def _holds_pixels(self, box: Box) -> bool:
+        mask = self._mask(box)
+        return mask is None or bool(mask.any())
+
+
+def _measure(
+    image: Array, *, settings: EstimateSettings, axes: str, mask: Array | None
+) -> Steps[Measurement | InputError]:
+    """A blank tile or frame is no reason to give up on the others."""
+    yield Progress(_MEASURING)
+    try:
+        return measure(image, periodic=settings.periodic, axes=axes, mask=mask)
+    except InputError as error:
+        return error
+
+
+def _area(stack: Stack, job: Job, spatial: str) -> tuple[Box, Array | None]:
+    """The box that the estimate looks at, and the mask cut to it."""
+    depth, rows, columns = (stack.size(letter) for letter in "ZYX")
+    top, bottom, left, right = job.region or (0, rows, 0, columns)
+    if not (top < bottom <= rows and left < right <= columns):
+        raise InputError(
+            f"The region (rows {top} to {bottom}, columns {left} to {right}) is empty or leaves the image "
+            f"of {rows} rows and {columns} columns. Choose one inside it."
+        )
+    box = (slice(0, depth), slice(top, bottom), slice(left, right))[-len(spatial) :]
+    if job.mask is None:
+        return box, None
+    mask = np.asarray(job.mask, bool)
+    if mask.shape in ((rows, columns), (depth, rows, columns)[-len(spatial) :]):
+        mask = mask[..., top:bottom, left:right]
+    elif mask.shape != (bottom - top, right - left):
+        raise InputError(
+            f"The mask has shape {mask.shape}, but a plane has {(rows, columns)}. Give a mask of that shape."
+        )
+    if not mask.any():
+        raise InputError("The mask leaves no pixels. It must be true (not zero) where pixels may be used.")
+    return box, mask
+
+
+def _calibration_notes(stack: Stack, spatial: str) -> list[str]:
+    if stack.steps("YX") and not stack.steps(spatial):
+        return ["The distance between planes is unknown, so widths are in pixels. State the spacing."]
+    return []
+
+
+def _within(steps: Steps[Any], place: str, done: int, total: int) -> Steps[Any]:
+    """The steps of one of several estimates, with their progress as a part of the whole."""
+    try:
+        while True:
+            record = next(steps)
+            if total > 1 and isinstance(record, Progress):
+                record = Progress(f"{record.activity}: {place}", (done + (record.fraction or 0)) / total)
+            yield record
+    except StopIteration as end:
+        return end.value
+    finally:
+        steps.close()

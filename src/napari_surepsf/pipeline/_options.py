@@ -1,0 +1,68 @@
+"""A job as one flat set of options. Keywords, the command's flags and the saved fit use the same names."""
+
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError
+from ..estimation import EstimateSettings
+from ..restoration import RestoreSettings
+from ._description import Job
+from ._fit_set import as_fit_set
+
+_ESTIMATE = tuple(field.name for field in fields(EstimateSettings))
+_RESTORE = tuple(field.name for field in fields(RestoreSettings))
+_OWN = tuple(
+    field.name
+    for field in fields(Job)
+    if field.name not in ("estimate", "restore", "wavelengths", "residual")
+)
+MEASURING_ONLY = (
+    *(name for name in _ESTIMATE if name not in ("spacing", "wavelength", "na", "immersion_index")),
+    *("time", "region", "mask", "map_tile"),
+)
+
+
+def flag_for(option: str) -> str:
+    return "--" + option.replace("_", "-")
+
+
+def job_from(options: Mapping[str, Any]) -> Job:
+    options = dict(options)
+    for name in set(options) - {*_ESTIMATE, *_RESTORE, *_OWN, "psf_spacing"}:
+        raise TypeError(f"There is no option {name!r}.")
+    wavelengths = tuple(options.pop("wavelength")) if np.ndim(options.get("wavelength", 0)) else ()
+    options["select"] = {str(axis).upper(): index for axis, index in (options.get("select") or {}).items()}
+    if options.get("psf_spacing") is not None:
+        if options.get("psf") is None:
+            raise InputError("There is a PSF spacing but no PSF. Give the measured PSF, or leave it out.")
+        options["psf"] = replace(as_fit_set(options["psf"]), psf_spacing=tuple(options["psf_spacing"]))
+
+    def among(names: tuple[str, ...]) -> dict[str, Any]:
+        return {name: options[name] for name in names if name in options}
+
+    return Job(
+        estimate=EstimateSettings(**among(_ESTIMATE)),
+        restore=RestoreSettings(**among(_RESTORE)),
+        wavelengths=wavelengths,
+        **among(_OWN),
+    )
+
+
+def options_of(job: Job) -> dict[str, Any]:
+    """Every option, such that `job_from` gives the job back."""
+    owners = ((job, _OWN), (job.estimate, _ESTIMATE), (job.restore, _RESTORE))
+    options = {name: getattr(owner, name) for owner, names in owners for name in names}
+    return options | {"wavelength": job.wavelengths or job.estimate.wavelength}
+
+
+def changed_options(job: Job) -> dict[str, Any]:
+    """Those that differ from their default."""
+    defaults = options_of(Job())
+    return {
+        name: value
+        for name, value in options_of(job).items()
+        if isinstance(value, np.ndarray) or (value != defaults[name] and value != {})
+    }

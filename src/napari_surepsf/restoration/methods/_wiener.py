@@ -1,0 +1,47 @@
+"""The linear filter with the least expected error in the picture.
+
+SURE's λ suits the blurred error and is too small for the picture. Here the filter is S·H* / (S·|H|² + N),
+with the scene's power S fitted to the image.
+"""
+
+import numpy as np
+
+from ..._arrays import Array
+from .._observation import Observation
+from ..operators import Blur, invert, transform
+
+# Fine detail is scarcer than a power law has it, and too much of it costs more than too little.
+_CAUTION = 0.7
+
+
+class Inverse:
+    """The regularised inverse of a blur, for a scene with this power spectrum under unit noise."""
+
+    def __init__(self, blur: Blur, power: Array) -> None:
+        self._blur = blur
+        self._gain = power * blur.transfer.conj()
+        self.precision = 1 / (blur.recorded_power(power) + 1)
+
+    def __call__(self, image: Array) -> Array:
+        spectrum = transform(image)
+        spectrum *= self.precision
+        return invert(self.lift(spectrum), self._blur.fine)
+
+    def lift(self, weighted: Array) -> Array:
+        """The scene's spectrum from the image's times `precision`, which is used up."""
+        spectrum = self._blur.unfold(weighted)
+        spectrum *= self._gain
+        return spectrum
+
+    def noise_power(self) -> Array:
+        """The power spectrum that unit noise has in the result."""
+        power: Array = np.abs(self.lift(self.precision.astype(self._gain.dtype)) / self._blur.upsample) ** 2
+        return power
+
+
+def inverse(observation: Observation, strength: float) -> Inverse:
+    return Inverse(observation.blur, observation.scene_power * np.float32(_CAUTION * strength))
+
+
+def wiener(observation: Observation, strength: float = 1.0) -> Array:
+    return inverse(observation, strength)(observation.data)

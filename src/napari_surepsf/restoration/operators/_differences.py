@@ -1,0 +1,115 @@
+"""The gradient and Hessian that total variation penalises, on a periodic grid with unequal spacing."""
+
+import itertools
+
+import numpy as np
+
+from ..._arrays import Array
+from .._compiled import compiled
+from ._blur import frequencies
+
+RELAXATION = 1.7  # of ADMM
+_GRADIENT = 0.45  # its weight beside the Hessian's
+
+
+class Differences:
+    """D, as a list of taps: component, offset in z, y and x, and weight. A plane is a flat volume."""
+
+    def __init__(self, shape: tuple[int, ...], steps: tuple[float, ...], upsample: int) -> None:
+        self._volume = (1,) * (3 - len(shape)) + shape
+        scales = [(upsample if axis >= len(shape) - 2 else 1) / step for axis, step in enumerate(steps)]
+        units = np.eye(3, dtype=int)[-len(shape) :]
+        here = np.zeros(3, int)
+        stencils = []
+        for unit, scale in zip(units, scales, strict=True):
+            stencils.append((_GRADIENT * scale, [(unit, 1), (here, -1)]))
+            stencils.append((scale**2, [(unit, 1), (here, -2), (-unit, 1)]))
+        for (first, one), (second, other) in itertools.combinations(zip(units, scales, strict=True), 2):
+            stencils.append(
+                (2**0.5 * one * other, [(first + second, 1), (first, -1), (second, -1), (here, 1)])
+            )
+        self._components = len(stencils)
+        self._taps = np.array([(index, *at) for index, (_, taps) in enumerate(stencils) for at, _ in taps])
+        self._weights = np.array([scale * sign for scale, taps in stencils for _, sign in taps], np.float32)
+        laplacian = sum(
+            (2 * scale * np.sin(np.pi * axis)) ** 2
+            for scale, axis in zip(scales, frequencies(shape), strict=True)
+        )
+        self.power = np.asarray(laplacian * (_GRADIENT**2 + laplacian))
+
+    def zeros(self) -> Array:
+        return np.zeros((*self._volume[:2], self._components, self._volume[2]), np.float32)
+
+    def size(self, scene: Array) -> Array:
+        """|D·u| at each pixel."""
+        return _size(scene.reshape(self._volume), self._taps, self._weights).reshape(scene.shape)
+
+    def shrink(self, scene: Array, state: Array, threshold: Array, first: bool) -> Array:
+        """Advance the split's state, and return Dᵀ of the differences that it asks for."""
+        volume, threshold = scene.reshape(self._volume), threshold.reshape(self._volume)
+        relaxation = np.float32(1 if first else RELAXATION)
+        return _shrink(volume, state, threshold, relaxation, self._taps, self._weights).reshape(scene.shape)
+
+
+@compiled
+def _size(scene: Array, taps: Array, weights: Array) -> Array:
+    size = np.empty_like(scene)
+    line = np.empty((taps[-1, 0] + 1, scene.shape[2]), np.float32)
+    for z in range(scene.shape[0]):
+        for y in range(scene.shape[1]):
+            line[:] = 0
+            _differentiate(scene, z, y, taps, weights, np.float32(1), line)
+            _norm(line, size[z, y])
+    return size
+
+
+@compiled
+def _shrink(
+    scene: Array, state: Array, threshold: Array, relaxation: np.float32, taps: Array, weights: Array
+) -> Array:
+    depth, height, width = scene.shape
+    pull = np.zeros_like(scene)
+    wanted, kept = np.empty(state.shape[2:], np.float32), np.empty(width, np.float32)
+    for z in range(depth):
+        for y in range(height):
+            line = state[z, y]
+            _differentiate(scene, z, y, taps, weights, relaxation, line)
+            _norm(line, kept)
+            for x in range(width):
+                kept[x] = np.float32(1) - threshold[z, y, x] / max(kept[x], threshold[z, y, x])
+            for component in range(len(line)):
+                for x in range(width):
+                    wanted[component, x] = line[component, x] * (np.float32(2) * kept[x] - np.float32(1))
+                    line[component, x] *= np.float32(1) - np.float32(RELAXATION) * kept[x]
+            for tap in range(len(taps)):
+                target = pull[(z + taps[tap, 1]) % depth, (y + taps[tap, 2]) % height]
+                _add_rolled(target, wanted[taps[tap, 0]], -taps[tap, 3], weights[tap])
+    return pull
+
+
+@compiled
+def _differentiate(
+    scene: Array, z: int, y: int, taps: Array, weights: Array, factor: np.float32, line: Array
+) -> None:
+    for tap in range(len(taps)):
+        source = scene[(z + taps[tap, 1]) % scene.shape[0], (y + taps[tap, 2]) % scene.shape[1]]
+        _add_rolled(line[taps[tap, 0]], source, taps[tap, 3], factor * weights[tap])
+
+
+@compiled
+def _add_rolled(target: Array, source: Array, shift: int, weight: np.float32) -> None:
+    width = len(target)
+    for x in range(width - 2):
+        target[np.uint64(x + 1)] += weight * source[np.uint64(x + 1 + shift)]
+    target[0] += weight * source[shift]
+    target[width - 1] += weight * source[shift - 1]
+
+
+@compiled
+def _norm(line: Array, norm: Array) -> None:
+    norm[:] = 0
+    for component in range(len(line)):
+        for x in range(len(norm)):
+            norm[x] += line[component, x] ** 2
+    for x in range(len(norm)):
+        norm[x] = np.sqrt(norm[x])

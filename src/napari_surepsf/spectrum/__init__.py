@@ -1,0 +1,26 @@
+"""What an image shows of its signal and noise: valid pixels, taper, periodogram, detector."""
+
+from ._cells import Cells, reduce_to_cells
+from ._detector import Detector, measure_detector
+from ._measurement import Measurement, checked_mask, measure, pool
+from ._noise import find_noise
+from ._pixels import fill_gaps, find_frame, find_hot_pixels, find_saturated
+from ._rough import Band, find_band
+
+__all__ = [
+    "Band",
+    "Cells",
+    "Detector",
+    "Measurement",
+    "checked_mask",
+    "fill_gaps",
+    "find_band",
+    "find_frame",
+    "find_hot_pixels",
+    "find_noise",
+    "find_saturated",
+    "measure",
+    "measure_detector",
+    "pool",
+    "reduce_to_cells",
+]

@@ -1,0 +1,187 @@
+"""All that the estimate needs from an image, in a size that does not grow with it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft, ndimage
+
+from .._arrays import Array, as_image, luminosity
+from .._errors import InputError
+from ._detector import Detector, measure_detector
+from ._periodogram import Grid, binned_power, make_grid
+from ._pixels import fill_gaps, find_frame, find_hot_pixels, find_saturated, share_cut_off
+from ._window import LEAST_WEIGHT, Window, apply_window, hole_weights
+
+SMALLEST_SIDE = 16
+FEWEST_PLANES = 5
+_PATCH = 256
+_LEAST_NOISE = 1e-5  # of the image's variance
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measurement:
+    shape: tuple[int, ...]  # of the image as it was given
+    grid: Grid
+    power: Array  # per bin, scaled so that white noise gives its variance
+    dither: float  # added to every bin of an image with next to no noise
+    window: Window
+    detector: Detector
+    patch: Array  # a plane of the busiest part, to tell what the specimen looks like
+    saturated: float  # share of the pixels that are clipped
+    saturated_left_out: bool
+    cut_off: float  # share of the pixels that are clipped at the lowest value
+    seamed: bool  # taken as periodic although opposite borders do not meet
+
+
+def measure(
+    image: ArrayLike, *, periodic: bool = False, axes: str | None = None, mask: ArrayLike | None = None
+) -> Measurement:
+    """Set aside what is not data, fade out the borders and take the spectrum."""
+    grey = luminosity(*as_image(image, axes))
+    _require_size(grey.shape, "The image")
+    shape = grey.shape
+    grey = np.ascontiguousarray(grey, np.result_type(grey.dtype, np.float32).newbyteorder("="))
+    grey, valid = _usable_part(grey, mask)
+    data = grey if valid is None else np.where(valid, grey, np.nan)
+    detector = measure_detector(data)
+    hot = find_hot_pixels(data, detector)
+    filled = valid is not None or hot.any()
+    if filled:
+        grey = fill_gaps(grey, ~hot if valid is None else valid & ~hot)
+    lowest, highest = float(grey.min()), float(grey.max())
+    if lowest == highest:
+        raise InputError(
+            "The image is constant, so it shows no blur. Choose a layer or region with structure."
+        )
+    saturated = find_saturated(grey, lowest, highest)
+    weights, saturated_left_out = _weights(valid, saturated)
+    cut_off = share_cut_off(grey, lowest)
+    # Scaling keeps float32 exact enough whatever the image's units and offset.
+    scaled = np.subtract(grey, lowest, out=grey if filled else None)
+    scaled = np.divide(scaled, highest - lowest, out=scaled).astype(np.float32, copy=False)
+    patch = _busiest_patch(scaled)
+    seamed = periodic and _has_seam(scaled)
+    window = apply_window(scaled, weights, periodic=periodic)
+    if window.energy < SMALLEST_SIDE**2 / 8:
+        raise InputError("Too little of the image is usable. Choose a larger region with fewer gaps.")
+    grid = make_grid(grey.shape if periodic else tuple(fft.next_fast_len(side, True) for side in grey.shape))
+    power = binned_power(scaled, grid) * (highest - lowest) ** 2 / window.energy
+    # Without noise, the spectrum would end in what leaks through the taper, which is not flat.
+    dither = max(
+        0.0, _LEAST_NOISE * np.average(power, weights=grid.count) - float(np.quantile(power[..., -1], 0.5))
+    )
+    return Measurement(
+        shape=shape,
+        grid=grid,
+        power=power + dither,
+        dither=dither,
+        window=window,
+        detector=detector,
+        patch=patch,
+        saturated=0.0 if saturated is None else float(saturated.mean()),
+        saturated_left_out=saturated_left_out,
+        cut_off=cut_off,
+        seamed=seamed,
+    )
+
+
+def pool(measurements: Iterable[Measurement]) -> Measurement:
+    """One measurement from several pieces that share a PSF."""
+    pieces = list(measurements)
+    if not pieces:
+        raise InputError("No part of the image is usable. Choose a layer or region with structure.")
+    first = max(pieces, key=lambda piece: piece.window.energy)
+    energies = [piece.window.energy for piece in pieces]
+    busiest = max(pieces, key=lambda piece: float(np.sum(piece.power * piece.grid.count)))
+    return replace(
+        first,
+        power=np.average([_on_grid(piece, first.grid) for piece in pieces], axis=0, weights=energies),
+        window=replace(
+            first.window,
+            energy=sum(energies),
+            smear=tuple(np.average([piece.window.smear for piece in pieces], axis=0, weights=energies)),
+        ),
+        dither=float(np.average([piece.dither for piece in pieces], weights=energies)),
+        saturated_left_out=all(piece.saturated_left_out for piece in pieces),
+        cut_off=float(np.average([piece.cut_off for piece in pieces], weights=energies)),
+        detector=busiest.detector,
+        patch=busiest.patch,
+        saturated=float(np.average([piece.saturated for piece in pieces], weights=energies)),
+    )
+
+
+def _on_grid(piece: Measurement, grid: Grid) -> Array:
+    """A piece that lost a frame or a masked part has a grid of its own."""
+    nearest = [
+        np.argmin(abs(wanted.frequency[:, None] - own.frequency), axis=1)
+        for wanted, own in zip(grid.axes, piece.grid.axes, strict=True)
+    ]
+    return piece.power[np.ix_(*nearest)]
+
+
+def _require_size(shape: tuple[int, ...], subject: str) -> None:
+    if min(shape[-2:]) < SMALLEST_SIDE:
+        raise InputError(
+            f"{subject} is only {shape[-2]} × {shape[-1]} pixels. Use at least {SMALLEST_SIDE} per side, and "
+            "better 128 or more."
+        )
+    if len(shape) == 3 and shape[0] < FEWEST_PLANES:
+        raise InputError(
+            f"{subject} has only {shape[0]} planes. Use at least {FEWEST_PLANES} for a 3D PSF, or estimate "
+            "from a single plane."
+        )
+
+
+def checked_mask(mask: ArrayLike, shape: tuple[int, ...]) -> Array:
+    chosen = np.asarray(mask)
+    if chosen.shape not in (shape, shape[-2:]):
+        raise InputError(f"The mask has shape {chosen.shape}. Give it the image's shape {shape}.")
+    return chosen.astype(bool)
+
+
+def _usable_part(grey: Array, mask: ArrayLike | None) -> tuple[Array, Array | None]:
+    """The box around the pixels that are data, and which those are; None if all."""
+    valid = np.isfinite(grey)
+    if not valid.any():
+        raise InputError("Every pixel is NaN or infinite. Choose a layer that holds data.")
+    if mask is not None:
+        valid &= checked_mask(mask, grey.shape)
+    valid &= ~find_frame(grey)
+    if valid.all():
+        return grey, None
+    if not valid.any():
+        raise InputError("The mask leaves no usable pixel. Make it True where the image may be used.")
+    (box,) = ndimage.find_objects(valid.view(np.uint8))
+    _require_size(valid[box].shape, "The usable part of the image")
+    return grey[box], None if valid[box].all() else valid[box]
+
+
+def _weights(valid: Array | None, saturated: Array | None) -> tuple[Array | None, bool]:
+    """Weights that leave out holes too large to fill, and whether they leave out all that is clipped."""
+    holes = None
+    if valid is not None:
+        holes = ndimage.minimum_filter(~valid, (1, 2, 2)[-valid.ndim :])
+    if saturated is not None:
+        weights = hole_weights(saturated if holes is None else holes | saturated)
+        if np.mean(weights**2) >= LEAST_WEIGHT * (1 if valid is None else valid.mean()):
+            return weights, True
+    return (hole_weights(holes) if holes is not None and holes.any() else None), saturated is None
+
+
+def _has_seam(image: Array) -> bool:
+    for axis in range(image.ndim):
+        first, second, last_but_one, last = np.moveaxis(image, axis, 0)[[0, 1, -2, -1]]
+        if np.mean((first - last) ** 2) > 1.5 * np.mean((first - second) ** 2 + (last - last_but_one) ** 2):
+            return True
+    return False
+
+
+def _busiest_patch(image: Array) -> Array:
+    plane = image if image.ndim == 2 else image.max(axis=0)
+    starts = [
+        np.linspace(0, max(side - _PATCH, 0), min(-(-side // _PATCH), 6)).astype(int) for side in plane.shape
+    ]
+    patches = [plane[y : y + _PATCH, x : x + _PATCH] for y in starts[0] for x in starts[1]]
+    return max(patches, key=lambda patch: float(patch[::4, ::4].std())).copy()

@@ -1,1 +1,0 @@
-"""Private. Axes, channels and time, files, chunks."""

@@ -1,1 +1,0 @@
-"""Private. Many files into one folder: names, resuming and the summary."""

@@ -1,1 +1,0 @@
-"""Private. Image files: one reader per format, and the writers."""

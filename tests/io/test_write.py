@@ -1,0 +1,76 @@
+import numpy as np
+import pytest
+import tifffile
+from numpy.testing import assert_array_equal
+
+from napari_surepsf import FitSet, InputError, PsfMap
+from napari_surepsf.io import _write
+from napari_surepsf.io._read import read_psf, read_scenes
+from napari_surepsf.io._write import write_psf, write_tiff, write_zarr
+from napari_surepsf.pipeline._stack import Stack
+
+
+@pytest.fixture
+def stack(pixels):
+    return Stack(
+        data=pixels(5, 2, 3, 20, 30).astype(np.float32),
+        axes="ZCTYX",
+        spacing={"Z": 0.3, "Y": 0.2, "X": 0.1},
+        time_step=1.5,
+        channel_names=('<α & "β">', "&amp;"),
+        wavelengths=(0.52, None),
+    )
+
+
+def test_tiff_keeps_everything(stack, tmp_path):
+    write_tiff(tmp_path / "a.ome.tif", stack)
+    (back,) = read_scenes(tmp_path / "a.ome.tif")
+    assert_array_equal(back.data, stack.data)
+    for name in ("axes", "spacing", "time_step", "channel_names", "wavelengths"):
+        assert getattr(back, name) == getattr(stack, name)
+    with tifffile.TiffFile(tmp_path / "a.ome.tif") as tiff:
+        assert tiff.pages[0].get_resolution("micrometer") == pytest.approx((10, 5))
+
+
+def test_zarr_keeps_everything_in_its_own_order(stack, tmp_path):
+    write_zarr(tmp_path / "a.ome.zarr", stack)
+    (back,) = read_scenes(tmp_path / "a.ome.zarr")
+    assert back.axes == "TCZYX"
+    assert_array_equal(back.data, stack.data.transpose(2, 1, 0, 3, 4))
+    assert (back.spacing, back.time_step, back.channel_names) == (stack.spacing, 1.5, stack.channel_names)
+
+
+@pytest.mark.parametrize("colours", [3, 4])
+def test_large_colour_planes_are_written_in_tiles(pixels, tmp_path, monkeypatch, colours):
+    for name, value in {"_UNTILED_PIXELS": 0, "_TILE": 16, "_STRETCH": 32}.items():
+        monkeypatch.setattr(_write, name, value)
+    stack = Stack(data=pixels(colours, 2, 37, 70).astype(np.float32), axes="STYX")
+    write_tiff(tmp_path / "a.ome.tif", stack)
+    assert_array_equal(read_scenes(tmp_path / "a.ome.tif")[0].data, stack.data.transpose(1, 2, 3, 0))
+    write_zarr(tmp_path / "a.zarr", stack)
+    (back,) = read_scenes(tmp_path / "a.zarr")
+    assert_array_equal(back.data, stack.data.transpose(1, 0, 2, 3))
+    assert back.channel_names[:3] == ("red", "green", "blue")
+
+
+def test_further_axes_are_folded_into_time(pixels, tmp_path):
+    data = pixels(2, 3, 20, 30)
+    write_tiff(tmp_path / "a.ome.tif", Stack(data=data, axes="PTYX"))
+    assert_array_equal(read_scenes(tmp_path / "a.ome.tif")[0].data, data.reshape(6, 20, 30))
+
+
+def test_written_psfs_are_calibrated_centred_and_can_be_applied(fit, tmp_path):
+    write_psf(tmp_path / "a.ome.tif", FitSet(fits=((fit,), (np.ones((1, 1)),), (None,))))
+    back = read_psf(tmp_path / "a.ome.tif")
+    (first,), (point,), (blank,) = back.fits
+    np.testing.assert_allclose(first, fit.psf, atol=1e-7)
+    assert (point.argmax(), blank, back.psf_spacing) == (point.size // 2, None, (0.1, 0.1))
+
+
+def test_a_map_is_a_picture_of_its_tiles_and_no_psf(fit, tmp_path):
+    centers = tuple((y, x) for y in (10.0, 30.0) for x in (10.0, 30.0, 50.0))
+    psf_map = PsfMap(centers=centers, fits=(fit,) * 6, borrowed=(False,) * 6, shape=(40, 60), tile=20)
+    write_psf(tmp_path / "a.ome.tif", psf_map)
+    np.testing.assert_allclose(tifffile.imread(tmp_path / "a.ome.tif"), np.tile(fit.psf, (2, 3)), atol=1e-7)
+    with pytest.raises(InputError, match="several PSFs"):
+        read_psf(tmp_path / "a.ome.tif")

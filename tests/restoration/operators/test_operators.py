@@ -1,0 +1,163 @@
+"""The building blocks, against dense matrices and direct sums."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import fft, linalg, ndimage
+
+import scenes
+from napari_surepsf._steps import drain
+from napari_surepsf.restoration.methods import _blocks
+from napari_surepsf.restoration.methods._bm3d import _coefficient_covariance
+from napari_surepsf.restoration.methods._wiener import Inverse
+from napari_surepsf.restoration.operators._blur import Blur, apply_filter, frequencies
+from napari_surepsf.restoration.operators._borders import _levinson, complete, pad
+from napari_surepsf.restoration.operators._differences import Differences
+from napari_surepsf.restoration.operators._separable import separate
+
+
+def noise(shape, seed=0):
+    return np.random.default_rng(seed).normal(size=shape).astype(np.float32)
+
+
+def lopsided(ndim):
+    kernel = np.random.default_rng(3).uniform(size=(3, 5, 3)[:ndim])
+    return kernel / kernel.sum()
+
+
+def matrix(operator, shape):
+    units = np.eye(np.prod(shape), dtype=np.float32)
+    return np.array([operator(unit.reshape(shape)).ravel() for unit in units], float).T
+
+
+shapes = st.lists(st.integers(3, 9), min_size=2, max_size=3).map(tuple)
+
+
+@settings(derandomize=True, deadline=None, max_examples=20, database=None)
+@given(shapes)
+def test_blur_is_convolution(shape):
+    scene, kernel = noise(shape), lopsided(len(shape))
+    expected = ndimage.convolve(scene, kernel, mode="wrap")
+    np.testing.assert_allclose(Blur(kernel, shape).record(scene), expected, atol=1e-5)
+
+
+@settings(derandomize=True, deadline=None, max_examples=30, database=None)
+@given(shapes, st.sampled_from([1, 2]))
+def test_spread_is_the_adjoint_of_record(shape, upsample):
+    blur = Blur(lopsided(len(shape)), shape, upsample)
+    scene, image = noise(blur.fine), noise(shape, 1)
+    assert np.mean(blur.record(scene) * image) == pytest.approx(np.mean(scene * blur.spread(image)), abs=1e-6)
+
+
+@pytest.mark.parametrize("shape", [(3, 4), (30, 41), (731, 730), (4, 9, 11), (21, 160, 161)])
+def test_separable_passes_match_the_transforms(shape):
+    kernel = scenes.gaussian_kernel(2, 1.4, 20)
+    kernel = ndimage.convolve(kernel, [[0.2, 0.8, 0]], mode="wrap")
+    if len(shape) == 3:
+        kernel = np.multiply.outer([0.1, 0.6, 0.3], kernel)
+    scene, passes, blur = noise(shape), separate(kernel), Blur(kernel, shape)
+    found = np.full_like(scene, np.nan)
+    for name in ("record", "spread"):
+        getattr(passes, name)(scene, found)
+        np.testing.assert_allclose(found, getattr(blur, name)(scene), atol=3e-3)
+
+
+def test_a_kernel_that_does_not_separate_is_left_to_the_transforms():
+    assert separate(np.eye(21) / 21) is None
+    assert separate(lopsided(3)) is None
+
+
+def test_the_upsampled_model_is_optics_then_binning():
+    scene = noise((64, 60))
+    expected = ndimage.gaussian_filter(scene, 3, mode="wrap").reshape(32, 2, 30, 2).mean(axis=(1, 3))
+    sigma = np.sqrt(3**2 / 4 + 1 / 12)
+    recorded = Blur(scenes.gaussian_kernel(sigma, sigma), (32, 30), 2).record(scene)
+    np.testing.assert_allclose(recorded, expected, atol=0.01 * expected.std())
+
+
+@pytest.mark.parametrize("upsample", [1, 2])
+def test_the_inverse_matches_the_dense_estimate_and_knows_its_noise(upsample):
+    blur = Blur(lopsided(2), (6, 7), upsample)
+    power = 1 / (0.05 + sum(axis**2 for axis in frequencies(blur.fine, upsample)))
+    forward = matrix(blur.record, blur.fine)
+    prior = upsample**2 * matrix(lambda scene: apply_filter(scene, power), blur.fine)
+    expected = prior @ forward.T @ np.linalg.inv(forward @ prior @ forward.T + np.eye(42))
+    inverse = Inverse(blur, power)
+    np.testing.assert_allclose(matrix(inverse, blur.shape), expected, atol=1e-4)
+    variance = fft.irfft2(inverse.noise_power(), blur.fine)[0, 0]
+    assert variance == pytest.approx(np.mean(np.sum(expected**2, axis=1)), rel=1e-3)
+
+
+def test_levinson_solves_hermitian_toeplitz_systems():
+    columns = fft.ifft(np.random.default_rng(0).uniform(0.1, 1, (3, 32)))[:, :9].astype(np.complex64)
+    sides = noise((3, 9)) + 1j * noise((3, 9), 1)
+    expected = [np.linalg.solve(linalg.toeplitz(c), side) for c, side in zip(columns, sides, strict=True)]
+    _levinson(columns, sides)
+    np.testing.assert_allclose(sides, expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("gap", [None, np.s_[8:10, 9:11], np.s_[:3, 4:9]])
+def test_completing_the_image_equals_leaving_the_unknown_pixels_out(gap):
+    frame, shape = (20, 19), (30, 30)
+    blur = Blur(scenes.gaussian_kernel(1.4, 0.9, 30), shape)
+    power = 2 / (1e-3 + sum(axis**2 for axis in frequencies(shape)))
+    image = (blur.record(apply_filter(noise(shape), np.sqrt(power))) + noise(shape, 1))[:20, :19]
+    gaps, known = np.zeros(frame, bool), np.zeros(shape, bool)
+    if gap:
+        gaps[gap] = True
+    known[:20, :19] = ~gaps
+    forward = matrix(blur.record, shape)[known.ravel()]
+    prior = matrix(lambda scene: apply_filter(scene, power), shape)
+    weights = np.linalg.solve(forward @ prior @ forward.T + np.eye(known.sum()), image[~gaps])
+    expected = (prior @ forward.T @ weights).reshape(shape)
+
+    inverse, padded = Inverse(blur, power), pad(np.where(gaps, 0, image), shape)
+    before = np.std((inverse(padded) - expected)[known])
+    drain(complete(padded, frame, gaps if gap else None, inverse.precision))
+    assert np.std((inverse(padded) - expected)[known]) < 0.15 * before
+
+
+@pytest.mark.parametrize(("shape", "steps"), [((7, 8), (1, 1)), ((5, 6, 7), (2.5, 1, 1))])
+def test_the_differences_have_the_spectrum_that_the_solver_assumes(shape, steps):
+    differences, scene = Differences(shape, steps, 1), noise(shape)
+    expected = apply_filter(scene, differences.power)
+    tiny = np.full(shape, 1e-9, np.float32)
+    np.testing.assert_allclose(
+        differences.shrink(scene, differences.zeros(), tiny, True), expected, atol=1e-3
+    )
+    assert np.sum(differences.size(scene) ** 2) == pytest.approx(np.sum(scene * expected), rel=1e-4)
+
+
+def test_blocks_are_cosine_transformed_and_put_back():
+    image, basis = noise((12, 15)), _blocks.spread_basis(_blocks.COSINES)
+    spectra = _blocks.analyse(image, *basis)
+    np.testing.assert_allclose(spectra[2, 5], fft.dctn(image[2:10, 5:13], norm="ortho").ravel(), atol=1e-5)
+    cover = np.outer(np.convolve(np.ones(5), np.ones(8)), np.convolve(np.ones(8), np.ones(8)))
+    np.testing.assert_allclose(_blocks.synthesise(spectra, *basis), cover * image, atol=1e-3)
+
+
+def test_matching_finds_the_nearest_blocks():
+    image = noise((18, 22))
+    places = _blocks.match(image, 4, 5, 4, np.zeros((11, 11), np.float32))
+    windows = np.lib.stride_tricks.sliding_window_view(image, (8, 8))
+    distances = np.sum((windows[:, 4:] - windows[5, 9]) ** 2, axis=(2, 3))
+    expected = np.transpose(np.unravel_index(np.argsort(distances, axis=None)[:4], distances.shape))
+    np.testing.assert_array_equal(places[1], expected + np.array([0, 4]))
+
+
+def test_a_groups_noise_allows_for_overlapping_blocks():
+    gain = Blur(scenes.gaussian_kernel(0.7, 0.5, 30), (64, 64)).transfer
+    table = _coefficient_covariance(fft.irfft2(gain**2))
+    members = np.array([(0, 0), (1, 0), (2, 5), (9, 3)], np.int32)
+    predicted, group = np.empty((4, 64), np.float32), np.empty((4, 64), np.float32)
+    _blocks._group_noise(members, table, predicted, np.empty(64, np.float32))
+    basis, samples = _blocks.spread_basis(_blocks.COSINES), []
+    for seed in range(1500):
+        _blocks._gather(
+            _blocks.analyse(apply_filter(noise((64, 64), seed), gain)[:17, :13].copy(), *basis),
+            members,
+            group,
+        )
+        samples.append(group.copy())
+    np.testing.assert_allclose(np.var(samples, axis=0), predicted, rtol=0.2)
