@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Array, as_image
-from .._steps import Progress
+from .._steps import Progress, abreast, portion, relay
 from .._threads import CORES
 from ._channels import channels, screen
 from ._compiled import announce
@@ -15,7 +15,6 @@ from ._intensity import keep_intensity
 from ._observation import Observation, observe
 from ._optics import Patch
 from ._plan import Plan
-from ._relay import abreast, portion, relay
 from .methods import ITERATIONS, bm3d, richardson_lucy, total_variation, wiener
 from .operators import enlarge, refine
 

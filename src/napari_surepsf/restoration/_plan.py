@@ -9,13 +9,12 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array, as_image
 from .._errors import InputError
-from .._steps import Progress
+from .._steps import Progress, relay
 from ..estimation import Fit, PsfMap
 from ..spectrum import Detector
 from ._channels import Screened, Sensor, channels, screen
 from ._compiled import announce
 from ._optics import Optics, Psf, as_optics, tempered
-from ._relay import relay
 from ._settings import ITERATIVE, PLANES_ONLY, RestoreSettings
 from ._statistics import Statistics, measure_statistics
 from ._trial import CONTESTANTS, busiest_piece, trial_steps

@@ -12,9 +12,9 @@ import numpy as np
 from scipy import ndimage
 
 from .._arrays import Array
+from .._steps import abreast
 from ._channels import Screened
 from ._observation import Observation, observe
-from ._relay import abreast
 from ._statistics import Statistics
 from .methods import ITERATIONS, RichardsonLucy, bm3d, inverse, total_variation, wiener
 
