@@ -9,9 +9,8 @@ import numpy as np
 
 from .._arrays import Array
 from .._errors import InputError
-from ..estimation import BOUNDARIES, SOLVERS, SPECIMENS, SYMMETRIES
+from ..estimation import BOUNDARIES, MODALITIES, MODEL_CHOICES, SOLVERS, SPECIMENS, SYMMETRIES
 from ..io import read_fit_file, read_psf, read_scenes
-from ..models import MODELS
 from ..pipeline import MEASURING_ONLY, MODES, TIMES, Job, flag_for, job_from, options_of
 from ..restoration import METHODS
 
@@ -57,11 +56,14 @@ _FLAGS: dict[str, list[tuple[str, Collection[str] | tuple[str, Callable[[str], A
         ("wavelength", ("UM[,UM...]", _WAVELENGTHS), "emission in µm, for all channels or for each"),
         ("na", ("NA", float), "the objective's numerical aperture"),
         ("immersion_index", ("N", float), "the immersion's refractive index"),
+        ("modality", MODALITIES, "the kind of microscope"),
+        ("excitation", ("UM", float), "the excitation wavelength in µm"),
+        ("pinhole", ("AU", float), "the pinhole's diameter in Airy units"),
         ("mode", MODES, "one 2D PSF for all planes, or a 3D PSF"),
         ("select", ("AXIS=INDEX,...", _pairs(int)), "only this channel, frame or plane, counted from 0"),
     ],
     "the PSF": [
-        ("model", MODELS, "the family of PSFs to fit"),
+        ("model", MODEL_CHOICES, "the family of PSFs to fit"),
         ("specimen", SPECIMENS, "what the specimen looks like"),
         ("symmetry", SYMMETRIES, "how far the PSF may depart from round"),
         ("noise", ("SIGMA|FILE", _NOISE), "the noise's standard deviation, or its power spectrum"),

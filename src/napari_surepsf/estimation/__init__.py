@@ -1,7 +1,7 @@
 """From a measured spectrum to a PSF, its interval and the reasons to doubt it."""
 
 from ._estimate import estimate_psf, estimation_steps, fit_steps
-from ._fit import Fit, Iteration, PsfMap
+from ._fit import Fit, Iteration, PsfMap, SearchStep
 from ._inspection import (
     Landscape,
     Profile,
@@ -14,12 +14,23 @@ from ._inspection import (
     with_params,
 )
 from ._map import DEFAULT_TILE, estimate_psf_map, map_steps
-from ._settings import BOUNDARIES, SOLVERS, SPECIMENS, SYMMETRIES, EstimateSettings, build_model
+from ._settings import (
+    BOUNDARIES,
+    MODALITIES,
+    MODEL_CHOICES,
+    SOLVERS,
+    SPECIMENS,
+    SYMMETRIES,
+    EstimateSettings,
+    build_model,
+)
 from .diagnostics import diffraction_limit
 
 __all__ = [
     "BOUNDARIES",
     "DEFAULT_TILE",
+    "MODALITIES",
+    "MODEL_CHOICES",
     "SOLVERS",
     "SPECIMENS",
     "SYMMETRIES",
@@ -30,6 +41,7 @@ __all__ = [
     "Profile",
     "PsfMap",
     "Residual",
+    "SearchStep",
     "build_model",
     "comparable_sure",
     "diffraction_limit",

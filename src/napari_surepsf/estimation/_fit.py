@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._arrays import Array
+from .._steps import Progress
 from ._settings import EstimateSettings
 
 if TYPE_CHECKING:
@@ -39,6 +40,20 @@ class Iteration:
         object.__setattr__(self, "params", FrozenValues(self.params))
 
 
+@dataclass(frozen=True, kw_only=True)
+class SearchStep(Progress):
+    """One PSF that the search tried. `fwhm` is in the fit's units; `sure` is known in the last stage only.
+
+    `stage` is "guess", "likelihood" or "sure". The model may change from step to step while "auto" compares.
+    """
+
+    stage: str
+    model: str
+    params: Mapping[str, float]
+    fwhm: tuple[float, ...]
+    sure: float | None = None
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Fit:
     """A PSF measured from an image. Made by `estimate_psf` and `load_fit`, not by hand.
@@ -65,7 +80,9 @@ class Fit:
     converged, history
         Whether the solver came to rest, and one record per iteration.
     warnings
-        Plain sentences; empty when the fit can be trusted.
+        Reasons to distrust this result, gravest first; empty when it can be trusted.
+    notes
+        What is worth knowing but no reason for distrust, such as why "auto" chose this model.
     """
 
     model: str
@@ -85,6 +102,7 @@ class Fit:
     converged: bool
     history: tuple[Iteration, ...] = field(repr=False)
     warnings: tuple[str, ...]
+    notes: tuple[str, ...] = ()
     _settings: EstimateSettings = field(repr=False)
     # The spectrum behind the fit, for inspection. It is not saved, so a loaded fit has none.
     _problem: "Problem | None" = field(default=None, repr=False)

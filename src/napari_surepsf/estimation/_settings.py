@@ -10,6 +10,8 @@ from .._arrays import Array
 from .._errors import InputError, require_choice, require_count, require_positive
 from ..models import DEFAULT_MODEL, MODELS, Acquisition, Model
 
+MODEL_CHOICES = ("auto", *MODELS)
+MODALITIES = ("widefield", "confocal", "spinning-disk", "two-photon", "light-sheet")
 SPECIMENS = ("auto", "points", "filaments", "continuous")
 SOLVERS = ("auto", "fixed-point", "newton")
 BOUNDARIES = ("auto", "periodic")
@@ -28,6 +30,9 @@ class EstimateSettings:
     wavelength: float | None = None
     immersion_index: float | None = None
     na: float | None = None
+    modality: str | None = None
+    excitation: float | None = None
+    pinhole: float | None = None
     solver: str = "auto"
     boundary: str = "auto"
     order: str | float | None = None
@@ -42,7 +47,7 @@ class EstimateSettings:
     max_iterations: int = 500
 
     def __post_init__(self) -> None:
-        require_choice("PSF model", self.model, MODELS)
+        require_choice("PSF model", self.model, MODEL_CHOICES)
         require_choice("specimen", self.specimen, SPECIMENS)
         require_choice("solver", self.solver, SOLVERS)
         require_choice("boundary", self.boundary, BOUNDARIES)
@@ -94,11 +99,16 @@ class EstimateSettings:
             ("wavelength", self.wavelength),
             ("immersion index", self.immersion_index),
             ("NA", self.na),
+            ("excitation wavelength", self.excitation),
+            ("pinhole", self.pinhole),
         ):
             if value is not None:
                 require_positive(name, value)
-        if self.wavelength is not None and self.wavelength > 20:
-            raise InputError(f"The wavelength is {self.wavelength:g} µm. Give it in µm: 520 nm is 0.52.")
+        for name, length in (("wavelength", self.wavelength), ("excitation wavelength", self.excitation)):
+            if length is not None and length > 20:
+                raise InputError(f"The {name} is {length:g} µm. Give it in µm: 520 nm is 0.52.")
+        if self.modality is not None:
+            require_choice("modality", self.modality, MODALITIES)
         if self.na is not None and self.na > (self.immersion_index or 2):
             raise InputError(
                 f"An NA of {self.na:g} is more than the immersion's refractive index allows. Check both."
@@ -112,7 +122,7 @@ class EstimateSettings:
 
 def build_model(settings: EstimateSettings, ndim: int, depth: int | None = None) -> Model:
     """The chosen model, set up for a plane or for a volume of so many planes."""
-    family = MODELS[settings.model]
+    family = MODELS[DEFAULT_MODEL if settings.model == "auto" else settings.model]
     if ndim not in family.dimensions:
         others = ", ".join(name for name, model in MODELS.items() if ndim in model.dimensions)
         kind = "a single plane" if ndim == 2 else "a volume"

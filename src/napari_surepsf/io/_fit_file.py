@@ -156,7 +156,7 @@ def _fit(stored: dict[str, Any]) -> Fit:
         sure=float(stored["sure"]),
         _settings=EstimateSettings(**{n: value for n, value in stored["settings"].items() if n in known}),
     )
-    if fit.model != fit._settings.model or not np.isfinite(list(fit.params.values())).all():
+    if fit._settings.model not in (fit.model, "auto") or not np.isfinite(list(fit.params.values())).all():
         raise ValueError("its model or a parameter has been changed")
     if {len(fit.fwhm), len(fit.fwhm_interval), len(fit.spacing or fit.fwhm)} != {fit.psf.ndim}:
         raise ValueError("its widths or its spacing do not match its PSF")

@@ -70,7 +70,7 @@ def calibrated(stack: Stack, job: Job) -> Stack:
         channels = stack.size("C")
         stack = replace(stack, axes=job.axes, notes=())
         if stack.size("C") != channels:
-            stack = replace(stack, channel_names=(), wavelengths=())
+            stack = replace(stack, channel_names=(), wavelengths=(), excitations=(), colours=())
     if job.wavelengths and len(job.wavelengths) != stack.size("C"):
         raise InputError(
             f"There are {len(job.wavelengths)} wavelengths for {stack.size('C')} channels. "
@@ -88,6 +88,9 @@ def calibrated(stack: Stack, job: Job) -> Stack:
         stack,
         spacing=spacing,
         wavelengths=job.wavelengths or for_all or stack.wavelengths,
+        excitations=(given.excitation,) * stack.size("C") if given.excitation else stack.excitations,
+        modality=given.modality or stack.modality,
+        pinhole=given.pinhole or stack.pinhole,
         na=given.na or stack.na,
         immersion_index=given.immersion_index or stack.immersion_index,
     )
@@ -103,7 +106,7 @@ def spatial_axes(stack: Stack, job: Job) -> str:
     if job.psf is not None:
         volume = depth > 1 and any(_is_volume(psf) for _, _, psf in entries(as_fit_set(job.psf)))
     else:
-        dimensions = MODELS[job.estimate.model].dimensions
+        dimensions = (2, 3) if job.estimate.model == "auto" else MODELS[job.estimate.model].dimensions
         planar = job.map_tile is not None or job.restore.method == "bm3d" or 3 not in dimensions
         volume = not planar and depth >= (_LEAST_DEPTH if 2 in dimensions else 2)
     return "ZYX" if volume else "YX"
@@ -115,6 +118,9 @@ def channel_settings(stack: Stack, spatial: str, job: Job, channel: int) -> Esti
         job.estimate,
         spacing=stack.steps(spatial),
         wavelength=dict(enumerate(stack.wavelengths)).get(channel),
+        excitation=dict(enumerate(stack.excitations)).get(channel),
+        modality=stack.modality,
+        pinhole=stack.pinhole,
         na=stack.na,
         immersion_index=stack.immersion_index,
     )

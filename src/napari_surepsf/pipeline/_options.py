@@ -19,8 +19,9 @@ _OWN = tuple(
     for field in fields(Job)
     if field.name not in ("estimate", "restore", "wavelengths", "residual")
 )
+_OPTICS = ("spacing", "wavelength", "na", "immersion_index", "modality", "excitation", "pinhole")
 MEASURING_ONLY = (
-    *(name for name in _ESTIMATE if name not in ("spacing", "wavelength", "na", "immersion_index")),
+    *(name for name in _ESTIMATE if name not in _OPTICS),
     *("time", "region", "mask", "map_tile"),
 )
 

@@ -40,6 +40,7 @@ class Choice:
     method: str
     strength: float
     iterations: int | None
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

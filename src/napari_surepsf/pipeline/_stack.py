@@ -21,7 +21,8 @@ class Stack:
     """`data` is anything with a shape and a dtype that can be sliced: NumPy, Dask, Zarr.
 
     `spacing` holds µm per pixel for those of "Z", "Y" and "X" that are known, `wavelengths` the emission
-    in µm per channel, `time_step` seconds. `notes` tell the user what had to be assumed.
+    in µm per channel, as `excitations` is, `colours` "#rrggbb" per channel, `pinhole` Airy units and
+    `time_step` seconds. `notes` tell the user what had to be assumed.
     """
 
     data: Any = field(repr=False)
@@ -30,6 +31,10 @@ class Stack:
     time_step: float | None = None
     channel_names: tuple[str, ...] = ()
     wavelengths: tuple[float | None, ...] = ()
+    excitations: tuple[float | None, ...] = ()
+    colours: tuple[str | None, ...] = ()
+    modality: str | None = None
+    pinhole: float | None = None
     na: float | None = None
     immersion_index: float | None = None
     name: str = ""
@@ -92,6 +97,8 @@ class Stack:
             data=_sliceable(self.data)[self._index(where)[0]],
             channel_names=self.channel_names[channels],
             wavelengths=self.wavelengths[channels],
+            excitations=self.excitations[channels],
+            colours=self.colours[channels],
         )
 
     def _index(self, where: Where) -> tuple[tuple[int | slice, ...], list[str]]:

@@ -30,6 +30,8 @@ class Restoration:
         How many were run; None for a method that does not iterate.
     strength, upsample
         As they were given.
+    warnings
+        Marks of a wrong PSF that the result shows; empty if there are none.
     """
 
     image: Array = field(repr=False)
@@ -37,6 +39,7 @@ class Restoration:
     iterations: int | None
     strength: float
     upsample: int
+    warnings: tuple[str, ...] = ()
     _plan: Plan = field(repr=False)
 
 
