@@ -11,6 +11,7 @@ from .._steps import Progress, abreast, portion, relay
 from .._threads import CORES
 from ._channels import channels, screen
 from ._compiled import announce
+from ._haze import remove_haze
 from ._intensity import keep_intensity
 from ._observation import Observation, observe
 from ._optics import Patch
@@ -60,6 +61,8 @@ def _restore_grey(
         )
         for patch, scene in zip(batch, scenes, strict=True):
             patch.add(scene, target, plan.scale)
+    if plan.haze:
+        remove_haze(target, plan.optics.mean_kernel, plan.haze, statistics.floor, plan.upsample)
     target *= np.float32(statistics.sigma)
     target += np.float32(statistics.level)
     if screened.kept.any():

@@ -52,6 +52,7 @@ def deconvolve(
     iterations: int | None = ...,
     strength: float = ...,
     upsample: int = ...,
+    haze: float | str = ...,
     axes: str | None = ...,
     spacing: Sequence[float] | None = ...,
     psf_spacing: Sequence[float] | None = ...,
@@ -68,6 +69,7 @@ def deconvolve(
     iterations: int | None = ...,
     strength: float = ...,
     upsample: int = ...,
+    haze: float | str = ...,
     axes: str | None = ...,
     spacing: Sequence[float] | None = ...,
     psf_spacing: Sequence[float] | None = ...,
@@ -83,6 +85,7 @@ def deconvolve(
     iterations: int | None = RestoreSettings.iterations,
     strength: float = RestoreSettings.strength,
     upsample: int = RestoreSettings.upsample,
+    haze: float | str = RestoreSettings.haze,
     axes: str | None = None,
     spacing: Sequence[float] | None = None,
     psf_spacing: Sequence[float] | None = None,
@@ -108,6 +111,9 @@ def deconvolve(
         A factor on the automatic choice: above 1 is sharper and noisier, below 1 smoother.
     upsample
         2 solves for twice the pixels along y and x, covering the same area at the same mean intensity.
+    haze
+        For one plane of a thick specimen: the share of the out-of-focus light to remove, from 0 to 1, or
+        "auto". This takes light away, so intensities no longer compare with the input's.
     axes
         Overrides the guess, e.g. "ZYX" for a volume that is 3 pixels wide.
     spacing, psf_spacing
@@ -132,7 +138,9 @@ def deconvolve(
     >>> bool(deconvolve(image, blurred).max() > 2 * image.max())
     True
     """
-    settings = RestoreSettings(method=method, iterations=iterations, strength=strength, upsample=upsample)
+    settings = RestoreSettings(
+        method=method, iterations=iterations, strength=strength, upsample=upsample, haze=haze
+    )
     steps = restoration_steps(image, psf, settings, axes=axes, spacing=spacing, psf_spacing=psf_spacing)
     restoration = drain(steps)
     return restoration if details else restoration.image

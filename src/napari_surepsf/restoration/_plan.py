@@ -31,7 +31,7 @@ class Plan:
 
     Attributes
     ----------
-    method, iterations, strength, upsample
+    method, iterations, strength, upsample, haze
         As in the settings, but decided. `iterations` is None for a method that does not iterate.
     layout
         The axes of the image that it was made from, and of those that it can restore.
@@ -45,6 +45,7 @@ class Plan:
     iterations: int | None
     strength: float
     upsample: int
+    haze: float | str
     layout: str
     halo: tuple[int, ...]
     bytes_per_pixel: int
@@ -80,6 +81,10 @@ def plan_steps(
             f"The method {settings.method!r} restores planes, not volumes. Choose 'tv' or 'richardson-lucy'."
         )
     kernel = optics.mean_kernel
+    if settings.haze and ndim == 3 and len(kernel) > 1:
+        raise InputError(
+            "Haze is removed from planes; in a volume the 3D PSF does that. Set haze to 0, or restore planes."
+        )
     yield Progress("Measuring the noise")
     greys = [screen(channel, kernel) for channel in channels(array, layout)]
     statistics = []
@@ -93,6 +98,7 @@ def plan_steps(
         iterations=iterations,
         strength=float(settings.strength),
         upsample=int(settings.upsample),
+        haze=settings.haze,
         layout=layout,
         halo=_halo(method, kernel),
         bytes_per_pixel=bytes_per_pixel(replace(settings, method=method), ndim),

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from numbers import Real
 
 from .._errors import InputError, require_choice, require_count, require_positive
 
@@ -26,6 +27,7 @@ class RestoreSettings:
     iterations: int | None = None
     strength: float = 1.0
     upsample: int = 1
+    haze: float | str = 0.0
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, METHODS)
@@ -40,3 +42,6 @@ class RestoreSettings:
             )
         if self.upsample not in UPSAMPLING:
             raise InputError(f"The upsampling factor is {self.upsample!r}. Give 1 or 2.")
+        share = isinstance(self.haze, Real) and not isinstance(self.haze, bool) and 0 <= float(self.haze) <= 1
+        if not (share or (isinstance(self.haze, str) and self.haze == "auto")):
+            raise InputError(f"The haze is {self.haze!r}. Give 'auto', or the share to remove, from 0 to 1.")
