@@ -11,7 +11,7 @@ import pytest
 
 from napari_surepsf import estimate_psf
 from napari_surepsf.gui import _samples
-from napari_surepsf.gui._ellipses import half_maximum_axes
+from napari_surepsf.gui.layers._ellipses import half_maximum_axes
 
 MANIFEST = npe2.PluginManifest.from_file(Path(__file__).parents[2] / "napari.yaml")
 

@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QScrollArea, QTabWidget
 
 from napari_surepsf import deconvolve, estimate_psf
 from napari_surepsf.gui._plot import Plot
-from napari_surepsf.gui._summary import figure
+from napari_surepsf.gui.views._summary import figure
 from napari_surepsf.models._registry import MODELS
 
 

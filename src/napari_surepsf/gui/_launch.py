@@ -9,8 +9,7 @@ from qtpy.QtCore import Qt, QTimer
 
 from ..io import read_scenes
 from ..pipeline import Stack
-from ._display import picture
-from ._source import PATH_KEY, STACK_KEY
+from .layers import PATH_KEY, STACK_KEY, picture
 
 PLUGIN = "napari-surepsf"
 _DOCK_WIDTH = 350

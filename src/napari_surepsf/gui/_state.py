@@ -6,8 +6,7 @@ from napari import Viewer
 from qtpy.QtCore import QObject, Signal
 
 from ..estimation import Fit
-from ._geometry import current_plane, go_to
-from ._run import Run, Subject
+from .layers import Run, Subject, current_plane, go_to
 
 
 class State(QObject):

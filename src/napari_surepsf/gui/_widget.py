@@ -12,23 +12,25 @@ from .._steps import Progress
 from ..estimation import Iteration
 from ..pipeline import FitSet, Started
 from ._controls import button, choice, offer, row, scrolling, stack_in, text, tooltip
-from ._export_panel import ExportPanel
-from ._layers import show_run, update_map
-from ._live_plots import LivePlots
 from ._plot import apply_theme
-from ._run import Order, Run, run_steps
-from ._settings_panel import SettingsPanel
-from ._source_controls import SourceControls
 from ._state import State
-from ._status import Status
-from ._summary import figure, parameters_of, summary
 from ._worker import Runner
-from .views._compare import CompareView
-from .views._drift import DriftView, has_frames
-from .views._hand import HandView
-from .views._landscape import LandscapeView
-from .views._psf import PsfView
-from .views._spectrum import SpectrumView
+from .export import ExportPanel
+from .layers import Order, Run, run_steps, show_run, update_map
+from .panels import SettingsPanel, SourceControls, Status
+from .views import (
+    CompareView,
+    DriftView,
+    HandView,
+    LandscapeView,
+    LivePlots,
+    PsfView,
+    SpectrumView,
+    figure,
+    has_frames,
+    parameters_of,
+    summary,
+)
 
 _INVITATION = (
     "Press Run. The blur is measured from the image itself, with no beads, and the PSF and the deconvolved "

@@ -10,10 +10,10 @@ from ..._errors import InputError
 from ...estimation import Fit, comparable_sure, suitable_models
 from ...pipeline import Job, channel_settings, estimate_steps
 from .._controls import button, scrolling, stack_in, text, tooltip
-from .._run import Order, Run, Subject
 from .._state import State
-from .._summary import figure
 from .._worker import Steps
+from ..layers import Order, Run, Subject
+from ._summary import figure
 from ._view import View
 
 _START = "Fit every model"

@@ -7,8 +7,8 @@ from ...estimation import Fit, PsfMap
 from ...pipeline import frame_axes
 from .._controls import stack_in, text
 from .._plot import Plot, colour, key, pen
-from .._run import Run, Subject
 from .._state import State
+from ..layers import Run, Subject
 from ._view import View
 
 

@@ -10,17 +10,24 @@ from ..._errors import InputError
 from ...estimation import Fit, with_params
 from ...pipeline import calibrated
 from .._controls import Form, button, check, row, scrolling, stack_in, text
-from .._display import Picture
-from .._geometry import current_plane, placement, visible_region
-from .._layers import discard, find, look_of, show
-from .._live_plots import leading
-from .._parameter_controls import caption
-from .._run import Run, Subject
 from .._state import State
-from .._summary import figure, parameters_of, sure_beside_optimum
 from .._worker import Steps
+from ..layers import (
+    Picture,
+    Run,
+    Subject,
+    current_plane,
+    discard,
+    find,
+    look_of,
+    placement,
+    show,
+    visible_region,
+)
+from ._live_plots import leading
 from ._preview import Preview, preview_box, preview_steps
 from ._slider import Slider
+from ._summary import caption, figure, parameters_of, sure_beside_optimum
 from ._view import View
 
 _REACH = {"scale": 3.0, "setting": 3.0, "weight": 30.0}  # of a slider, as a factor around the optimum

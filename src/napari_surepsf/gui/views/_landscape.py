@@ -11,12 +11,11 @@ from ..._arrays import Array
 from ..._steps import Progress
 from ...estimation import Fit, Iteration, Landscape, landscape_steps
 from .._controls import choice, offer, row, stack_in, text
-from .._live_plots import leading
-from .._parameter_controls import caption
 from .._plot import Plot, pen
-from .._run import Run, Subject
 from .._state import State
-from .._summary import parameters_of, sure_beside_optimum
+from ..layers import Run, Subject
+from ._live_plots import leading
+from ._summary import caption, parameters_of, sure_beside_optimum
 from ._view import View
 
 _LAMBDA = "regularization"

@@ -9,8 +9,8 @@ from ..._arrays import Array
 from ...estimation import Fit
 from ...pipeline import Stack, layout_of
 from ...restoration import RestoreSettings, restoration_steps
-from .._geometry import Region
 from .._worker import Steps
+from ..layers import Region
 
 _LONGEST_SIDE = {"YX": 1024, "ZYX": 256}
 _SHORTEST_SIDE = 96  # the noise cannot be measured in less

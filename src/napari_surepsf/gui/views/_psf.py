@@ -13,12 +13,10 @@ from ...models import axis_profiles, axis_widths
 from ...pipeline import FitSet
 from ...restoration import as_optics
 from .._controls import GREY, Form, choice, offer, row, stack_in, text
-from .._layers import possible_psfs
-from .._measured import psf_of
 from .._plot import Plot, colour, key, pen
-from .._run import Order, Run, Subject
 from .._state import State
-from .._summary import figure
+from ..layers import Order, Run, Subject, possible_psfs, psf_of
+from ._summary import figure
 from ._view import View
 
 _NO_BEAD = "none"

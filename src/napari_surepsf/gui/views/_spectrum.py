@@ -6,8 +6,8 @@ from qtpy.QtCore import QRectF
 from ...estimation import Fit, Profile, Residual, spectrum_profiles, spectrum_residual
 from .._controls import row, stack_in, text
 from .._plot import Plot, colour, key, pen
-from .._run import Order, Run, Subject
 from .._state import State
+from ..layers import Order, Run, Subject
 from ._view import View
 
 _RESIDUAL_DECADES = 1.0
@@ -41,7 +41,7 @@ class SpectrumView(View):
 
         def show(spectra: tuple[list[Profile], Residual]) -> None:
             profiles, residual = spectra
-            draw_profiles(self.profiles, run.order, fit, profiles)
+            draw_spectrum(self.profiles, run.order, fit, profiles)
             height, width = np.array(residual.highest) / run.order.ruler(fit)[1]
             self.residual.plotItem.clear()
             self.map = self.residual.picture(
@@ -54,7 +54,7 @@ class SpectrumView(View):
         self.runner.call(lambda: (spectrum_profiles(fit), spectrum_residual(fit)), show)
 
 
-def draw_profiles(plot: Plot, order: Order, fit: Fit, profiles: list[Profile]) -> None:
+def draw_spectrum(plot: Plot, order: Order, fit: Fit, profiles: list[Profile]) -> None:
     unit, factor = order.ruler(fit)
     plot.plotItem.clear()
     for index, profile in enumerate(profiles):

@@ -6,9 +6,9 @@ from qtpy.QtGui import QShowEvent
 from qtpy.QtWidgets import QStackedLayout, QWidget
 
 from .._controls import stack_in, text
-from .._run import Run, Subject
 from .._state import State
 from .._worker import Runner
+from ..layers import Run, Subject
 
 
 class View(QWidget):

@@ -6,9 +6,9 @@ from collections.abc import Callable
 import numpy as np
 from napari.layers import Image
 
-from .._arrays import Array
-from .._errors import InputError
-from ..pipeline import FitSet
+from ..._arrays import Array
+from ..._errors import InputError
+from ...pipeline import FitSet
 from ._source import STACK_KEY, file_of, micrometres, pixels, recorded_in
 
 _MOST_PIXELS = 2**27

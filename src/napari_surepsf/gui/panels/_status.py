@@ -5,8 +5,8 @@ import time
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QProgressBar, QWidget
 
-from .._steps import Progress
-from ._controls import stack_in, text
+from ..._steps import Progress
+from .._controls import stack_in, text
 
 _STEPS = 100
 _REDRAW_MS = 250

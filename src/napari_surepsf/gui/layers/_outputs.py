@@ -8,9 +8,9 @@ import numpy as np
 from napari import Viewer
 from napari.layers import Image, Layer, Shapes
 
-from .._errors import InputError
-from ..estimation import PsfMap
-from ..pipeline import entries
+from ..._errors import InputError
+from ...estimation import PsfMap
+from ...pipeline import entries
 from ._display import Picture
 from ._ellipses import ellipses
 from ._geometry import current_plane, placement, visible_region

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Layer
 
-from .._errors import InputError
-from ..pipeline import Stack, guess_axes
+from ..._errors import InputError
+from ...pipeline import Stack, guess_axes
 
 # In a layer's metadata: the stack and the file that `surepsf view` made it from.
 STACK_KEY = "surepsf_stack"
@@ -27,7 +27,7 @@ def file_of(layer: Layer) -> Path | None:
 
 def recorded_in(path: Path, shape: tuple[int, ...]) -> Stack | None:
     """What the file says about an image of this shape. napari's own reader keeps only the pixels."""
-    from ..io import read_scenes
+    from ...io import read_scenes
 
     try:
         matches = [scene for scene in read_scenes(path) if scene.data.shape == shape]

@@ -8,9 +8,9 @@ import numpy as np
 from napari import Viewer
 from napari.layers import Image, Layer
 
-from .._arrays import Array
-from .._errors import InputError
-from ..pipeline import Stack
+from ..._arrays import Array
+from ..._errors import InputError
+from ...pipeline import Stack
 
 Region = tuple[int, int, int, int]  # top, bottom, left, right; the ends excluded
 

@@ -10,9 +10,9 @@ from pyqtgraph.functions import ndarray_from_qimage
 from qtpy.QtCore import QPointF, Qt
 from qtpy.QtGui import QImage, QPainter, QPolygonF
 
-from .._arrays import Array
-from .._errors import InputError
-from ..pipeline import Job, Stack
+from ..._arrays import Array
+from ..._errors import InputError
+from ...pipeline import Job, Stack
 from ._geometry import Region, region_around, to_pixels, to_viewer
 from ._source import pixels
 

@@ -20,19 +20,25 @@ from qtpy.QtGui import (
 )
 from qtpy.QtWidgets import QWidget
 
-from .._arrays import Array
-from ..cli import shell_command
-from ..estimation import Profile, spectrum_profiles
-from ..io import atomic_path
-from ..pipeline import Stack
-from ._controls import row
-from ._display import contrast
-from ._live_plots import LivePlots
-from ._plot import Plot
-from ._run import Run, Subject
-from ._source import file_of
-from ._summary import figure, parameters_of, summary
-from .views import _drift, _psf, _spectrum
+from ..._arrays import Array
+from ...cli import shell_command
+from ...estimation import Profile, spectrum_profiles
+from ...io import atomic_path
+from ...pipeline import Stack
+from .._controls import row
+from .._plot import Plot
+from ..layers import Run, Subject, contrast, file_of
+from ..views import (
+    LivePlots,
+    draw_drift,
+    draw_profiles,
+    draw_sections,
+    draw_spectrum,
+    figure,
+    has_frames,
+    parameters_of,
+    summary,
+)
 
 _SIDE = 512  # of the pictures, in the image's pixels
 _DOTS_PER_INCH = 96  # so that plots and text come out as on screen
@@ -105,17 +111,17 @@ def _bands(material: Material) -> Iterator[tuple[QWidget, int]]:
     if subject is None:
         return
     sections = {name: Plot("") for name in ("xy", "xz", "yz")[: 3 if subject.fit.psf.ndim == 3 else 1]}
-    _psf.draw_sections(sections, run.order, subject.fit)
+    draw_sections(sections, run.order, subject.fit)
     plots = [Plot("")]
-    _psf.draw_profiles(plots[0], run.order, subject.fit)
-    if _drift.has_frames(run):
+    draw_profiles(plots[0], run.order, subject.fit)
+    if has_frames(run):
         plots.append(Plot(""))
-        _drift.draw_drift(plots[-1], run, subject)
+        draw_drift(plots[-1], run, subject)
     yield row(*sections.values(), *plots, shares=[1] * len(sections) + [3] * len(plots)), 150
     history, spectrum = LivePlots(), [Plot("") for _ in material.spectrum[:1]]
     history.show_history(parameters_of(subject.optimum), subject.optimum.history)
     for plot in spectrum:
-        _spectrum.draw_profiles(plot, run.order, subject.fit, material.spectrum)
+        draw_spectrum(plot, run.order, subject.fit, material.spectrum)
     yield row(history, *spectrum, shares=[1] * (1 + len(spectrum))), 200
 
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
-from .._steps import Progress
-from ..estimation import Fit, PsfMap
-from ..pipeline import FitSet, Job, Outcome, Stack, entries, job_steps, place_name, prepared, spatial_axes
+from ..._steps import Progress
+from ...estimation import Fit, PsfMap
+from ...pipeline import FitSet, Job, Outcome, Stack, entries, job_steps, place_name, prepared, spatial_axes
+from .._worker import Steps
 from ._display import Picture, picture, psf_picture, restored_picture
 from ._region import Amendment
-from ._worker import Steps
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -5,13 +5,12 @@ from html import escape
 
 import numpy as np
 
-from .._errors import InputError
-from ..estimation import Fit, PsfMap, build_model
-from ..models import Parameter
-from ..pipeline import entries
-from ._ellipses import half_maximum_axes
-from ._plot import WARNING
-from ._run import Order, Run
+from ..._errors import InputError
+from ...estimation import Fit, PsfMap, build_model
+from ...models import Parameter
+from ...pipeline import entries
+from .._plot import WARNING
+from ..layers import Order, Run, half_maximum_axes
 
 _NOTABLY_OVAL = 1.1
 _LONGEST_NAME = 36
@@ -28,6 +27,10 @@ def parameters_of(fit: Fit) -> tuple[Parameter, ...]:
         )
     except InputError:
         return ()
+
+
+def caption(parameter: Parameter) -> str:
+    return f"{parameter.label} ({parameter.unit})" if parameter.unit else parameter.label
 
 
 def figure(value: float) -> str:

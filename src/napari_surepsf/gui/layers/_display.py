@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from ..estimation import Fit, PsfMap
-from ..pipeline import FitSet, Stack, entries, frame_axes, spread
-from ..restoration import as_optics
+from ..._arrays import Array
+from ...estimation import Fit, PsfMap
+from ...pipeline import FitSet, Stack, entries, frame_axes, spread
+from ...restoration import as_optics
 
 _SAMPLE_SIDE = 1024
 _LARGEST_PLAIN_SIDE = 8192  # beyond this a plane is too much for one texture

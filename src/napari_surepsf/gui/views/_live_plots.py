@@ -6,9 +6,9 @@ import numpy as np
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QGridLayout, QWidget
 
-from ..estimation import Iteration
-from ..models import Parameter
-from ._plot import Plot, colour, key, pen
+from ...estimation import Iteration
+from ...models import Parameter
+from .._plot import Plot, colour, key, pen
 
 _REDRAW_MS = 100
 _MOST_WEIGHTS = 5

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 import tifffile
 
-from napari_surepsf.gui import _display
 from napari_surepsf.gui._launch import add_scenes
-from napari_surepsf.gui._summary import figure
+from napari_surepsf.gui.layers import _display
+from napari_surepsf.gui.views._summary import figure
 from napari_surepsf.io._read import read_scenes
 
 

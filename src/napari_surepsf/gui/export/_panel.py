@@ -7,15 +7,14 @@ from pathlib import Path
 from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QApplication, QFileDialog, QWidget
 
-from ..cli import python_call, shell_command
-from ..io import load_fit, save_fit, write_csv, write_psf, write_tiff
-from ..pipeline import as_fit_set
-from ._controls import button, row, stack_in, text
+from ...cli import python_call, shell_command
+from ...io import load_fit, save_fit, write_csv, write_psf, write_tiff
+from ...pipeline import as_fit_set
+from .._controls import button, row, stack_in, text
+from .._state import State
+from .._worker import Runner
+from ..layers import Run, file_of
 from ._report import Material, gather, write_report
-from ._run import Run
-from ._source import file_of
-from ._state import State
-from ._worker import Runner
 
 _Saver = Callable[[Run, Path, bool], None]
 

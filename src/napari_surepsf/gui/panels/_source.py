@@ -8,13 +8,12 @@ from napari.layers import Image
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QLabel
 
-from .._errors import InputError
-from ..pipeline import Stack, frame_axes
-from ._controls import Form, choice, offer, row, tooltip
-from ._layers import is_output
-from ._source import STACK_KEY, file_of, likely_axes, pixels, recorded_in, stack_of
-from ._state import State
-from ._worker import Runner
+from ..._errors import InputError
+from ...pipeline import Stack, frame_axes
+from .._controls import Form, choice, offer, row, tooltip
+from .._state import State
+from .._worker import Runner
+from ..layers import STACK_KEY, file_of, is_output, likely_axes, pixels, recorded_in, stack_of
 
 CURRENT_PLANE = "current"
 _SCOPES = {

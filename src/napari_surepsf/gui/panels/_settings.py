@@ -9,22 +9,32 @@ from napari.layers import Image, Labels, Shapes
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QWidget
 
-from .._arrays import Array
-from .._errors import InputError
-from ..estimation import DEFAULT_TILE, EstimateSettings, build_model
-from ..models import Parameter
-from ..pipeline import TIMES, FitSet, Job, Stack, channel_settings, prepared, spatial_axes
-from ._controls import Form, Number, check, choice, offer, section, stack_in
-from ._estimate_controls import EstimateControls
-from ._geometry import current_plane, visible_region
-from ._layers import is_output, possible_psfs
-from ._measured import psf_of, read_whole
-from ._region import Amendment, inside_labels, inside_shapes, within
-from ._restore_controls import RestoreControls
-from ._run import Order
-from ._source import bare_scale, length_unit, pixels
-from ._source_controls import CURRENT_PLANE, SourceControls, describe
-from ._state import State
+from ..._arrays import Array
+from ..._errors import InputError
+from ...estimation import DEFAULT_TILE, EstimateSettings, build_model
+from ...models import Parameter
+from ...pipeline import TIMES, FitSet, Job, Stack, channel_settings, prepared, spatial_axes
+from .._controls import Form, Number, check, choice, offer, section, stack_in
+from .._state import State
+from ..layers import (
+    Amendment,
+    Order,
+    bare_scale,
+    current_plane,
+    inside_labels,
+    inside_shapes,
+    is_output,
+    length_unit,
+    pixels,
+    possible_psfs,
+    psf_of,
+    read_whole,
+    visible_region,
+    within,
+)
+from ._estimate import EstimateControls
+from ._restore import RestoreControls
+from ._source import CURRENT_PLANE, SourceControls, describe
 
 WHOLE, VISIBLE, OWN = "the whole image", "the visible area", "this image"
 BANK = "built-in Gaussians"

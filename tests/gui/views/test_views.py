@@ -6,7 +6,7 @@ from qtpy.QtCore import QPointF, Qt
 
 from napari_surepsf import deconvolve, estimate_psf
 from napari_surepsf.estimation._inspection import SET_BY_HAND, comparable_sure, spectrum_profiles, with_params
-from napari_surepsf.gui._summary import figure
+from napari_surepsf.gui.views._summary import figure
 from napari_surepsf.models._registry import MODELS
 from scenes import gaussian_kernel
 

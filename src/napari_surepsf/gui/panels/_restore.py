@@ -1,7 +1,7 @@
 """The controls behind `RestoreSettings`."""
 
-from ..restoration import METHODS, UPSAMPLING, RestoreSettings
-from ._controls import Number, check, choice, explain_choices
+from ...restoration import METHODS, UPSAMPLING, RestoreSettings
+from .._controls import Number, check, choice, explain_choices
 
 _DEFAULT = RestoreSettings()
 

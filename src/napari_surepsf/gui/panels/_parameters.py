@@ -4,13 +4,10 @@ from collections.abc import Sequence
 
 from magicgui.widgets import CheckBox
 
-from .._errors import InputError
-from ..models import Parameter
-from ._controls import Form, Number, check, row
-
-
-def caption(parameter: Parameter) -> str:
-    return f"{parameter.label} ({parameter.unit})" if parameter.unit else parameter.label
+from ..._errors import InputError
+from ...models import Parameter
+from .._controls import Form, Number, check, row
+from ..views import caption
 
 
 class ParameterControls(Form):

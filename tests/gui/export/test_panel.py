@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QApplication, QFileDialog, QLineEdit
 
 from napari_surepsf import deconvolve
 from napari_surepsf.cli import main
-from napari_surepsf.gui._summary import figure
+from napari_surepsf.gui.views._summary import figure
 from napari_surepsf.io._read import read_scenes
 
 

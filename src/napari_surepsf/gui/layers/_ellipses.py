@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from napari.utils.colormaps import ensure_colormap
 
-from .._arrays import Array
-from ..estimation import Fit, PsfMap
+from ..._arrays import Array
+from ...estimation import Fit, PsfMap
 from ._run import Order
 
 _CORNERS = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])

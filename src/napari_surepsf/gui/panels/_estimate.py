@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from .._errors import InputError
-from ..estimation import BOUNDARIES, SOLVERS, SPECIMENS, SYMMETRIES, EstimateSettings
-from ..models import MODELS
-from ..pipeline import Stack
-from ._controls import Form, Number, check, choice, explain_choices
-from ._parameter_controls import ParameterControls
+from ..._errors import InputError
+from ...estimation import BOUNDARIES, SOLVERS, SPECIMENS, SYMMETRIES, EstimateSettings
+from ...models import MODELS
+from ...pipeline import Stack
+from .._controls import Form, Number, check, choice, explain_choices
+from ._parameters import ParameterControls
 
 _DEFAULT = EstimateSettings()
 
