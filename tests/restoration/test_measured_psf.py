@@ -3,7 +3,7 @@ import pytest
 
 import scenes
 from napari_surepsf import InputError, deconvolve, estimate_psf
-from napari_surepsf.restoration._optics import as_optics
+from napari_surepsf.restoration import as_optics
 from napari_surepsf.restoration.operators._kernel import prepare_psf
 
 

@@ -41,6 +41,7 @@ class Choice:
     strength: float
     iterations: int | None
     warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

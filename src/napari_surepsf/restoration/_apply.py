@@ -12,11 +12,10 @@ from .._threads import CORES
 from ._channels import channels, screen
 from ._compiled import announce
 from ._haze import remove_haze
-from ._intensity import keep_intensity
-from ._observation import Observation, observe
-from ._optics import Patch
+from ._kernel_grid import Patch
+from ._observation import lift_dark_parts, observe
 from ._plan import Plan
-from .methods import ITERATIONS, bm3d, richardson_lucy, total_variation, wiener
+from .methods import TABLE
 from .operators import enlarge, refine
 
 
@@ -42,18 +41,19 @@ def _restore_grey(
     grey: Array, target: Array, plan: Plan, channel: int, origin: Sequence[int]
 ) -> Generator[float, None, None]:
     yield 0.0
-    statistics = plan.statistics[channel]
-    screened = screen(grey, plan.optics.mean_kernel, plan.sensors[channel])
+    statistics, kernel = plan.statistics[channel], plan.grid.mean_kernel
+    screened = screen(grey, kernel, plan.sensors[channel])
+    observation, kept = observe(screened, kernel, statistics, plan.upsample, tuple(origin)), screened.kept
+    del screened
+    lift = lift_dark_parts(observation)
 
     def restore(patch: Patch) -> Generator[float, None, Array]:
-        corner = tuple(int(start + span.start) for start, span in zip(origin, patch.outer, strict=True))
-        observation = yield from observe(
-            screened.piece(patch.outer), patch.kernel, statistics, plan.upsample, corner
+        return TABLE[plan.method].solve(
+            observation.piece(patch.outer, patch.kernel), plan.strength, plan.iterations
         )
-        return (yield from _run_method(observation, plan))
 
-    patches = plan.optics.patches(grey.shape, origin, plan.upsample)
-    useful = [patch for patch in patches if screened.valid[patch.outer].any()]
+    patches = plan.grid.patches(grey.shape, origin, plan.upsample)
+    useful = [patch for patch in patches if observation.known[patch.outer].any()]
     for done in range(0, len(useful), CORES):
         batch = useful[done : done + CORES]
         scenes = yield from portion(
@@ -61,24 +61,12 @@ def _restore_grey(
         )
         for patch, scene in zip(batch, scenes, strict=True):
             patch.add(scene, target, plan.scale)
+    if lift is not None:
+        target -= enlarge(lift, plan.upsample)
     if plan.haze:
-        remove_haze(target, plan.optics.mean_kernel, plan.haze, statistics.floor, plan.upsample)
+        remove_haze(target, kernel, plan.haze, statistics.background, plan.upsample)
     target *= np.float32(statistics.sigma)
     target += np.float32(statistics.level)
-    if screened.kept.any():
-        kept = enlarge(screened.kept, plan.upsample)
+    if kept.any():
+        kept = enlarge(kept, plan.upsample)
         target[kept] = enlarge(grey, plan.upsample)[kept]
-
-
-def _run_method(observation: Observation, plan: Plan) -> Generator[float, None, Array]:
-    iterations = plan.iterations or ITERATIONS
-    if plan.method == "wiener":
-        return wiener(observation, plan.strength)
-    if plan.method == "richardson-lucy":
-        scene = yield from richardson_lucy(observation, iterations)
-    elif plan.method == "tv":
-        scene = yield from total_variation(observation, plan.strength, iterations)
-    else:
-        scene = yield from portion(total_variation(observation, plan.strength, iterations), 0, 1, 2)
-        scene = yield from portion(bm3d(observation, scene, plan.strength), 1, 1, 2)
-    return keep_intensity(observation, scene)

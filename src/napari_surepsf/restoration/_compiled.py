@@ -20,14 +20,29 @@ def compiled(function: Function) -> Function:
     loop = numba.njit(nogil=True, fastmath=True, error_model="numpy")(function)
     with suppress(RuntimeError):  # with nowhere to write, every session compiles afresh
         loop.enable_caching()
+        cache = loop._cache
+        cache.load_overload, cache.save_overload = (
+            _optional(cache.load_overload),
+            _optional(cache.save_overload),
+        )
     _LOOPS.append(loop)
     return cast(Function, loop)
 
 
+def _optional(access: Callable[..., object]) -> Callable[..., object]:
+    """The cache only saves time, so a full disk or a damaged entry (any error of pickle's) is a miss."""
+
+    def attempt(*arguments: object) -> object:
+        with suppress(Exception):
+            return access(*arguments)
+        return None
+
+    return attempt
+
+
 def announce(activity: str) -> str:
-    """The activity in the user's words, with a warning if it may have to wait for the compiler."""
-    for loop in _LOOPS:
-        folder = loop.stats.cache_path
-        if not loop.signatures and not (folder and any(Path(folder).glob(f"*.{loop.__name__}-*.nbi"))):
-            return f"{activity} (first use compiles for this computer, up to half a minute)"
-    return activity
+    """The activity in the user's words, with a warning if it will have to wait for the compiler."""
+    folders = {loop.stats.cache_path for loop in _LOOPS} - {None}
+    if any(loop.signatures for loop in _LOOPS) or any(any(Path(each).glob("*.nbi")) for each in folders):
+        return activity
+    return f"{activity} (first use compiles for this computer, a few seconds)"

@@ -11,7 +11,7 @@ from .._arrays import Array, as_image
 from .._errors import InputError
 from .._steps import Progress, drain
 from ._apply import apply_steps
-from ._optics import Psf, require_same_field
+from ._kernel_grid import Psf, require_same_field
 from ._plan import Plan, plan_steps
 from ._settings import RestoreSettings
 
@@ -32,6 +32,8 @@ class Restoration:
         As they were given.
     warnings
         Marks of a wrong PSF that the result shows; empty if there are none.
+    notes
+        What is worth knowing but no reason for distrust, such as how many beads made the PSF.
     """
 
     image: Array = field(repr=False)
@@ -40,6 +42,7 @@ class Restoration:
     strength: float
     upsample: int
     warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
     _plan: Plan = field(repr=False)
 
 
@@ -144,6 +147,14 @@ def deconvolve(
     steps = restoration_steps(image, psf, settings, axes=axes, spacing=spacing, psf_spacing=psf_spacing)
     restoration = drain(steps)
     return restoration if details else restoration.image
+
+
+def warm_up() -> None:
+    """Compile, or load from disk, what the default method needs. Safe in a thread while other work runs."""
+    profile = np.array([0.25, 0.5, 0.25])
+    plane = np.outer(profile, profile)
+    for kernel in (plane, np.multiply.outer(profile, plane)):
+        deconvolve(np.random.default_rng(0).uniform(size=(8,) * kernel.ndim), kernel, iterations=1)
 
 
 def restoration_steps(

@@ -1,103 +1,99 @@
-"""One grey image made ready for any method: normalised, completed beyond its frame, and free of lines."""
+"""One grey image made ready for any method: normalised, and free of flicker and scan lines."""
 
-from collections.abc import Generator
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage
 
 from .._arrays import Array
+from ..spectrum import find_flicker
 from ._channels import Screened
 from ._statistics import Statistics
-from .operators import Blur, apply_filter, complete, pad, padded_shape, refine
+from .operators import apply_filter, pad
+
+_SLOWEST_FLICKER = 0.1  # cycles per plane; slower changes make no stripes, and may be the specimen's
+_NOT_PASSED = 0.02  # of the axial transfer function
+_LINE_MARGIN = 16  # pixels between opposite borders while scan lines are filtered
+_DARK_WINDOW, _LIFT_WINDOW = 5, 15  # pixels
+_DARKER = 4  # standard deviations below the background that a window must be to count as darker
+_DEEPER = 4  # how much deeper than it looks a dark place may be without the blur
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Observation:
-    """`data` and `known` lie on the periodic grid `blur.shape`, with the image in its first corner.
+    """A block whose first pixel lies at `origin` in the whole image.
 
-    `frame` is the image's shape, and `origin` its place in the larger image that it may be a block of.
+    `data` is normalised, and smooth where it is not `known`. A pixel that is `clipped` (None if none is) says
+    only that there was at least so much light.
     """
 
     data: Array
     known: Array
-    frame: tuple[int, ...]
+    clipped: Array | None
     origin: tuple[int, ...]
-    blur: Blur
-    scene_power: Array
+    kernel: Array
+    upsample: int
     statistics: Statistics
 
-    def crop(self, scene: Array) -> Array:
-        return scene[tuple(map(slice, refine(self.frame, self.blur.upsample)))]
-
-    def denoised(self) -> Array:
-        """The data with less noise, and still blurred."""
-        signal = 0.2 * self.blur.recorded_power(self.scene_power)
-        return apply_filter(self.data, signal / (signal + 1))
-
-    def difficulty(self) -> float:
-        """By what factor the blur dims the finest detail that still stands above the noise."""
-        signal = self.blur.recorded_power(self.scene_power)
-        share = signal / (signal + 1)
-        weight = share * (1 - share) * (share > 0.1)
-        if not weight.any():
-            return 1.0
-        passed = self.blur.recorded_power(np.ones((), np.float32))
-        return float(np.exp(np.average(np.log((signal + 1e-20) / (passed + 1e-20)), weights=weight) / 2))
-
-    @cached_property
-    def floor(self) -> Array:
-        """On the sensor's grid, the level that the scene does not go below.
-
-        It sinks wherever this block is darker than the image that the statistics came from.
-        """
-        statistics = self.statistics
-        window = (1,) * (self.data.ndim - 2) + (5, 5)
-        noise = float(np.sqrt(statistics.variance(np.float32(statistics.floor)))) / 5
-        deficit = statistics.floor - 4 * noise - ndimage.uniform_filter(self.data, window, mode="wrap")
-        deficit = np.maximum(deficit, 0, out=deficit) * self.known
-        if deficit.any():
-            deficit = pad(deficit[tuple(map(slice, self.frame))], deficit.shape)
-            wide = (3,) * (self.data.ndim - 2) + (15, 15)
-            deficit = ndimage.uniform_filter(
-                ndimage.maximum_filter(deficit, wide, mode="wrap"), wide, mode="wrap"
-            )
-        floor: Array = np.float32(statistics.floor) - 4 * deficit
-        return floor
+    def piece(self, box: tuple[slice, ...], kernel: Array) -> "Observation":
+        return replace(
+            self,
+            data=self.data[box],
+            known=self.known[box],
+            clipped=None if self.clipped is None else self.clipped[box],
+            origin=tuple(int(start + span.start) for start, span in zip(self.origin, box, strict=True)),
+            kernel=kernel,
+        )
 
 
 def observe(
-    screened: Screened,
-    kernel: Array,
-    statistics: Statistics,
-    upsample: int = 1,
-    origin: tuple[int, ...] | None = None,
-) -> Generator[float, None, Observation]:
-    image, valid, ceiling = screened.filled, screened.valid, screened.sensor.ceiling
-    blur = Blur(kernel, padded_shape(image.shape, kernel), upsample)
-    data = pad((image - statistics.level) / statistics.sigma, blur.shape)
-    scene_power = statistics.scene_power(blur.fine, upsample)
-    lines = statistics.line_power(blur.shape)
-    precision = 1 / (blur.recorded_power(scene_power) + 1 + lines)
-    yield 0.0
-    # A saturated pixel says only that there was at least so much light. Taken at its word, it makes a ring.
-    clipped = np.zeros_like(valid) if ceiling is None else valid & (image == ceiling)
-    inside = data[tuple(map(slice, image.shape))]
-    least = inside[clipped]
-    gaps = clipped | ~valid
-    yield from complete(data, image.shape, gaps if gaps.any() else None, precision)
-    inside[clipped] = np.maximum(inside[clipped], least)
-    if lines.any():
-        data = apply_filter(data, 1 - lines * precision)
-    known = np.zeros(blur.shape, bool)
-    known[tuple(map(slice, image.shape))] = valid
+    screened: Screened, kernel: Array, statistics: Statistics, upsample: int, origin: tuple[int, ...]
+) -> Observation:
+    image, ceiling = screened.filled, screened.sensor.ceiling
+    data = np.subtract(image, statistics.level)
+    data = np.divide(data, statistics.sigma, out=data).astype(np.float32, copy=False)
+    if data.ndim == 3 and len(kernel) > 1:
+        gains = find_flicker(data, statistics.background, _slowest_flicker(kernel))
+        for plane, gain in zip(data, gains.tolist(), strict=True):
+            plane[:] = (plane - statistics.background) / gain + statistics.background
+    if statistics.lines:
+        shape = tuple(fft.next_fast_len(side + _LINE_MARGIN, real=True) for side in data.shape[-2:])
+        keep = statistics.lines.on_grid(shape)
+        for plane in data.reshape(-1, *data.shape[-2:]):
+            plane[:] = apply_filter(pad(plane, shape), keep)[: plane.shape[0], : plane.shape[1]]
     return Observation(
         data=data,
-        known=known,
-        frame=image.shape,
-        origin=origin or (0,) * image.ndim,
-        blur=blur,
-        scene_power=scene_power,
+        known=screened.valid,
+        clipped=None if ceiling is None else screened.valid & (image == ceiling),
+        origin=origin,
+        kernel=kernel,
+        upsample=upsample,
         statistics=statistics,
     )
+
+
+def _slowest_flicker(kernel: Array) -> float:
+    """A plane's whole light cannot change faster than the PSF lets it: in widefield, hardly at all."""
+    transfer = np.abs(fft.rfft(kernel.sum(axis=(1, 2)), max(512, len(kernel))))
+    faded = np.flatnonzero(transfer < _NOT_PASSED)
+    return max(0.6 * faded[0] / (len(transfer) - 1), _SLOWEST_FLICKER) if len(faded) else 0.5
+
+
+def lift_dark_parts(observation: Observation) -> Array | None:
+    """Add smooth light, in place, wherever this block is darker than the background, and return it.
+
+    The background was measured elsewhere, perhaps on a few pieces of a large image.
+    """
+    statistics, lift = observation.statistics, None
+    noise = float(np.sqrt(statistics.variance(np.float32(statistics.background)))) / _DARK_WINDOW
+    for index in np.ndindex(observation.data.shape[:-2]):
+        plane, limit = observation.data[index], statistics.background - _DARKER * noise
+        if plane.min() >= limit:
+            continue
+        deficit = (limit - ndimage.uniform_filter(plane, _DARK_WINDOW)) * observation.known[index]
+        if deficit.max() > 0:
+            lift = np.zeros_like(observation.data) if lift is None else lift
+            widened = ndimage.maximum_filter(deficit.clip(0), _LIFT_WINDOW)
+            lift[index] = _DEEPER * ndimage.uniform_filter(widened, _LIFT_WINDOW)
+            plane += lift[index]
+    return lift

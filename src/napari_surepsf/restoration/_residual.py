@@ -19,7 +19,7 @@ def reblur(restored: ArrayLike, plan: Plan, *, origin: Sequence[int] | None = No
     scene, layout = as_image(restored, plan.layout)
     shape = tuple(side // factor for side, factor in zip(scene.shape, plan.scale, strict=False))
     result = np.zeros(shape + scene.shape[len(shape) :], np.float32)
-    patches = list(plan.optics.patches(shape, origin or (0,) * len(shape)))
+    patches = list(plan.grid.patches(shape, origin or (0,) * len(shape)))
     for grey, target in zip(channels(scene, layout), channels(result, layout), strict=True):
         finite = np.isfinite(grey)
         for patch in patches:
@@ -27,7 +27,7 @@ def reblur(restored: ArrayLike, plan: Plan, *, origin: Sequence[int] | None = No
             box = tuple(slice(s.start * n, s.stop * n) for s, n in zip(patch.outer, plan.scale, strict=True))
             extra = [(0, n - m) for n, m in zip(blur.fine, grey[box].shape, strict=True)]
             light, weight = (
-                blur.record(np.pad(each.astype(np.float32), extra))
+                blur.forward(np.pad(each.astype(np.float32), extra))
                 for each in (np.where(finite[box], grey[box], 0), finite[box])
             )
             patch.add(light / np.maximum(weight, 1e-3), target, (1,) * len(shape))

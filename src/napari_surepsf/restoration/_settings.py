@@ -5,16 +5,13 @@ from dataclasses import dataclass
 from numbers import Real
 
 from .._errors import InputError, require_choice, require_count, require_positive
+from .methods import TABLE
 
 METHODS: Mapping[str, str] = {
-    "auto": "Picks the method that suits the image, and says which.",
-    "wiener": "The quickest. Linear, so intensities add up exactly; bright spots get faint dark rings.",
-    "richardson-lucy": "The classic for fluorescence. Best for spots and filaments on a dark background.",
-    "tv": "Total variation. Keeps edges crisp and flat areas quiet; suits cells, nuclei and volumes.",
-    "bm3d": "Filters similar patches together. Best for texture and repeating structure; planes only.",
+    "auto": "Richardson–Lucy, for every image alike: the method that invents the least.",
+    **{name: method.summary for name, method in TABLE.items()},
 }
-PLANES_ONLY = ("bm3d",)
-ITERATIVE = ("richardson-lucy", "tv")
+_AUTOMATIC = "richardson-lucy"
 UPSAMPLING = (1, 2)
 _STRENGTH_BOUNDS = (0.001, 1000)
 
@@ -28,6 +25,10 @@ class RestoreSettings:
     strength: float = 1.0
     upsample: int = 1
     haze: float | str = 0.0
+
+    @property
+    def chosen_method(self) -> str:
+        return _AUTOMATIC if self.method == "auto" else self.method
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, METHODS)

@@ -2,9 +2,11 @@
 
 from ._cells import Cells, reduce_to_cells
 from ._detector import Detector, measure_detector
+from ._flicker import find_flicker
 from ._measurement import Measurement, checked_mask, measure, pool
 from ._noise import find_noise
 from ._pixels import fill_gaps, find_frame, find_hot_pixels, find_saturated
+from ._power_law import PowerLaw, fit_power_law
 from ._rough import Band, find_band
 
 __all__ = [
@@ -12,13 +14,16 @@ __all__ = [
     "Cells",
     "Detector",
     "Measurement",
+    "PowerLaw",
     "checked_mask",
     "fill_gaps",
     "find_band",
+    "find_flicker",
     "find_frame",
     "find_hot_pixels",
     "find_noise",
     "find_saturated",
+    "fit_power_law",
     "measure",
     "measure_detector",
     "pool",

@@ -11,6 +11,7 @@ from napari_surepsf._steps import drain
 from napari_surepsf.restoration.methods import _blocks
 from napari_surepsf.restoration.methods._bm3d import _coefficient_covariance
 from napari_surepsf.restoration.methods._wiener import Inverse
+from napari_surepsf.restoration.operators import planewise
 from napari_surepsf.restoration.operators._blur import Blur, apply_filter, frequencies
 from napari_surepsf.restoration.operators._borders import _levinson, complete, pad
 from napari_surepsf.restoration.operators._differences import Differences
@@ -39,40 +40,62 @@ shapes = st.lists(st.integers(3, 9), min_size=2, max_size=3).map(tuple)
 def test_blur_is_convolution(shape):
     scene, kernel = noise(shape), lopsided(len(shape))
     expected = ndimage.convolve(scene, kernel, mode="wrap")
-    np.testing.assert_allclose(Blur(kernel, shape).record(scene), expected, atol=1e-5)
+    np.testing.assert_allclose(Blur(kernel, shape).forward(scene), expected, atol=1e-5)
 
 
 @settings(derandomize=True, deadline=None, max_examples=30, database=None)
 @given(shapes, st.sampled_from([1, 2]))
-def test_spread_is_the_adjoint_of_record(shape, upsample):
+def test_the_adjoint_is_the_forward_blurs(shape, upsample):
     blur = Blur(lopsided(len(shape)), shape, upsample)
     scene, image = noise(blur.fine), noise(shape, 1)
-    assert np.mean(blur.record(scene) * image) == pytest.approx(np.mean(scene * blur.spread(image)), abs=1e-6)
+    assert np.mean(blur.forward(scene) * image) == pytest.approx(
+        np.mean(scene * blur.adjoint(image)), abs=1e-6
+    )
 
 
-@pytest.mark.parametrize("shape", [(3, 4), (30, 41), (731, 730), (4, 9, 11), (21, 160, 161)])
-def test_separable_passes_match_the_transforms(shape):
-    kernel = scenes.gaussian_kernel(2, 1.4, 20)
-    kernel = ndimage.convolve(kernel, [[0.2, 0.8, 0]], mode="wrap")
-    if len(shape) == 3:
-        kernel = np.multiply.outer([0.1, 0.6, 0.3], kernel)
-    scene, passes, blur = noise(shape), separate(kernel), Blur(kernel, shape)
-    found = np.full_like(scene, np.nan)
-    for name in ("record", "spread"):
-        getattr(passes, name)(scene, found)
-        np.testing.assert_allclose(found, getattr(blur, name)(scene), atol=3e-3)
+def convolved(blur, planes, source, target, adjoint, parts):
+    for z in source:
+        blur.store(z, planes[z])
+    for part in range(parts):
+        blur.convolve(source, target, adjoint, part, parts)
+    return np.array([blur.read(z, planes.shape[1]).copy() for z in target])
+
+
+@pytest.mark.parametrize("adjoint", [False, True])
+@pytest.mark.parametrize("shape", [(3, 4), (30, 41)])
+def test_separable_passes_are_convolution(shape, adjoint):
+    kernel = ndimage.convolve(scenes.gaussian_kernel(2, 1.4, 20), [[0.2, 0.8, 0]], mode="wrap")
+    scene = noise((1, *shape))
+    expected = (ndimage.correlate if adjoint else ndimage.convolve)(scene[0], kernel, mode="wrap")
+    found = convolved(separate(kernel, shape), scene, range(1), range(1), adjoint, 2)
+    np.testing.assert_allclose(found[0], expected, atol=3e-3)
 
 
 def test_a_kernel_that_does_not_separate_is_left_to_the_transforms():
-    assert separate(np.eye(21) / 21) is None
-    assert separate(lopsided(3)) is None
+    assert separate(np.eye(21) / 21, (64, 64)) is None
+
+
+@pytest.mark.parametrize("adjoint", [False, True])
+@pytest.mark.parametrize("symmetric", [False, True])
+@pytest.mark.parametrize("depth", [3, 9, 25])
+def test_planewise_blur_is_convolution_that_does_not_wrap_along_z(depth, symmetric, adjoint):
+    kernel = np.random.default_rng(1).uniform(size=(depth, 3, 5))
+    kernel = kernel + symmetric * kernel[:, ::-1, ::-1]
+    kernel /= kernel.sum()
+    planes, inner = noise((10, 12, 15)), range(2, 9)
+    source, target = (inner, range(10)) if adjoint else (range(10), inner)
+    padded = np.zeros((60, 12, 15))
+    padded[source] = planes[source]
+    expected = (ndimage.correlate if adjoint else ndimage.convolve)(padded, kernel, mode="wrap")[target]
+    found = convolved(planewise(kernel, (12, 15), 10), planes, source, target, adjoint, 3)
+    np.testing.assert_allclose(found, expected, atol=1e-5)
 
 
 def test_the_upsampled_model_is_optics_then_binning():
     scene = noise((64, 60))
     expected = ndimage.gaussian_filter(scene, 3, mode="wrap").reshape(32, 2, 30, 2).mean(axis=(1, 3))
     sigma = np.sqrt(3**2 / 4 + 1 / 12)
-    recorded = Blur(scenes.gaussian_kernel(sigma, sigma), (32, 30), 2).record(scene)
+    recorded = Blur(scenes.gaussian_kernel(sigma, sigma), (32, 30), 2).forward(scene)
     np.testing.assert_allclose(recorded, expected, atol=0.01 * expected.std())
 
 
@@ -80,7 +103,7 @@ def test_the_upsampled_model_is_optics_then_binning():
 def test_the_inverse_matches_the_dense_estimate_and_knows_its_noise(upsample):
     blur = Blur(lopsided(2), (6, 7), upsample)
     power = 1 / (0.05 + sum(axis**2 for axis in frequencies(blur.fine, upsample)))
-    forward = matrix(blur.record, blur.fine)
+    forward = matrix(blur.forward, blur.fine)
     prior = upsample**2 * matrix(lambda scene: apply_filter(scene, power), blur.fine)
     expected = prior @ forward.T @ np.linalg.inv(forward @ prior @ forward.T + np.eye(42))
     inverse = Inverse(blur, power)
@@ -102,12 +125,12 @@ def test_completing_the_image_equals_leaving_the_unknown_pixels_out(gap):
     frame, shape = (20, 19), (30, 30)
     blur = Blur(scenes.gaussian_kernel(1.4, 0.9, 30), shape)
     power = 2 / (1e-3 + sum(axis**2 for axis in frequencies(shape)))
-    image = (blur.record(apply_filter(noise(shape), np.sqrt(power))) + noise(shape, 1))[:20, :19]
+    image = (blur.forward(apply_filter(noise(shape), np.sqrt(power))) + noise(shape, 1))[:20, :19]
     gaps, known = np.zeros(frame, bool), np.zeros(shape, bool)
     if gap:
         gaps[gap] = True
     known[:20, :19] = ~gaps
-    forward = matrix(blur.record, shape)[known.ravel()]
+    forward = matrix(blur.forward, shape)[known.ravel()]
     prior = matrix(lambda scene: apply_filter(scene, power), shape)
     weights = np.linalg.solve(forward @ prior @ forward.T + np.eye(known.sum()), image[~gaps])
     expected = (prior @ forward.T @ weights).reshape(shape)

@@ -1,8 +1,15 @@
-"""The restoration methods, one file each."""
+"""The restoration methods, one file each, and the one table of them."""
 
-from ._bm3d import bm3d
-from ._richardson_lucy import RichardsonLucy, richardson_lucy
-from ._total_variation import ITERATIONS, total_variation
-from ._wiener import inverse, wiener
+from collections.abc import Mapping
 
-__all__ = ["ITERATIONS", "RichardsonLucy", "bm3d", "inverse", "richardson_lucy", "total_variation", "wiener"]
+from . import _bm3d, _richardson_lucy, _total_variation, _wiener
+from ._method import Method
+
+TABLE: Mapping[str, Method] = {
+    "wiener": _wiener.METHOD,
+    "richardson-lucy": _richardson_lucy.METHOD,
+    "tv": _total_variation.METHOD,
+    "bm3d": _bm3d.METHOD,
+}
+
+__all__ = ["TABLE", "Method"]

@@ -13,10 +13,15 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from ..._arrays import Array
+from ..._steps import portion
 from ..._threads import in_threads
 from .._observation import Observation
 from ..operators import enlarge, invert
 from ._blocks import AREA, COSINES, SIDE, analyse, match, shrink, spread_basis, synthesise
+from ._intensity import keep_intensity
+from ._method import Method
+from ._periodic import Periodic, make_periodic
+from ._total_variation import ITERATIONS, total_variation
 from ._wiener import inverse
 
 _STEP = 4  # between the blocks that each gather a group
@@ -28,15 +33,24 @@ _WINDOW = np.kaiser(SIDE, 2).astype(np.float32)
 _ROUNDS = ((4.0, True, 8.0), (7.0, False, 0.9))
 
 
-def bm3d(observation: Observation, scene: Array, strength: float) -> Generator[float, None, Array]:
+def _solve(observation: Observation, strength: float, _: int | None) -> Generator[float, None, Array]:
+    periodic = yield from make_periodic(observation)
+    scene = yield from portion(total_variation(periodic, strength, ITERATIONS), 0, 1, 3)
+    scene = yield from portion(_refine(periodic, scene, strength, observation.origin), 1, 2, 3)
+    return periodic.crop(keep_intensity(periodic, scene))
+
+
+def _refine(
+    periodic: Periodic, scene: Array, strength: float, origin: tuple[int, ...]
+) -> Generator[float, None, Array]:
     """Refine a first estimate of the scene."""
-    blur = observation.blur
-    variance = ndimage.uniform_filter(observation.statistics.variance(observation.denoised()), SIDE)
+    blur = periodic.blur
+    variance = ndimage.uniform_filter(periodic.variance(), SIDE)
     variance = enlarge(variance, blur.upsample)
-    phase = tuple(start * blur.upsample % _STEP for start in observation.origin)
+    phase = tuple(start * blur.upsample % _STEP for start in origin)
     for index, (boost, hard, limit) in enumerate(_ROUNDS):
-        invert_blur = inverse(observation, boost * strength)
-        noisy = scene + invert_blur((observation.data - blur.record(scene)) * observation.known)
+        invert_blur = inverse(periodic, boost * strength)
+        noisy = scene + invert_blur((periodic.data - blur.forward(scene)) * periodic.known)
         covariance = invert(invert_blur.noise_power().astype(np.complex64), blur.fine)
         del invert_blur
         collaboration = _Collaboration(noisy, scene, variance * np.float32(limit / strength**0.5), phase)
@@ -107,3 +121,11 @@ def _coefficient_covariance(covariance: Array) -> Array:
         table = sliding_window_view(table, 2 * SIDE - 1, axis) @ overlaps
     table[2 * _SEARCH, 2 * _SEARCH] += 1e-7 * table.max() + 1e-12  # no coefficient is free of rounding
     return np.ascontiguousarray(table.reshape(*table.shape[:2], AREA), np.float32)
+
+
+METHOD = Method(
+    summary="Filters similar patches together. Best for texture and repeating structure; planes only.",
+    solve=_solve,
+    bytes_per_pixel=(128, None),
+    context=44,
+)

@@ -13,12 +13,15 @@ from ..._arrays import Array
 from .._compiled import compiled
 from .._observation import Observation
 from ..operators import RELAXATION, Differences, apply_filter, enlarge, gaussian_gain, invert, transform
+from ._intensity import keep_intensity
+from ._method import Method
+from ._periodic import Periodic, make_periodic
 from ._wiener import Inverse, inverse
 
 ITERATIONS = 30
 _REWEIGHT_EVERY = 5
 _NEIGHBOURHOOD = 1.5  # pixels
-# λ is weight · difficulty^power, up to a limit; calibrated on simulations from SNR 10 to 160.
+# λ is weight · attenuation^power, up to a limit; calibrated on simulations from SNR 10 to 160.
 _WEIGHT = {2: 0.054, 3: 0.025}
 _POWER = 0.4
 _MOST_WEIGHT = 0.3
@@ -27,31 +30,37 @@ _STIFFNESS = 0.12  # ADMM's penalty on the differences, which sets only how fast
 _BOUND = 0.3  # that on the bound, relative to it
 
 
-def total_variation(
-    observation: Observation, strength: float, iterations: int
+def _solve(
+    observation: Observation, strength: float, iterations: int | None
 ) -> Generator[float, None, Array]:
-    blur, statistics = observation.blur, observation.statistics
+    periodic = yield from make_periodic(observation)
+    scene = yield from total_variation(periodic, strength, iterations or ITERATIONS)
+    return periodic.crop(keep_intensity(periodic, scene))
+
+
+def total_variation(periodic: Periodic, strength: float, iterations: int) -> Generator[float, None, Array]:
+    blur, statistics = periodic.blur, periodic.statistics
     differences = Differences(blur.fine, statistics.steps, blur.upsample)
-    linear = inverse(observation, 1.0)
+    linear = inverse(periodic, 1.0)
     noise = float(np.sqrt(np.mean(differences.power * linear.noise_power())))
-    resolved = observation.scene_power * (1 - blur.unfold(linear.precision) / blur.upsample**2)
+    resolved = periodic.scene_power * (1 - blur.unfold(linear.precision) / blur.upsample**2)
     detail = float(np.sqrt(noise**2 + np.mean(differences.power * resolved)))
-    weight = min(_WEIGHT[len(blur.shape)] * observation.difficulty() ** _POWER, _MOST_WEIGHT) / strength**0.5
+    weight = min(_WEIGHT[len(blur.shape)] * statistics.attenuation**_POWER, _MOST_WEIGHT) / strength**0.5
     stiffness = _STIFFNESS / (noise * detail)
-    scene = linear(observation.data)
+    scene = linear(periodic.data)
     del linear, resolved
     yield 0.0
 
-    variance = statistics.variance(observation.denoised())
+    variance = periodic.variance()
     faintest = enlarge(np.float32(_FAINTEST * noise) * np.sqrt(variance), blur.upsample)
-    trust = observation.known / (observation.known + variance)
-    floor = enlarge(observation.floor, blur.upsample)
+    trust = periodic.known / (periodic.known + variance)
+    background = np.float32(statistics.background)
     del variance
     power = 1 / (differences.power + np.float32(_BOUND))
     solve = Inverse(blur, power / np.float32(stiffness))
     smoothing = gaussian_gain(blur.fine, [_NEIGHBOURHOOD / step for step in statistics.steps], blur.upsample)
 
-    predicted = blur.record(scene)
+    predicted = blur.forward(scene)
     data_state, bound_state, state = np.zeros_like(predicted), np.zeros_like(scene), differences.zeros()
     for index in range(iterations):
         relaxation = np.float32(RELAXATION if index else 1)
@@ -59,10 +68,8 @@ def total_variation(
             nearby = np.abs(apply_filter(differences.size(scene), smoothing))
             threshold = np.float32(weight / stiffness) / (nearby + faintest)
         pull = differences.shrink(scene, state, threshold, first=not index)
-        _bound(
-            scene.ravel(), bound_state.ravel(), floor.ravel(), relaxation, np.float32(_BOUND), pull.ravel()
-        )
-        _fit(predicted.ravel(), data_state.ravel(), observation.data.ravel(), trust.ravel(), relaxation)
+        _bound(scene.ravel(), bound_state.ravel(), background, relaxation, np.float32(_BOUND), pull.ravel())
+        _fit(predicted.ravel(), data_state.ravel(), periodic.data.ravel(), trust.ravel(), relaxation)
         spectrum, target = transform(pull), transform(predicted)
         spectrum *= power
         misfit = target - blur.fold(spectrum * blur.transfer)
@@ -71,17 +78,22 @@ def total_variation(
         spectrum += solve.lift(misfit)
         scene, predicted = invert(spectrum, blur.fine), invert(target, blur.shape)
         yield (index + 1) / iterations
-    bounded: Array = np.maximum(scene, floor)
+    bounded: Array = np.maximum(scene, background)
     return bounded
 
 
 @compiled
 def _bound(
-    scene: Array, state: Array, floor: Array, relaxation: np.float32, weight: np.float32, pull: Array
+    scene: Array,
+    state: Array,
+    background: np.float32,
+    relaxation: np.float32,
+    weight: np.float32,
+    pull: Array,
 ) -> None:
     for index in range(len(scene)):
         value = state[index] + relaxation * scene[index]
-        allowed = max(value, floor[index])
+        allowed = max(value, background)
         pull[index] += weight * (allowed + allowed - value)
         state[index] = value - np.float32(RELAXATION) * allowed
 
@@ -94,3 +106,11 @@ def _fit(predicted: Array, state: Array, data: Array, trust: Array, relaxation: 
         fitted = value + trust[index] * (data[index] - value)
         predicted[index] = fitted + fitted - value
         state[index] = value - np.float32(RELAXATION) * fitted
+
+
+METHOD = Method(
+    summary="Total variation. Keeps edges crisp and flat areas quiet; thin filaments may break into beads.",
+    solve=_solve,
+    bytes_per_pixel=(128, 256),
+    iterations=lambda *_: ITERATIONS,
+)

@@ -4,11 +4,15 @@ SURE's λ suits the blurred error and is too small for the picture. Here the fil
 with the scene's power S fitted to the image.
 """
 
+from collections.abc import Generator
+
 import numpy as np
 
 from ..._arrays import Array
 from .._observation import Observation
 from ..operators import Blur, invert, transform
+from ._method import Method
+from ._periodic import Periodic, make_periodic
 
 # Fine detail is scarcer than a power law has it, and too much of it costs more than too little.
 _CAUTION = 0.7
@@ -20,7 +24,7 @@ class Inverse:
     def __init__(self, blur: Blur, power: Array) -> None:
         self._blur = blur
         self._gain = power * blur.transfer.conj()
-        self.precision = 1 / (blur.recorded_power(power) + 1)
+        self.precision = 1 / (blur.blurred_power(power) + 1)
 
     def __call__(self, image: Array) -> Array:
         spectrum = transform(image)
@@ -39,9 +43,17 @@ class Inverse:
         return power
 
 
-def inverse(observation: Observation, strength: float) -> Inverse:
-    return Inverse(observation.blur, observation.scene_power * np.float32(_CAUTION * strength))
+def inverse(periodic: Periodic, strength: float) -> Inverse:
+    return Inverse(periodic.blur, periodic.scene_power * np.float32(_CAUTION * strength))
 
 
-def wiener(observation: Observation, strength: float = 1.0) -> Array:
-    return inverse(observation, strength)(observation.data)
+def _solve(observation: Observation, strength: float, _: int | None) -> Generator[float, None, Array]:
+    periodic = yield from make_periodic(observation)
+    return periodic.crop(inverse(periodic, strength)(periodic.data))
+
+
+METHOD = Method(
+    summary="The quickest. Linear, so intensities add up exactly; bright spots get faint dark rings.",
+    solve=_solve,
+    bytes_per_pixel=(48, 72),
+)

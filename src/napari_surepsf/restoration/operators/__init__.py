@@ -7,14 +7,16 @@ from ._blur import (
     frequencies,
     gaussian_gain,
     invert,
+    passed_power,
     refine,
     transfer_function,
     transform,
+    workers,
 )
 from ._borders import complete, pad, padded_shape
 from ._differences import RELAXATION, Differences
 from ._kernel import checked_spacing, narrow, prepare_psf, reach, trim
-from ._separable import separate
+from ._planewise import planewise
 
 __all__ = [
     "RELAXATION",
@@ -30,11 +32,13 @@ __all__ = [
     "narrow",
     "pad",
     "padded_shape",
+    "passed_power",
+    "planewise",
     "prepare_psf",
     "reach",
     "refine",
-    "separate",
     "transfer_function",
     "transform",
     "trim",
+    "workers",
 ]

@@ -12,15 +12,15 @@ _PIXELS_PER_WORKER = 2**17
 
 
 def transform(image: Array) -> Array:
-    spectrum: Array = fft.rfftn(image, workers=_workers(image.size))
+    spectrum: Array = fft.rfftn(image, workers=workers(image.size))
     return spectrum
 
 
 def invert(spectrum: Array, shape: tuple[int, ...]) -> Array:
     """The inverse of `transform`. It uses up the spectrum, which saves a copy."""
-    workers = _workers(2 * spectrum.size)
-    partly = fft.ifftn(spectrum, axes=range(len(shape) - 1), overwrite_x=True, workers=workers)
-    image: Array = fft.irfft(partly, shape[-1], workers=workers)
+    threads = workers(2 * spectrum.size)
+    partly = fft.ifftn(spectrum, axes=range(len(shape) - 1), overwrite_x=True, workers=threads)
+    image: Array = fft.irfft(partly, shape[-1], workers=threads)
     return image
 
 
@@ -30,8 +30,18 @@ def apply_filter(image: Array, gain: Array) -> Array:
     return invert(spectrum, image.shape)
 
 
-def _workers(size: int) -> int:
+def workers(size: int) -> int:
     return max(1, min(CORES, size // _PIXELS_PER_WORKER))
+
+
+def passed_power(kernel: Array, axes: Sequence[Array]) -> Array:
+    """|H|² on the grid that these frequencies span, one list of them per axis."""
+    spectrum = kernel.astype(np.float32)
+    for frequency in reversed(axes):
+        waves = np.exp(-2j * np.pi * np.outer(np.arange(spectrum.shape[-1]), frequency)).astype(np.complex64)
+        spectrum = np.moveaxis(spectrum @ waves, -1, 0)
+    power: Array = np.abs(spectrum).astype(float) ** 2
+    return power
 
 
 def frequencies(shape: tuple[int, ...], upsample: int = 1) -> list[Array]:
@@ -65,8 +75,9 @@ def transfer_function(kernel: Array, shape: tuple[int, ...]) -> Array:
     for axis in reversed(range(kernel.ndim)):  # one axis at a time, which skips most of the zeros
         side = kernel.shape[axis]
         wrapped = np.zeros((*spectrum.shape[:axis], shape[axis], *spectrum.shape[axis + 1 :]), spectrum.dtype)
-        for index in range(side):
-            wrapped.swapaxes(0, axis)[(index - side // 2) % shape[axis]] += spectrum.swapaxes(0, axis)[index]
+        for start in range(0, side, shape[axis]):  # a kernel wider than the grid wraps around
+            turn = spectrum.swapaxes(0, axis)[start : start + shape[axis]]
+            wrapped.swapaxes(0, axis)[(np.arange(len(turn)) - side // 2) % shape[axis]] += turn
         spectrum = (fft.rfft if axis == kernel.ndim - 1 else fft.fft)(wrapped, axis=axis, overwrite_x=True)
     symmetric = np.abs(kernel - np.flip(kernel)).sum() < 1e-6
     return np.ascontiguousarray(spectrum.real) if symmetric else spectrum
@@ -75,28 +86,30 @@ def transfer_function(kernel: Array, shape: tuple[int, ...]) -> Array:
 class Blur:
     """Takes a scene on the grid `fine` to what the sensor records on the grid `shape`."""
 
-    def __init__(self, kernel: Array, shape: tuple[int, ...], upsample: int = 1) -> None:
-        self.kernel = kernel
+    def __init__(
+        self, kernel: Array, shape: tuple[int, ...], upsample: int = 1, *, sampling_only: bool = False
+    ) -> None:
+        """`sampling_only` leaves out the convolution on the sensor's grid, for another operator to do."""
         self.shape = shape
         self.upsample = upsample
         self.fine = refine(shape, upsample)
-        self.transfer = transfer_function(kernel, shape)
+        self.transfer = transfer_function(np.ones((1,) * len(shape)) if sampling_only else kernel, shape)
         if upsample > 1:
             share = _fine_share(kernel, self.fine)
             self.transfer = self.unfold(self.transfer) * share / np.float32(upsample**2)
 
-    def record(self, scene: Array) -> Array:
+    def forward(self, scene: Array) -> Array:
         spectrum = transform(scene)
         spectrum *= self.transfer
         return invert(self.fold(spectrum), self.shape)
 
-    def spread(self, image: Array) -> Array:
-        """The adjoint of `record`, scaled so that it too keeps the mean."""
+    def adjoint(self, image: Array) -> Array:
+        """The adjoint of `forward`, scaled so that it too keeps the mean."""
         spectrum = self.unfold(transform(image))
         spectrum *= self.transfer.conj()
         return invert(spectrum, self.fine)
 
-    def recorded_power(self, power: Array) -> Array:
+    def blurred_power(self, power: Array) -> Array:
         """The power spectrum on the sensor of a scene whose own is `power`."""
         return self.fold(np.abs(self.transfer) ** 2 * power) * self.upsample**2
 

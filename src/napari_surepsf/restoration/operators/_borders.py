@@ -16,6 +16,7 @@ from ._blur import apply_filter, invert
 from ._kernel import reach
 
 _GAP_ITERATIONS = 40
+_WIDEST_MARGIN = 80  # pixels; light from further away is smooth, and nearer sources can stand in for it
 _SETTLED = 0.03  # standard deviations of the noise
 
 
@@ -23,7 +24,7 @@ def padded_shape(shape: tuple[int, ...], kernel: Array) -> tuple[int, ...]:
     """A grid that transforms quickly, with a margin wide enough to part opposite borders."""
     sides = []
     for side, radius in zip(shape, reach(kernel, 0.01), strict=True):
-        margin = min(2 * radius + 8, max(32, side // 2)) if radius else 2
+        margin = min(2 * radius + 8, max(32, side // 2), _WIDEST_MARGIN) if radius else 2
         sides.append(fft.next_fast_len(side + margin, real=True))
     return tuple(sides)
 

@@ -1,106 +1,75 @@
-"""Periodic convolution by short passes along each axis: for compact kernels, quicker than transforms."""
-
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+"""Periodic convolution of a plane by short passes along y and x: quick for compact kernels."""
 
 import numpy as np
 
 from ..._arrays import Array
-from ..._threads import CORES
 from .._compiled import compiled
 from ._kernel import trim
 
 _TOLERANCE = 2e-3  # the share of the light that may be misplaced: far less than any PSF is known to
-_MOST_TAPS = {2: 130, 3: 240}  # per pixel; beyond that, transforms are quicker
-_PIXELS_PER_THREAD = 2**18
-
-Finish = Callable[[slice], None]
+_MOST_TAPS = 130  # per pixel; beyond that, transforms are quicker
 
 
 class Separable:
-    """A kernel that is a profile along z times a sum of a few products of a column and a row."""
+    """A `Planewise` blur of one plane, whose kernel is a sum of a few products of a column and a row."""
 
-    def __init__(self, depth: Array, columns: Array, rows: Array) -> None:
-        self._halves = np.array([factor.shape[-1] // 2 for factor in (depth, columns, rows)])
-        self._backward = [np.array(factor, np.float32, order="C") for factor in (depth, columns, rows)]
-        self._forward = [factor[..., ::-1].copy() for factor in self._backward]
-        self._pool = ThreadPoolExecutor(CORES)  # its threads end with this object
+    def __init__(self, columns: Array, rows: Array, shape: tuple[int, int]) -> None:
+        self._adjoint = [np.array(factor, np.float32, order="C") for factor in (columns, rows)]
+        self._forward = [factor[:, ::-1].copy() for factor in self._adjoint]
+        self._source, self._target = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
 
-    def record(self, scene: Array, out: Array, then: Finish = lambda _: None) -> None:
-        """`then` gets each finished span of the flattened result, in the thread that made it."""
-        self._correlate(scene, self._forward, out, then)
+    def store(self, index: int, plane: Array) -> None:
+        self._source[: len(plane)] = plane
+        self._source[len(plane) :] = 0
 
-    def spread(self, image: Array, out: Array, then: Finish = lambda _: None) -> None:
-        self._correlate(image, self._backward, out, then)
+    def convolve(self, source: range, target: range, adjoint: bool, part: int, parts: int) -> None:
+        columns, rows = self._adjoint if adjoint else self._forward
+        height = len(self._source)
+        _correlate(
+            self._source, columns, rows, height * part // parts, height * (part + 1) // parts, self._target
+        )
 
-    def _correlate(self, image: Array, factors: list[Array], out: Array, then: Finish) -> None:
-        volume, result = (each.reshape(-1, *image.shape[-2:]) for each in (image, out))
-        depth, columns, rows = factors
-        lines = volume.shape[0] * volume.shape[1]
-        parts = max(1, min(CORES, image.size // _PIXELS_PER_THREAD))
-
-        def work(part: int) -> None:
-            first, last = lines * part // parts, lines * (part + 1) // parts
-            _pass(volume, depth, columns, rows, self._halves, first, last, result)
-            then(slice(first * volume.shape[2], last * volume.shape[2]))
-
-        others = self._pool.map(work, range(1, parts))
-        work(0)
-        list(others)
+    def read(self, index: int, rows: int) -> Array:
+        return self._target[:rows]
 
 
-def separate(kernel: Array) -> Separable | None:
+def separate(kernel: Array, shape: tuple[int, int]) -> Separable | None:
     """None if the kernel takes too many passes."""
     kernel = trim(kernel, _TOLERANCE / 3)
-    volume = kernel.reshape(-1, *kernel.shape[-2:])
-    depth, plane = volume.sum(axis=(1, 2)), volume.sum(axis=0)
-    left, values, right = np.linalg.svd(plane, full_matrices=False)
-    for rank in range(1, (_MOST_TAPS[kernel.ndim] - len(depth)) // sum(plane.shape) + 1):
+    if sum(kernel.shape) > _MOST_TAPS:
+        return None
+    left, values, right = np.linalg.svd(kernel, full_matrices=False)
+    for rank in range(1, _MOST_TAPS // sum(kernel.shape) + 1):
         columns, rows = (left * values)[:, :rank].T, right[:rank]
         product = columns.T @ rows
-        if np.abs(np.multiply.outer(depth, product) - volume).sum() / 2 < _TOLERANCE:
-            return Separable(depth, columns / product.sum(), rows)
+        if np.abs(product - kernel).sum() / 2 < _TOLERANCE:
+            return Separable(columns / product.sum(), rows, shape)
     return None
 
 
 @compiled
-def _pass(
-    volume: Array,
-    depth: Array,
-    columns: Array,
-    rows: Array,
-    halves: Array,
-    first: int,
-    last: int,
-    result: Array,
-) -> None:
-    """Fill the result's lines from `first` up to `last`, counted through all planes."""
-    planes, height, width = volume.shape
-    line = np.empty(width + rows.shape[1], np.float32)
-    middle = line[halves[2] : halves[2] + width]
-    mixed = np.empty(height * width if halves[0] else 0, np.float32)
-    along_x = np.arange(rows.shape[1])
-    rim = np.concatenate((np.arange(halves[2]), np.arange(halves[2] + width, len(line))))
-    wrapped, rows_at = (
-        (rim - halves[2]) % width,
-        np.arange(-halves[1], height + columns.shape[1]) % height * width,
-    )
-    for z in range(first // height, (last - 1) // height + 1):
-        plane = volume[z].ravel()
-        if halves[0]:
-            mixed[:] = 0
-            _add_taps(
-                mixed, volume.ravel(), (z - halves[0] + np.arange(len(depth))) % planes * len(plane), depth
-            )
-            plane = mixed
-        for y in range(max(first - z * height, 0), min(last - z * height, height)):
-            result[z, y] = 0
-            for term in range(len(rows)):
-                middle[:] = 0
-                _add_taps(middle, plane, rows_at[y:], columns[term])
-                for index in range(len(rim)):
-                    line[rim[index]] = middle[wrapped[index]]
-                _add_taps(result[z, y], line, along_x, rows[term])
+def _correlate(plane: Array, columns: Array, rows: Array, first: int, last: int, result: Array) -> None:
+    """Fill the result's lines from `first` up to `last`."""
+    height, width = plane.shape
+    down, across = columns.shape[1], rows.shape[1]
+    line = np.empty(width + across, np.float32)
+    middle = line[across // 2 : across // 2 + width]
+    starts, along_x = np.empty(down, np.int64), np.empty(across, np.int64)
+    for tap in range(across):
+        along_x[tap] = tap
+    for y in range(first, last):
+        for x in range(width):
+            result[y, x] = 0
+        for tap in range(down):
+            starts[tap] = (y + tap - down // 2) % height * width
+        for term in range(len(rows)):
+            for x in range(width):
+                middle[x] = 0
+            _add_taps(middle, plane.reshape(-1), starts, columns[term])
+            for x in range(across // 2):
+                line[x] = middle[(x - across // 2) % width]
+                line[across // 2 + width + x] = middle[x % width]
+            _add_taps(result[y], line, along_x, rows[term])
 
 
 @compiled

@@ -40,7 +40,7 @@ class Patch:
 
 
 @dataclass(frozen=True, eq=False)
-class Optics:
+class KernelGrid:
     """Kernels row by row, each exact at its (y, x) and fading out towards its neighbours."""
 
     kernels: tuple[Array, ...]
@@ -95,14 +95,14 @@ def _spans(
 
 def as_optics(
     psf: Psf, ndim: int, spacing: Sequence[float] | None, psf_spacing: Sequence[float] | None
-) -> Optics:
+) -> KernelGrid:
     if isinstance(psf, PsfMap):
         kernels = tuple(_fitted_kernel(fit, ndim, None, None) for fit in psf.fits)
         rows, columns = (tuple(sorted(set(axis))) for axis in zip(*psf.centers, strict=True))
-        return Optics(kernels, rows, columns)
+        return KernelGrid(kernels, rows, columns)
     if isinstance(psf, Fit):
-        return Optics((_fitted_kernel(psf, ndim, spacing, psf_spacing),))
-    return Optics((prepare_psf(psf, ndim, spacing=spacing, psf_spacing=psf_spacing),))
+        return KernelGrid((_fitted_kernel(psf, ndim, spacing, psf_spacing),))
+    return KernelGrid((prepare_psf(psf, ndim, spacing=spacing, psf_spacing=psf_spacing),))
 
 
 def _fitted_kernel(
