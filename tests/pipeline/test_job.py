@@ -97,7 +97,7 @@ def test_volume_planes_and_one_plane(acquire):
 def test_an_unknown_z_step_is_not_invented(acquire):
     fits = measured(acquire(1.5, (24, 64, 64), sigma_z=2), "ZYX", spacing=(0.1, 0.1))
     assert fits.fits[0][0].spacing is None
-    assert "distance between planes is unknown" in fits.warnings[0]
+    assert "distance between planes is unknown" in fits.notes[0]
 
 
 def test_the_estimate_keeps_to_a_region_or_mask_and_all_is_restored(channels):

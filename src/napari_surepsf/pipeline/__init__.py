@@ -1,33 +1,54 @@
 """Axes, channels and time, chunks and Dask: one job on data of any shape and size."""
 
-from ._axes import frame_axes, guess_axes
-from ._chunks import Box, require_disk, spread
+from ._axes import GUESSED, frame_axes, guess_axes
+from ._chunks import Box, readable_size, require_disk, spread
 from ._description import MODES, TIMES, Job, calibrated, channel_settings, layout_of, prepared, spatial_axes
-from ._fit_set import FitSet, Psf, as_fit_set, entries, place_name, psf_warnings
-from ._job import Outcome, Started, estimate_steps, job_steps
-from ._lazy import CHUNK_SIDE, Source, at_position
+from ._fit_set import (
+    FitSet,
+    Psf,
+    as_fit_set,
+    by_channel,
+    entries,
+    measured_fits,
+    place_name,
+    psf_notes,
+    psf_warnings,
+    remarks,
+)
+from ._given import with_bead_as_volume
+from ._job import Fitted, Outcome, Started, estimate_steps, job_steps
+from ._lazy import CHUNK_SIDE, LazyArray, Source, as_dask, at_position, window
+from ._memory import free_memory
 from ._options import MEASURING_ONLY, changed_options, flag_for, job_from, options_of
 from ._results import goes_to_disk, result_bytes
 from ._script import deconvolve_stack
-from ._stack import Stack
-from ._tasks import Steps, connect
+from ._stack import PER_CHANNEL, Stack
+from ._tasks import Steps, connect, responsive
+from ._time_left import TimeLeft, readable_time
 
 __all__ = [
     "CHUNK_SIDE",
+    "GUESSED",
     "MEASURING_ONLY",
     "MODES",
+    "PER_CHANNEL",
     "TIMES",
     "Box",
     "FitSet",
+    "Fitted",
     "Job",
+    "LazyArray",
     "Outcome",
     "Psf",
     "Source",
     "Stack",
     "Started",
     "Steps",
+    "TimeLeft",
+    "as_dask",
     "as_fit_set",
     "at_position",
+    "by_channel",
     "calibrated",
     "changed_options",
     "channel_settings",
@@ -37,17 +58,26 @@ __all__ = [
     "estimate_steps",
     "flag_for",
     "frame_axes",
+    "free_memory",
     "goes_to_disk",
     "guess_axes",
     "job_from",
     "job_steps",
     "layout_of",
+    "measured_fits",
     "options_of",
     "place_name",
     "prepared",
+    "psf_notes",
     "psf_warnings",
+    "readable_size",
+    "readable_time",
+    "remarks",
     "require_disk",
+    "responsive",
     "result_bytes",
     "spatial_axes",
     "spread",
+    "window",
+    "with_bead_as_volume",
 ]

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from .._errors import InputError
 
 IMAGE_AXES = "ZYXS"
+GUESSED = "they were taken for"  # in every note on guessed axes, which stating the axes withdraws
 _MOST_CHANNELS = 6
 _SPARE = "TPQRUVW"
 _NAMES = {

@@ -7,13 +7,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import psutil
-
 from .._errors import InputError
+from ._memory import free_memory
 
 Box = tuple[slice, ...]
-
-_CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 
 @dataclass(frozen=True)
@@ -26,13 +23,7 @@ class Chunk:
 
 def memory_budget(gigabytes: float | None) -> int:
     """Bytes to work in: as asked, else half of what is free."""
-    if gigabytes is not None:
-        return int(gigabytes * 1e9)
-    free = int(psutil.virtual_memory().available)
-    try:
-        return min(free, int(_CONTAINER_LIMIT.read_text())) // 2
-    except (OSError, ValueError):  # no container, or no limit
-        return free // 2
+    return free_memory() // 2 if gigabytes is None else int(gigabytes * 1e9)
 
 
 def require_disk(folder: Path, need: int) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -10,11 +11,14 @@ from .._errors import InputError, require_choice, require_count, require_positiv
 from ..estimation import EstimateSettings, Fit, PsfMap
 from ..models import MODELS
 from ..restoration import RestoreSettings
+from ._axes import GUESSED
+from ._calibration import impossible_spacing
 from ._fit_set import FitSet, Psf, as_fit_set, entries
-from ._stack import Stack
+from ._stack import PER_CHANNEL, Stack
 
 MODES = ("auto", "planes", "volume")
 TIMES = ("pooled", "per-frame")
+_MOST_IMAGES = 500_000  # each has a task in memory. A long single-molecule movie has 100,000
 _LEAST_DEPTH = 8  # fewer planes do not hold the blur along Z
 
 
@@ -22,14 +26,16 @@ _LEAST_DEPTH = 8  # fewer planes do not hold the blur along Z
 class Job:
     """The options of `deconvolve_stack`, which documents them.
 
-    `axes`, `wavelengths` (one per channel), and spacing and optics in `estimate` override the stack's.
-    `residual` asks for the image less its result blurred again, as well.
+    `axes`, `wavelengths` and `excitations` (one per channel), and spacing and optics in `estimate` override
+    the stack's. `residual` asks for the image less its result blurred again, as well. With `auto_if_wrong`,
+    a fit with a warning that model "auto" would mend is replaced by that model's.
     """
 
     estimate: EstimateSettings = field(default_factory=EstimateSettings)
     restore: RestoreSettings = field(default_factory=RestoreSettings)
     axes: str | None = None
     wavelengths: tuple[float | None, ...] = ()
+    excitations: tuple[float | None, ...] = ()
     mode: str = "auto"
     time: str = "pooled"
     select: Mapping[str, int] = field(default_factory=dict)
@@ -39,10 +45,13 @@ class Job:
     psf: FitSet | Psf | None = None
     memory: float | None = None
     residual: bool = False
+    auto_if_wrong: bool = False
 
     def __post_init__(self) -> None:
         for wavelength in self.wavelengths:
             replace(self.estimate, wavelength=wavelength)  # checks it
+        for excitation in self.excitations:
+            replace(self.estimate, excitation=excitation)
         require_choice("mode", self.mode, MODES)
         require_choice("treatment of time", self.time, TIMES)
         for index in self.select.values():
@@ -65,17 +74,22 @@ def prepared(stack: Stack, job: Job) -> Stack:
     return calibrated(stack, job).select(job.select)
 
 
+def require_few_enough(stack: Stack, spatial: str) -> None:
+    if (count := stack.size(stack.axes) // stack.size(spatial + "S")) > _MOST_IMAGES:
+        raise InputError(
+            f"The image has {count:,} planes or volumes, and one job takes {_MOST_IMAGES:,}. Select a "
+            "channel or a plane, or split the file."
+        )
+
+
 def calibrated(stack: Stack, job: Job) -> Stack:
     if job.axes is not None:
         channels = stack.size("C")
-        stack = replace(stack, axes=job.axes, notes=())
+        notes = tuple(note for note in stack.notes if GUESSED not in note)
+        stack = replace(stack, axes=job.axes, notes=notes)
         if stack.size("C") != channels:
-            stack = replace(stack, channel_names=(), wavelengths=(), excitations=(), colours=())
-    if job.wavelengths and len(job.wavelengths) != stack.size("C"):
-        raise InputError(
-            f"There are {len(job.wavelengths)} wavelengths for {stack.size('C')} channels. "
-            "Give one per channel, or one for all."
-        )
+            unknown: dict[str, Any] = dict.fromkeys(PER_CHANNEL, ())
+            stack = replace(stack, **unknown)
     given = job.estimate
     spacing = dict(stack.spacing)
     if given.spacing is not None:
@@ -83,17 +97,27 @@ def calibrated(stack: Stack, job: Job) -> Stack:
         if len(steps) not in (2, 3):
             raise InputError(f"The spacing is {given.spacing!r}. Give µm per pixel for Y, X or for Z, Y, X.")
         spacing.update(zip("ZYX"[-len(steps) :], steps, strict=True))
-    for_all = (given.wavelength,) * stack.size("C") if given.wavelength else ()
     return replace(
         stack,
         spacing=spacing,
-        wavelengths=job.wavelengths or for_all or stack.wavelengths,
-        excitations=(given.excitation,) * stack.size("C") if given.excitation else stack.excitations,
+        wavelengths=_per_channel(stack, job.wavelengths, given.wavelength) or stack.wavelengths,
+        excitations=_per_channel(stack, job.excitations, given.excitation) or stack.excitations,
         modality=given.modality or stack.modality,
         pinhole=given.pinhole or stack.pinhole,
         na=given.na or stack.na,
         immersion_index=given.immersion_index or stack.immersion_index,
     )
+
+
+def _per_channel(
+    stack: Stack, each: tuple[float | None, ...], common: float | None
+) -> tuple[float | None, ...]:
+    if each and len(each) != stack.size("C"):
+        raise InputError(
+            f"There are {len(each)} wavelengths for {stack.size('C')} channels. "
+            "Give one per channel, or one for all."
+        )
+    return each or ((common,) * stack.size("C") if common else ())
 
 
 def spatial_axes(stack: Stack, job: Job) -> str:
@@ -114,6 +138,9 @@ def spatial_axes(stack: Stack, job: Job) -> str:
 
 def channel_settings(stack: Stack, spatial: str, job: Job, channel: int) -> EstimateSettings:
     """The settings of one channel's estimate, with the (prepared) stack's spacing and optics."""
+    unbounded = stack.super_resolution and not job.estimate.modality
+    if unbounded or stack.section or impossible_spacing(stack, spatial):  # optics would force a wrong PSF
+        stack = Stack(data=stack.data, axes=stack.axes, spacing=stack.spacing)
     return replace(
         job.estimate,
         spacing=stack.steps(spatial),
@@ -135,36 +162,6 @@ def pieces(stack: Stack, spatial: str, channel: int, frames: range) -> list[dict
     """Where the single images of one channel lie in these frames."""
     planes = [{}] if "Z" in spatial else [{"Z": plane} for plane in range(stack.size("Z"))]
     return [stack.locate(channel, frame) | plane for frame in frames for plane in planes]
-
-
-def given_psfs(stack: Stack, job: Job, psf: FitSet | Psf) -> FitSet:
-    """PSFs from elsewhere, matched to the selected channels and frames. A single one serves them all."""
-    fits, whole, selected = as_fit_set(psf), calibrated(stack, job), prepared(stack, job)
-    if len(fits.fits) == whole.size("C") and "C" in job.select:
-        one = slice(job.select["C"], job.select["C"] + 1)
-        fits = replace(fits, fits=fits.fits[one], channel_names=fits.channel_names[one])
-    if len(fits.fits[0]) == whole.frames == whole.size("T") and "T" in job.select:
-        fits = replace(fits, fits=tuple((frames[job.select["T"]],) for frames in fits.fits))
-    counts = {
-        "channels": (len(fits.fits), selected.size("C")),
-        "frames": (len(fits.fits[0]), selected.frames),
-    }
-    for what, (held, needed) in counts.items():
-        if held not in (1, needed):
-            raise InputError(
-                f"There are PSFs for {held} {what}, but the image has {needed}. Check the image's axes, "
-                "or use a single PSF, which serves them all."
-            )
-    notes = list(selected.notes)
-    if fits.channel_names and selected.channel_names and fits.channel_names != selected.channel_names:
-        notes.append(
-            f"The PSFs are of {', '.join(fits.channel_names)}, but the channels are "
-            f"{', '.join(selected.channel_names)}. They were matched by their order: check that it is right."
-        )
-    sized = fits.psf_spacing or any(isinstance(each, Fit) and each.spacing for _, _, each in entries(fits))
-    if sized and not selected.steps(spatial_axes(selected, job)):
-        notes.append("The image's pixel size is unknown, and was taken to be the PSF's. State the spacing.")
-    return replace(fits, notes=tuple(dict.fromkeys((*fits.notes, *notes))))
 
 
 def _is_volume(psf: Psf | None) -> bool:

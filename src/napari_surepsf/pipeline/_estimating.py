@@ -2,20 +2,22 @@
 
 import math
 from collections.abc import Generator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._arrays import Array
+from .._caution import Caution
 from .._errors import InputError
-from .._steps import Progress
+from .._steps import Progress, relay
 from ..estimation import EstimateSettings, Fit, Iteration, PsfMap, estimation_steps, fit_steps, map_steps
 from ..spectrum import Measurement, measure, pool
+from ._calibration import calibration_notes
 from ._chunks import Box, core_shape, equal_tiles, memory_budget, readable_size, spread
 from ._description import Job, channel_settings, layout_of, pieces, spatial_axes
-from ._fit_set import FitSet, describe_place
+from ._fit_set import FitSet, describe_place, psf_warnings
 from ._stack import Stack
 from ._tasks import Steps, Task, reading, responsive, run_tasks
 
@@ -26,6 +28,7 @@ _TILE_PIXELS = 2048**2
 # More data no longer improves a pooled fit, whose error is then the prior's bias.
 _MOST_PIXELS = 8192**2
 _MOST_PIECES = 128
+_MOST_TRIED = 4096  # pieces; if all these are blank, a search of the rest would take hours
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,12 @@ def estimate_all(stack: Stack, job: Job, client: Any) -> Generator[Record, None,
     every = range(stack.frames)
     periods = [range(frame, frame + 1) for frame in every] if job.time == "per-frame" else [every]
     channels = stack.size("C")
-    notes, failures = [*stack.notes, *_calibration_notes(stack, spatial)], []
+    notes = [*stack.notes, *calibration_notes(stack, spatial, stated=job.estimate.spacing is not None)]
+    if stack.super_resolution and not job.estimate.modality:
+        notes.append(f"The image is from {stack.super_resolution}, so its optics were not taken for a limit.")
+    if stack.section:
+        notes.append("This is an x–z section: its rows, and the first width, run along z.")
+    failures = []
     fits: list[list[Fit | PsfMap | None]] = [[] for _ in range(channels)]
     for channel, frame in np.ndindex(channels, len(periods)):
         place = describe_place(
@@ -66,12 +74,12 @@ def estimate_all(stack: Stack, job: Job, client: Any) -> Generator[Record, None,
         yield Started(channel, frame)
         fit: Fit | PsfMap | None
         try:
-            steps = group.fit(client) if job.map_tile is None else group.fit_map(job.map_tile)
+            steps = group.estimate(client)
             fit = yield from _within(steps, place, channel * len(periods) + frame, channels * len(periods))
         except InputError as error:
             fit = None
             failures.append(error)
-            notes.append(f"In {place}: no PSF was found, so it is left as it was. {error}")
+            notes.append(Caution(f"In {place}: no PSF was found, so it is left as it was. {error}"))
         fits[channel].append(fit)
         yield Fitted(channel, frame, fit)
     if len(failures) == channels * len(periods):
@@ -102,6 +110,23 @@ class _Group:
     @property
     def settings(self) -> EstimateSettings:
         return channel_settings(self.stack, self.spatial, self.job, self.channel)
+
+    def estimate(self, client: Any) -> Steps[Fit | PsfMap]:
+        if self.job.map_tile is not None:
+            return (yield from self.fit_map(self.job.map_tile))
+        fit = yield from self.fit(client)
+        remedies = [each.remedy for each in psf_warnings(fit) if isinstance(each, Caution)]
+        if not self.job.auto_if_wrong or not any(each.get("model") == "auto" for each in remedies):
+            return fit
+        auto = replace(self.job, estimate=replace(self.job.estimate, model="auto"))
+        better = yield from replace(self, job=auto).fit(client)
+        if better.model == fit.model:
+            return better
+        note = (
+            f"The {fit.model} model does not suit this image, so the {better.model} model was used, as "
+            f"--model auto chooses. --model {fit.model} insists."
+        )
+        return replace(better, notes=(note, *better.notes))
 
     def fit(self, client: Any) -> Steps[Fit]:
         room = memory_budget(self.job.memory) // _BYTES_PER_PIXEL
@@ -136,9 +161,9 @@ class _Group:
         found: dict[int, Measurement | InputError] = {}
         good: list[Measurement] = []
         sample = enough
-        while len(found) < count and len(good) < enough / 2:
+        while len(found) < min(count, _MOST_TRIED) and len(good) < enough / 2:
             tasks = []
-            for index in sorted(set(spread(count, sample)) - set(found)):
+            for index in sorted(set(spread(count, min(sample, _MOST_TRIED))) - set(found)):
                 place, box = self.places[index // len(boxes)], boxes[index % len(boxes)]
                 work = partial(_measure, settings=self.settings, axes=self.layout, mask=self._mask(box))
                 tasks.append(Task(partial(self._read, place, box), work, partial(found.__setitem__, index)))
@@ -201,21 +226,13 @@ def _area(stack: Stack, job: Job, spatial: str) -> tuple[Box, Array | None]:
     return box, mask
 
 
-def _calibration_notes(stack: Stack, spatial: str) -> list[str]:
-    if stack.steps("YX") and not stack.steps(spatial):
-        return ["The distance between planes is unknown, so widths are in pixels. State the spacing."]
-    return []
-
-
 def _within(steps: Steps[Any], place: str, done: int, total: int) -> Steps[Any]:
     """The steps of one of several estimates, with their progress as a part of the whole."""
-    try:
-        while True:
-            record = next(steps)
-            if total > 1 and isinstance(record, Progress):
-                record = Progress(f"{record.activity}: {place}", (done + (record.fraction or 0)) / total)
-            yield record
-    except StopIteration as end:
-        return end.value
-    finally:
-        steps.close()
+
+    def placed(record: object) -> object:
+        if total == 1 or not isinstance(record, Progress):
+            return record
+        fraction = (done + (record.fraction or 0)) / total
+        return replace(record, activity=f"{record.activity}: {place}", fraction=fraction)
+
+    return relay(steps, placed)

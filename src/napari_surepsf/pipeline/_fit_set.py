@@ -1,9 +1,10 @@
 """The PSFs of a whole stack: one per channel, or one per channel and frame."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from .._arrays import Array
+from .._caution import Caution
 from ..estimation import Fit, PsfMap
 
 Psf = Fit | PsfMap | Array
@@ -24,21 +25,39 @@ class FitSet:
         The pixel size of measured PSFs in µm, if it is known. A fit has its own.
     notes
         Plain sentences on what was assumed or left out.
+    warnings
+        The reasons to distrust the result: those of the notes that are such, those of every fit, and
+        those of the restoration.
     """
 
     fits: tuple[tuple[Psf | None, ...], ...] = field(repr=False)
     channel_names: tuple[str, ...] = ()
     psf_spacing: tuple[float, ...] | None = None
     notes: tuple[str, ...] = ()
+    # About one restoration and not about the PSFs, so neither saved nor passed on to other images.
+    _of_result: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """The notes and every fit's warnings, each once, with the channels and frames that it concerns."""
-        places: dict[str, list[str]] = {}
-        for channel, frame, psf in entries(self):
-            for warning in psf_warnings(psf):
-                places.setdefault(warning, []).append(place_name(self, channel, frame))
-        return self.notes + tuple(_placed(warning, where) for warning, where in places.items())
+        """Each once, with the channels and frames that it concerns."""
+        own = (note for note in self.notes if isinstance(note, Caution))
+        return (*own, *_gathered(self, psf_warnings), *self._of_result)
+
+
+def remarks(fits: FitSet) -> tuple[str, ...]:
+    """The notes that are no warnings, and those of every fit."""
+    own = (note for note in fits.notes if not isinstance(note, Caution))
+    return (*own, *_gathered(fits, psf_notes))
+
+
+def by_channel(sentences: Sequence[Sequence[str]], channel_names: tuple[str, ...]) -> tuple[str, ...]:
+    """Each sentence once, with the channels that it concerns."""
+    places: dict[str, list[str]] = {}
+    for channel, own in enumerate(sentences):
+        for sentence in own:
+            place = describe_place(channel if len(sentences) > 1 else None, None, channel_names)
+            places.setdefault(sentence, []).append(place)
+    return tuple(_placed(sentence, where) for sentence, where in places.items())
 
 
 def as_fit_set(psf: FitSet | Psf) -> FitSet:
@@ -52,11 +71,21 @@ def entries(fits: FitSet) -> Iterator[tuple[int, int, Psf | None]]:
             yield channel, frame, psf
 
 
-def psf_warnings(psf: Psf | None) -> tuple[str, ...]:
+def measured_fits(psf: Psf | None) -> list[Fit]:
+    """The fit itself, or those of a map's tiles that were not borrowed."""
     if isinstance(psf, PsfMap):
-        own = [fit for fit, borrowed in zip(psf.fits, psf.borrowed, strict=True) if not borrowed]
-        return tuple(dict.fromkeys(warning for fit in own for warning in fit.warnings))
-    return psf.warnings if isinstance(psf, Fit) else ()
+        return [fit for fit, borrowed in zip(psf.fits, psf.borrowed, strict=True) if not borrowed]
+    return [psf] if isinstance(psf, Fit) else []
+
+
+def psf_warnings(psf: Psf | None) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(warning for fit in measured_fits(psf) for warning in fit.warnings))
+
+
+def psf_notes(psf: Psf | None) -> tuple[str, ...]:
+    """Of a map only what all its tiles say, since each has figures of its own."""
+    first, *others = [fit.notes for fit in measured_fits(psf)] or [()]
+    return tuple(note for note in first if all(note in notes for notes in others))
 
 
 def place_name(fits: FitSet, channel: int, frame: int) -> str:
@@ -76,6 +105,15 @@ def describe_place(channel: int | None, frame: int | None, channel_names: tuple[
     return ", ".join(parts)
 
 
-def _placed(warning: str, places: list[str]) -> str:
+def _gathered(fits: FitSet, sentences: Callable[[Psf | None], tuple[str, ...]]) -> list[str]:
+    places: dict[str, list[str]] = {}
+    for channel, frame, psf in entries(fits):
+        for sentence in sentences(psf):
+            places.setdefault(sentence, []).append(place_name(fits, channel, frame))
+    return [_placed(sentence, where) for sentence, where in places.items()]
+
+
+def _placed(sentence: str, places: list[str]) -> str:
     named = "; ".join(places[:3]) + (f" and {len(places) - 3} more" if len(places) > 3 else "")
-    return f"In {named}: {warning}" if named else warning
+    text = f"In {named}: {sentence}" if named else sentence
+    return Caution(text, sentence.action, **sentence.remedy) if isinstance(sentence, Caution) else text

@@ -4,9 +4,10 @@ from collections.abc import Generator
 from pathlib import Path
 from typing import Any
 
-from ._description import Job, given_psfs, prepared
+from ._description import Job, prepared, require_few_enough, spatial_axes
 from ._estimating import Fitted, Record, Started, estimate_all
 from ._fit_set import FitSet
+from ._given import given_psfs, with_bead_as_volume
 from ._restoring import Outcome, require_room, restore_all
 from ._stack import Stack
 
@@ -26,7 +27,9 @@ def job_steps(
     `client` is a dask.distributed client. A large result is kept in a temporary folder, under `scratch`
     if that is given, for as long as its array is in use.
     """
+    job = with_bead_as_volume(stack, job)
     selected = prepared(stack, job)
+    require_few_enough(selected, spatial_axes(selected, job))
     require_room(selected, job, scratch)
     if job.psf is None:
         fits = yield from estimate_all(selected, job, client)

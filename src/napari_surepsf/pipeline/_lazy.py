@@ -1,5 +1,6 @@
-"""Dask arrays over a file or a temporary folder, which lasts as long as they do."""
+"""Arrays over a file or a temporary folder, which lasts as long as they do."""
 
+import math
 import threading
 import weakref
 from collections.abc import Callable, Mapping, Sequence
@@ -13,7 +14,32 @@ from .._arrays import Array
 from ._chunks import Box
 
 CHUNK_SIDE = 2048
-_BY_NAME: "weakref.WeakValueDictionary[str, _Windows]" = weakref.WeakValueDictionary()
+_BY_NAME: "weakref.WeakValueDictionary[str, LazyArray]" = weakref.WeakValueDictionary()
+
+
+class LazyArray:
+    """Turns any basic index into a box to read. It spares a small file the second that Dask takes to load."""
+
+    def __init__(
+        self, shape: Sequence[int], dtype: DTypeLike, read: Callable[[Box], Array], chunks: Sequence[int]
+    ) -> None:
+        self.shape, self.chunksize = tuple(map(int, shape)), tuple(map(int, chunks))
+        self.dtype, self.ndim, self._read = np.dtype(dtype).newbyteorder("="), len(shape), read
+        self.nbytes = math.prod(self.shape) * self.dtype.itemsize
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
+        return np.asarray(self[()], dtype)
+
+    def __getitem__(self, key: int | slice | tuple[int | slice, ...]) -> Array:
+        key = key if isinstance(key, tuple) else (key,)
+        key = (*key, *[slice(None)] * (self.ndim - len(key)))
+        picks = [range(side)[part] for side, part in zip(self.shape, key, strict=True)]
+        spans = [pick if isinstance(pick, range) else range(pick, pick + 1) for pick in picks]
+        if not all(spans):
+            return np.empty([len(pick) for pick in picks if isinstance(pick, range)], self.dtype)
+        block = self._read(tuple(slice(min(s[0], s[-1]), max(s[0], s[-1]) + 1) for s in spans))
+        within = tuple(slice(None, None, pick.step) if isinstance(pick, range) else 0 for pick in picks)
+        return np.asarray(block[within], self.dtype)
 
 
 class Source:
@@ -24,16 +50,22 @@ class Source:
         self.close = weakref.finalize(self, self.resources.close)
         self._lock = threading.Lock()
 
-    def array(
+    def windows(
         self, shape: Sequence[int], dtype: DTypeLike, read: Callable[[Box], Array], chunks: Sequence[int]
-    ) -> Any:
-        """A Dask array whose windows come from `read`, one at a time."""
+    ) -> LazyArray:
+        """An array whose windows come from `read`, one at a time."""
 
         def read_alone(box: Box) -> Array:
             with self._lock:
                 return read(box)
 
-        return _as_dask(_Windows(tuple(shape), np.dtype(dtype).newbyteorder("="), read_alone), chunks)
+        return LazyArray(shape, dtype, read_alone, chunks)
+
+    def array(
+        self, shape: Sequence[int], dtype: DTypeLike, read: Callable[[Box], Array], chunks: Sequence[int]
+    ) -> Any:
+        """The same as a Dask array."""
+        return as_dask(self.windows(shape, dtype, read, chunks))
 
     def planes(
         self,
@@ -43,8 +75,8 @@ class Source:
         read_plane: Callable[[tuple[int, ...], Box], Array],
         *,
         tiled: bool = False,
-    ) -> Any:
-        """Likewise, for a file that is read by an index into its `leading` axes and a box in the rest."""
+    ) -> LazyArray:
+        """For a file that is read by an index into its `leading` axes and a box in the rest."""
 
         def read(box: Box) -> Array:
             block = np.empty([span.stop - span.start for span in box], dtype)
@@ -54,7 +86,7 @@ class Source:
             return block
 
         plane = [min(side, CHUNK_SIDE) if tiled else side for side in shape[leading:]]
-        return self.array(shape, dtype, read, [1] * leading + plane)
+        return self.windows(shape, dtype, read, [1] * leading + plane)
 
 
 def window(data: Any, index: tuple[int | slice, ...]) -> Array:
@@ -67,45 +99,37 @@ def window(data: Any, index: tuple[int | slice, ...]) -> Array:
     return part
 
 
-def at_position(data: Any, position: Mapping[int, int]) -> Any:
-    """The array at one index of some axes, by their numbers. Nothing is read."""
-    kept = [axis for axis in range(data.ndim) if axis not in position]
-
-    def completed(box: Box) -> tuple[int | slice, ...]:
-        return tuple(position[a] if a in position else box[kept.index(a)] for a in range(data.ndim))
-
+def at_position(data: Any, where: Mapping[int, int | slice]) -> Any:
+    """The array at an index, or within a span, of some axes, by their numbers. Nothing is read."""
+    index = tuple(where.get(axis, slice(None)) for axis in range(len(data.shape)))
     whole = _behind(data)
-    if not position or not isinstance(whole, _Windows):
-        return data[completed((slice(None),) * len(kept))]
-    part = _Windows(tuple(data.shape[axis] for axis in kept), data.dtype, lambda box: whole[completed(box)])
-    return _as_dask(part, [data.chunksize[axis] for axis in kept])
+    if not where:
+        return data
+    if isinstance(whole, np.ndarray) or hasattr(whole, "dask"):
+        return whole[index]
+    picks = [range(side)[part] for side, part in zip(data.shape, index, strict=True)]
+    kept = {axis: pick for axis, pick in enumerate(picks) if isinstance(pick, range)}
+
+    def read(box: Box) -> Array:
+        spans = {a: slice(p[s].start, p[s].stop) for (a, p), s in zip(kept.items(), box, strict=True)}
+        return window(whole, tuple(spans.get(axis, part) for axis, part in enumerate(index)))
+
+    chunks = getattr(whole, "chunksize", data.shape)
+    part = LazyArray([len(pick) for pick in kept.values()], data.dtype, read, [chunks[a] for a in kept])
+    return as_dask(part) if hasattr(data, "dask") else part
 
 
-def _as_dask(windows: "_Windows", chunks: Sequence[int]) -> Any:
+def as_dask(data: Any) -> Any:
+    """A Dask array in place of one of our own. Any other array stays as it is."""
+    if not isinstance(data, LazyArray):
+        return data
     import dask.array
 
-    meta = np.empty((0,) * windows.ndim, windows.dtype)
-    array = dask.array.from_array(windows, tuple(chunks), name=False, fancy=False, meta=meta)  # type: ignore[no-untyped-call]
-    _BY_NAME[array.name] = windows
+    meta = np.empty((0,) * data.ndim, data.dtype)
+    array = dask.array.from_array(data, data.chunksize, name=False, fancy=False, meta=meta)  # type: ignore[no-untyped-call]
+    _BY_NAME[array.name] = data
     return array
 
 
 def _behind(data: Any) -> Any:
     return _BY_NAME.get(data.name, data) if hasattr(data, "dask") else data
-
-
-class _Windows:
-    """Turns any basic index into a box to read."""
-
-    def __init__(self, shape: tuple[int, ...], dtype: np.dtype[Any], read: Callable[[Box], Array]) -> None:
-        self.shape, self.dtype, self.ndim, self._read = shape, dtype, len(shape), read
-
-    def __getitem__(self, key: tuple[int | slice, ...]) -> Array:
-        key = (*key, *[slice(None)] * (self.ndim - len(key)))
-        picks = [range(side)[part] for side, part in zip(self.shape, key, strict=True)]
-        spans = [pick if isinstance(pick, range) else range(pick, pick + 1) for pick in picks]
-        if not all(spans):
-            return np.empty([len(pick) for pick in picks if isinstance(pick, range)], self.dtype)
-        block = self._read(tuple(slice(min(s[0], s[-1]), max(s[0], s[-1]) + 1) for s in spans))
-        within = tuple(slice(None, None, pick.step) if isinstance(pick, range) else 0 for pick in picks)
-        return np.asarray(block[within], self.dtype)

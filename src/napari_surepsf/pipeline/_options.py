@@ -14,10 +14,11 @@ from ._fit_set import as_fit_set
 
 _ESTIMATE = tuple(field.name for field in fields(EstimateSettings))
 _RESTORE = tuple(field.name for field in fields(RestoreSettings))
+_PER_CHANNEL = {"wavelength": "wavelengths", "excitation": "excitations"}  # options, and their fields
 _OWN = tuple(
     field.name
     for field in fields(Job)
-    if field.name not in ("estimate", "restore", "wavelengths", "residual")
+    if field.name not in ("estimate", "restore", *_PER_CHANNEL.values(), "residual", "auto_if_wrong")
 )
 _OPTICS = ("spacing", "wavelength", "na", "immersion_index", "modality", "excitation", "pinhole")
 MEASURING_ONLY = (
@@ -34,7 +35,11 @@ def job_from(options: Mapping[str, Any]) -> Job:
     options = dict(options)
     for name in set(options) - {*_ESTIMATE, *_RESTORE, *_OWN, "psf_spacing"}:
         raise TypeError(f"There is no option {name!r}.")
-    wavelengths = tuple(options.pop("wavelength")) if np.ndim(options.get("wavelength", 0)) else ()
+    several: dict[str, Any] = {
+        field: tuple(options.pop(name))
+        for name, field in _PER_CHANNEL.items()
+        if np.ndim(options.get(name, 0))
+    }
     options["select"] = {str(axis).upper(): index for axis, index in (options.get("select") or {}).items()}
     if options.get("psf_spacing") is not None:
         if options.get("psf") is None:
@@ -47,7 +52,7 @@ def job_from(options: Mapping[str, Any]) -> Job:
     return Job(
         estimate=EstimateSettings(**among(_ESTIMATE)),
         restore=RestoreSettings(**among(_RESTORE)),
-        wavelengths=wavelengths,
+        **several,
         **among(_OWN),
     )
 
@@ -56,7 +61,7 @@ def options_of(job: Job) -> dict[str, Any]:
     """Every option, such that `job_from` gives the job back."""
     owners = ((job, _OWN), (job.estimate, _ESTIMATE), (job.restore, _RESTORE))
     options = {name: getattr(owner, name) for owner, names in owners for name in names}
-    return options | {"wavelength": job.wavelengths or job.estimate.wavelength}
+    return options | {name: getattr(job, field) or options[name] for name, field in _PER_CHANNEL.items()}
 
 
 def changed_options(job: Job) -> dict[str, Any]:

@@ -29,6 +29,9 @@ def empty_result(stack: Stack, upsample: int, on_disk: Source | None, scratch: P
     factors = {letter: upsample if letter in "YX" else 1 for letter in stack.axes}
     shape = tuple(side * factors[letter] for letter, side in stack.sizes.items())
     spacing = {letter: step / factors.get(letter, 1) for letter, step in stack.spacing.items()}
+    # A position is that of the first pixel's centre, which moves when the pixel is divided.
+    position = {a: at + (spacing.get(a, 0) - stack.spacing.get(a, 0)) / 2 for a, at in stack.position.items()}
+    stack = replace(stack, position=position)
     if on_disk is None:
         return replace(stack, data=np.empty(shape, np.float32), spacing=spacing)
     import zarr

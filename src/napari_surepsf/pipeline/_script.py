@@ -1,12 +1,13 @@
 """The Python entry for data with channels or time, or larger than memory."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._steps import drain
-from ._axes import guess_axes
-from ._fit_set import FitSet
+from ._axes import GUESSED, guess_axes
+from ._fit_set import FitSet, by_channel
 from ._job import job_steps
 from ._options import job_from
 from ._stack import Stack
@@ -17,7 +18,7 @@ def deconvolve_stack(image: Any, *, scheduler: str | None = None, **options: Any
     """Measure one PSF per channel of an N-dimensional image, and remove the blur.
 
     This is what the widget and `surepsf run` do. Besides the options below it takes those of
-    `estimate_psf`, and `method`, `iterations`, `strength` and `upsample` as in `deconvolve`.
+    `estimate_psf`, and `method`, `iterations`, `strength`, `upsample` and `haze` as in `deconvolve`.
 
     Parameters
     ----------
@@ -26,8 +27,10 @@ def deconvolve_stack(image: Any, *, scheduler: str | None = None, **options: Any
     axes
         One letter per axis, in any order: T, C, Z, Y, X, or S for RGB(A) colours. Any other letter is
         treated like time. None guesses from the shape, and says so in the fits' `notes`.
-    spacing, wavelength
-        µm per pixel for (Y, X) or (Z, Y, X); the emission in µm, one for all channels or one for each.
+    spacing
+        µm per pixel for (Y, X) or (Z, Y, X).
+    wavelength, excitation
+        In µm, one for all channels or one for each.
     mode
         "volume", or "planes" for one 2D PSF that all planes share. "auto" takes 8 or more planes for a
         volume, unless the model, the method or the given PSF is two-dimensional.
@@ -68,7 +71,8 @@ def deconvolve_stack(image: Any, *, scheduler: str | None = None, **options: Any
     job = job_from(options)
     data = image if hasattr(image, "shape") and hasattr(image, "dtype") else np.asarray(image)
     axes = job.axes or guess_axes(data.shape, getattr(data, "dims", ()))
-    notes = (f"The axes were not given, so they were taken for {axes}.",) if len(axes) > 2 else ()
+    notes = (f"The axes were not given, so {GUESSED} {axes}.",) if len(axes) > 2 else ()
     with connect(scheduler) as client:
         outcome = drain(job_steps(Stack(data=data, axes=axes, notes=notes), job, client=client))
-    return outcome.restored.data, outcome.fits
+    doubts = [choice.warnings if choice else () for choice in outcome.choices]
+    return outcome.restored.data, replace(outcome.fits, _of_result=by_channel(doubts, ()))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,24 +11,33 @@ import numpy as np
 from .._arrays import Array
 from .._errors import InputError, require_positive
 from ._axes import checked_axes, frame_axes
-from ._lazy import window
+from ._lazy import at_position, window
 
 # Where a block lies: an index drops its axis, a slice keeps it, and an axis not named is taken whole.
 Where = Mapping[str, int | slice]
+PER_CHANNEL = ("channel_names", "wavelengths", "excitations", "colours", "pinhole_sizes")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Stack:
     """`data` is anything with a shape and a dtype that can be sliced: NumPy, Dask, Zarr.
 
-    `spacing` holds µm per pixel for those of "Z", "Y" and "X" that are known, `wavelengths` the emission
-    in µm per channel, as `excitations` is, `colours` "#rrggbb" per channel, `pinhole` Airy units and
-    `time_step` seconds. `notes` tell the user what had to be assumed.
+    `spacing` holds µm per pixel and `position` the first pixel's place in µm, for those of "Z", "Y" and "X"
+    that are known. In a `section` the rows, "Y", run along the optical axis. `time_step` is in seconds.
+
+    Per channel there are `wavelengths` (the emission) and `excitations` in µm, `colours` as "#rrggbb", and
+    `pinhole_sizes` in µm as the file states them. `pinhole` is in Airy units. `super_resolution` names a
+    method, such as STED, that the optics do not bound. `factor` is what the intensities were multiplied by.
+
+    `files` are those that the pixels come from. `notes` tell the user what had to be assumed; a `Caution`
+    among them is a warning.
     """
 
     data: Any = field(repr=False)
     axes: str
     spacing: Mapping[str, float] = field(default_factory=dict)
+    position: Mapping[str, float] = field(default_factory=dict)
+    section: bool = False
     time_step: float | None = None
     channel_names: tuple[str, ...] = ()
     wavelengths: tuple[float | None, ...] = ()
@@ -35,9 +45,13 @@ class Stack:
     colours: tuple[str | None, ...] = ()
     modality: str | None = None
     pinhole: float | None = None
+    pinhole_sizes: tuple[float | None, ...] = ()
     na: float | None = None
     immersion_index: float | None = None
+    super_resolution: str | None = None
+    factor: float | None = None
     name: str = ""
+    files: tuple[Path, ...] = field(default=(), repr=False)
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
@@ -92,27 +106,16 @@ class Stack:
                 )
         where = {letter: slice(index, index + 1) for letter, index in position.items()}
         channels = where.get("C", slice(None))
+        moved = dict(self.position)
+        if "Z" in moved:
+            moved["Z"] += position.get("Z", 0) * self.spacing.get("Z", 0.0)
         return replace(
             self,
-            data=_sliceable(self.data)[self._index(where)[0]],
-            channel_names=self.channel_names[channels],
-            wavelengths=self.wavelengths[channels],
-            excitations=self.excitations[channels],
-            colours=self.colours[channels],
+            data=at_position(self.data, {self.axes.index(letter): span for letter, span in where.items()}),
+            position=moved,
+            **{name: getattr(self, name)[channels] for name in PER_CHANNEL},
         )
 
     def _index(self, where: Where) -> tuple[tuple[int | slice, ...], list[str]]:
         index = tuple(where.get(letter, slice(None)) for letter in self.axes)
         return index, [a for a, part in zip(self.axes, index, strict=True) if isinstance(part, slice)]
-
-
-def _sliceable(data: Any) -> Any:
-    """The data in a form whose slices read nothing: a Zarr array's would be loaded at once."""
-    if isinstance(data, np.ndarray):
-        return data
-    import dask.array
-
-    if isinstance(data, dask.array.Array):
-        return data
-    chunks = getattr(data, "chunks", None) or "auto"
-    return dask.array.from_array(data, chunks, name=False)  # type: ignore[no-untyped-call]

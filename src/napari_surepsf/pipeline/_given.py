@@ -1,0 +1,76 @@
+"""PSFs from elsewhere, a saved fit or a bead's image, matched to a stack."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._caution import Caution
+from .._errors import InputError
+from ..estimation import Fit, PsfMap
+from ._axes import GUESSED
+from ._calibration import impossible_spacing
+from ._description import Job, calibrated, prepared, spatial_axes
+from ._fit_set import FitSet, Psf, as_fit_set, entries
+from ._stack import Stack
+
+
+def with_bead_as_volume(stack: Stack, job: Job) -> Job:
+    """A thin stack of a bead is guessed to be channels. It is a volume if the image has depth instead."""
+    if not isinstance(job.psf, FitSet) or not any(GUESSED in note for note in job.psf.notes):
+        return job
+    planes = [psf for _, _, psf in entries(job.psf)]
+    found = [plane for plane in planes if isinstance(plane, np.ndarray) and plane.ndim == 2]
+    if (
+        not found
+        or len(planes) in (1, calibrated(stack, job).size("C"))
+        or prepared(stack, job).size("Z") == 1
+    ):
+        return job
+    volume = np.stack([np.zeros_like(found[0]) if plane is None else np.asarray(plane) for plane in planes])
+    spacing = job.psf.psf_spacing if len(job.psf.psf_spacing or ()) == 3 else None
+    note = f"The PSF's file does not say what its axes are, so {GUESSED} ZYX."
+    return replace(job, psf=FitSet(fits=((volume,),), psf_spacing=spacing, notes=(note,)))
+
+
+def given_psfs(stack: Stack, job: Job, psf: FitSet | Psf) -> FitSet:
+    """Those of the selected channels and frames. A single one serves them all."""
+    fits, whole, selected = as_fit_set(psf), calibrated(stack, job), prepared(stack, job)
+    if len(fits.fits) == whole.size("C") and "C" in job.select:
+        one = slice(job.select["C"], job.select["C"] + 1)
+        fits = replace(fits, fits=fits.fits[one], channel_names=fits.channel_names[one])
+    if len(fits.fits[0]) == whole.frames == whole.size("T") and "T" in job.select:
+        fits = replace(fits, fits=tuple((frames[job.select["T"]],) for frames in fits.fits))
+    counts = {
+        "channels": (len(fits.fits), selected.size("C")),
+        "frames": (len(fits.fits[0]), selected.frames),
+    }
+    for what, (held, needed) in counts.items():
+        if held not in (1, needed):
+            raise InputError(
+                f"There are PSFs for {held} {what}, but the image has {needed}. Check the axes of both, "
+                "or use a single PSF, which serves them all."
+            )
+    doubts = map(Caution, _mismatches(fits, selected, spatial_axes(selected, job)))
+    return replace(fits, notes=tuple(dict.fromkeys((*fits.notes, *selected.notes, *doubts))), _of_result=())
+
+
+def _mismatches(fits: FitSet, stack: Stack, spatial: str) -> list[str]:
+    found = []
+    if fits.channel_names and stack.channel_names and fits.channel_names != stack.channel_names:
+        found.append(
+            f"The PSFs are of {', '.join(fits.channel_names)}, but the channels are "
+            f"{', '.join(stack.channel_names)}. They were matched by their order: check that it is right."
+        )
+    psfs = [psf for _, _, psf in entries(fits)]
+    sized = fits.psf_spacing or any(isinstance(psf, Fit) and psf.spacing for psf in psfs)
+    if sized and not stack.steps(spatial):
+        found.append("The image's pixel size is unknown, and was taken to be the PSF's. State the spacing.")
+    # A map is applied only to a field of its own shape, pixel for pixel.
+    elif not sized and stack.steps("YX") and not any(isinstance(psf, PsfMap) for psf in psfs):
+        found.append(
+            "The PSF's pixel size is unknown, and was taken to be the image's. If they differ, the result "
+            "is wrong. State the PSF's spacing."
+        )
+    if caution := impossible_spacing(stack, spatial):
+        found.append(caution)
+    return found
