@@ -47,7 +47,7 @@ def test_the_command_repeats_the_job(stack, expected, tmp_path, monkeypatch):
 
 def test_the_command_leaves_out_axes_of_length_one(stack):
     command = shell_command(Stack(data=stack.data[:1], axes="TCYX"), job_from({"select": {"T": 0, "C": 1}}))
-    assert command.endswith("--axes CYX --select C=1")
+    assert command.endswith("--model gaussian --axes CYX --select C=1")
 
 
 def test_what_is_only_in_memory_gets_a_name(stack, fit):

@@ -4,9 +4,16 @@ import tifffile
 from numpy.testing import assert_array_equal
 
 from napari_surepsf import FitSet, InputError, PsfMap
-from napari_surepsf.io import _write
-from napari_surepsf.io._read import read_psf, read_scenes
-from napari_surepsf.io._write import write_psf, write_tiff, write_zarr
+from napari_surepsf.io import (
+    _bands,
+    _write_tiff,
+    _write_zarr,
+    read_psf,
+    read_scenes,
+    write_psf,
+    write_tiff,
+    write_zarr,
+)
 from napari_surepsf.pipeline._stack import Stack
 
 
@@ -42,8 +49,10 @@ def test_zarr_keeps_everything_in_its_own_order(stack, tmp_path):
 
 @pytest.mark.parametrize("colours", [3, 4])
 def test_large_colour_planes_are_written_in_tiles(pixels, tmp_path, monkeypatch, colours):
-    for name, value in {"_UNTILED_PIXELS": 0, "_TILE": 16, "_STRETCH": 32}.items():
-        monkeypatch.setattr(_write, name, value)
+    monkeypatch.setattr(_write_tiff, "_UNTILED_PIXELS", 0)
+    monkeypatch.setattr(_bands, "_STRETCH", 32)
+    for module in (_bands, _write_tiff, _write_zarr):
+        monkeypatch.setattr(module, "TILE", 16)
     stack = Stack(data=pixels(colours, 2, 37, 70).astype(np.float32), axes="STYX")
     write_tiff(tmp_path / "a.ome.tif", stack)
     assert_array_equal(read_scenes(tmp_path / "a.ome.tif")[0].data, stack.data.transpose(1, 2, 3, 0))

@@ -1,92 +1,130 @@
 """Runs one job on every scene of every file. What fails is reported, and the rest goes on."""
 
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .._errors import InputError
-from .._steps import Progress
+from .._caution import Caution
+from .._errors import InputError, require_choice, require_positive
+from .._steps import Progress, relay
 from ..io import read_scenes
-from ..pipeline import (
-    Job,
-    Stack,
-    Steps,
-    goes_to_disk,
-    job_steps,
-    prepared,
-    require_disk,
-    result_bytes,
-    spatial_axes,
-)
-from ._outputs import Outputs, claim, describe_choices, describe_options, describe_source, is_result, stem_of
-from ._summary import Report
+from ..pipeline import Job, Stack, Steps, goes_to_disk, job_steps, prepared, require_disk, result_bytes
+from ._inputs import Input, inputs_of
+from ._outputs import FORMATS, Outputs, claim, stem_of
+from ._pace import BatchProgress, Pace
+from ._record import describe_options, describe_outcome, describe_set, describe_source
+from ._sixteen_bits import SixteenBits
+from ._summary import Report, write_summary
+
+DTYPES = ("float32", "uint16")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Batch:
+    """`factor` multiplies the intensities of 16-bit results. None chooses one."""
+
     folder: Path
     job: Job
     format: str = "ome-tiff"
+    dtype: str = DTYPES[0]
+    factor: float | None = None
     overwrite: bool = False
     client: Any = None
 
-    def inputs(self, paths: Sequence[Path]) -> list[Path]:
-        """Each file once, with patterns expanded where the shell has not done so."""
-        found = {match.resolve(): match for path in paths for match in _expanded(path)}
-        return [path for path in found.values() if not is_result(path, self.folder)]
+    def __post_init__(self) -> None:
+        require_choice("format", self.format, FORMATS)
+        require_choice("type of pixels", self.dtype, DTYPES)
+        if self.factor is not None:
+            require_positive("factor", self.factor)
+            if self.dtype != "uint16":
+                raise InputError("The factor is for 16-bit results. Add --dtype uint16, or leave it out.")
 
-    def steps(self, path: Path, taken: set[str]) -> Generator[object, None, None]:
-        """The job's records, and a `Report` for each scene. `taken` collects the batch's names."""
+    def steps(self, paths: Sequence[Path]) -> Generator[BatchProgress | Report, None, Path]:
+        """Progress, and a `Report` for each scene. Returns the summary, which a stopped batch writes too."""
         try:
-            scenes = read_scenes(path)
-            source = describe_source(path, self.folder)
-        except (InputError, OSError) as error:
-            yield Report(path=path, error=_sentence(error))
+            self.folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"The folder {self.folder} cannot be made ({error.strerror}). Choose another."
+            ) from error
+        run = _Run(self, inputs_of(paths, self.job.axes, self.folder))
+        try:
+            yield from run.steps()
+        except BaseException:
+            with suppress(OSError):
+                write_summary(self.folder, run.reports)
+            raise
+        return write_summary(self.folder, run.reports)
+
+
+class _Run:
+    def __init__(self, batch: Batch, inputs: list[Input]) -> None:
+        self.reports: list[Report] = []
+        self._batch, self._inputs, self._pace = batch, inputs, Pace(len(inputs))
+        self._names: set[str] = set()
+        self._covered: set[Path] = set()
+        self._options = describe_options(batch.job, batch.dtype, batch.factor)
+        self._sixteen_bits = SixteenBits(batch.factor, batch.folder, inputs, overwrite=batch.overwrite)
+
+    def steps(self) -> Generator[BatchProgress | Report, None, None]:
+        for each in self._inputs:
+            if each.path.resolve() not in self._covered:  # by a set that an earlier file opened
+                yield self._pace.progress(each.path, Progress("Opening"))
+                yield from self._scenes(each)
+            self._pace.next_input()
+
+    def _scenes(self, item: Input) -> Generator[BatchProgress | Report, None, None]:
+        path = item.path
+        try:
+            scenes = read_scenes(item.series or path)
+            source = describe_source(path, self._batch.folder)
+        except (InputError, OSError, MemoryError) as error:
+            yield self._kept(Report(path=path, error=_sentence(error)))
             return
+        self._covered.update(file.resolve() for file in {file for stack in scenes for file in stack.files})
         for number, stack in enumerate(scenes):
             scene = number if len(scenes) > 1 else None
-            run: dict[str, Any] = {"source": source | {"scene": scene}, "options": describe_options(self.job)}
-            stem = stem_of(path) + ("" if scene is None else f"_s{scene}")
+            self._pace.begin_scene(number, len(scenes))
             try:
-                outputs = claim(self.folder, stem, self.format, run["source"], taken)
-                if not self.overwrite:
-                    outputs.require_free(run)
-                resumed = not self.overwrite and outputs.image.exists() and outputs.psf.exists()
-                fits, run = (resumed and outputs.saved()) or (yield from self._process(stack, outputs, run))
+                steps = self._scene(path, scene, stack, source)
+                report = yield from relay(steps, lambda record: self._pace.progress(path, record))
             except Exception as error:  # whatever one file does, the night's other files are to be done
-                yield Report(path=path, scene=scene, error=_sentence(error))
-            else:
-                yield Report(
-                    path=path,
-                    scene=scene,
-                    resumed=resumed,
-                    result=outputs.image,
-                    fits=fits,
-                    choices=run["choices"],
-                )
+                report = Report(path=path, scene=scene, error=_sentence(error))
+            self._pace.end_scene(worked=report.result is not None and not report.resumed)
+            yield self._kept(report)
+
+    def _kept(self, report: Report) -> Report:
+        self.reports.append(report)
+        return report
+
+    def _scene(self, path: Path, scene: int | None, stack: Stack, source: dict[str, Any]) -> Steps[Report]:
+        batch = self._batch
+        source = source | describe_set(stack.files) | {"scene": scene}
+        run = {"source": source, "options": self._options, "model_named": not batch.job.auto_if_wrong}
+        stem = stem_of(path) + ("" if scene is None else f"_s{scene}")
+        outputs = claim(batch.folder, stem, batch.format, source, self._names)
+        if not batch.overwrite:
+            outputs.require_free(run)
+        saved = not batch.overwrite and outputs.image.exists() and outputs.psf.exists() and outputs.saved()
+        fits, run = saved or (yield from self._process(stack, outputs, run))
+        return Report.of(fits, run, path=path, scene=scene, resumed=bool(saved), result=outputs.image)
 
     def _process(self, stack: Stack, outputs: Outputs, run: dict[str, Any]) -> Steps[Any]:
-        selected = prepared(stack, self.job)
-        require_disk(self.folder, result_bytes(selected, self.job) * (1 + goes_to_disk(selected, self.job)))
-        outcome = yield from job_steps(stack, self.job, client=self.client, scratch=self.folder)
-        spatial = spatial_axes(selected, self.job)
-        run = run | {
-            "axes": selected.axes,
-            "restored_axes": spatial,
-            "spacing": selected.steps(spatial),
-            "choices": describe_choices(outcome),
-        }
+        job, folder = self._batch.job, self._batch.folder
+        selected = prepared(stack, job)
+        require_disk(folder, result_bytes(selected, job) * (1 + goes_to_disk(selected, job)))
+        outcome = yield from job_steps(stack, job, client=self._batch.client, scratch=folder)
+        restored, run = outcome.restored, run | describe_outcome(selected, job, outcome)
+        if self._batch.dtype == "uint16":
+            restored, told = yield from self._sixteen_bits.converted(selected, restored, job)
+            run["factor"] = restored.factor
+            run["warnings"] = [each for each in told if isinstance(each, Caution)]
+            run["notes"] = [each for each in told if not isinstance(each, Caution)]
         yield Progress("Writing")
-        outputs.write(outcome, run)
+        outputs.write(restored, outcome.fits, run)
         return outcome.fits, run
-
-
-def _expanded(path: Path) -> Iterator[Path]:
-    is_pattern = not path.exists() and bool(set("*?") & set(str(path)))
-    root = Path(path.anchor)
-    matches = sorted(root.glob(str(path.relative_to(root)))) if is_pattern else []
-    yield from matches or [path]
 
 
 def _sentence(error: Exception) -> str:
@@ -94,4 +132,6 @@ def _sentence(error: Exception) -> str:
         return str(error)
     if isinstance(error, MemoryError):
         return "The memory ran out. Close other programs, or give a smaller --memory."
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.strerror}{f': {error.filename}' if error.filename else ''}."
     return f"{type(error).__name__}: {error}"

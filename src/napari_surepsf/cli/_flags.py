@@ -2,17 +2,17 @@
 
 import argparse
 from collections.abc import Callable, Collection
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from .._arrays import Array
 from .._errors import InputError
 from ..estimation import BOUNDARIES, MODALITIES, MODEL_CHOICES, SOLVERS, SPECIMENS, SYMMETRIES
-from ..io import read_fit_file, read_psf, read_scenes
+from ..io import read_fit_file, read_psf, read_scenes, read_whole
 from ..pipeline import MEASURING_ONLY, MODES, TIMES, Job, flag_for, job_from, options_of
 from ..restoration import METHODS
+from ._inputs import user_path
 
 
 def _parsed(expected: str, parse: Callable[[str], Any]) -> Callable[[str], Any]:
@@ -37,7 +37,7 @@ def _wavelengths(text: str) -> float | tuple[float | None, ...]:
 
 
 def _noise(text: str) -> str | float | Path:
-    return text if text == "auto" else Path(text) if Path(text).is_file() else float(text)
+    return text if text == "auto" else user_path(text) if user_path(text).is_file() else float(text)
 
 
 _SPACING = _parsed(
@@ -46,6 +46,7 @@ _SPACING = _parsed(
 _REGION = _parsed("four whole numbers with commas", lambda text: tuple(map(int, text.split(","))))
 _WAVELENGTHS = _parsed("a number, or one per channel with commas", _wavelengths)
 _NOISE = _parsed("a number, auto or a file", _noise)
+_HAZE = _parsed("a number from 0 to 1, or auto", lambda text: text if text == "auto" else float(text))
 _ORDER = _parsed("a number or optimize", lambda text: text if text == "optimize" else float(text))
 
 # By section: the option, its choices or its placeholder and type, and its help.
@@ -57,22 +58,23 @@ _FLAGS: dict[str, list[tuple[str, Collection[str] | tuple[str, Callable[[str], A
         ("na", ("NA", float), "the objective's numerical aperture"),
         ("immersion_index", ("N", float), "the immersion's refractive index"),
         ("modality", MODALITIES, "the kind of microscope"),
-        ("excitation", ("UM", float), "the excitation wavelength in µm"),
+        ("excitation", ("UM[,UM...]", _WAVELENGTHS), "excitation in µm, for all channels or for each"),
         ("pinhole", ("AU", float), "the pinhole's diameter in Airy units"),
         ("mode", MODES, "one 2D PSF for all planes, or a 3D PSF"),
         ("select", ("AXIS=INDEX,...", _pairs(int)), "only this channel, frame or plane, counted from 0"),
     ],
     "the PSF": [
-        ("model", MODEL_CHOICES, "the family of PSFs to fit"),
+        ("model", MODEL_CHOICES, "the family of PSFs; if none is named, auto replaces a Gaussian that fails"),
         ("specimen", SPECIMENS, "what the specimen looks like"),
         ("symmetry", SYMMETRIES, "how far the PSF may depart from round"),
         ("noise", ("SIGMA|FILE", _NOISE), "the noise's standard deviation, or its power spectrum"),
         ("time", TIMES, "one PSF from all frames, or one for each"),
         ("region", ("TOP,BOTTOM,LEFT,RIGHT", _REGION), "measure within these pixels, restore all"),
-        ("mask", ("FILE", Path), "measure where this image is not zero, restore all"),
+        ("mask", ("FILE", user_path), "measure where this image is not zero, restore all"),
         ("map_tile", ("PIXELS", int), "measure a PSF map with tiles of this side, such as 256"),
-        ("fit", ("FILE", Path), "apply this saved fit instead of measuring"),
-        ("psf", ("FILE", Path), "apply this image of a bead instead of measuring"),
+        ("fit", ("FILE", user_path), "apply this saved fit instead of measuring"),
+        ("psf", ("FILE", user_path), "apply this image of a bead instead of measuring"),
+        ("psf_axes", ("LETTERS", str), "the axes of the bead's image, as in ZYX"),
         ("psf_spacing", ("[Z,]Y,X", _SPACING), "µm per pixel of the bead's image"),
     ],
     "the restoration": [
@@ -80,6 +82,7 @@ _FLAGS: dict[str, list[tuple[str, Collection[str] | tuple[str, Callable[[str], A
         ("strength", ("FACTOR", float), "above 1 is sharper and noisier, below 1 smoother"),
         ("iterations", ("COUNT", int), "for the iterative methods, which otherwise stop by themselves"),
         ("upsample", ("FACTOR", int), "2 gives twice the pixels along y and x"),
+        ("haze", ("SHARE|auto", _HAZE), "remove out-of-focus light from planes, which changes intensities"),
         ("memory", ("GB", float), "memory to work in, instead of half of what is free"),
     ],
     "the solver": [
@@ -88,8 +91,8 @@ _FLAGS: dict[str, list[tuple[str, Collection[str] | tuple[str, Callable[[str], A
         ("order", ("R|optimize", _ORDER), "the regulariser's order, instead of the specimen's"),
         ("start", ("NAME=VALUE,...", _pairs(float)), "start values of the model's parameters"),
         ("fixed", ("NAME=VALUE,...", _pairs(float)), "parameters to hold at these values"),
-        ("kernels", ("FILE", Path), "a stack of kernels for the mixture model"),
-        ("image_spectrum", ("FILE", Path), "the sharp image's known power spectrum"),
+        ("kernels", ("FILE", user_path), "a stack of kernels for the mixture model"),
+        ("image_spectrum", ("FILE", user_path), "the sharp image's known power spectrum"),
         ("exponent", ("P", float), "the fixed point's exponent"),
         ("ramp", ("COUNT", int), "iterations over which that exponent is ramped up"),
         ("angle_step", ("STEP", float), "a fixed step for the angle"),
@@ -121,15 +124,14 @@ def job_from_flags(flags: argparse.Namespace) -> Job:
             f"{flag_for(applied[0])} gives the PSF, so {flag_for(idle[0])} would do nothing. Leave one out."
         )
     if "psf" in given:
-        given["psf"] = read_psf(given["psf"])
-    elif "psf_spacing" in given:
-        raise InputError("--psf-spacing belongs to a bead's image. Give that with --psf, or leave it out.")
+        given["psf"] = read_psf(given["psf"], given.pop("psf_axes", None))
+    elif idle := [flag_for(name) for name in ("psf_axes", "psf_spacing") if name in given]:
+        raise InputError(f"{idle[0]} belongs to a bead's image. Give that with --psf, or leave it out.")
     if "fit" in given:
         given["psf"], _ = read_fit_file(given.pop("fit"))
-    return job_from(
-        {name: _array(value) if isinstance(value, Path) else value for name, value in given.items()}
-    )
+    job = job_from({name: _array(each) if isinstance(each, Path) else each for name, each in given.items()})
+    return replace(job, auto_if_wrong="model" not in given)
 
 
 def _array(path: Path) -> Array:
-    return np.asarray(read_scenes(path)[0].data)
+    return read_whole(read_scenes(path)[0])

@@ -25,18 +25,25 @@ def python_call(stack: Stack, job: Job) -> str:
     return "\n".join(["from napari_surepsf import deconvolve_stack", "", *call, ""])
 
 
-def shell_command(stack: Stack, job: Job, *, source: Path | None = None) -> str:
+def shell_command(
+    stack: Stack, job: Job, *, source: Path | None = None, files: Mapping[str, Path] | None = None
+) -> str:
+    """`files` says, by option, where what is otherwise only in memory has been saved."""
+    saved = {name: str(path.absolute()) for name, path in (files or {}).items()}
     words = ["surepsf", "run", "IMAGE.tif" if source is None else str(source.absolute()), "-o", "deconvolved"]
     # Files are read without their axes of length 1.
     axes = "".join(a for a, size in calibrated(stack, job).sizes.items() if size > 1 or a in "YX")
     job = replace(job, select={letter: index for letter, index in job.select.items() if letter in axes})
-    for name, value in (_options(stack, job) | {"axes": axes}).items():
+    # Named, a model is kept even where it fails.
+    model = {} if job.psf is not None or job.auto_if_wrong else {"model": job.estimate.model}
+    for name, value in (model | _options(stack, job) | {"axes": axes}).items():
         if name == "psf":
-            words += ["--psf", "PSF.tif"] if _is_measured(value) else ["--fit", "FIT.json"]
+            file = saved.get(name, "PSF.tif" if _is_measured(value) else "FIT.json")
+            words += ["--fit" if file.lower().endswith(".json") else "--psf", file]
         else:
             words += [
                 flag_for(name),
-                f"{name.upper()}.tif" if _in_memory(value) else _word(value),
+                saved.get(name, f"{name.upper()}.tif") if _in_memory(value) else _word(value),
             ]
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
@@ -44,17 +51,30 @@ def shell_command(stack: Stack, job: Job, *, source: Path | None = None) -> str:
 def _options(stack: Stack, job: Job) -> dict[str, Any]:
     """The stack's calibration is spelled out, as the user may have corrected what the file says."""
     stack = calibrated(stack, job)
-    wavelengths = stack.wavelengths if len(stack.wavelengths) == stack.size("C") else ()
+    (wavelength, wavelengths), (excitation, excitations) = (
+        _one_or_each(stack, each) for each in (stack.wavelengths, stack.excitations)
+    )
     optics = replace(
         job.estimate,
         spacing=stack.steps("ZYX" if "Z" in stack.axes else "YX") or stack.steps("YX"),
-        wavelength=wavelengths[0] if len(set(wavelengths)) == 1 else None,
+        wavelength=wavelength,
+        excitation=excitation,
+        modality=stack.modality,
+        pinhole=stack.pinhole,
         na=stack.na,
         immersion_index=stack.immersion_index,
     )
-    several = wavelengths if len(set(wavelengths)) > 1 else ()
-    options = changed_options(replace(job, axes=stack.axes, estimate=optics, wavelengths=several))
+    spelled = replace(job, axes=stack.axes, estimate=optics, wavelengths=wavelengths, excitations=excitations)
+    options = changed_options(spelled)
     return {name: value for name, value in options.items() if job.psf is None or name not in MEASURING_ONLY}
+
+
+def _one_or_each(
+    stack: Stack, each: tuple[float | None, ...]
+) -> tuple[float | None, tuple[float | None, ...]]:
+    if len(each) != stack.size("C"):
+        return None, ()
+    return (each[0], ()) if len(set(each)) == 1 else (None, each)
 
 
 def _is_measured(psfs: Any) -> bool:

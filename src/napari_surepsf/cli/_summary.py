@@ -3,91 +3,151 @@
 import csv
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
+from .._caution import Caution
 from ..estimation import Fit, PsfMap
 from ..io import write_csv
-from ..pipeline import FitSet, Psf, entries, psf_warnings
+from ..pipeline import FitSet, Psf, by_channel, entries, measured_fits, psf_notes, psf_warnings, remarks
 
-_COLUMNS = (
+COLUMNS = (
     *("file", "scene", "status", "result", "channel", "channel_name", "frame", "model", "unit"),
     *(f"fwhm_{axis}{part}" for axis in "zyx" for part in ("", "_low", "_high")),
     *("noise_sigma", "converged", "method", "iterations", "message"),
 )
 
+Row = dict[str, Any]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Report:
-    """What became of one scene, or of a file that could not be opened."""
+    """What became of one scene, or of a file that could not be opened.
+
+    It holds no PSFs: a batch keeps all its reports, and a 3D kernel has tens of megabytes.
+    """
 
     path: Path
     scene: int | None = None
     error: str | None = None
     resumed: bool = False
     result: Path | None = None
-    fits: FitSet | None = None
-    choices: Sequence[dict[str, Any] | None] = ()
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    _rows: tuple[Row, ...] = field(default=(), repr=False)
+
+    @classmethod
+    def of(cls, fits: FitSet, run: dict[str, Any], **known: Any) -> Self:
+        """From what a saved fit holds, so that a resumed batch reports the same."""
+        told = {
+            kind: (
+                *by_channel([(choice or {}).get(kind, ()) for choice in run["choices"]], fits.channel_names),
+                *run.get(kind, ()),
+            )
+            for kind in ("warnings", "notes")
+        }
+        return cls(
+            warnings=(*fits.warnings, *told["warnings"]),
+            notes=(*remarks(fits), *told["notes"]),
+            _rows=tuple(_psf_rows(fits, run)),
+            **known,
+        )
+
+    @property
+    def name(self) -> str:
+        return str(self.path) if self.scene is None else f"{self.path} (scene {self.scene})"
+
+    @property
+    def status(self) -> str:
+        return "failed" if self.result is None else "warning" if self.warnings else "ok"
+
+    def rows(self) -> list[Row]:
+        """Each with all of `COLUMNS`."""
+        common = {**dict.fromkeys(COLUMNS), "file": str(self.path.resolve()), "scene": self.scene}
+        if self.result is None:
+            return [common | {"status": "failed", "message": self.error}]
+        return [common | {"result": self.result.name} | row for row in self._rows]
 
 
 def write_summary(folder: Path, reports: Sequence[Report]) -> Path:
-    """Rows of files from earlier runs stay. A table that is not in this form is left alone."""
+    """Rows of earlier runs stay. A table that is not in this form is left alone."""
     path, numbers = folder / "summary.csv", itertools.count(2)
     while (earlier := _earlier_rows(path)) is None:
         path = folder / f"summary_{next(numbers)}.csv"
-    rows = [[row.get(name) for name in _COLUMNS] for report in reports for row in _rows(report)]
-    files = {row[0] for row in rows}
-    write_csv(path, [_COLUMNS, *(row for row in earlier if row[0] not in files), *rows], overwrite=True)
+    rows = [row for report in reports for row in report.rows()]
+    write_csv(
+        path, [COLUMNS, *(list(row.values()) for row in (*_still_true(earlier, rows), *rows))], overwrite=True
+    )
     return path
 
 
-def _earlier_rows(path: Path) -> list[list[str]] | None:
+def _still_true(earlier: list[Row], rows: list[Row]) -> Iterator[Row]:
+    """A run that fails or is refused leaves the earlier results in place, and so their rows."""
+    places = [(row["file"], "" if row["scene"] is None else str(row["scene"])) for row in rows]
+    tried, files = set(places), {file for file, _ in places}
+    done = {place for place, row in zip(places, rows, strict=True) if row["result"]}
+    results = {row["result"] for row in rows}
+    for row in earlier:
+        place = row["file"], row["scene"]
+        if row["status"] == "failed":
+            outdated = (
+                place in tried or (row["file"], "") in tried or (not row["scene"] and row["file"] in files)
+            )
+        else:  # the same result under another path is from before a move
+            outdated = place in done or row["result"] in results
+        if not outdated:
+            yield row
+
+
+def _earlier_rows(path: Path) -> list[Row] | None:
     try:
         with path.open(encoding="utf-8-sig", newline="") as file:
             header, *rows = csv.reader(file)
+        if tuple(header) != COLUMNS:
+            return None
+        return [dict(zip(COLUMNS, row, strict=True)) for row in rows if any(row)]
     except FileNotFoundError:
         return []
     except (OSError, ValueError, csv.Error):
         return None
-    return [row for row in rows if row] if tuple(header) == _COLUMNS else None
 
 
-def _rows(report: Report) -> Iterator[dict[str, object]]:
-    common = {"file": str(report.path.resolve()), "scene": report.scene}
-    if report.fits is None or report.result is None:
-        yield {**common, "status": "failed", "message": report.error}
-        return
-    fits = report.fits
+def _psf_rows(fits: FitSet, run: dict[str, Any]) -> Iterator[Row]:
+    doubts = [note for note in fits.notes if isinstance(note, Caution)]
+    told = [note for note in fits.notes if not isinstance(note, Caution)]
+    channels = range(len(run["choices"]))  # one PSF may have served them all
+    names = dict(enumerate(fits.channel_names))
     for channel, frame, psf in entries(fits):
-        messages = (*fits.notes, *psf_warnings(psf))
-        choice = report.choices[channel] or {}
+        served = [run["choices"][each] or {} for each in (channels if len(fits.fits) == 1 else [channel])]
+        warnings, notes = (
+            [*(sentence for choice in served for sentence in choice.get(kind, ())), *run.get(kind, ())]
+            for kind in ("warnings", "notes")
+        )
+        warnings = [*doubts, *psf_warnings(psf), *warnings]
         yield {
-            **common,
-            "status": "warning" if messages or psf is None else "ok",
-            "result": report.result.name,
+            "status": "warning" if warnings or psf is None else "ok",
             "channel": channel,
-            "channel_name": dict(enumerate(fits.channel_names)).get(channel),
+            "channel_name": names.get(channel),
             "frame": frame if len(fits.fits[0]) > 1 else None,
-            "method": choice.get("method"),
-            "iterations": choice.get("iterations"),
-            "message": " ".join(messages),
-            **figures(psf),
+            "method": served[0].get("method"),
+            "iterations": served[0].get("iterations"),
+            "message": " ".join(dict.fromkeys([*warnings, *told, *psf_notes(psf), *notes])),
+            **_figures(psf, "zx" if run.get("section") else "zyx"),
         }
 
 
-def figures(psf: Psf | None) -> dict[str, object]:
+def _figures(psf: Psf | None, axes: str) -> Row:
     """A map has the mean of its measured tiles, between the narrowest and the widest of them."""
-    if isinstance(psf, PsfMap):
-        fits = [fit for fit, borrowed in zip(psf.fits, psf.borrowed, strict=True) if not borrowed]
+    if not (fits := measured_fits(psf)):
+        return {} if psf is None else {"model": "measured"}
+    if isinstance(psf, Fit):
+        triples = np.column_stack([psf.fwhm, psf.fwhm_interval])
+    else:
         widths = np.array([fit.fwhm for fit in fits])
         triples = np.column_stack([widths.mean(axis=0), widths.min(axis=0), widths.max(axis=0)])
-    elif isinstance(psf, Fit):
-        fits, triples = [psf], np.column_stack([psf.fwhm, psf.fwhm_interval])
-    else:
-        return {} if psf is None else {"model": "measured"}
     return {
         "model": fits[0].model + " map" * isinstance(psf, PsfMap),
         "unit": "px" if fits[0].spacing is None else "µm",
@@ -95,7 +155,7 @@ def figures(psf: Psf | None) -> dict[str, object]:
         "converged": all(fit.converged for fit in fits),
         **{
             f"fwhm_{axis}{part}": _rounded(value)
-            for axis, triple in zip("zyx"[-len(triples) :], triples, strict=True)
+            for axis, triple in zip(axes[::-1], triples[::-1], strict=False)
             for part, value in zip(("", "_low", "_high"), triple, strict=True)
         },
     }

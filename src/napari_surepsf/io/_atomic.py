@@ -5,7 +5,7 @@ import os
 import secrets
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from .._errors import InputError
@@ -24,14 +24,29 @@ def atomic_path(path: StrPath, *, overwrite: bool = False) -> Iterator[Path]:
     try:
         yield draft
         _require_free(path, overwrite)
+        for entry in (*draft.rglob("*"), draft) if draft.is_dir() else (draft,):
+            _flush(entry)
         if draft.is_dir():
             _replace_folder(draft, path)
         else:
-            with draft.open("rb+") as file:
-                os.fsync(file.fileno())
             draft.replace(path)
+        _flush(path.parent)
     finally:
         remove(draft)
+
+
+def _flush(path: Path) -> None:
+    """Or a power cut could leave a name that counts as finished, with nothing behind it."""
+    if not path.is_dir():
+        with path.open("rb+") as file:
+            os.fsync(file.fileno())
+        return
+    with suppress(OSError):  # Windows and some network drives cannot do this for a folder
+        folder = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
 
 
 def write_text(path: StrPath, text: str, *, overwrite: bool = False) -> None:

@@ -10,20 +10,24 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
+from .._caution import Caution
 from .._errors import InputError
 from ..estimation import EstimateSettings, Fit, Iteration, PsfMap
-from ..pipeline import FitSet, Psf, as_fit_set
+from ..pipeline import FitSet, Psf, as_fit_set, entries
 from ._atomic import StrPath, write_text
 from ._json import decode, encode
+from .readers import TooLargeError, require_loadable
 
-_FORMAT, _VERSION = "napari-surepsf fit", 1
+_FORMAT, _VERSION = "napari-surepsf fit", 2
 _NUMBERS = ("noise_sigma", "order", "regularization", "sure")
 _HISTORY = ("index", "regularization", "order", "sure")
 # As they are in the file: a later change to `Fit` must not change the format unnoticed.
 _FIT_FIELDS = (
-    *("model", "params", "derived", "spacing", "fwhm", "fwhm_interval", "warnings", "converged"),
-    *("specimen", "gain", "offset", *_NUMBERS, "psf"),
+    *("model", "params", "derived", "spacing", "fwhm", "fwhm_interval", "warnings", "notes"),
+    *("converged", "specimen", "gain", "offset", *_NUMBERS, "psf"),
 )
+
+_Cautions = Mapping[str, Caution]
 
 
 def save_fit(fit: Fit | PsfMap | FitSet, path: StrPath, *, overwrite: bool = False) -> None:
@@ -57,10 +61,17 @@ def fit_text(fits: FitSet, run: Mapping[str, Any] | None = None) -> str:
         "channel_names": fits.channel_names,
         "psf_spacing": fits.psf_spacing,
         "notes": fits.notes,
+        "cautions": {each: {"action": each.action, "remedy": each.remedy} for each in _cautions(fits)},
         "fits": [[_stored(psf) for psf in frames] for frames in fits.fits],
         "run": run,
     }
     return json.dumps(encode(document), indent=1, allow_nan=False) + "\n"
+
+
+def _cautions(fits: FitSet) -> list[Caution]:
+    tiles = [psf.fits if isinstance(psf, PsfMap) else [psf] for _, _, psf in entries(fits)]
+    warnings = [warning for own in tiles for fit in own if isinstance(fit, Fit) for warning in fit.warnings]
+    return [sentence for sentence in (*fits.notes, *warnings) if isinstance(sentence, Caution)]
 
 
 def read_fit_file(path: StrPath) -> tuple[FitSet, dict[str, Any]]:
@@ -68,24 +79,41 @@ def read_fit_file(path: StrPath) -> tuple[FitSet, dict[str, Any]]:
     path = Path(path)
     document = _document(path)
     try:
-        fits = tuple(tuple(map(_loaded, frames)) for frames in decode(document["fits"]))
+        if int(document["version"]) == 1:
+            _migrate_from_1(document)
+        cautions = {
+            text: Caution(text, str(each["action"]), **each["remedy"])
+            for text, each in decode(document["cautions"]).items()
+        }
+        fits = tuple(tuple(_loaded(psf, cautions) for psf in frames) for frames in decode(document["fits"]))
         if len(set(map(len, fits))) != 1 or all(psf is None for frames in fits for psf in frames):
             raise ValueError("PSFs are missing")
         fit_set = FitSet(
             fits=fits,
             channel_names=_sentences(document["channel_names"]),
             psf_spacing=_floats(document["psf_spacing"]) if document["psf_spacing"] else None,
-            notes=_sentences(document["notes"]),
+            notes=_with_remedies(document["notes"], cautions),
         )
         return fit_set, dict(document.get("run") or {})
-    except (AttributeError, LookupError, TypeError, ValueError) as error:
+    except TooLargeError as error:
+        raise InputError(f"The saved fit {path.name} declares {error}. Check the file.") from error
+    except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise InputError(f"The saved fit {path.name} is damaged ({cause}). Save it again.") from error
+
+
+def _migrate_from_1(document: dict[str, Any]) -> None:
+    """Fits had no notes, and those of the set all counted as warnings. New settings get their defaults."""
+    document["cautions"] = {note: {"action": "", "remedy": {}} for note in _sentences(document["notes"])}
+    for stored in filter(None, (psf for frames in document["fits"] for psf in frames)):
+        for fit in stored.get("fits", [stored]):
+            fit["notes"] = []
 
 
 def _document(path: Path) -> dict[str, Any]:
     remedy = "Choose a _fit.json from `surepsf run`, or a file from the widget or `save_fit`."
     try:
+        require_loadable(path.stat().st_size)
         document = json.loads(path.read_bytes())  # finds the encoding, should an editor have changed it
     except OSError as error:
         raise InputError(f"{path} cannot be read ({error.strerror}). {remedy}") from error
@@ -93,9 +121,9 @@ def _document(path: Path) -> dict[str, Any]:
         raise InputError(f"{path.name} is not JSON ({error}). {remedy}") from error
     if not isinstance(document, dict) or document.get("format") != _FORMAT:
         raise InputError(f"{path.name} is not a saved fit. {remedy}")
-    if document.get("version") not in (_VERSION, str(_VERSION)):
+    if str(document.get("version")).removesuffix(".0") not in map(str, range(1, _VERSION + 1)):
         raise InputError(
-            f"{path.name} is in format {document.get('version')!r}, and this release reads format "
+            f"{path.name} is in format {document.get('version')!r}, and this release reads up to "
             f"{_VERSION}. Update napari-surepsf."
         )
     return document
@@ -117,13 +145,13 @@ def _stored(psf: Psf | None) -> dict[str, Any] | None:
     }
 
 
-def _loaded(stored: dict[str, Any] | None) -> Psf | None:
-    if stored is None:
-        return None
-    return {"fit": _fit, "map": _map, "measured": _kernel}[stored["kind"]](stored)  # type: ignore[return-value]
+def _loaded(stored: dict[str, Any] | None, cautions: _Cautions) -> Psf | None:
+    if stored is None or stored["kind"] == "measured":
+        return None if stored is None else _kernel(stored)
+    return _map(stored, cautions) if stored["kind"] == "map" else _fit(stored, cautions)
 
 
-def _fit(stored: dict[str, Any]) -> Fit:
+def _fit(stored: dict[str, Any], cautions: _Cautions) -> Fit:
     known = {field.name for field in fields(EstimateSettings)}
     names = stored["history"]["columns"][len(_HISTORY) :]
     fit = Fit(
@@ -139,7 +167,8 @@ def _fit(stored: dict[str, Any]) -> Fit:
         offset=None if stored["offset"] is None else float(stored["offset"]),
         specimen=str(stored["specimen"]),
         converged=stored["converged"] is True,
-        warnings=_sentences(stored["warnings"]),
+        warnings=_with_remedies(stored["warnings"], cautions),
+        notes=_sentences(stored["notes"]),
         history=tuple(
             Iteration(
                 index=int(index),
@@ -163,11 +192,11 @@ def _fit(stored: dict[str, Any]) -> Fit:
     return fit
 
 
-def _map(stored: dict[str, Any]) -> PsfMap:
+def _map(stored: dict[str, Any], cautions: _Cautions) -> PsfMap:
     rows, columns = stored["shape"]
     psf_map = PsfMap(
         centers=tuple((float(y), float(x)) for y, x in stored["centers"]),
-        fits=tuple(map(_fit, stored["fits"])),
+        fits=tuple(_fit(fit, cautions) for fit in stored["fits"]),
         borrowed=tuple(each is True for each in stored["borrowed"]),
         shape=(int(rows), int(columns)),
         tile=int(stored["tile"]),
@@ -190,6 +219,10 @@ def _floats(values: Any) -> tuple[float, ...]:
 
 def _sentences(values: Any) -> tuple[str, ...]:
     return tuple(map(str, _listed(values)))
+
+
+def _with_remedies(values: Any, cautions: _Cautions) -> tuple[str, ...]:
+    return tuple(cautions.get(sentence, sentence) for sentence in _sentences(values))
 
 
 def _listed(values: Any) -> Any:

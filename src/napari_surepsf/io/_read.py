@@ -1,81 +1,77 @@
-"""Opens any image file that the plugin knows, for the command and the viewer alike."""
+"""The scenes of a file, a folder or a list of files, for the command and the viewer alike."""
 
+import os
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from importlib import import_module
+from functools import partial
 from pathlib import Path
 
 from .._arrays import Array
 from .._errors import InputError
-from ..pipeline import FitSet, Source, Stack, layout_of
+from ..pipeline import Box, LazyArray, Source, Stack, as_dask, window
 from ._atomic import StrPath
+from ._file import failures_named, image_files, is_image, open_file
+from ._series import Reopened, Series, joined, series_among
+from .readers import require_loadable
 
-MAP_TITLE = "PSF map"
-
-# A reader is imported when its first file comes: together they take seconds.
-_READERS = {
-    **dict.fromkeys((".tif", ".tiff", ".btf", ".tf8", ".lsm", ".stk"), ".readers._tiff"),
-    **dict.fromkeys((".png", ".jpg", ".jpeg"), ".readers._picture"),
-    ".zarr": ".readers._ome_zarr",
-    ".nd2": ".readers._nd2",
-    ".czi": ".readers._czi",
-    ".lif": ".readers._lif",
-}
 _LOADED_BYTES = 2**27
 
 
-def read_scenes(path: StrPath) -> list[Stack]:
-    """Every scene of a file. A small file is read at once, a large one through Dask arrays."""
+def can_read(path: StrPath) -> bool:
+    """By names alone: a known format, or a folder that holds one."""
     path = Path(path)
-    if not path.exists():
-        raise InputError(f"There is no file {path}. Check its name.")
-    is_zarr = any((path / marker).is_file() for marker in ("zarr.json", ".zgroup", ".zarray"))
-    if path.is_dir() and not is_zarr:
-        raise InputError(f"{path} is a folder. Name the files in it, as in {path / '*.tif'}.")
-    suffix = ".zarr" if is_zarr else path.suffix.lower()
-    if suffix not in _READERS:
-        raise InputError(f"{path.name} is of no known format. Use one of: {', '.join(_READERS)}.")
-    reader, source = import_module(_READERS[suffix], __package__), Source()
+    return is_image(path) or (path.is_dir() and bool(image_files(path)))
+
+
+def read_scenes(what: StrPath | Sequence[StrPath] | Series, *, lazy: bool = False) -> list[Stack]:
+    """Every scene. Unless `lazy`, a small file is read at once; otherwise its data are Dask arrays."""
+    source = Source()
     try:
-        stacks = [_with_possible_optics(stack) for stack in reader.read(path, source)]
-        if sum(stack.data.nbytes for stack in stacks) <= _LOADED_BYTES:
-            stacks = [replace(stack, data=stack.read({}, stack.axes)) for stack in stacks]
-            source.close()
-    except Exception as error:  # a damaged file can raise anything in its library
+        stacks = _opened(what, source)
+        if lazy or sum(stack.data.nbytes for stack in stacks) > _LOADED_BYTES:
+            return [replace(stack, data=as_dask(stack.data)) for stack in stacks]
+        stacks = [replace(stack, data=stack.read({}, stack.axes)) for stack in stacks]
+    except BaseException:
         source.close()
-        if isinstance(error, InputError):
-            raise
-        raise InputError(
-            f"{path.name} cannot be read ({error or type(error).__name__}). "
-            "Copy it again, or export it as OME-TIFF."
-        ) from error
-    if not stacks:
-        raise InputError(f"{path.name} holds no image. Check that it is the right file.")
+        raise
+    source.close()
     return stacks
 
 
-def _with_possible_optics(stack: Stack) -> Stack:
-    """Files state an index of 1 for oil, or a wavelength in the wrong unit. That must not stop a run."""
-    na = stack.na if stack.na and stack.na < 2 else None
-    index = stack.immersion_index if max(na or 1, 1) <= (stack.immersion_index or 0) < 3 else None
-    wavelengths = tuple(each if each and 0.1 < each < 3 else None for each in stack.wavelengths)
-    return replace(stack, na=na, immersion_index=index, wavelengths=wavelengths)
+def read_whole(stack: Stack) -> Array:
+    """For what is used in one piece, such as a mask or a bead."""
+    with failures_named(stack.files[0]):
+        require_loadable(stack.data.nbytes)
+    return stack.read({}, stack.axes)
 
 
-def read_psf(path: StrPath) -> FitSet:
-    """A measured PSF for each channel and frame of a file, with its spacing if the file states it."""
-    stack, *others = read_scenes(path)
-    if others or stack.name == MAP_TITLE:
-        raise InputError(f"{Path(path).name} holds several PSFs. Use a file with one, or the saved fit.")
-    spatial = "ZYX" if stack.size("Z") > 1 else "YX"
-
-    def read(channel: int, frame: int) -> Array | None:
-        psf = stack.read(
-            {"Z": 0, **stack.locate(channel, frame), **dict.fromkeys(spatial, slice(None))}, layout
+def _opened(what: StrPath | Sequence[StrPath] | Series, source: Source) -> list[Stack]:
+    if isinstance(what, Series):
+        return list(joined(what, source, Reopened(source))) if what.axes else open_file(what.first, source)
+    if not isinstance(what, str | os.PathLike):
+        return list(_of_several(list(map(Path, what)), source))
+    path = Path(what)
+    if not path.is_dir() or is_image(path):
+        return open_file(path, source)
+    if not (files := image_files(path)):
+        raise InputError(
+            f"{path} is a folder with no images in it. Name files, or the folder that holds them."
         )
-        return None if not psf.any() else psf[..., :3].mean(axis=-1) if "S" in layout else psf
+    return list(_of_several(files, source))
 
-    layout = layout_of(stack, spatial)
-    fits = tuple(tuple(read(c, frame) for frame in range(stack.frames)) for c in range(stack.size("C")))
-    if all(psf is None for frames in fits for psf in frames):
-        raise InputError(f"{Path(path).name} is all zeros. Use the image of one bead.")
-    return FitSet(fits=fits, channel_names=stack.channel_names, psf_spacing=stack.steps(spatial))
+
+def _of_several(paths: list[Path], source: Source) -> Iterator[Stack]:
+    files, done = Reopened(source), set[Path]()
+
+    def read(path: Path, scene: int, box: Box) -> Array:
+        return window(files.scenes(path)[scene].data, box)
+
+    for series in series_among(paths, by_names=True):
+        if series.axes:
+            yield from joined(series, source, files)
+        elif (path := series.first).resolve() not in done:
+            for scene, stack in enumerate(files.scenes(path)):
+                done.update(file.resolve() for file in stack.files)
+                chunks = stack.data.chunksize if isinstance(stack.data, LazyArray) else stack.data.shape
+                data = source.windows(stack.data.shape, stack.data.dtype, partial(read, path, scene), chunks)
+                yield replace(stack, data=data, name=f"{path.stem} {stack.name}".strip())

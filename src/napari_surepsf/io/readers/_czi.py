@@ -4,22 +4,35 @@ Python 3.11 gets the czifile of 2019 and later Pythons its rewrite, so this uses
 sub-blocks, which both have. `_Block` hides how they differ.
 """
 
+import math
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-import czifile
-import imagecodecs
 import numpy as np
 
 from ..._arrays import Array
 from ...pipeline import Box, Source, Stack
-from ._metadata import known_spacing, micrometres, positive, seconds
-from ._scenes import scenes
+from ._gaps import Place, assembled
+from ._limits import require_loadable
+from ._metadata import (
+    common_pinhole,
+    emission_in,
+    hex_colour,
+    kind_of_microscope,
+    known_spacing,
+    micrometres,
+    objective,
+    positive,
+    seconds,
+)
 
+SUFFIXES = (".czi",)
 _ZSTD, _ZSTD_WITH_HEADER = 5, 6
+_SUMMED = "The file is raw: its {} {} were summed to one image. For their full resolution, process it in ZEN."
 
 
 class _Block:
@@ -36,6 +49,8 @@ class _Block:
         self.reduced = entry.stored_shape[labels.index("X")] < self.shape[1]
 
     def read(self) -> Array:
+        import imagecodecs
+
         entry = self._entry
         segment = entry.read_segment_data(self._file) if self._rewritten else entry.data_segment()
         if self._rewritten or entry.compression not in (_ZSTD, _ZSTD_WITH_HEADER):
@@ -50,35 +65,46 @@ class _Block:
 
 
 def read(path: Path, source: Source) -> Iterator[Stack]:
+    import czifile
+
     file = source.resources.enter_context(czifile.CziFile(str(path)))
-    known = _described(ElementTree.fromstring(file.metadata() or "<none/>"))
-    by_scene = defaultdict(list)
-    for entry in file.filtered_subblock_directory:
-        if not (block := _Block(file, entry)).reduced:
-            by_scene[block.scene].append(block)
-    for _, blocks in sorted(by_scene.items()):
-        yield from scenes(*_mosaic(blocks, source), **known)
-
-
-def _mosaic(blocks: list[_Block], source: Source) -> tuple[Any, list[str]]:
-    labels = sorted({label for block in blocks for label in block.index}, key="TCZ".find)
-    values = [sorted({block.index.get(label, 0) for block in blocks}) for label in labels]
-    planes = defaultdict(list)
+    root = ElementTree.fromstring(file.metadata() or "<none/>")
+    blocks = [
+        block for entry in file.filtered_subblock_directory if not (block := _Block(file, entry)).reduced
+    ]
+    require_loadable(max((math.prod(block.shape) * block.dtype.itemsize for block in blocks), default=0))
+    # Views, illuminations and the like are images of their own.
+    labels = sorted({label for block in blocks for label in block.index} - set("TCZH"))
+    others = [label for label in labels if len({block.index.get(label, 0) for block in blocks}) > 1]
+    images = defaultdict(list)
     for block in blocks:
-        planes[tuple(block.index.get(label, 0) for label in labels)].append(block)
+        images[block.scene, *(block.index.get(label, 0) for label in others)].append(block)
+    known = _described(root, phases=len({block.index.get("H", 0) for block in blocks}))
+    for (_, *index), own in sorted(images.items()):
+        name = " ".join(f"{label}{at}" for label, at in zip(others, index, strict=True))
+        yield from _mosaic(own, source, name=name, **known)
+
+
+def _mosaic(blocks: list[_Block], source: Source, **known: Any) -> Iterator[Stack]:
+    planes: dict[Place, dict[int, list[_Block]]] = defaultdict(lambda: defaultdict(list))
+    for block in blocks:
+        planes[Place(*(block.index.get(label, 0) for label in "TCZ"))][block.index.get("H", 0)].append(block)
     origin = np.min([block.corner for block in blocks], axis=0)
     extent = np.max([np.add(block.corner, block.shape[:2]) for block in blocks], axis=0) - origin
-    dtype = np.result_type(*{block.dtype for block in blocks})
+    summed = any(len(phases) > 1 for phases in planes.values())
+    dtype = np.result_type(*{block.dtype for block in blocks}, *[np.float32] * summed)
 
-    def read_plane(index: tuple[int, ...], box: Box) -> Array:
-        window = np.zeros([span.stop - span.start for span in box], dtype)
-        corner = np.add(origin, [span.start for span in box[:2]])
-        for block in planes.get(tuple(held[at] for held, at in zip(values, index, strict=True)), ()):
-            _paste(window, corner, box[2], block)
-        return window
+    def read_plane(phases: dict[int, list[_Block]], box: Box) -> Array:
+        total = np.zeros([span.stop - span.start for span in box], dtype)
+        for tiles in phases.values():
+            window = np.zeros_like(total)
+            for block in tiles:
+                _paste(window, np.add(origin, [span.start for span in box[:2]]), box[2], block)
+            total += window
+        return total
 
-    shape = (*map(len, values), *map(int, extent), max(block.shape[2] for block in blocks))
-    return source.planes(shape, dtype, len(labels), read_plane, tiled=True), [*labels, "Y", "X", "S"]
+    sizes = list(zip("YXS", (*map(int, extent), max(block.shape[2] for block in blocks)), strict=True))
+    return assembled(planes, read_plane, source, order="TCZ", sizes=sizes, dtype=dtype, **known)
 
 
 def _paste(window: Array, corner: Array, colours: slice, block: _Block) -> None:
@@ -89,24 +115,53 @@ def _paste(window: Array, corner: Array, colours: slice, block: _Block) -> None:
         window[*map(slice, low, high)] = part[..., colours] if block.shape[2] > 1 else part
 
 
-def _described(root: ElementTree.Element) -> dict[str, Any]:
+def _described(root: ElementTree.Element, phases: int) -> dict[str, Any]:
     image = "Metadata/Information/Image/"
-    channels = root.findall(image + "Dimensions/Channels/Channel")
-    used = root.find(image + "ObjectiveSettings/ObjectiveRef")
-    objectives = [
-        objective
-        for objective in root.findall("Metadata/Information/Instrument/Objectives/Objective")
-        if used is None or objective.get("Id") == used.get("Id")
-    ]
     steps = {
         letter: micrometres(root.findtext(f"Metadata/Scaling/Items/Distance[@Id='{letter}']/Value"), "m")
         for letter in "ZYX"
     }
-    return {
+    channels = root.findall(image + "Dimensions/Channels/Channel")
+    shown = {
+        each.get("Id"): each.findtext("Color") for each in root.findall("Metadata/DisplaySetting/*/Channel")
+    }
+    known = {
         "spacing": known_spacing(steps),
         "time_step": seconds(root.findtext(image + "Dimensions/T/Positions/Interval/Increment"), "s"),
         "channel_names": tuple(channel.get("Name", "") for channel in channels),
-        "wavelengths": tuple(micrometres(each.findtext("EmissionWavelength"), "nm") for each in channels),
-        "na": positive(objectives[0].findtext("LensNA")) if len(objectives) == 1 else None,
-        "immersion_index": positive(root.findtext(image + "ObjectiveSettings/RefractiveIndex")),
+        "wavelengths": tuple(map(_emission, channels)),
+        "excitations": tuple(micrometres(each.findtext("ExcitationWavelength"), "nm") for each in channels),
+        "colours": tuple(
+            hex_colour(shown.get(each.get("Id")) or each.findtext("Color")) for each in channels
+        ),
+        "pinhole": common_pinhole([positive(each.findtext("PinholeSizeAiry")) for each in channels]),
+        **kind_of_microscope(each.findtext("AcquisitionMode") for each in channels),
+        **_objective(root),
     }
+    airyscan = any("airyscan" in each.findtext("ChannelType", "").lower() for each in channels)
+    if phases > 1 and (airyscan or known["modality"] == "confocal"):
+        # The stated pinhole is wide open, and the detector itself is the aperture.
+        return known | {"pinhole": None, "notes": [_SUMMED.format(phases, "Airyscan detector elements")]}
+    if phases > 1:
+        return known | {"super_resolution": None, "notes": [_SUMMED.format(phases, "phases")]}
+    return known | {"modality": None, "pinhole": None, "super_resolution": "Airyscan"} if airyscan else known
+
+
+def _emission(channel: ElementTree.Element) -> float | None:
+    if stated := micrometres(channel.findtext("EmissionWavelength"), "nm"):
+        return stated
+    band = re.match(r"([\d.]+)-([\d.]+)", channel.findtext("DetectionWavelength/Ranges", ""))
+    return emission_in(*(micrometres(end, "nm") for end in band.groups())) if band else None
+
+
+def _objective(root: ElementTree.Element) -> dict[str, float | None]:
+    settings = "Metadata/Information/Image/ObjectiveSettings/"
+    used = root.find(settings + "ObjectiveRef")
+    lenses = [
+        lens
+        for lens in root.findall("Metadata/Information/Instrument/Objectives/Objective")
+        if used is None or lens.get("Id") == used.get("Id")
+    ]
+    lens = lenses[0] if len(lenses) == 1 else ElementTree.Element("unknown")
+    index = root.findtext(settings + "RefractiveIndex") or lens.findtext("ImmersionRefractiveIndex")
+    return objective(lens.findtext("LensNA"), index, lens.findtext("Immersion"))

@@ -1,7 +1,10 @@
-"""Numbers as files state them: in many units, and often as placeholders."""
+"""Sizes and optics as files state them: in many units and words, and often as placeholders."""
 
 import math
-from collections.abc import Mapping
+import re
+import statistics
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 _MICROMETRES = {
     name: factor
@@ -9,7 +12,7 @@ _MICROMETRES = {
         1e-6: ("pm", "picometer"),
         1e-4: ("å", "angstrom"),
         1e-3: ("nm", "nanometer"),
-        1.0: ("µm", "μm", "um", "\\u00b5m", "micron", "microns", "micrometer"),
+        1.0: ("µm", "μm", "um", "\\u00b5m", "micron", "microns", "micrometer", "micrometre", "micrometers"),
         1e3: ("mm", "millimeter"),
         1e4: ("cm", "centimeter"),
         25400.0: ("in", "inch"),
@@ -20,6 +23,7 @@ _MICROMETRES = {
 _SECONDS = {
     name: factor
     for factor, names in {
+        1e-6: ("µs", "us", "microsecond"),
         1e-3: ("ms", "msec", "millisecond"),
         1.0: ("s", "sec", "second", "seconds"),
         60.0: ("min", "minute"),
@@ -28,6 +32,21 @@ _SECONDS = {
     for name in names
 }
 _PRINT_DPI = (1, 2.54, 72, 75, 96, 100, 120, 144, 150, 180, 200, 240, 300, 350, 400, 600, 1200)
+_LEAST_Z_STEP = 1e-4  # µm; for a single plane Zeiss writes 1e-13
+# The first word that occurs decides. TIRF detects as a widefield microscope does.
+_MODALITIES = {
+    "spinning-disk": ("spinning", "nipkow"),
+    "two-photon": ("multiphoton", "twophoton", "2photon"),
+    "light-sheet": ("spim", "lightsheet"),
+    "confocal": ("laserscan", "confocal"),
+    "widefield": ("widefield", "tirf", "totalinternalreflection"),
+}
+_SUPER_RESOLUTION = {"sted": "STED", "structuredillumination": "SIM", "palm": "PALM", "storm": "STORM"}
+_IMMERSIONS = {"sil": 1.406, "oil": 1.518, "gly": 1.46, "water": 1.333, "air": 1.0, "dry": 1.0}
+# µm. A dye's peak lies near the blue end of a wide band, and too long a wavelength would widen the PSF.
+_PEAK_FROM_EDGE = 0.035
+_AIRY_DIAMETER = 1.22  # in wavelengths per NA
+_MOST_PINHOLE_RATIO = 1.6  # one pinhole, in Airy units of 440 nm and of 700 nm
 
 
 def positive(value: object, factor: float = 1.0) -> float | None:
@@ -50,5 +69,72 @@ def seconds(value: object, unit: object) -> float | None:
 def known_spacing(steps: Mapping[str, float | None]) -> dict[str, float]:
     """The steps that were measured. A resolution for printing, such as 72 dpi, is no pixel size."""
     known = {letter: step for letter, step in steps.items() if step}
+    if known.get("Z", 1) < _LEAST_Z_STEP:
+        del known["Z"]
     printed = any(math.isclose(25400 / known.get("X", 1), dpi, rel_tol=1e-3) for dpi in _PRINT_DPI)
     return {} if printed else known
+
+
+def known_position(places: Mapping[str, tuple[Any, object]]) -> dict[str, float]:
+    """From a value and its unit per axis. Unlike a size, a position may be zero or negative."""
+    sized = {letter: (value, micrometres(1, unit)) for letter, (value, unit) in places.items()}
+    found = {
+        letter: float(value) * size for letter, (value, size) in sized.items() if size and value is not None
+    }
+    return {letter: place for letter, place in found.items() if math.isfinite(place)}
+
+
+def colour(red: float, green: float, blue: float) -> str | None:
+    """From 0 to 255 each. Black is what files hold when nothing was chosen."""
+    parts = [min(255, max(0, round(float(part)))) for part in (red, green, blue)]
+    return "#" + bytes(parts).hex() if any(parts) else None
+
+
+def hex_colour(text: object) -> str | None:
+    """From "RRGGBB" or "#AARRGGBB"."""
+    match = re.fullmatch(r"#?(?:[0-9a-f]{2})?([0-9a-f]{6})", str(text).strip().lower())
+    return colour(*bytes.fromhex(match[1])) if match else None
+
+
+def kind_of_microscope(modes: Iterable[object]) -> dict[str, str | None]:
+    """The fields `modality` and `super_resolution`, from each channel's words. They must agree."""
+    words = [re.sub(r"[^a-z0-9]", "", str(mode).lower()) for mode in modes]
+    kinds = {
+        next((kind for kind, names in _MODALITIES.items() if any(name in word for name in names)), None)
+        for word in words
+    } - {None}
+    beyond = next((_SUPER_RESOLUTION[word] for word in words if word in _SUPER_RESOLUTION), None)
+    return {"modality": kinds.pop() if len(kinds) == 1 and not beyond else None, "super_resolution": beyond}
+
+
+def objective(na: object, index: object, medium: object = "") -> dict[str, float | None]:
+    """The fields `na` and `immersion_index`. The medium's name stands in for an impossible index."""
+    aperture, stated = positive(na), positive(index)
+    if not stated or stated < (aperture or 1):
+        words = re.findall(r"[a-z]+", str(medium).lower())
+        stated = next((n for name, n in _IMMERSIONS.items() if any(w.startswith(name) for w in words)), None)
+    return {"na": aperture, "immersion_index": stated}
+
+
+def emission_in(low: float | None, high: float | None) -> float | None:
+    """The likely emission, from the band that is detected."""
+    return positive(min((low + high) / 2, low + _PEAK_FROM_EDGE)) if low and high else None
+
+
+def excitation_for(band_start: float | None, lines: Iterable[float | None]) -> float | None:
+    """The nearest laser below the detected band, or else the only one, as with two photons."""
+    lit = set(filter(None, lines))
+    below = [line for line in lit if band_start and line <= band_start]
+    return max(below) if below else lit.pop() if len(lit) == 1 else None
+
+
+def airy_units(diameter: float | None, emission: float | None, na: float | None) -> float | None:
+    """`diameter` is the pinhole's, in µm at the specimen."""
+    return diameter * na / (_AIRY_DIAMETER * emission) if diameter and emission and na else None
+
+
+def common_pinhole(each: Sequence[float | None]) -> float | None:
+    stated = list(filter(None, each))
+    if not stated or max(stated) > _MOST_PINHOLE_RATIO * min(stated):
+        return None
+    return float(f"{statistics.median(stated):.3g}")

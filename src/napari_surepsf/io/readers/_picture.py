@@ -3,18 +3,24 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-import imagecodecs
 import numpy as np
-from PIL import Image, ImageSequence
 
 from ...pipeline import Source, Stack
+from ._limits import require_loadable
 from ._palette import lookup_table
 from ._scenes import scenes
 
+SUFFIXES = (".png", ".jpg", ".jpeg")
+
 
 def read(path: Path, source: Source) -> Iterator[Stack]:
+    import imagecodecs
+    from PIL import Image, ImageSequence
+
     with Image.open(path, formats=("PNG", "JPEG")) as picture:
-        if picture.format == "PNG" and getattr(picture, "n_frames", 1) > 1:
+        frames = getattr(picture, "n_frames", 1)
+        require_loadable(2 * len(picture.getbands()) * picture.width * picture.height * frames)
+        if picture.format == "PNG" and frames > 1:
             data = np.stack([np.asarray(frame.convert("RGB")) for frame in ImageSequence.Iterator(picture)])
         elif picture.mode == "P":
             table = lookup_table(np.array(picture.getpalette(), np.uint8).reshape(-1, 3))
