@@ -1,4 +1,5 @@
 import csv
+import io
 import json
 import re
 import signal
@@ -36,8 +37,7 @@ def results():
 
 
 @pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def _two_images():
     tifffile.imwrite("a.tif", acquire())
     Path("other").mkdir()
     tifffile.imwrite("other/a.ome.tif", acquire(2.5))
@@ -206,7 +206,33 @@ def test_every_option_has_a_flag_and_every_flag_is_in_the_reference(capsys):
     assert set(re.findall(r"`(--[a-z][a-z-]+)", reference)) - {"--help", "--version"} == flags
 
 
-def test_run_imports_neither_qt_nor_napari():
+def test_neither_a_narrow_encoding_nor_a_closed_pipe_ends_a_batch(monkeypatch):
+    class Closed(io.StringIO):
+        def write(self, text):
+            raise BrokenPipeError
+
+    monkeypatch.setattr(sys, "stdout", console := io.TextIOWrapper(io.BytesIO(), "cp1252"))
+    assert main(["run", "a.tif", "-o", "σ2", "--method", "wiener"]) == 0
+    assert rb"See \u03c32" in console.buffer.getvalue()
+    monkeypatch.setattr(sys, "stdout", console := io.TextIOWrapper(io.BytesIO(), "ascii"))
+    with pytest.raises(SystemExit, match="0"):
+        main(["run", "--help"])
+    monkeypatch.setattr(sys, "stdout", Closed())
+    assert run("a.tif", "other/a.ome.tif") == 0
+
+
+def test_a_terminal_shows_a_bar_between_the_results(monkeypatch):
+    class Terminal(io.StringIO):
+        def isatty(self):
+            return True
+
+    monkeypatch.setattr(sys, "stderr", terminal := Terminal())
+    assert run("a.tif", "missing.tif") == 1
+    assert "| 1 of 2, a.tif: " in terminal.getvalue()
+    assert "\rmissing.tif: failed" in terminal.getvalue()
+
+
+def test_run_imports_neither_qt_nor_what_its_file_does_not_need():
     script = (
         "import sys; from napari_surepsf.cli import main; "
         "assert main(['run', 'a.tif', '-o', 'out', '--method', 'wiener', '-q']) == 0; "
@@ -214,4 +240,17 @@ def test_run_imports_neither_qt_nor_napari():
     )
     modules = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
     assert "tifffile" in modules.stdout.split()
-    assert not {"napari", "qtpy", "PyQt6", "PySide6", "magicgui"} & set(modules.stdout.split())
+    heavy = {
+        "napari",
+        "qtpy",
+        "PyQt6",
+        "PySide6",
+        "magicgui",
+        "dask",
+        "zarr",
+        "h5py",
+        "nd2",
+        "skimage",
+        "pandas",
+    }
+    assert not heavy & set(modules.stdout.split())

@@ -1,4 +1,5 @@
 import csv
+import os
 
 import pytest
 
@@ -41,3 +42,15 @@ def test_text_in_a_table_is_no_formula(tmp_path):
     write_csv(tmp_path / "a.csv", [["=1+1", " @x", "a,µ", -2.5]])
     lines = (tmp_path / "a.csv").read_text("utf-8-sig").splitlines()
     assert list(csv.reader(lines)) == [["'=1+1", "' @x", "a,µ", "-2.5"]]
+
+
+def test_every_file_of_a_folder_is_on_disk_before_it_has_its_name(tmp_path, monkeypatch):
+    flushed = {}
+    monkeypatch.setattr(
+        os, "fsync", lambda file: flushed.update({os.fstat(file).st_ino: (tmp_path / "a").exists()})
+    )
+    with atomic_path(tmp_path / "a") as draft:
+        (draft / "0").mkdir(parents=True)
+        for name in ("0/0", "0/1", ".zattrs"):
+            (draft / name).write_text("pixels")
+    assert [flushed[file.stat().st_ino] for file in tmp_path.rglob("*") if file.is_file()] == [False] * 3

@@ -1,4 +1,7 @@
+import base64
 import json
+import tracemalloc
+import zlib
 from dataclasses import fields, is_dataclass, replace
 from pathlib import Path
 
@@ -16,6 +19,7 @@ from napari_surepsf import (
     load_fit,
     save_fit,
 )
+from napari_surepsf._caution import Caution
 
 FORMAT_1 = Path(__file__).parent / "data" / "format_1_fit.json"
 
@@ -45,6 +49,51 @@ def test_everything_comes_back(fit, acquire, tmp_path):
         assert type(loaded) is type(original)
         np.testing.assert_equal(plain(loaded), plain(original))
         json.loads((tmp_path / f"{number}.json").read_text(), parse_constant=pytest.fail)
+
+
+def test_notes_optics_and_remedies_come_back(acquire, tmp_path):
+    optics = {"modality": "confocal", "excitation": 0.488, "pinhole": 1.2}
+    fit = estimate_psf(acquire(1.5), model="auto", **optics)
+    fit = replace(fit, notes=("Why.",), warnings=(Caution("Wrong.", "Mend", model="auto"), "Doubtful."))
+    save_fit(FitSet(fits=((fit,),) * 2, notes=("Guessed.", Caution("Blank."))), tmp_path / "fit.json")
+    loaded = load_fit(tmp_path / "fit.json")
+    np.testing.assert_equal(plain(loaded.fits[1][0]), plain(fit))
+    blank, wrong, _ = loaded.warnings
+    assert (blank, wrong.action, wrong.remedy) == ("Blank.", "Mend", {"model": "auto"})
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64, np.uint16])
+@pytest.mark.parametrize(("symmetry", "share"), [("none", 1.4), ("rows", 0.72), ("round", 0.19)])
+def test_a_large_kernel_is_kept_exactly_and_each_repeated_value_once(tmp_path, dtype, symmetry, share):
+    kernel = (
+        np.random.default_rng(0).random((9, 60, 60) if symmetry == "rows" else (9, 61, 61)) * 2**16
+    ).astype(dtype)
+    if symmetry != "none":
+        kernel = np.maximum(kernel, kernel[:, ::-1])
+    if symmetry == "round":
+        kernel = np.maximum(kernel, kernel[..., ::-1])
+        kernel = np.maximum(kernel, kernel.swapaxes(1, 2))
+    save_fit(FitSet(fits=((kernel,),)), tmp_path / "fit.json")
+    np.testing.assert_array_equal(load_fit(tmp_path / "fit.json").fits[0][0], kernel, strict=True)
+    assert (tmp_path / "fit.json").stat().st_size < share * kernel.nbytes
+
+
+@pytest.mark.parametrize(
+    ("shape", "message"), [([9, 9], "does not match its shape"), ([10**6] * 2, "declares")]
+)
+def test_an_array_is_not_unpacked_beyond_its_shape_or_a_limit(fit, tmp_path, shape, message):
+    save_fit(fit, path := tmp_path / "fit.json")
+    document = json.loads(path.read_text())
+    packed = base64.b64encode(zlib.compress(bytes(2**25), 1)).decode()
+    document["fits"][0][0]["psf"] |= {"shape": shape, "zlib_base64": packed}
+    path.write_text(json.dumps(document))
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match=message):
+            load_fit(path)
+        assert tracemalloc.get_traced_memory()[1] < 2**23
+    finally:
+        tracemalloc.stop()
 
 
 def test_format_1_opens_and_applies(acquire):

@@ -1,6 +1,9 @@
+
 import numpy as np
+import ome_types
 import pytest
 import tifffile
+import zarr
 from numpy.testing import assert_array_equal
 
 from napari_surepsf import FitSet, InputError, PsfMap
@@ -26,17 +29,37 @@ def stack(pixels):
         time_step=1.5,
         channel_names=('<α & "β">', "&amp;"),
         wavelengths=(0.52, None),
+        excitations=(0.488, 0.561),
+        colours=("#00ff00", "#ff00ff"),
+        position={"Z": 0.0, "Y": -500.0, "X": 800.0},
+        modality="confocal",
+        pinhole=1.2,
+        pinhole_sizes=(40.0, 50.0),
+        na=1.3,
+        immersion_index=1.46,
+        section=True,
+        super_resolution="Airyscan",
+        factor=0.25,
     )
+
+
+def described(stack):
+    return {name: value for name, value in vars(stack).items() if name not in ("data", "axes", "files")}
 
 
 def test_tiff_keeps_everything(stack, tmp_path):
     write_tiff(tmp_path / "a.ome.tif", stack)
     (back,) = read_scenes(tmp_path / "a.ome.tif")
     assert_array_equal(back.data, stack.data)
-    for name in ("axes", "spacing", "time_step", "channel_names", "wavelengths"):
-        assert getattr(back, name) == getattr(stack, name)
+    assert (back.axes, described(back)) == (stack.axes, described(stack))
     with tifffile.TiffFile(tmp_path / "a.ome.tif") as tiff:
         assert tiff.pages[0].get_resolution("micrometer") == pytest.approx((10, 5))
+        assert_array_equal(tiff.asarray(), stack.data)
+        ome = ome_types.from_xml(tiff.ome_metadata, validate=True)
+    assert (ome.instruments[0].objectives[0].lens_na, ome.images[0].pixels.channels[1].color.as_hex()) == (
+        1.3,
+        "#f0f",
+    )
 
 
 def test_zarr_keeps_everything_in_its_own_order(stack, tmp_path):
@@ -44,7 +67,26 @@ def test_zarr_keeps_everything_in_its_own_order(stack, tmp_path):
     (back,) = read_scenes(tmp_path / "a.ome.zarr")
     assert back.axes == "TCZYX"
     assert_array_equal(back.data, stack.data.transpose(2, 1, 0, 3, 4))
-    assert (back.spacing, back.time_step, back.channel_names) == (stack.spacing, 1.5, stack.channel_names)
+    assert described(back) == described(stack)
+
+
+def test_each_level_of_a_pyramid_shows_a_ramp_at_its_true_place(tmp_path):
+    ramp = np.broadcast_to(800 + 0.1 * np.arange(1101), (601, 1101))
+    write_zarr(
+        tmp_path / "a.zarr", Stack(data=ramp, axes="YX", spacing={"Y": 0.1, "X": 0.1}, position={"X": 800})
+    )
+    group = zarr.open_group(tmp_path / "a.zarr")
+    levels = group.attrs["multiscales"][0]["datasets"]
+    assert [group[level["path"]].shape for level in levels] == [
+        (601, 1101),
+        (301, 551),
+        (151, 276),
+        (76, 138),
+    ]
+    for level in levels:
+        (scale, shift), whole = level["coordinateTransformations"], group[level["path"]][:, :-1]
+        places = shift["translation"][1] + scale["scale"][1] * np.arange(whole.shape[1])
+        np.testing.assert_allclose(whole, np.broadcast_to(places, whole.shape))
 
 
 @pytest.mark.parametrize("colours", [3, 4])
@@ -83,3 +125,13 @@ def test_a_map_is_a_picture_of_its_tiles_and_no_psf(fit, tmp_path):
     np.testing.assert_allclose(tifffile.imread(tmp_path / "a.ome.tif"), np.tile(fit.psf, (2, 3)), atol=1e-7)
     with pytest.raises(InputError, match="several PSFs"):
         read_psf(tmp_path / "a.ome.tif")
+
+
+@pytest.mark.parametrize(("count", "axes"), [(9, "TYX"), (9, "CYX"), (3, "TYX")])
+def test_a_psf_whose_planes_are_called_frames_or_channels_is_a_volume(pixels, tmp_path, count, axes):
+    tifffile.imwrite(tmp_path / "a.tif", data := pixels(count, 20, 30), imagej=True, metadata={"axes": axes})
+    psfs = read_psf(tmp_path / "a.tif")
+    assert_array_equal(psfs.fits, [[data]])
+    assert "taken for ZYX" in psfs.notes[0]
+    stated = read_psf(tmp_path / "a.tif", "CYX")
+    assert (len(stated.fits), stated.notes) == (count, ())

@@ -193,3 +193,8 @@ def test_wrong_options_are_refused(channels, options, message):
 def test_a_misspelt_option_is_an_error(channels):
     with pytest.raises(TypeError, match="metod"):
         deconvolve_stack(channels, metod="wiener")
+
+
+def test_a_job_of_too_many_images_is_refused_at_once():
+    with pytest.raises(InputError, match="1,000,000 planes or volumes"):
+        deconvolve_stack(np.broadcast_to(np.uint8(0), (10**6, 32, 32)), axes="TYX")

@@ -1,9 +1,12 @@
+import logging
+
 import numpy as np
 import pytest
 import tifffile
 from numpy.testing import assert_array_equal
 
 from napari_surepsf import InputError
+from napari_surepsf.io.readers.tiff import _pages
 
 
 def test_imagej_big_endian_hyperstack(read, pixels, tmp_path):
@@ -62,9 +65,82 @@ def test_layouts(read, pixels, tmp_path, shape, options, axes):
     assert_array_equal(stack.data, data)
 
 
-def test_a_guess_is_reported(read, pixels, tmp_path):
-    tifffile.imwrite(tmp_path / "a.tif", pixels(9, 20, 30))
-    assert "taken for ZYX" in read(tmp_path / "a.tif")[0].notes[0]
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"tile": (16, 32), "compression": "zlib", "predictor": True},
+        {"tile": (16, 16), "photometric": "rgb"},
+        {"rowsperstrip": 7, "compression": "lzw", "photometric": "rgb", "planarconfig": "separate"},
+        {"byteorder": ">"},
+    ],
+)
+def test_a_window_of_a_large_page(read, pixels, tmp_path, monkeypatch, options):
+    monkeypatch.setattr(_pages, "CHUNK_SIDE", 8)
+    axes = "SYX" if "planarconfig" in options else "YXS" if "photometric" in options else "YX"
+    data = pixels(*({"Y": 50, "X": 70, "S": 3}[letter] for letter in axes))
+    tifffile.imwrite(tmp_path / "a.ome.tif", data, **options)
+    (stack,) = read(tmp_path / "a.ome.tif")
+    box = {"Y": slice(17, 50), "X": slice(5, 66), "S": slice(1, 3)}
+    assert_array_equal(stack.read(box, axes), data[tuple(map(box.get, axes))])
+
+
+@pytest.mark.parametrize(("count", "axes"), [(9, "ZYX"), (3, "CYX"), (4, "CYX"), (5, "CYX")])
+def test_a_guess_is_reported(read, pixels, tmp_path, count, axes):
+    options = {"photometric": "rgb", "planarconfig": "separate"} if count < 5 else {}
+    tifffile.imwrite(tmp_path / "a.tif", pixels(count, 20, 30), **options)
+    assert f"taken for {axes}" in read(tmp_path / "a.tif")[0].notes[0]
+
+
+@pytest.mark.parametrize("options", [{}, {"compression": "zlib"}, {"metadata": None}])
+def test_pages_that_were_appended_are_one_stack(read, pixels, tmp_path, options):
+    for plane in (data := pixels(9, 20, 30)):
+        tifffile.imwrite(tmp_path / "a.tif", plane, append=True, **options)
+    (stack,) = read(tmp_path / "a.tif")
+    assert_array_equal(stack.data, data)
+    assert "taken for ZYX" in stack.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("metadata", "step"),
+    [({"unit": "micron"}, 1), ({"unit": "um", "spacing": -0.5}, 0.5), ({"unit": "mm"}, None), ({}, None)],
+)
+def test_imagej_leaves_out_a_z_step_of_one(read, pixels, tmp_path, metadata, step):
+    options = {"imagej": True, "resolution": (4, 4), "metadata": {"axes": "ZYX", **metadata}}
+    tifffile.imwrite(tmp_path / "a.tif", pixels(5, 20, 30), **options)
+    (stack,) = read(tmp_path / "a.tif")
+    assert (stack.spacing.get("Z"), len(stack.notes)) == (step, step == 1)
+
+
+def test_imagej_colours_and_a_file_with_one_page_for_all_planes(read, pixels, tmp_path):
+    tables = [np.outer(tint, np.arange(256)).astype(np.uint8) for tint in ([1, 0, 1], [0, 1, 0])]
+    path, metadata = tmp_path / "a.tif", {"axes": "ZCYX", "LUTs": tables}
+    tifffile.imwrite(path, data := pixels(5, 2, 20, 30), imagej=True, truncate=True, metadata=metadata)
+    (stack,) = read(path)
+    assert_array_equal(stack.data, data)
+    assert stack.colours == ("#ff00ff", "#00ff00")
+    path.write_bytes(path.read_bytes()[:-100])
+    with pytest.raises(InputError, match="cut short"):
+        read(path)
+
+
+def test_an_imagej_hyperstack_that_was_stopped(read, pixels, tmp_path):
+    description = "ImageJ=1.53c\nimages=400\nslices=4\nframes=100\nhyperstack=true\n"
+    tifffile.imwrite(tmp_path / "a.tif", data := pixels(10, 20, 30), description=description, metadata=None)
+    (stack,) = read(tmp_path / "a.tif")
+    assert_array_equal(stack.data, data[:8].reshape(2, 4, 20, 30))
+    assert "Only 2 of 100 time points" in stack.notes[0]
+
+
+def test_one_line_through_depth_is_a_section(read, pixels, tmp_path):
+    options = {
+        "imagej": True,
+        "resolution": (10, 10),
+        "metadata": {"axes": "ZYX", "unit": "um", "spacing": 0.3},
+    }
+    tifffile.imwrite(tmp_path / "a.tif", data := pixels(20, 1, 30), **options)
+    (stack,) = read(tmp_path / "a.tif")
+    assert (stack.axes, stack.section, stack.spacing) == ("YX", True, {"Y": 0.3, "X": 0.1})
+    assert_array_equal(stack.data, data[:, 0])
 
 
 def test_an_imagej_composite_stored_as_rgb_has_channels(read, pixels, tmp_path):
@@ -105,6 +181,15 @@ def test_palettes(read, pixels, tmp_path):
         ({"resolution": (96, 96), "imagej": True, "metadata": {"unit": "inch"}}, None),
         ({"resolution": (2, 2), "imagej": True, "metadata": {"unit": "pixel"}}, None),
         ({"resolution": (2, 2), "imagej": True, "metadata": {"unit": "micron"}}, 0.5),
+        (
+            {
+                "resolution": (1e5, 1e5),
+                "resolutionunit": 3,
+                "description": "ImageJ=1.5\nunit=um\n",
+                "metadata": None,
+            },
+            0.1,
+        ),
         ({"ome": True, "metadata": {"PhysicalSizeX": 352.778, "PhysicalSizeY": 352.778}}, None),
     ],
 )
@@ -122,3 +207,20 @@ def test_a_file_that_is_cut_short_is_refused(read, pixels, tmp_path, options):
     path.write_bytes(path.read_bytes()[:20000])
     with pytest.raises(InputError, match=r"a\.tif cannot be read"):
         read(path)
+
+
+@pytest.mark.parametrize("beyond", [0, 30, 400])
+def test_so_it_is_at_any_place_and_while_logging_is_off(read, pixels, tmp_path, beyond):
+    path = tmp_path / "a.tif"
+    with tifffile.TiffWriter(path) as tiff:
+        for plane in pixels(9, 20, 30):
+            tiff.write(plane, metadata=None, contiguous=False)
+    with tifffile.TiffFile(path) as tiff:
+        end = tiff.pages[8].offset + beyond
+    path.write_bytes(path.read_bytes()[:end])
+    logging.disable()
+    try:
+        with pytest.raises(InputError, match="cut short"):
+            read(path)
+    finally:
+        logging.disable(logging.NOTSET)
