@@ -1,4 +1,4 @@
-"""What was written against the first release keeps working, and what it stored opens. See release_1/make.py."""
+"""Programs for the first release keep working, and what it stored opens. See release_1/make.py."""
 
 import base64
 import csv

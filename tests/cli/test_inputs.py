@@ -44,8 +44,8 @@ def test_a_folder_or_pattern_of_planes_is_one_image(rows_of, acquire, capsys, wo
 
 def test_a_set_of_files_is_done_once(rows_of, acquire):
     images = "".join(
-        f'<Image><Pixels DimensionOrder="XYCZT" SizeX="128" SizeY="128"><TiffData><UUID FileName="p{n}.ome.tif"/>'
-        "</TiffData></Pixels></Image>"
+        f'<Image><Pixels DimensionOrder="XYCZT" SizeX="128" SizeY="128">'
+        f'<TiffData><UUID FileName="p{n}.ome.tif"/></TiffData></Pixels></Image>'
         for n in range(3)
     )
     for number in range(3):
