@@ -116,7 +116,9 @@ def test_a_file_saved_by_an_editor_opens(fit, acquire, tmp_path, encoding):
     path = tmp_path / "fit.json"
     save_fit(fit, path)
     path.write_text(
-        json.dumps(json.loads(path.read_text()), sort_keys=True, indent=4), encoding, newline="\r\n"
+        json.dumps(json.loads(path.read_text(), parse_int=float), sort_keys=True, indent=4),
+        encoding,
+        newline="\r\n",
     )
     assert list(load_fit(path).params) == list(fit.params)
     restored = [deconvolve(acquire(1.5), each, method="wiener") for each in (fit, load_fit(path))]

@@ -153,6 +153,9 @@ def _loaded(stored: dict[str, Any] | None, cautions: _Cautions) -> Psf | None:
 
 def _fit(stored: dict[str, Any], cautions: _Cautions) -> Fit:
     known = {field.name for field in fields(EstimateSettings)}
+    settings = {name: value for name, value in stored["settings"].items() if name in known}
+    # Some programs write every number with a point.
+    settings |= {name: int(settings[name]) for name in ("ramp", "max_iterations") if name in settings}
     names = stored["history"]["columns"][len(_HISTORY) :]
     fit = Fit(
         model=str(stored["model"]),
@@ -183,7 +186,7 @@ def _fit(stored: dict[str, Any], cautions: _Cautions) -> Fit:
         order=float(stored["order"]),
         regularization=float(stored["regularization"]),
         sure=float(stored["sure"]),
-        _settings=EstimateSettings(**{n: value for n, value in stored["settings"].items() if n in known}),
+        _settings=EstimateSettings(**settings),
     )
     if fit._settings.model not in (fit.model, "auto") or not np.isfinite(list(fit.params.values())).all():
         raise ValueError("its model or a parameter has been changed")

@@ -11,7 +11,7 @@ def test_an_ome_zarr_plate_of_version_0_5(read, pixels, tmp_path):
     finest = {"path": "full", "coordinateTransformations": [{"type": "scale", "scale": [1, 300, 65, 65]}]}
     described = {"ome": {"version": "0.5", "multiscales": [{"axes": axes, "datasets": [finest]}]}}
     for well, field in zip(("A/2/0", "A/10/0"), data, strict=True):
-        plate.create_group(well, attributes=described).create_array("full", data=field, chunks=(1, 1, 8, 8))
+        plate.create_group(well, attributes=described)["full"] = field
     (tmp_path / "plate" / "notes.txt").touch()
     stacks = read(tmp_path / "plate")
     assert [(stack.name, stack.axes) for stack in stacks] == [("A/2/0", "ZYX"), ("A/10/0", "ZYX")]
