@@ -33,6 +33,13 @@ def test_exactly_one_micron_is_doubted_unless_the_user_said_so():
     assert [len(calibration_notes(stack, "ZYX", stated=stated)) for stated in (False, True)] == [1, 0]
 
 
+def test_a_pinhole_in_microns_is_flagged():
+    assert [len(calibration_notes(replace(STACK, pinhole=size), "YX", stated=True)) for size in (4, 50)] == [
+        0,
+        1,
+    ]
+
+
 def test_optics_do_not_bound_a_super_resolved_image_or_a_section():
     sted = replace(STACK, super_resolution="STED")
     for stack in (sted, replace(STACK, section=True)):

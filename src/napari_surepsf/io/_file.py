@@ -66,7 +66,10 @@ def _guarded(data: Array | LazyArray, path: Path) -> Array | LazyArray:
 
     def read(box: Box) -> Array:
         with failures_named(path):
-            return window(data, box)
+            block = window(data, box)
+            if block.shape != tuple(span.stop - span.start for span in box):
+                raise OSError("its pixels do not match the size that it states")
+            return block
 
     return LazyArray(data.shape, data.dtype, read, data.chunksize)
 

@@ -9,6 +9,7 @@ _FINEST, _COARSEST = 0.001, 40.0
 # and a camera's 6.5 µm pixel typed without the magnification 18.
 _COARSEST_FOR_OPTICS = 12.0
 _USUAL_WAVELENGTH = 0.52
+_WIDEST_PINHOLE = 18.0  # Airy units. Wide open is about 10, and diameters in µm start at 20
 _MOST_ANISOTROPY = 200.0  # between the longest and the shortest step; real stacks stay below 50
 
 
@@ -32,6 +33,8 @@ def calibration_notes(stack: Stack, spatial: str, *, stated: bool) -> list[str]:
     """`stated` says that the user gave the spacing, and not the file."""
     if caution := impossible_spacing(stack, spatial):
         return [caution]
+    if (stack.pinhole or 0) > _WIDEST_PINHOLE:
+        return [Caution(f"A pinhole of {stack.pinhole:g} Airy units looks like a size in µm. Check it.")]
     if not stated and stack.steps("YX") == (1.0, 1.0):
         return [
             Caution(

@@ -144,3 +144,10 @@ def test_any_order_agrees_with_tifffile(read, pixels, tmp_path, axes):
     (stack,) = read(tmp_path / "a.ome.tif")
     assert stack.axes == axes
     assert_array_equal(stack.data, data)
+
+
+def test_a_file_that_is_cut_within_its_xml_does_not_pass_for_a_bare_stack(read, pixels, tmp_path):
+    tifffile.imwrite(path := tmp_path / "a.ome.tif", pixels(5, 2, 20, 30), metadata={"axes": "TCYX"})
+    path.write_bytes(path.read_bytes()[:-100])
+    with pytest.raises(InputError, match="cut short"):
+        read(path)

@@ -17,6 +17,7 @@ from .._raw import raw_window
 
 # By version (classic, BigTIFF): where the first pointer is, the formats of count and pointer, a tag's size.
 _LAYOUTS = {42: (4, "H", "I", 12), 43: (8, "Q", "Q", 20)}
+_DESCRIPTION = 270
 _MOST_OPEN = 8  # a set can have more files than a process may open
 
 
@@ -45,7 +46,12 @@ def page_offsets(path: Path) -> list[int]:
                 raise OSError("its pages form a circle")
             offsets[offset] = None
             require_at_most(len(offsets), MOST_PLANES, "pages")
-            link = offset + struct.calcsize(count) + tag_size * number(count, offset)
+            start = offset + struct.calcsize(count)
+            link = start + tag_size * number(count, offset)
+            for tag in range(start, link, tag_size) if len(offsets) == 1 else ():
+                # OME-XML is written last. Without it the file would pass for a bare stack of planes.
+                if number("H", tag) == _DESCRIPTION and (length := number(pointer, tag + 4)) > tag_size:
+                    number("B", number(pointer, tag + 4 + struct.calcsize(pointer)) + length - 1)
     return list(offsets)
 
 
