@@ -97,6 +97,46 @@ def widefield_kernel(na, shape, spacing, wavelength, immersion_index):
     return kernel / kernel.sum()
 
 
+def dipole_focus(na, heights, side, pixel, wavelength, index, specimen_index=None, depth=0.0):
+    """Intensity (heights, side, side) of a freely turning dipole, by propagating polarised plane waves."""
+    y, x = np.meshgrid(*[fft.fftfreq(side, pixel) * wavelength] * 2, indexing="ij")
+    inner, lateral, turn = specimen_index or index, np.hypot(y, x), np.arctan2(y, x)
+    highest = min(na, 0.999 * inner)
+    opening = np.clip(0.5 + (highest - lateral) / x[0, 1], 0, 1)
+    lateral = np.minimum(lateral, highest)
+    cos_outer, cos_inner = (np.sqrt(1 - (lateral / n) ** 2) for n in (index, inner))
+    s = opening * np.sqrt(cos_outer) / (inner * cos_inner + index * cos_outer)
+    p = opening * np.sqrt(cos_outer) / (index * cos_inner + inner * cos_outer)
+    cos, sin = np.cos(turn), np.sin(turn)
+    # Per dipole along x, y and z, the radial and the azimuthal field in the pupil.
+    dipoles = [(p * cos_inner * cos, -s * sin), (p * cos_inner * sin, s * cos), (p * lateral / inner, 0)]
+    path = depth * (inner * cos_inner - index * cos_outer) + np.multiply.outer(heights, index * cos_outer)
+    waves = np.exp(2j * np.pi * path / wavelength).astype(np.complex64)
+    total = sum(
+        abs(fft.ifft2(waves * field.astype(np.float32))) ** 2
+        for radial, azimuthal in dipoles
+        for field in (radial * cos - azimuthal * sin, radial * sin + azimuthal * cos)
+    )
+    return fft.fftshift(total / total.sum(axis=(1, 2)).max(), axes=(1, 2))
+
+
+def over_pixels(fine, factor=3):
+    """The mean over pixels of `factor` × `factor` samples."""
+    *planes, rows, columns = fine.shape
+    return fine.reshape(*planes, rows // factor, factor, columns // factor, factor).mean(axis=(-3, -1))
+
+
+def full_widths(kernel):
+    """FWHM in samples along each axis through the peak, between the samples by cubic splines."""
+    peak, widths = np.unravel_index(kernel.argmax(), kernel.shape), []
+    for axis, side in enumerate(kernel.shape):
+        line = kernel[(*peak[:axis], slice(None), *peak[axis + 1 :])].astype(float)
+        profile = ndimage.map_coordinates(line, [np.arange(0, side - 1, 0.01)], order=3)
+        labels, _ = ndimage.label(profile > profile.max() / 2)
+        widths.append(np.sum(labels == labels[profile.argmax()]) / 100)
+    return np.array(widths)
+
+
 def tissue(shape, seed=0):
     """Solid bodies, filaments and spots together."""
     count = int(np.prod(shape) ** (2 / len(shape))) // 2500

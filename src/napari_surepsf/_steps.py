@@ -1,6 +1,6 @@
 """Long work is a generator of frozen records, so that it can be watched and stopped between steps."""
 
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass
@@ -33,6 +33,13 @@ def relay(
     steps: Generator[Item, None, Result], describe: Callable[[Item], Report]
 ) -> Generator[Report, None, Result]:
     """Run steps that know nothing of the larger job, and describe each in that job's terms."""
+    return expand(steps, lambda step: (describe(step),))
+
+
+def expand(
+    steps: Generator[Item, None, Result], describe: Callable[[Item], Iterable[Report]]
+) -> Generator[Report, None, Result]:
+    """As `relay`, with any number of reports for each step."""
     with closing(steps):
         while True:
             try:
@@ -40,7 +47,7 @@ def relay(
             except StopIteration as stop:
                 result: Result = stop.value
                 return result
-            yield describe(step)
+            yield from describe(step)
 
 
 def portion(

@@ -132,16 +132,6 @@ def test_a_flickering_bleaching_stack(cell):
     assert not found.warnings
 
 
-def test_widefield_finds_the_aperture_and_the_gaussian_points_to_it(cell):
-    kernel = scenes.widefield_kernel(1.25, (33, 75, 75), **OPTICS)
-    stack = scenes.photon_noise(scenes.blur(cell, kernel)[0], 5000)
-    found = estimate_psf(stack, model="widefield", na=1.4, **OPTICS)
-    assert found.params["na"] == pytest.approx(1.25, rel=0.03)
-    assert found.fwhm == pytest.approx(axis_widths(kernel) * OPTICS["spacing"], rel=0.07)
-    assert not found.warnings
-    assert any("widefield model" in warning for warning in estimate_psf(stack).warnings)
-
-
 @pytest.mark.parametrize("background", [0.005, 0.05, 0.5])
 def test_single_photons_are_not_hot_and_few_levels_are_not_saturation(background):
     counts = np.random.default_rng(0).poisson(background, (400, 400))

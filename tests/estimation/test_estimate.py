@@ -213,7 +213,7 @@ def test_a_hopeless_image_is_refused(bad, message):
     [
         *[({"noise": level}, "noise level") for level in (0, -1, np.nan, "loud", None)],
         ({"noise": np.ones((5, 5))}, "image's shape"),
-        ({"model": "gauss"}, "Choose one of: gaussian"),
+        ({"model": "gauss"}, "Choose one of: auto, gaussian"),
         ({"spacing": (0.1,)}, "one per axis"),
         ({"spacing": 0.1}, "per axis"),
         ({"spacing": (0.1, 0)}, "spacing"),

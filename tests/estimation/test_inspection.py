@@ -51,11 +51,9 @@ def test_scan_lines_stand_out_in_the_residual(clean, fit):
 
 
 def test_models_that_suit():
-    assert suitable_models(EstimateSettings(), 3) == ["gaussian"]
-    assert suitable_models(EstimateSettings(spacing=(1, 1, 1), wavelength=0.5, na=0.7), 3) == [
-        "gaussian",
-        "widefield",
-    ]
+    volumes, planes = (suitable_models(EstimateSettings(), ndim) for ndim in (3, 2))
+    assert set(volumes) == {"gaussian", "widefield", "confocal", "spinning-disk", "two-photon", "light-sheet"}
+    assert set(planes) == {*volumes, "airy", "defocus", "laplacian", "lorentzian", "mixture"}
 
 
 def test_a_loaded_fit_cannot_be_inspected(fit):

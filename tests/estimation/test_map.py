@@ -34,7 +34,7 @@ def test_masked_tiles_borrow_and_a_small_image_is_one_tile(field):
     ("options", "message"),
     [
         ({"tile": 8}, "at least 64"),
-        ({"model": "widefield"}, "single plane"),
+        ({"spacing": (1, 1, 1)}, "one per axis"),
         ({"mask": np.zeros((256, 768))}, "No tile"),
     ],
 )

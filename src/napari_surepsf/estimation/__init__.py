@@ -1,7 +1,7 @@
 """From a measured spectrum to a PSF, its interval and the reasons to doubt it."""
 
 from ._estimate import estimate_psf, estimation_steps, fit_steps
-from ._fit import Fit, Iteration, PsfMap, SearchStep
+from ._fit import Fit, PsfMap
 from ._inspection import (
     Landscape,
     Profile,
@@ -14,6 +14,7 @@ from ._inspection import (
     with_params,
 )
 from ._map import DEFAULT_TILE, estimate_psf_map, map_steps
+from ._records import Iteration, SearchStep
 from ._settings import (
     BOUNDARIES,
     MODALITIES,

@@ -9,7 +9,7 @@ from .._arrays import Array
 from .._errors import InputError
 from ..models import DEGREE, AngledModel, Frequencies, Model, Response
 
-_LONGEST_STEP = {"scale": 0.7, "weight": 2.0, "angle": 0.5, "size": 0.04}
+_LONGEST_STEP = {"scale": 0.7, "weight": 2.0, "angle": 0.5, "size": 0.06}
 
 
 class Coordinates:
@@ -42,8 +42,9 @@ class Coordinates:
         kinds = np.array([parameter.kind for parameter in parameters])
         self._logarithmic = np.array([parameter.logarithmic for parameter in parameters])
         self._unit = np.where(kinds == "angle", 1 / DEGREE, 1)
-        self._lowest = np.where(kinds == "angle", -np.inf, [each.low for each in parameters])
-        self._highest = np.where(kinds == "angle", np.inf, [each.high for each in parameters])
+        self._lowest = np.where(kinds == "angle", -np.inf, [max(each.low, each.least) for each in parameters])
+        self._highest = np.where(kinds == "angle", np.inf, [min(each.high, each.most) for each in parameters])
+        self._lowest = np.minimum(self._lowest, self._highest)
         self.longest_step = np.array([_LONGEST_STEP[parameter.kind] for parameter in self.parameters])
 
     def admit(self, values: Array, chosen: Mapping[str, float] | None = None) -> Array:
@@ -59,7 +60,14 @@ class Coordinates:
         """A step in the coordinates, which ends at the bounds."""
         change = self.drives @ step
         moved: Array = np.where(self._logarithmic, values * np.exp(change), values + self._unit * change)
-        return np.clip(moved, self._lowest, self._highest)
+        return np.where(self.drives.any(axis=1), np.clip(moved, self._lowest, self._highest), values)
+
+    def between(self, start: Array, end: Array) -> Array:
+        """The step that leads from one set of values to the other."""
+        ratios = np.divide(end, start, out=np.ones(len(end)), where=self._logarithmic & (start > 0))
+        change = np.where(self._logarithmic, np.log(np.maximum(ratios, 1e-300)), (end - start) / self._unit)
+        step: Array = change @ self.drives / self.drives.sum(axis=0)
+        return step
 
     def blocked(self, values: Array, gradient: Array) -> Array:
         """Which coordinates sit on a bound that descent would cross."""
@@ -69,7 +77,10 @@ class Coordinates:
 
     def response(self, values: Array, frequencies: Frequencies) -> Response:
         """The model's response, with derivatives by the coordinates."""
-        response = self.model.response(values, frequencies)
+        return self.chain(values, self.model.response(values, frequencies))
+
+    def chain(self, values: Array, response: Response) -> Response:
+        """From derivatives by the parameters to derivatives by the coordinates."""
         rates = np.where(self._logarithmic, values, self._unit)
         chain = rates[:, None] * self.drives
 

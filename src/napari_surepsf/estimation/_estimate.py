@@ -8,15 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Array
-from .._steps import Progress, drain
+from .._steps import Progress, drain, expand
 from ..spectrum import Measurement, measure
-from ._fit import Fit, Iteration
+from ._fit import Fit
 from ._problem import Problem, pose
+from ._records import Iteration, search_step
 from ._settings import EstimateSettings
-from .diagnostics import find_warnings, relative_intervals
+from .diagnostics import find_notes, find_warnings, relative_intervals
 from .sure import State, minimise
 
 Steps = Generator[Progress | Iteration, None, Fit]
+_MINIMISING = "Minimising SURE"
 
 
 def estimate_psf(
@@ -57,17 +59,22 @@ def estimate_psf(
     ----------
     image : (Y, X), (Y, X, 3 or 4) or (Z, Y, X) array of real numbers
         Colour is reduced to luminosity. NaN, hot and saturated pixels and constant frames are left out.
-    model : {"gaussian", "airy", "laplacian", "lorentzian", "mixture", "widefield"}
-        Volumes take "gaussian" or "widefield"; planes take all but "widefield".
+    model : str
+        "auto" chooses from the image and whatever is stated, and says why in `fit.notes`. "gaussian",
+        "widefield", "confocal", "spinning-disk", "two-photon" and "light-sheet" take planes and volumes;
+        "defocus", "airy", "laplacian", "lorentzian" and "mixture" take planes.
     noise : "auto", float or array
         The noise's standard deviation in the image's units, or its power spectrum: the expectation of
         `abs(fftn(noise))**2 / noise.size`.
     spacing : sequence of float, optional
         µm per pixel along each spatial axis, in array order.
-    specimen : {"auto", "points", "filaments", "continuous"}
-        What the specimen is made of. "points" means objects much smaller than the PSF.
+    specimen : {"auto", "points", "puncta", "filaments", "continuous"}
+        What the specimen is made of. "points" are much smaller than the PSF; "puncta" may have a size.
     wavelength, immersion_index, na : float, optional
-        The stated optics, with the emission wavelength in µm. "widefield" needs the first two.
+        The stated optics, with the emission wavelength in µm. They are a prior and a bound on the PSF.
+    modality : {"widefield", "confocal", "spinning-disk", "two-photon", "light-sheet"}, optional
+    excitation, pinhole : float, optional
+        The excitation's wavelength in µm, and the pinhole's diameter in Airy units.
     axes : {"YX", "YXS", "ZYX", "ZYXS"}, optional
         Overrides the guess, which takes a last axis of 3 or 4 for colour.
     mask : boolean array, optional
@@ -119,13 +126,19 @@ def estimation_steps(
 
 def fit_steps(measurement: Measurement, settings: EstimateSettings) -> Steps:
     problem = yield from pose(measurement, settings)
-    yield Progress("Minimising SURE")
-    history, state, converged = yield from minimise(
-        problem.objective, problem.start, problem.explanation.band.blur, settings
+    yield Progress(_MINIMISING)
+    model = problem.objective.coordinates.model
+
+    def shown(step: Iteration) -> tuple[Iteration | Progress, ...]:
+        values = np.array(list(step.params.values()))
+        return step, search_step(_MINIMISING, "sure", model, values, step.sure)
+
+    history, state, converged = yield from expand(
+        minimise(problem.objective, problem.start, problem.explanation.band.blur, settings), shown
     )
     relative = relative_intervals(problem, state.values)
     fit = describe(problem, state, settings, relative, converged=converged, history=history)
-    return replace(fit, warnings=find_warnings(fit, problem))
+    return replace(fit, warnings=find_warnings(fit, problem), notes=find_notes(fit, problem))
 
 
 def describe(

@@ -12,8 +12,9 @@ from .._steps import Progress
 from ..models import DEGREE, MODELS, Parameter
 from ._coordinates import Coordinates, checked_values
 from ._estimate import describe
-from ._fit import Fit, Iteration
+from ._fit import Fit
 from ._problem import Problem
+from ._records import Iteration
 from ._settings import EstimateSettings, build_model
 from .sure import State
 

@@ -8,10 +8,11 @@ import numpy as np
 from .._arrays import Array
 from .._steps import Progress
 from ..models import Model
-from ..spectrum import Cells, Measurement, find_noise, reduce_to_cells
+from ..spectrum import Cells, Measurement, Noise, find_noise, reduce_to_cells
+from ._candidates import candidate_models
 from ._coordinates import Coordinates
-from ._settings import ORDER_BOUNDS, EstimateSettings, build_model
-from .likelihood import Explanation, explain, misfit, spectral_slope
+from ._settings import ORDER_BOUNDS, EstimateSettings
+from .likelihood import Explanation, Spots, explain, misfit, spectral_slope
 from .sure import Objective, State, difference_penalty
 
 
@@ -21,7 +22,9 @@ class Problem:
     cells: Cells
     explanation: Explanation
     unaided: Explanation  # with the broadest prior, whatever the specimen
-    guessed_points: bool
+    rivals: tuple[Explanation, ...]
+    spots: Spots | None
+    guessed_spots: bool
     floor: Array  # per cell, as given or else as found
     noise: Array  # and with scan lines
     tolerance: Array  # per cell, power that the PSF model is not asked to explain
@@ -29,9 +32,9 @@ class Problem:
     start: State
 
     def if_extended(self) -> Array:
-        """Per axis, the share of the width that is left if what was only guessed to be points is not."""
+        """Per axis, the share of the width that is left if what was only guessed to be spots is not."""
         widths = self.objective.coordinates.model.widths
-        if not self.guessed_points:
+        if not self.guessed_spots:
             return np.ones(len(self.cells.frequencies))
         share: Array = np.minimum(widths(self.unaided.best.values) / widths(self.explanation.best.values), 1)
         return share
@@ -43,18 +46,16 @@ class Problem:
 
 
 def pose(measurement: Measurement, settings: EstimateSettings) -> Generator[Progress, None, Problem]:
-    model = build_model(settings, len(measurement.shape), len(measurement.window.tapers[0]))
-    coordinates = Coordinates(model, settings.symmetry, settings.fixed)
+    models = candidate_models(settings, len(measurement.shape), len(measurement.window.tapers[0]))
     if np.ndim(settings.noise):
-        shapes = (
-            measurement.grid.resample(np.asarray(settings.noise), measurement.shape, "noise spectrum")[None]
-            + measurement.dither
-        )
+        given = measurement.grid.resample(np.asarray(settings.noise), measurement.shape, "noise spectrum")
+        shapes = Noise(given[None] + measurement.dither, np.zeros(1))
     else:
         shapes = find_noise(measurement)
     cells = reduce_to_cells(measurement, shapes)
-    unaided, explanation = yield from explain(measurement, cells, coordinates, settings)
-    best = explanation.best
+    findings = yield from explain(measurement, cells, models, settings)
+    explanation, coordinates = findings.chosen, findings.chosen.coordinates
+    model, best = coordinates.model, explanation.best
     floor = best.floor
     if not isinstance(settings.noise, str):
         floor = (
@@ -71,11 +72,12 @@ def pose(measurement: Measurement, settings: EstimateSettings) -> Generator[Prog
         else np.zeros(len(floor))
     )
     objective = Objective(
-        coordinates=coordinates,
+        coordinates=_searched(coordinates, best.values, settings),
         frequencies=cells.frequencies,
         share=cells.count / cells.pixels,
         ratio=(cells.power + tolerance) / (noise + tolerance),
         log_penalty=np.log((noise + tolerance) / variance),
+        aliasing=best.aliasing,
     )
     if settings.order is None:
         order = (
@@ -98,8 +100,10 @@ def pose(measurement: Measurement, settings: EstimateSettings) -> Generator[Prog
         measurement=measurement,
         cells=cells,
         explanation=explanation,
-        unaided=unaided,
-        guessed_points=settings.specimen == "auto" and explanation.specimen == "points",
+        unaided=findings.unaided,
+        rivals=findings.rivals,
+        spots=findings.spots,
+        guessed_spots=settings.specimen == "auto" and explanation.specimen in ("points", "puncta"),
         floor=floor,
         noise=noise,
         tolerance=tolerance,
@@ -108,13 +112,24 @@ def pose(measurement: Measurement, settings: EstimateSettings) -> Generator[Prog
     )
 
 
+def _searched(coordinates: Coordinates, values: Array, settings: EstimateSettings) -> Coordinates:
+    """What SURE is minimised over."""
+    model = coordinates.model
+    held = {
+        each.name: float(value)
+        for each, value in zip(model.parameters, values, strict=True)
+        if each.held and each.name not in (settings.start or {})
+    }
+    return Coordinates(model, settings.symmetry, held | coordinates.fixed) if held else coordinates
+
+
 def _tolerance(model: Model, cells: Cells, explanation: Explanation, log_specimen: Array) -> Array:
     """Power to count as noise, which moves where SURE looks: to where the signal sinks into it.
 
     In a bright image that would be the far tail of |H|², which says little of the PSF's width if the model
     is only approximate, and nothing of a halo.
     """
-    if model.has_halo:
+    if model.has_halo or model.continuous:
         return explanation.best.signal  # halfway everywhere
     error = model.accuracy  # the |H|² below which the model stops describing this image's blur
     if explanation.specimen != "points":

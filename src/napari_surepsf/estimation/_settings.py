@@ -12,11 +12,12 @@ from ..models import DEFAULT_MODEL, MODELS, Acquisition, Model
 
 MODEL_CHOICES = ("auto", *MODELS)
 MODALITIES = ("widefield", "confocal", "spinning-disk", "two-photon", "light-sheet")
-SPECIMENS = ("auto", "points", "filaments", "continuous")
+SPECIMENS = ("auto", "points", "puncta", "filaments", "continuous")
 SOLVERS = ("auto", "fixed-point", "newton")
 BOUNDARIES = ("auto", "periodic")
 SYMMETRIES = ("angled", "axis-aligned", "isotropic")
 ORDER_BOUNDS = (0.0, 3.0)
+_LONGEST_ONE_PHOTON = 0.8  # µm, of an excitation
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -72,6 +73,15 @@ class EstimateSettings:
     def periodic(self) -> bool:
         return self.boundary == "periodic"
 
+    @property
+    def implied_modality(self) -> str | None:
+        """As stated, or as the other optics leave no doubt."""
+        if self.modality:
+            return self.modality
+        if self.excitation and self.excitation > (self.wavelength or _LONGEST_ONE_PHOTON):
+            return "two-photon"
+        return "confocal" if self.pinhole else None
+
     def _check_noise(self) -> None:
         if isinstance(self.noise, str):
             if self.noise != "auto":
@@ -121,8 +131,8 @@ class EstimateSettings:
 
 
 def build_model(settings: EstimateSettings, ndim: int, depth: int | None = None) -> Model:
-    """The chosen model, set up for a plane or for a volume of so many planes."""
-    family = MODELS[DEFAULT_MODEL if settings.model == "auto" else settings.model]
+    """The chosen model, set up for a plane or for a volume of so many planes; for "auto", its first try."""
+    family = MODELS[settings.implied_modality or "widefield" if settings.model == "auto" else settings.model]
     if ndim not in family.dimensions:
         others = ", ".join(name for name, model in MODELS.items() if ndim in model.dimensions)
         kind = "a single plane" if ndim == 2 else "a volume"
@@ -140,6 +150,9 @@ def build_model(settings: EstimateSettings, ndim: int, depth: int | None = None)
             wavelength=settings.wavelength,
             immersion_index=settings.immersion_index,
             na=settings.na,
+            modality=settings.implied_modality,
+            excitation=settings.excitation,
+            pinhole=settings.pinhole,
             kernels=settings.kernels,
         )
     )

@@ -3,11 +3,9 @@
 import numpy as np
 
 from .._arrays import Array
-from ._kernels import FWHM_PER_SIGMA
-from ._model import Frequencies, Model, Parameter, RoughBlur
+from ._kernels import FWHM_PER_SIGMA, FWHM_TIMES_CUTOFF
+from ._model import Acquisition, Frequencies, Model, Parameter, RoughBlur
 from ._response import Response, from_transfer
-
-FWHM_TIMES_CUTOFF = 1.029
 
 
 def aperture_transfer(relative: Array) -> tuple[Array, Array]:
@@ -19,11 +17,15 @@ def aperture_transfer(relative: Array) -> tuple[Array, Array]:
 class Airy(Model):
     name = "airy"
     summary = "The diffraction pattern of a perfect lens. Suits thin, focused widefield and TIRF specimens."
-    parameters = (Parameter("cutoff", "cut-off", "1/px", 0.01, 1.5, 0.25, exponent=-0.1),)
+
+    def __init__(self, acquisition: Acquisition) -> None:
+        super().__init__(acquisition)
+        most = FWHM_TIMES_CUTOFF / acquisition.narrowest[-1] if acquisition.narrowest[-1] else np.inf
+        self.parameters = (Parameter("cutoff", "cut-off", "1/px", 0.01, 1.5, 0.25, exponent=-0.1, most=most),)
 
     def response(self, values: Array, frequencies: Frequencies) -> Response:
         (cutoff,) = values
-        relative = np.minimum(np.hypot(frequencies[0] / self._aspect, frequencies[1]) / cutoff, 1)
+        relative = np.minimum(np.hypot(frequencies[0] / self.acquisition.aspect, frequencies[1]) / cutoff, 1)
         transfer, slope = aperture_transfer(relative)
         first = -slope * relative / cutoff
         second = np.divide(
@@ -35,14 +37,14 @@ class Airy(Model):
         return from_transfer(transfer, first[None], second[None, None])
 
     def guesses(self, blur: RoughBlur) -> list[Array]:
-        width = FWHM_PER_SIGMA * (blur.sigma_x * blur.sigma_y * self._aspect) ** 0.5
+        width = FWHM_PER_SIGMA * (blur.sigma_x * blur.sigma_y * self.acquisition.aspect) ** 0.5
         return [np.array([factor * FWHM_TIMES_CUTOFF / width]) for factor in (1, 1.4)]
 
     def radius(self, values: Array) -> tuple[float, ...]:
         return tuple(8 * self.widths(values))
 
     def widths(self, values: Array) -> Array:
-        widths: Array = FWHM_TIMES_CUTOFF / values[0] / np.array([self._aspect, 1])
+        widths: Array = FWHM_TIMES_CUTOFF / values[0] / np.array([self.acquisition.aspect, 1])
         return widths
 
     def derived(self, values: Array) -> dict[str, float]:
@@ -51,9 +53,3 @@ class Airy(Model):
             return {}
         cutoff = float(values[0] / spacing[-1])
         return {"cutoff_per_um": cutoff} | ({"na": cutoff * wavelength / 2} if wavelength else {})
-
-    @property
-    def _aspect(self) -> float:
-        """The pattern is round in µm; the cut-off is counted in pixels along x."""
-        spacing = self.acquisition.spacing
-        return spacing[0] / spacing[1] if spacing else 1.0

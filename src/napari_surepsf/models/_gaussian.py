@@ -3,9 +3,9 @@
 import numpy as np
 
 from .._arrays import Array
-from ._airy import FWHM_TIMES_CUTOFF, aperture_transfer
+from ._airy import aperture_transfer
 from ._angled import ANGLE, DEGREE, AngledModel, extents, rotate
-from ._kernels import FWHM_PER_SIGMA
+from ._kernels import FWHM_PER_SIGMA, FWHM_TIMES_CUTOFF
 from ._model import Acquisition, Frequencies, Model, Parameter, RoughBlur
 from ._response import Response, from_transfer
 
@@ -14,13 +14,19 @@ _RATE = -4 * np.pi**2
 
 class Gaussian(AngledModel):
     name = "gaussian"
-    summary = "A bell-shaped blur that may be oval and tilted. Suits most images; start here."
+    summary = "A bell-shaped blur that may be oval and tilted. It needs a PSF two pixels wide or more."
     dimensions = (2, 3)
     accuracy = 0.008  # an Airy pattern of the same width parts from it here
 
     def __init__(self, acquisition: Acquisition) -> None:
         super().__init__(acquisition)
-        x, y, z = (Parameter(f"sigma_{axis}", f"σ {axis}", "px", 0.2, 40, 2, exponent=0.25) for axis in "xyz")
+        lateral, axial = min(acquisition.narrowest[-2:]), acquisition.narrowest[0]
+        x, y, z = (
+            Parameter(
+                f"sigma_{axis}", f"σ {axis}", "px", 0.2, 40, 2, exponent=0.25, least=width / FWHM_PER_SIGMA
+            )
+            for axis, width in zip("xyz", (lateral, lateral, axial), strict=True)
+        )
         self.parameters = (x, y, ANGLE, z)[: acquisition.ndim + 1]
 
     def response(self, values: Array, frequencies: Frequencies) -> Response:

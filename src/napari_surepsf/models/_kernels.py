@@ -9,6 +9,8 @@ from scipy import fft
 from .._arrays import Array
 
 FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
+FWHM_TIMES_CUTOFF = 1.029  # of Airy's pattern
+AXIAL_FWHM = 0.886  # of a perfect focus, in waves of defocus
 _LARGEST_RADIUS = 160
 _OVERSAMPLING = 32
 
@@ -34,13 +36,24 @@ def axis_profiles(kernel: Array) -> list[tuple[Array, Array]]:
 
 
 def axis_widths(kernel: Array) -> Array:
-    """FWHM in pixels along each axis of a centred, symmetric kernel; its side, if it never falls so far."""
-    widths = []
-    for distance, profile in axis_profiles(kernel):
-        distance, profile = distance[len(distance) // 2 :], profile[len(profile) // 2 :]
-        below = int(np.argmax(profile < profile[0] / 2))
+    """FWHM in pixels along each axis through a kernel's centre."""
+    return np.array([half_width(distance, profile) for distance, profile in axis_profiles(kernel)])
+
+
+def half_width(distance: Array, profile: Array) -> float:
+    """The full width at half maximum around the peak; as far as the profile goes, if it never falls so far.
+
+    A profile that starts at distance zero is one half of a symmetric one, which may be a ring.
+    """
+    half = profile.max() / 2
+
+    def crossing(places: Array, values: Array) -> float:
+        below = int(np.argmax(values < half))
         around = [below, below - 1]
-        widths.append(
-            2 * (np.interp(profile[0] / 2, profile[around], distance[around]) if below else distance[-1])
-        )
-    return np.array(widths)
+        return float(np.interp(half, values[around], places[around]) if below else places[-1])
+
+    if distance[0] == 0:
+        last = np.flatnonzero(profile >= half)[-1]
+        return 2 * crossing(distance[last:], profile[last:])
+    peak = int(profile.argmax())
+    return crossing(distance[peak:], profile[peak:]) - crossing(distance[peak::-1], profile[peak::-1])

@@ -8,7 +8,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from .._arrays import Array
-from ._kernels import axis_widths, kernel_from_transfer
+from ._kernels import AXIAL_FWHM, FWHM_TIMES_CUTOFF, axis_widths, kernel_from_transfer
 from ._response import Response
 
 Frequencies = Sequence[Array]  # cycles per pixel, one flat array per axis, in array order
@@ -16,7 +16,10 @@ Frequencies = Sequence[Array]  # cycles per pixel, one flat array per axis, in a
 
 @dataclass(frozen=True)
 class Parameter:
-    """One number of a model. Solvers move a "scale" or a "weight" by factors, the others by steps."""
+    """One number of a model. Solvers move a "scale" or a "weight" by factors, the others by steps.
+
+    With a `spread`, values near `start` are likelier: by that share for a scale, by that step otherwise.
+    """
 
     name: str
     label: str
@@ -26,6 +29,12 @@ class Parameter:
     start: float
     kind: Literal["scale", "weight", "angle", "size", "setting"] = "scale"  # a setting is never searched
     exponent: float | None = None  # the fixed point's p; None takes gradient steps instead
+    spread: float | None = None
+    # What the stated optics allow. No search passes these, but the user may fix a value beyond them.
+    least: float = -np.inf
+    most: float = np.inf
+    # SURE takes the specimen as given, and so cannot tell this from it. The likelihood's value stands.
+    held: bool = False
 
     @property
     def logarithmic(self) -> bool:
@@ -42,7 +51,29 @@ class Acquisition:
     wavelength: float | None = None
     immersion_index: float | None = None
     na: float | None = None
+    modality: str | None = None
+    excitation: float | None = None
+    pinhole: float | None = None  # Airy units
     kernels: Array | None = None
+
+    @property
+    def narrowest(self) -> tuple[float, ...]:
+        """Per axis, a FWHM in pixels that no PSF of the stated optics falls below; 0 if unknown."""
+        wavelength = self.excitation if self.modality == "two-photon" else self.wavelength
+        if not (self.spacing and wavelength and self.na):
+            return (0.0,) * self.ndim
+        if self.modality != "widefield":  # a closed pinhole, or a second photon, gains √2 at most
+            wavelength = min(wavelength, self.excitation or wavelength) / 2**0.5
+        index = self.immersion_index if self.modality != "light-sheet" else None
+        axial = AXIAL_FWHM * wavelength / (index - (index**2 - self.na**2) ** 0.5) if index else 0.0
+        lateral = FWHM_TIMES_CUTOFF * wavelength / (2 * self.na)
+        widths = (axial, lateral, lateral)[-self.ndim :]
+        return tuple(width / step for width, step in zip(widths, self.spacing, strict=True))
+
+    @property
+    def aspect(self) -> float:
+        """A pixel's height over its width."""
+        return self.spacing[-2] / self.spacing[-1] if self.spacing else 1.0
 
 
 @dataclass(frozen=True)
@@ -67,6 +98,9 @@ class Model(ABC):
     accuracy: ClassVar[float] = 0.0
     # Whether a wide halo or skirt sets the shape, so that it shows only at low frequencies.
     has_halo: ClassVar[bool] = False
+    # Whether H is that of round optics alone, which goes on beyond the highest frequency of the pixel grid.
+    # The fit then adds the pixel's own area and the aliasing.
+    continuous: ClassVar[bool] = False
     parameters: tuple[Parameter, ...]
 
     def __init__(self, acquisition: Acquisition) -> None:
@@ -109,6 +143,9 @@ class Model(ABC):
     def derived(self, values: Array) -> dict[str, float]:
         """Further numbers worth reporting."""
         return {}
+
+    def replaced(self, values: Array, **named: float) -> Array:
+        return np.array(list((self.named(values) | named).values()))
 
     def named(self, values: Array) -> dict[str, float]:
         return {each.name: float(value) for each, value in zip(self.parameters, values, strict=True)}

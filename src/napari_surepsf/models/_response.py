@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
 from .._arrays import Array
 
 _FLOOR = 1e-20  # added to |H|², so that the logarithm is finite where H is zero
+_FIRST_STEP, _SECOND_STEP = 1e-7, 1e-4
 
 
 @dataclass(frozen=True)
@@ -32,20 +34,28 @@ def from_transfer(transfer: Array, first: Array, second: Array | None = None) ->
     return Response(np.log(power), slopes, curvature)
 
 
-def from_differences(log_power: Callable[[Array], Array], values: Array, steps: Array) -> Response:
-    """From log |H|² alone, by central differences, for models whose derivatives have no short form."""
-    moves = np.diag(steps)
-    centre = log_power(values)
-    ahead = np.array([log_power(values + move) for move in moves])
-    behind = np.array([log_power(values - move) for move in moves])
+def from_differences(power: Callable[[Array], Array], values: Array, sizes: Array) -> Response:
+    """From |H|² alone, for models whose derivatives have no short form.
+
+    `sizes` says over what distance each parameter matters; zero, that |H|² does not depend on it. The power
+    is differenced, not its logarithm, which has a pole at every zero of H.
+    """
+    centre, used = power(values), np.flatnonzero(sizes)
+    slopes = np.zeros((len(values), len(centre)))
+    for i, move in zip(used, np.diag(_FIRST_STEP * sizes)[used], strict=True):
+        slopes[i] = (power(values + move) / centre - 1) / move[i]
 
     def curvature(weights: Array) -> Array:
-        bends = (ahead + behind - 2 * centre) @ weights
-        total = np.diag(bends)
-        for i, j in zip(*np.triu_indices(len(values), 1), strict=True):
-            both = log_power(values + moves[i] + moves[j]) + log_power(values - moves[i] - moves[j])
-            total[i, j] = total[j, i] = ((both - 2 * centre) @ weights - bends[i] - bends[j]) / 2
-        scaled: Array = total / np.outer(steps, steps)
+        moves = np.diag(_SECOND_STEP * sizes)
+
+        def bend(move: Array) -> float:
+            return float((power(values + move) + power(values - move) - 2 * centre) @ (weights / centre))
+
+        total = np.diag([bend(move) if move.any() else 0.0 for move in moves])
+        for i, j in combinations(used, 2):
+            total[i, j] = total[j, i] = (bend(moves[i] + moves[j]) - total[i, i] - total[j, j]) / 2
+        steps = np.where(sizes > 0, moves.diagonal(), 1)
+        scaled: Array = total / np.outer(steps, steps) - (slopes * weights) @ slopes.T
         return scaled
 
-    return Response(centre, (ahead - behind) / (2 * steps[:, None]), curvature)
+    return Response(np.log(centre), slopes, curvature)

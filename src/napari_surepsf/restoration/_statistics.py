@@ -121,10 +121,10 @@ def _with_spectrum(
         kernel = kernel.sum(axis=0)
     steps = statistics.steps[-kernel.ndim :]
     passed_bins = passed_power(kernel, [axis.frequency for axis in grid.axes])
-    shapes = find_noise(measurement)
+    found = find_noise(measurement)
     if _undersampled(kernel):  # then what looks like a band of noise is detail
-        shapes = shapes[:1]
-    cells = reduce_to_cells(measurement, shapes)
+        found = replace(found, shapes=found.shapes[:1], roughness=found.roughness[:1])
+    shapes, cells = found.shapes, reduce_to_cells(measurement, found)
     passed, radius = cells.average(passed_bins), _radius(list(cells.frequencies), steps)
     white = statistics.sigma**2 + measurement.dither * fit_noise
     law, white = fit_power_law(cells, passed, radius, white, fit_noise=fit_noise)

@@ -3,17 +3,21 @@
 from ._cells import Cells, reduce_to_cells
 from ._detector import Detector, measure_detector
 from ._flicker import find_flicker
+from ._folding import Folding, make_folding
 from ._measurement import Measurement, checked_mask, measure, pool
-from ._noise import find_noise
+from ._noise import Noise, find_noise
 from ._pixels import fill_gaps, find_frame, find_hot_pixels, find_saturated
 from ._power_law import PowerLaw, fit_power_law
 from ._rough import Band, find_band
+from ._window import taper
 
 __all__ = [
     "Band",
     "Cells",
     "Detector",
+    "Folding",
     "Measurement",
+    "Noise",
     "PowerLaw",
     "checked_mask",
     "fill_gaps",
@@ -24,8 +28,10 @@ __all__ = [
     "find_noise",
     "find_saturated",
     "fit_power_law",
+    "make_folding",
     "measure",
     "measure_detector",
     "pool",
     "reduce_to_cells",
+    "taper",
 ]

@@ -7,6 +7,7 @@ import numpy as np
 from .._arrays import Array
 from ..models import Frequencies
 from ._measurement import Measurement
+from ._noise import Noise
 
 # Per number of axes: the narrowest ring in cycles per pixel, its width beside its radius, and the sectors.
 _RESOLUTION = {2: (1 / 300, 0.06, 28), 3: (1 / 100, 0.09, 8)}
@@ -19,6 +20,7 @@ class Cells:
     count: Array  # Fourier coefficients per cell
     power: Array
     noise_shapes: Array  # (shapes, cells)
+    noise_roughness: Array  # per shape
     smear: Array  # (axes, cells): variance of the frequencies that a cell holds, the taper's share included
     samples: Array  # independent values per cell, fewer than `count` by symmetry and the taper
     pixels: float  # coefficients in all, with those left out
@@ -34,9 +36,14 @@ class Cells:
         binned: Array = np.append(np.nan, values)[self._members]
         return binned
 
+    def layer(self) -> tuple[Array, Array]:
+        """Over (y, x): each bin's cell, counted from 1, and its share of it. All layers are alike."""
+        shares = self._shares.reshape(-1, *self._members.shape[-2:])
+        return self._members.reshape(shares.shape)[0], shares.mean(axis=0)
 
-def reduce_to_cells(measurement: Measurement, noise_shapes: Array) -> Cells:
-    grid = measurement.grid
+
+def reduce_to_cells(measurement: Measurement, noise: Noise) -> Cells:
+    grid, noise_shapes = measurement.grid, noise.shapes
     *axial, y, x = np.broadcast_arrays(*grid.frequencies)
     narrowest, growth, most_sectors = _RESOLUTION[len(grid.axes)]
     ring = np.rint(np.arcsinh(np.hypot(y, x) * growth / narrowest) / growth).astype(int)
@@ -62,6 +69,7 @@ def reduce_to_cells(measurement: Measurement, noise_shapes: Array) -> Cells:
         count=count,
         power=_average(measurement.power, members, shares),
         noise_shapes=np.array([_average(shape, members, shares) for shape in noise_shapes]),
+        noise_roughness=noise.roughness,
         smear=np.maximum(squares - np.square(frequencies), 0) + np.array(measurement.window.smear)[:, None],
         samples=count / 2 * measurement.window.energy / pixels,
         pixels=pixels,

@@ -1,5 +1,6 @@
 """All that the estimate needs from an image, in a size that does not grow with it."""
 
+import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
@@ -16,7 +17,7 @@ from ._window import LEAST_WEIGHT, Window, apply_window, hole_weights
 
 SMALLEST_SIDE = 16
 FEWEST_PLANES = 5
-_PATCH = 256
+_PATCH = {2: (256, 256), 3: (64, 160, 160)}
 _LEAST_NOISE = 1e-5  # of the image's variance
 
 
@@ -28,7 +29,8 @@ class Measurement:
     dither: float  # added to every bin of an image with next to no noise
     window: Window
     detector: Detector
-    patch: Array  # a plane of the busiest part, to tell what the specimen looks like
+    patch: Array  # the busiest part, scaled from 0 to 1, for what a spectrum cannot tell
+    span: float  # the intensity that the patch's 1 stands for
     saturated: float  # share of the pixels that are clipped
     saturated_left_out: bool
     cut_off: float  # share of the pixels that are clipped at the lowest value
@@ -80,6 +82,7 @@ def measure(
         window=window,
         detector=detector,
         patch=patch,
+        span=highest - lowest,
         saturated=0.0 if saturated is None else float(saturated.mean()),
         saturated_left_out=saturated_left_out,
         cut_off=cut_off,
@@ -108,6 +111,7 @@ def pool(measurements: Iterable[Measurement]) -> Measurement:
         cut_off=float(np.average([piece.cut_off for piece in pieces], weights=energies)),
         detector=busiest.detector,
         patch=busiest.patch,
+        span=busiest.span,
         saturated=float(np.average([piece.saturated for piece in pieces], weights=energies)),
     )
 
@@ -179,9 +183,10 @@ def _has_seam(image: Array) -> bool:
 
 
 def _busiest_patch(image: Array) -> Array:
-    plane = image if image.ndim == 2 else image.max(axis=0)
-    starts = [
-        np.linspace(0, max(side - _PATCH, 0), min(-(-side // _PATCH), 6)).astype(int) for side in plane.shape
+    spans = [
+        [slice(start, start + length) for start in np.linspace(0, max(side - length, 0), count).astype(int)]
+        for side, length in zip(image.shape, _PATCH[image.ndim], strict=True)
+        for count in [min(-(-side // length), 6) | (image.ndim == 3 and side > length)]
     ]
-    patches = [plane[y : y + _PATCH, x : x + _PATCH] for y in starts[0] for x in starts[1]]
-    return max(patches, key=lambda patch: float(patch[::4, ::4].std())).copy()
+    patches = [image[box] for box in itertools.product(*spans)]
+    return max(patches, key=lambda patch: float(np.diff(patch[..., ::4, ::4]).std())).copy()

@@ -2,8 +2,11 @@
 
 If every line has its own gain, the image's power is smeared evenly along the frequency across the lines,
 so the band's profile is the image's own spectrum averaged in that direction. A shift per line gives the
-same times (2πk)², and an offset per line the taper's spectrum. Only the amounts are unknown.
+same times (2πk)², and an offset per line the taper's spectrum. Dyes that blink between the lines of a slow
+scan leave short streaks, whose band is a broad bell. Only the amounts are unknown.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft, optimize
@@ -14,16 +17,29 @@ from ._measurement import Measurement
 _OUTER = 0.35  # cycles per pixel; beyond it a well-sampled image holds only noise
 _MOST_FLICKER = 0.1**2  # variance of the gain
 _MOST_JITTER = 1.0**2  # variance of the shift, in pixels²
+_STREAKS = (1.0, 1.6, 2.5, 4.0, 6.5, 10.0)  # their standard deviations along a line, in pixels
+_LINE_ROUGHNESS = 0.6  # a band from one random value per line is far from smooth
+_STREAK_ROUGHNESS = 0.1
 _SIGNIFICANCE = 4
+_OFFSET_WIDTH = 0.03  # cycles per pixel; the band from lines' offsets is narrower
 
 
-def find_noise(measurement: Measurement) -> Array:
+@dataclass(frozen=True)
+class Noise:
     """Shapes (count, *bins) whose sum is a first guess at the noise. The first is the white floor."""
+
+    shapes: Array
+    roughness: Array  # per shape, by what share the true power strays from it, beyond chance
+
+
+def find_noise(measurement: Measurement) -> Noise:
     level = _white_level(measurement)
-    shapes = [np.full(measurement.power.shape, level)]
+    shapes, roughness = [np.full(measurement.power.shape, level)], [0.0]
     for axes in [(0,), (1,)] if measurement.power.ndim == 2 else [(0, 1), (0, 2), (0,)]:
-        shapes += _bands(measurement, axes, np.sum(shapes, axis=0), level)
-    return np.array(shapes)
+        for shape, rough in _bands(measurement, axes, np.sum(shapes, axis=0), level):
+            shapes.append(shape)
+            roughness.append(rough)
+    return Noise(np.array(shapes), np.array(roughness))
 
 
 def _white_level(measurement: Measurement) -> float:
@@ -33,29 +49,62 @@ def _white_level(measurement: Measurement) -> float:
     return float(level)
 
 
-def _bands(measurement: Measurement, axes: tuple[int, ...], known: Array, level: float) -> list[Array]:
+def _bands(
+    measurement: Measurement, axes: tuple[int, ...], known: Array, level: float
+) -> list[tuple[Array, float]]:
     """Noise that is white along these axes, beyond what is known, fitted to their outer frequencies."""
     power, count, frequencies = measurement.power, measurement.grid.count, measurement.grid.frequencies
     along = [axis for axis in range(power.ndim) if axis not in axes]
-    outer = count * (abs(frequencies[axes[-1]]) > _OUTER)
-    samples = outer.sum(axes, keepdims=True)
-    seen, expected = ((values * outer).sum(axes, keepdims=True) / samples for values in (power, known))
+    seen, samples = _outer_mean(measurement, power, axes)
+    expected, _ = _outer_mean(measurement, known, axes)
     smeared = np.maximum((power * count).sum(axes, keepdims=True) / count.sum(axes, keepdims=True) - level, 0)
     offsets = np.ones(seen.shape)
     for axis in along:
         offsets = offsets * _taper_spectrum(measurement, axis).reshape(frequencies[axis].shape)
-    jitter = sum((2 * np.pi * frequencies[axis]) ** 2 for axis in along) * smeared
-    profiles = [offsets * level, smeared, jitter]
-    errors = (np.maximum(seen, expected) * np.sqrt(4 / samples + 0.02**2)).ravel()
-    design = np.stack([profile.ravel() / errors for profile in profiles], axis=1)
-    norms = np.linalg.norm(design, axis=0) + 1e-300
-    strengths, _ = optimize.nnls(design / norms, (seen - expected).ravel() / errors)
-    amounts = np.minimum(strengths / norms, [np.inf, _MOST_FLICKER, _MOST_JITTER])
-    return [
-        np.broadcast_to(amount * profile, power.shape)
-        for amount, profile, strength in zip(amounts, profiles, strengths, strict=True)
-        if strength > _SIGNIFICANCE / 2 and np.linalg.norm(design / norms @ strengths) > _SIGNIFICANCE
+    squared = sum((2 * np.pi * frequencies[axis]) ** 2 for axis in along)
+    # Each profile with its greatest amount and its roughness.
+    kinds = [
+        (offsets * level, np.inf, _LINE_ROUGHNESS),
+        (smeared, _MOST_FLICKER, _LINE_ROUGHNESS),
+        (squared * smeared, _MOST_JITTER, _LINE_ROUGHNESS),
     ]
+    aliased = np.zeros(seen.shape)
+    if len(along) == 1:
+        kinds += [(level * np.exp(-squared * length**2), np.inf, _STREAK_ROUGHNESS) for length in _STREAKS]
+        aliased = _signal_at_edge(measurement, axes, along[0], level).reshape(seen.shape)
+    errors = np.hypot(np.maximum(seen, expected) * np.sqrt(4 / samples + 0.02**2), aliased).ravel()
+    design = np.stack([profile.ravel() / errors for profile, _, _ in kinds], axis=1)
+    norms = np.linalg.norm(design, axis=0) + 1e-300
+    strengths, _ = optimize.nnls(design / norms, (seen - expected - aliased).ravel() / errors)
+    if np.linalg.norm(design / norms @ strengths) < _SIGNIFICANCE:
+        return []
+    return [
+        (np.broadcast_to(min(strength / norm, most) * profile, power.shape), roughness)
+        for (profile, most, roughness), strength, norm in zip(kinds, strengths, norms, strict=True)
+        if strength > _SIGNIFICANCE / 2
+    ]
+
+
+def _outer_mean(measurement: Measurement, values: Array, axes: tuple[int, ...]) -> tuple[Array, Array]:
+    """The mean over the outer frequencies of these axes, and the number of coefficients in it."""
+    outer = measurement.grid.count * (abs(measurement.grid.frequencies[axes[-1]]) > _OUTER)
+    samples = outer.sum(axes, keepdims=True)
+    return (values * outer).sum(axes, keepdims=True) / samples, samples
+
+
+def _signal_at_edge(measurement: Measurement, axes: tuple[int, ...], along: int, level: float) -> Array:
+    """What the spectrum's other edge holds above the floor. Large pixels leave signal at both edges."""
+    seen, samples = (
+        each.ravel() for each in _outer_mean(measurement, measurement.power, (*axes[:-1], along))
+    )
+    other = abs(measurement.grid.axes[axes[-1]].frequency)
+    # In a few broad steps, lest chance count.
+    step = np.where(other > _OFFSET_WIDTH, 1 + (other / 0.08).astype(int), 0)
+    weights = np.bincount(step, samples)[1:] + 1e-9
+    places, means = (np.bincount(step, samples * each)[1:] / weights for each in (other, seen))
+    excess = np.maximum(means - level * (1.05 + 4 / np.sqrt(weights)), 0)
+    aliased: Array = np.interp(abs(measurement.grid.axes[along].frequency), places, excess)
+    return aliased
 
 
 def _taper_spectrum(measurement: Measurement, axis: int) -> Array:

@@ -11,6 +11,7 @@ from ._detector import Detector, measure_detector
 _SIGNIFICANCE = 6  # noise standard deviations
 # A spot as narrow as σ = 0.5 px lifts its neighbours by this share of its height; a hot pixel does not.
 _NARROWEST_LIFT = 0.15
+_THINNING = 1.8  # clipped noise of σ = 2.5 steps has 1.9 times as many pixels at one step as at three
 _STRIP_PIXELS = 1 << 16
 _CROSS = np.array([(-1, 0), (1, 0), (0, -1), (0, 1)])
 _CORNERS = np.array([(-1, -1), (1, 1), (1, -1), (-1, 1)])
@@ -92,8 +93,13 @@ def share_cut_off(grey: Array, lowest: float) -> float:
     if not len(above):
         return 0.0
     # Counted photons pile up at zero too, but thin out at once above it.
-    first, third = (np.count_nonzero(abs(above - level * above.min()) < above.min() / 2) for level in (1, 3))
-    return 1 - len(above) / len(heights) if first < 1.8 * third + 5 else 0.0
+    rows = grey.reshape(-1, grey.shape[-1])[:: grey.size // (4 * _STRIP_PIXELS) + 1] - lowest
+    in_darkness = rows[:, 1:-1][(rows[:, :-2] == 0) & (rows[:, 2:] == 0)]
+    for values in (above, in_darkness):
+        first, third = (np.count_nonzero(abs(values / above.min() - level) < 0.5) for level in (1, 3))
+        if first >= _THINNING * third + 5:
+            return 0.0
+    return 1 - len(above) / len(heights)
 
 
 def find_frame(grey: Array) -> Array:
@@ -107,7 +113,19 @@ def find_frame(grey: Array) -> Array:
     return frame
 
 
+def _is_quiet_background(grey: Array, value: float) -> bool:
+    """Whether the value's neighbours mostly differ by one grey level, as where 8 bits hide the noise."""
+    rows = grey.reshape(-1, grey.shape[-1])[:: grey.size // _STRIP_PIXELS + 1]
+    beside = rows[:, 1:][(rows[:, :-1] == value) & (rows[:, 1:] != value)].astype(float)
+    levels = np.unique(rows[np.isfinite(rows)]).astype(float)
+    return bool(
+        len(beside) and len(levels) > 2 and np.mean(abs(beside - value) < 1.5 * np.diff(levels).min()) > 0.5
+    )
+
+
 def _frame_of(grey: Array, value: float) -> Array:
+    if _is_quiet_background(grey, value):
+        return np.zeros(grey.shape, bool)
     equal = grey == value
     labels, count = ndimage.label(equal)
     touching = np.zeros(count + 1, bool)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import scenes
 from napari_surepsf import estimate_psf
@@ -29,27 +30,31 @@ def test_a_typed_noise_level_is_used_and_checked(image, fit, factor, warned):
     ("options", "words"),
     [
         ({"solver": "fixed-point", "max_iterations": 5}, "did not converge"),
-        ({"spacing": (0.02, 0.02), "wavelength": 0.52, "na": 1.0}, "narrower than the stated optics"),
+        ({"spacing": (0.02, 0.02), "wavelength": 0.52, "na": 1.0}, "sharper than the stated optics"),
         ({"boundary": "periodic"}, "not periodic"),
-        ({"fixed": {"sigma_x": 9, "sigma_y": 9}}, "fits the image's spectrum badly"),
+        ({"specimen": "points"}, "fits the image's spectrum badly"),
+        ({"spacing": (65, 65), "wavelength": 0.52, "na": 1.4}, "cannot be meant"),
+        ({"spacing": (65, 65), "wavelength": 0.52, "na": 1.4, "model": "auto"}, "cannot be meant"),
+        ({"spacing": (1e-4, 1e-4), "wavelength": 0.52, "na": 1.4, "model": "auto"}, "cannot be meant"),
+        ({"spacing": (0.5, 0.5), "wavelength": 0.52, "na": 1.4}, "times as wide as the stated optics"),
     ],
 )
 def test_settings_that_do_not_suit_the_image(image, options, words):
     assert says(estimate_psf(image, **options), words)
 
 
-def test_a_sharp_image_is_undersampled():
-    assert says(estimate_psf(scenes.photon_noise(scenes.discs((200, 200)), 3000)), "undersampled")
+def test_a_collapsed_gaussian_gets_one_warning_whose_remedy_works():
+    image = scenes.photon_noise(scenes.over_pixels(scenes.discs((450, 450))), 3000)
+    (warning,) = estimate_psf(image).warnings
+    assert "too narrow for this model" in warning
+    mended = estimate_psf(image, **warning.remedy)
+    assert not mended.warnings
+    assert any("fewer than two pixels" in note for note in mended.notes)
 
 
 def test_a_parameter_at_its_bound():
-    stack = scenes.photon_noise(
-        scenes.blur(scenes.points((40, 90, 90), 80), scenes.gaussian_kernel(3, 3, 0, 2))[0], 900
-    )
-    found = estimate_psf(
-        stack, model="widefield", spacing=(0.3, 0.3, 0.3), wavelength=0.5, na=1.4, immersion_index=1.5
-    )
-    assert says(found, "effective NA ran into its bound")
+    image = scenes.white_noise(1 + ndimage.gaussian_filter(scenes.points((600, 200), 300), (45, 3)) * 1e3, 50)
+    assert says(estimate_psf(image, specimen="points", symmetry="axis-aligned"), "σ y ran into its bound")
 
 
 def test_saturation_everywhere(image):
@@ -84,3 +89,10 @@ def test_a_subtracted_background_is_flagged_and_counted_photons_are_not(image):
         assert says(estimate_psf((image - np.median(image)).clip(0).astype(dtype)), "cut off")
     spots = scenes.blur(scenes.points((300, 300), 100), scenes.gaussian_kernel(2, 2))[0].clip(0)
     assert not estimate_psf(np.random.default_rng(0).poisson(3000 * spots)).warnings
+
+
+def test_the_zeros_between_bright_structures_of_a_photon_counter_are_data():
+    light = scenes.blur(scenes.filaments((300, 300), 25), scenes.gaussian_kernel(4, 4))[0].clip(0)
+    image = np.random.default_rng(0).poisson(15 * light / light.mean() + 0.02)
+    assert np.mean(image == 0) > 0.15
+    assert not estimate_psf(image).warnings

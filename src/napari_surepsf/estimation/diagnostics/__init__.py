@@ -2,6 +2,7 @@
 
 from ._interval import relative_intervals
 from ._limit import diffraction_limit
+from ._notes import find_notes
 from ._warnings import TOO_LITTLE_SIGNAL, find_warnings
 
-__all__ = ["TOO_LITTLE_SIGNAL", "diffraction_limit", "find_warnings", "relative_intervals"]
+__all__ = ["TOO_LITTLE_SIGNAL", "diffraction_limit", "find_notes", "find_warnings", "relative_intervals"]

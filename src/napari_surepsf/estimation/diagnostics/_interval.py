@@ -3,35 +3,52 @@
 import numpy as np
 
 from ..._arrays import Array
+from ...models import Model
 from .._coordinates import Coordinates
 from .._problem import Problem
 from ..likelihood import Pilot, misfit
 
 _NINETY_PERCENT = 1.645
 _LEAST_SPREAD = 0.03  # no real PSF is quite the model's shape
-_UNSEEN_ABERRATION = 0.015  # waves; the stack's own taper mimics this much
+_UNSEEN_ABERRATION = 0.02  # waves; the stack's own taper mimics this much
+_ABERRATION_ERROR = 0.2  # a share; its true shape depends on the specimen's index, which is not known
 _SURPRISE = 1.2  # real spectra stray further than a Gaussian prior expects; set by their coverage
 _SPREAD_PER_MISFIT = 0.3  # a model that misses the spectrum also misses the width
 
 
 def relative_intervals(problem: Problem, values: Array) -> Array:
     """Per axis, (low, high) as multiples of the width."""
-    coordinates, explanation = problem.objective.coordinates, problem.explanation
+    explanation = problem.explanation
+    coordinates = explanation.coordinates
     widths = coordinates.model.widths(values)
     variance = _SURPRISE**2 * _posterior_variance(coordinates, explanation.best)
     variance += _LEAST_SPREAD**2 + (_SPREAD_PER_MISFIT * misfit(problem.cells, explanation.best)) ** 2
+    variance += _aberration_variance(coordinates.model, values)
     # SURE and the likelihood weigh the spectrum differently, so they disagree where the model is wrong.
     for chance, pilot in explanation.candidates:
         variance += chance / 2 * np.log(widths / coordinates.model.widths(pilot.values)) ** 2
     factors: Array = np.exp(np.outer(np.minimum(np.sqrt(variance), 2), (-_NINETY_PERCENT, _NINETY_PERCENT)))
     factors[:, 0] = np.minimum(factors[:, 0], problem.if_extended())
+    if explanation.specimen == "puncta" and problem.spots:
+        # The spots may be points after all, or may all have a size.
+        bound = np.prod(problem.spots.widths / widths[-2:]) ** 0.5 * np.exp(
+            _LEAST_SPREAD - problem.spots.unevenness / 4
+        )
+        factors[-2:, 1] = np.maximum(factors[-2:, 1], bound)
     return factors
+
+
+def _aberration_variance(model: Model, values: Array) -> Array | float:
+    if (amount := model.named(values).get("spherical")) is None:
+        return 0.0
+    more = model.replaced(values, spherical=amount + np.hypot(_UNSEEN_ABERRATION, _ABERRATION_ERROR * amount))
+    variance: Array = np.log(model.widths(more) / model.widths(values)) ** 2
+    return variance
 
 
 def _posterior_variance(coordinates: Coordinates, pilot: Pilot) -> Array:
     """Of each width's logarithm, with the specimen's spectrum and the noise integrated out."""
-    unseen = [_UNSEEN_ABERRATION**2 * (parameter.kind == "size") for parameter in coordinates.parameters]
-    variances, directions = np.linalg.eigh(pilot.covariance + np.diag(unseen))
+    variances, directions = np.linalg.eigh(pilot.covariance)
     total = np.zeros(coordinates.model.acquisition.ndim)
     for move in (directions * np.sqrt(variances.clip(0))).T:
         shrink = max(1, *(abs(move) / (0.1 * coordinates.longest_step)))

@@ -1,19 +1,27 @@
-"""The narrowest PSF that the stated optics can make."""
+"""The PSF that a perfect instrument with the stated optics would show."""
 
-import math
+from dataclasses import replace
 
-from ...models import FWHM_TIMES_CUTOFF
+from ...models import DiffractionModel
 from .._fit import Fit
+from .._settings import MODALITIES, EstimateSettings, build_model
 
-_AXIAL_FWHM = 0.886  # of sinc², in units of its first zero
 
+def diffraction_limit(source: Fit | EstimateSettings) -> tuple[float | None, ...] | None:
+    """Its FWHM in µm per axis, the pixel's own width included. None where too little is stated.
 
-def diffraction_limit(fit: Fit) -> tuple[float | None, ...] | None:
-    """A perfect widefield objective's FWHM in µm per axis (None along z without the immersion's index)."""
-    settings = fit._settings
-    if fit.spacing is None or settings.wavelength is None or settings.na is None:
+    With no modality stated, a fit is held against its own model, or else against a widefield microscope.
+    """
+    settings = source._settings if isinstance(source, Fit) else source
+    name = settings.implied_modality or "widefield"
+    if isinstance(source, Fit) and source.model in MODALITIES:
+        name = source.model
+    if settings.spacing is None or settings.na is None or len(settings.spacing) not in (2, 3):
         return None
-    lateral = FWHM_TIMES_CUTOFF * settings.wavelength / (2 * settings.na)
-    index = settings.immersion_index
-    axial = index and _AXIAL_FWHM * settings.wavelength / (index - math.sqrt(index**2 - settings.na**2))
-    return (axial, lateral, lateral)[-len(fit.spacing) :]
+    model = build_model(replace(settings, model=name, kernels=None), len(settings.spacing))
+    if not isinstance(model, DiffractionModel) or model.wavelength is None:
+        return None
+    widths = (model.widths(model.ideal()) * settings.spacing).tolist()
+    if len(widths) == 3 and name == "light-sheet":  # the sheet's thickness is not stated
+        widths[0] = None
+    return tuple(widths)

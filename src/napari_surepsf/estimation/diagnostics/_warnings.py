@@ -1,14 +1,16 @@
 """Reasons not to trust a fit, in plain words, each with what to do."""
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
 
 from ..._arrays import Array
+from ..._caution import Caution
 from .._fit import Fit
 from .._problem import Problem
 from .._settings import ORDER_BOUNDS
-from ..likelihood import misfit
+from ..likelihood import FEWEST_SPOTS, misfit
 from ._limit import diffraction_limit
 
 TOO_LITTLE_SIGNAL = (
@@ -18,27 +20,76 @@ TOO_LITTLE_SIGNAL = (
 _FEWEST_SAMPLES = 25  # independent Fourier coefficients that clearly hold signal
 _WIDEST_INTERVAL = 1.9  # high over low
 _WORST_MISFIT = 0.18
-_NYQUIST_WIDTH = 2.0  # pixels per FWHM
+_NARROWEST_UNALIASED = 1.5  # pixels per FWHM; below it a model without aliasing reads a third too narrow
 _FEWEST_WIDTHS = 4  # across the image
 _NOISE_TOLERANCE = 0.035  # the widths move about twice as far
 _LEAST_SHARE_IF_EXTENDED = 0.78
-_NOTABLE_SATURATION = 0.005
 _NOTABLE_CUT_OFF = 0.1
 _CONE_CONTRAST = 2.5
-_CONFOCAL_GAIN = 0.7  # a closed pinhole narrows the widefield PSF by √2 at most
+_PLAIN_CONTRADICTION = 10.0  # log likelihood that lies beyond what the optics allow
+_PLAUSIBLE_PIXELS = (0.01, 15.0)  # in λ / 2 NA: from far oversampled scans to a camera binned eightfold
+_WIDEST_PLAUSIBLE = 4.0  # times a perfect instrument's
+_USE_AUTO = "Use the auto model"
 
 
 def find_warnings(fit: Fit, problem: Problem) -> tuple[str, ...]:
-    # With no signal everything else is wrong too, and saying so would bury the cause.
+    """Gravest first. Symptoms are told only where no cause was found, since they would bury it."""
     if problem.cells.samples[problem.unaided.band.inside].sum() < _FEWEST_SAMPLES:
         return (TOO_LITTLE_SIGNAL,)
-    checks = (_noise, _pixels, _solution, _sampling, _optics, _model)
-    return tuple(warning for check in checks for warning in check(fit, problem))
+    if impossible := tuple(_units(fit, problem)):
+        return impossible
+    causes = [warning for check in (_model, _noise, _pixels, _solver) for warning in check(fit, problem)]
+    symptoms = (warning for check in (_optics, _symptoms) for warning in check(fit, problem))
+    return (*(causes or itertools.islice(symptoms, 1)), *_specimen(fit, problem))
+
+
+def _units(fit: Fit, problem: Problem) -> Iterator[str]:
+    settings = fit._settings
+    if fit.spacing and settings.na and settings.wavelength:
+        resolution = settings.wavelength / (2 * settings.na)
+        if not _PLAUSIBLE_PIXELS[0] < fit.spacing[-1] / resolution < _PLAUSIBLE_PIXELS[1]:
+            yield (
+                f"Pixels of {fit.spacing[-1]:g} µm cannot be meant with optics that resolve {resolution:.2g} "
+                "µm. Give the pixel size in the specimen, in µm: 65 nm is 0.065."
+            )
+
+
+def _model(fit: Fit, problem: Problem) -> Iterator[str]:
+    model, stated = problem.objective.coordinates.model, fit._settings.implied_modality
+    if fit._settings.model == "auto":
+        if stated and fit.psf.ndim == 3 and fit.model != stated:
+            yield Caution(
+                f"The microscope is stated to be {stated}, but the stack looks {fit.model} and was fitted as "
+                "such. Check the kind of microscope.",
+                f"Set it to {fit.model}",
+                modality=fit.model,
+            )
+    elif not model.continuous:
+        widths = np.array(fit.fwhm) / (fit.spacing or 1)
+        if fit.psf.ndim == 3 and (stated == "widefield" or _has_missing_cone(problem)):
+            yield Caution(
+                "This looks like a widefield stack, whose cones of out-of-focus light this model cannot "
+                "describe. Choose the model 'auto'.",
+                _USE_AUTO,
+                model="auto",
+            )
+        elif widths[-2:].min() < _NARROWEST_UNALIASED or widths.min() < 1:
+            yield Caution(
+                f"The PSF came out {widths.min():.2g} pixels wide, which is too narrow for this model to "
+                "measure. Choose the model 'auto', which allows for large pixels.",
+                _USE_AUTO,
+                model="auto",
+            )
 
 
 def _noise(fit: Fit, problem: Problem) -> Iterator[str]:
     unaided = problem.unaided
-    if unaided.correlated:
+    if _too_sharp(fit, problem):
+        yield (
+            "The image is sharper than the stated optics allow. Check the pixel size, NA and wavelength, and "
+            "that the image was not sharpened, interpolated or super-resolved."
+        )
+    elif unaided.correlated:
         yield (
             "The noise seems correlated between pixels, as after interpolation, compression or denoising; "
             "fine texture in a sharp image looks the same. The widths may be far off. Use the raw image if "
@@ -50,114 +101,113 @@ def _noise(fit: Fit, problem: Problem) -> Iterator[str]:
         not isinstance(fit._settings.noise, str)
         and abs(np.log(np.hypot(fit.noise_sigma, dither) / np.hypot(seen, dither))) > tolerance
     ):
-        yield (
+        yield Caution(
             f"The noise level given, {fit.noise_sigma:.3g}, contradicts the image, which shows {seen:.3g}. A "
-            "wrong level biases the widths. Use the automatic one."
+            "wrong level biases the widths. Use the automatic one.",
+            "Measure the noise",
+            noise="auto",
         )
 
 
 def _pixels(fit: Fit, problem: Problem) -> Iterator[str]:
-    saturated = problem.measurement.saturated
-    if not problem.measurement.saturated_left_out:
-        yield (
-            f"{saturated:.1%} of the pixels are saturated, in too many places to leave them out, which "
-            "distorts the widths. Choose a dimmer region, or lower the exposure."
+    measurement = problem.measurement
+    if measurement.seamed:
+        yield Caution(
+            "The image's opposite borders do not meet, so it is not periodic. Set the boundary to 'auto'.",
+            "Fade out the borders",
+            boundary="auto",
         )
-    elif saturated > _NOTABLE_SATURATION:
+    if not measurement.saturated_left_out:
         yield (
-            f"{saturated:.1%} of the pixels are saturated. The estimate leaves them out, but their "
-            "brightness cannot be restored. Lower the exposure if you will measure intensities."
+            f"{measurement.saturated:.1%} of the pixels are saturated, in too many places to leave them out, "
+            "which distorts the widths. Choose a dimmer region, or lower the exposure."
         )
-    if problem.measurement.cut_off > _NOTABLE_CUT_OFF:
+    sides = np.array([len(taper) for taper in measurement.window.tapers])
+    if (short := _FEWEST_WIDTHS * np.array(fit.fwhm) / (fit.spacing or 1) > sides).any():
+        axes = ", ".join(np.array(list("zyx"[-len(sides) :]))[short])
         yield (
-            f"{problem.measurement.cut_off:.0%} of the pixels are cut off at the lowest value, which can "
-            "make the PSF seem narrower. Use the image before background subtraction, or raise the "
-            "detector's offset."
+            f"The image is too short along {axes} beside its blur. Use a region or stack at least ten times "
+            "as long as the PSF is wide."
         )
-    if problem.measurement.seamed:
-        yield "The image's opposite borders do not meet, so it is not periodic. Set the boundary to 'auto'."
+    if measurement.cut_off > _NOTABLE_CUT_OFF:
+        yield (
+            f"{measurement.cut_off:.0%} of the pixels are cut off at the lowest value, which can make the "
+            "PSF seem narrower. Use the image before background subtraction, or raise the detector's offset."
+        )
 
 
-def _solution(fit: Fit, problem: Problem) -> Iterator[str]:
+def _solver(fit: Fit, problem: Problem) -> Iterator[str]:
     if not fit.converged:
-        yield (
+        text = (
             f"The solver did not converge in {len(fit.history)} iterations. Use the 'auto' solver, or allow "
             "more iterations."
         )
-    coordinates = problem.objective.coordinates
+        yield text if fit._settings.solver == "auto" else Caution(text, "Use the auto solver", solver="auto")
+    if fit._settings.order == "optimize" and fit.order in ORDER_BOUNDS:
+        text = f"The order ran into its bound, {fit.order:g}. Leave the order automatic."
+        yield Caution(text, "Learn the order", order=None)
+
+
+def _too_sharp(fit: Fit, problem: Problem) -> bool:
+    coordinates, pilot = problem.explanation.coordinates, problem.explanation.best
+    narrowest = np.array(coordinates.model.acquisition.narrowest)
+    bounded = [each.least > each.low or each.most < each.high for each in coordinates.parameters]
+    # Detail that the PSF may not pass is otherwise taken for correlated noise.
+    plain = 0 if problem.unaided.correlated else _PLAIN_CONTRADICTION
+    held_back = narrowest.any() and (pilot.pull[bounded] > plain).any()
+    return bool(held_back or (np.array(fit.fwhm) / (fit.spacing or 1) < 0.95 * narrowest).any())
+
+
+def _optics(fit: Fit, problem: Problem) -> Iterator[str]:
+    limits = diffraction_limit(fit)
+    if limits and limits[-1] and fit.model != "defocus" and fit.fwhm[-1] > _WIDEST_PLAUSIBLE * limits[-1]:
+        yield (
+            f"The PSF is {fit.fwhm[-1] / limits[-1]:.1f} times as wide as the stated optics would make it. "
+            "Check the pixel size, NA and wavelength, and the focus."
+        )
+
+
+def _symptoms(fit: Fit, problem: Problem) -> Iterator[str]:
+    coordinates = problem.explanation.coordinates
     pilot = coordinates.model.named(coordinates.canonical(problem.start.values))
     for parameter in coordinates.parameters:
         values = fit.params[parameter.name], pilot[parameter.name]
-        at_high, at_low = max(values) >= 0.999 * parameter.high, min(values) <= 1.001 * parameter.low
+        # Where the stated optics or the pixel's own width set the bound, to reach it is a result.
+        at_high = max(values) >= 0.999 * parameter.high and parameter.most > parameter.high
+        at_low = min(values) <= 1.001 * parameter.low and parameter.spread is None
         if (parameter.kind == "scale" and (at_high or at_low)) or (parameter.kind == "size" and at_high):
             bound = parameter.high if at_high else parameter.low
             yield (
                 f"{parameter.label} ran into its bound, {bound:.3g}, so it was not measured. Check the noise "
                 "level and the optics, or try another model or region."
             )
-    if fit._settings.order == "optimize" and fit.order in ORDER_BOUNDS:
-        yield f"The order ran into its bound, {fit.order:g}. Leave the order automatic."
-    if (ratio := max(high / low for low, high in fit.fwhm_interval)) > _WIDEST_INTERVAL:
-        yield (
-            f"The width is uncertain by a factor of {ratio**0.5:.1f} either way. Choose a larger or brighter "
-            "region with finer detail."
-        )
-
-
-def _sampling(fit: Fit, problem: Problem) -> Iterator[str]:
-    widths = np.array(fit.fwhm) / (fit.spacing or 1)
-    names = np.array(list("zyx"[-len(widths) :]))
-    if (coarse := widths < _NYQUIST_WIDTH).any():
-        yield (
-            f"The image is undersampled along {', '.join(names[coarse])}: the PSF spans fewer than two "
-            "pixels, so its width is unreliable. Acquire with smaller pixels or steps."
-        )
-    sides = np.array([len(taper) for taper in problem.measurement.window.tapers])
-    if (short := _FEWEST_WIDTHS * widths > sides).any():
-        yield (
-            f"The image is too short along {', '.join(names[short])} beside its blur. Use a region or "
-            "stack at least ten times as long as the PSF is wide."
-        )
-
-
-def _optics(fit: Fit, problem: Problem) -> Iterator[str]:
-    limits = diffraction_limit(fit)
-    # An approximate model may be describing a confocal; the diffraction models describe widefield optics.
-    allowance = _CONFOCAL_GAIN if problem.objective.coordinates.model.accuracy else 0.9
-    narrow = [
-        (width, limit)
-        for width, limit in zip(fit.fwhm, limits or (), strict=False)
-        if limit and width < allowance * limit
-    ]
-    if narrow:
-        yield (
-            f"The PSF, {narrow[-1][0]:.3g} µm wide, is narrower than the stated optics allow "
-            f"({narrow[-1][1]:.3g} µm). Check the pixel size, NA and wavelength, and that the image was not "
-            "sharpened or super-resolved."
-        )
-
-
-def _model(fit: Fit, problem: Problem) -> Iterator[str]:
     if misfit(problem.cells, problem.explanation.best) > _WORST_MISFIT:
         yield (
             "The model fits the image's spectrum badly, so the widths may be off. Try another PSF model or "
             "kind of specimen, or a region without a repeating pattern."
         )
-    if (share := float(problem.if_extended().mean())) < _LEAST_SHARE_IF_EXTENDED:
+    if (ratio := max(high / low for low, high in fit.fwhm_interval)) > _WIDEST_INTERVAL:
+        optics = "" if diffraction_limit(fit) else "State the pixel size, NA and wavelength. Or "
         yield (
-            "The spots were taken for points. If they have a size of their own, the PSF may be "
-            f"{1 - share:.0%} narrower. Set the specimen to 'points' if they are beads or molecules, "
-            "otherwise to 'continuous'."
+            f"The width is uncertain by a factor of {ratio**0.5:.1f} either way. "
+            f"{optics + 'choose' if optics else 'Choose'} a larger or brighter region with finer detail."
         )
-    model = problem.objective.coordinates.model
-    if model.accuracy and fit.psf.ndim == 3 and _has_missing_cone(problem):
-        yield (
-            "This looks like a widefield stack, whose cone of out-of-focus light this model cannot "
-            "describe; its widths may be 20% off. Choose the widefield model."
+
+
+def _specimen(fit: Fit, problem: Problem) -> Iterator[str]:
+    few = problem.spots is None or problem.spots.count < FEWEST_SPOTS
+    if few and (share := float(problem.if_extended().mean())) < _LEAST_SHARE_IF_EXTENDED:
+        yield Caution(
+            "The spots were taken for points, but too few stand alone to check that. If they have a size of "
+            f"their own, the PSF may be {1 - share:.0%} narrower. Set the specimen to 'points' if they are "
+            "beads or molecules, otherwise to 'continuous'.",
+            "They are beads or molecules",
+            specimen="points",
         )
+    caveat = problem.objective.coordinates.model.caveat
     learnt_flat = fit.specimen == "points" and fit._settings.order is None
-    if model.caveat and not learnt_flat and fit._settings.image_spectrum is None:
-        yield model.caveat
+    if caveat and not learnt_flat and fit._settings.image_spectrum is None:
+        yield caveat
 
 
 def _has_missing_cone(problem: Problem) -> bool:

@@ -1,76 +1,144 @@
-"""Choosing among the ways to explain a spectrum: the kind of noise, of specimen and of cut-off."""
+"""Choosing among the ways to explain a spectrum: the PSF model, and the kinds of noise and specimen."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
 
 from ..._steps import Progress
-from ...spectrum import Band, Cells, Measurement, find_band
+from ...models import DiffractionModel, Model
+from ...spectrum import Cells, Measurement, make_folding
 from .._coordinates import Coordinates
 from .._settings import EstimateSettings
+from ._aberration import find_asymmetry
+from ._fitter import Explanation, Fitter
 from ._floor import correlated_noise, floor_falls, white_noise
-from ._pilot import NoiseModel, Pilot, fit_pilot
-from ._prior import HABITS, Prior, known_prior, specimen_prior
-from ._specimen import classify
+from ._pilot import Pilot
+from ._specimen import classify, have_a_size
+from ._spots import Spots
 
-_USUAL_AXIAL_STEP = 2.0  # in lateral pixels, where the spacing is not known
+LAST_RESORT = 50.0  # log odds against a model that is tried only if the others fit badly
+_SLIGHT_MISFIT = 0.04
 _ODDS_FOR_CORRELATED = 25.0
 _SUSPECT_MISFIT = 0.1
+_OUT_OF_THE_RUNNING = 40.0  # log odds by which another kind of specimen will not turn the choice of model
 
 
 @dataclass(frozen=True, kw_only=True)
-class Explanation:
-    band: Band
-    specimen: str
-    noise: NoiseModel
-    pilot: Pilot
-    twin: Pilot | None = None  # with a sharp cut-off, if the model itself has none
-    correlated: bool = False
-
-    @property
-    def candidates(self) -> list[tuple[float, Pilot]]:
-        """Each with its probability. Blending them, not picking one, keeps repeats of an image alike."""
-        if self.twin is None:
-            return [(1.0, self.pilot)]
-        chance = float(special.expit(self.pilot.odds_against(self.twin) / 1.5))
-        return [(1 - chance, self.pilot), (chance, self.twin)]
-
-    @property
-    def best(self) -> Pilot:
-        return max(self.candidates, key=lambda candidate: candidate[0])[1]
+class Findings:
+    chosen: Explanation
+    unaided: Explanation  # the same model under the broadest prior, whatever the specimen
+    rivals: tuple[Explanation, ...]  # the other models that were tried
+    spots: Spots | None
 
 
 def explain(
-    measurement: Measurement, cells: Cells, coordinates: Coordinates, settings: EstimateSettings
-) -> Generator[Progress, None, tuple[Explanation, Explanation]]:
-    """What the image says under the broadest prior, and the explanation to use.
+    measurement: Measurement, cells: Cells, models: Mapping[Model, float], settings: EstimateSettings
+) -> Generator[Progress, None, Findings]:
+    """`models` are the candidates, each with the log odds that it must make up to be chosen.
 
     The noise's level is fitted even if it is given. Were that a little low, the rest of the floor would be
     taken for a specimen with no blur at all.
     """
-    fitter = _Fitter(measurement, cells, coordinates, settings)
-    unaided = yield from fitter.fit(white_noise(cells), "continuous")
-    may_be_correlated = np.ndim(settings.noise) == 0 and measurement.detector.maybe_smoothed
-    if may_be_correlated and (floor_falls(cells) or misfit(cells, unaided.best) > _SUSPECT_MISFIT):
-        white, needed = unaided, _ODDS_FOR_CORRELATED
-        # Where the signal ends is not known yet, so the floor is first fitted from several frequencies on.
-        for lowest in (0.3, 0.2, 0.12):
-            rival = yield from fitter.fit(correlated_noise(cells, lowest), "continuous")
-            if (odds := white.best.odds_against(rival.best)) > needed:
-                unaided, needed = replace(rival, correlated=True), odds
-            elif odds < _ODDS_FOR_CORRELATED and misfit(cells, white.best) < _SUSPECT_MISFIT:
-                break
-    specimen = settings.specimen
-    if specimen == "auto":
-        known = settings.image_spectrum is not None
-        specimen = (
-            "continuous" if known else classify(unaided.best, cells, measurement.patch, unaided.band.edge)
+    continuous = [model for model in models if model.continuous]
+    folding = make_folding(measurement, cells, continuous[0].acquisition.aspect) if continuous else None
+    fitters = {
+        model: Fitter(
+            measurement,
+            cells,
+            Coordinates(model, settings.symmetry, settings.fixed),
+            settings,
+            folding if model.continuous else None,
         )
-    if specimen == unaided.specimen:
-        return unaided, unaided
-    return unaided, (yield from fitter.fit(unaided.noise, specimen))
+        for model in models
+    }
+    broad: dict[Model, Explanation] = {}
+    for model, fitter in fitters.items():
+        if models[model] < LAST_RESORT or all(
+            misfit(cells, each.best) > _SLIGHT_MISFIT for each in broad.values()
+        ):
+            broad[model] = yield from fitter.fit(white_noise(cells), "continuous")
+    costs = _costs(broad, models)
+    first = min(costs, key=costs.__getitem__)
+    broad[first] = unaided = yield from _with_likeliest_noise(fitters[first], broad[first])
+    # Out of focus, every structure looks like the PSF's rings.
+    unknowable = settings.image_spectrum is not None or (
+        first.name == "defocus" and settings.specimen == "auto"
+    )
+    wanted = "continuous" if unknowable and settings.specimen == "auto" else settings.specimen
+    specimen, spots = classify(unaided, cells, measurement, wanted)
+
+    def refit(specimen: str, spots: Spots | None) -> Generator[Progress, None, dict[Model, Explanation]]:
+        """Likeliest first."""
+        found = {}
+        for model, each in broad.items():
+            hopeful = costs[model] < _OUT_OF_THE_RUNNING or (
+                specimen == "points" and models[model] < LAST_RESORT
+            )
+            if model is first or (hopeful and not unaided.correlated and model.name != "defocus"):
+                start = each.best.values if model.continuous and specimen != "points" else None
+                found[model] = yield from fitters[model].fit(unaided.noise, specimen, start, spots)
+        return dict(sorted(found.items(), key=lambda item: _costs(found, models)[item[0]]))
+
+    found = {first: unaided}
+    if specimen == "points":
+        found = yield from refit("points", None)
+        if settings.specimen == "auto" and have_a_size(spots, next(iter(found.values())), unaided):
+            specimen = "puncta"
+    if specimen not in ("continuous", "points"):
+        found = yield from refit(specimen, spots)
+    model, chosen = next(iter(found.items()))
+    return Findings(
+        chosen=(yield from _with_aberration(fitters[model], chosen, spots if specimen == "puncta" else None)),
+        unaided=broad[model],
+        rivals=tuple(each for other, each in (broad | found).items() if other is not model),
+        spots=spots,
+    )
+
+
+def _with_aberration(
+    fitter: Fitter, found: Explanation, spots: Spots | None
+) -> Generator[Progress, None, Explanation]:
+    """A stack's fit, with the side of its aberration and, if the phase shows that too, the amount."""
+    model, fixed, values = found.coordinates.model, found.coordinates.fixed, found.best.values
+    if not isinstance(model, DiffractionModel) or model.acquisition.ndim == 2 or "side" in fixed:
+        return found
+    yield Progress("Finding the aberration's side")
+    floor = float(np.average(found.best.floor, weights=fitter.cells.count))
+    asymmetry = find_asymmetry(fitter.measurement, model, values, floor)
+    settled = asymmetry.settle(model.named(values)["spherical"], points=found.specimen == "points")
+    if "spherical" in settled and "spherical" not in fixed:
+        fitter = replace(fitter, coordinates=Coordinates(model, fixed=settled | fixed))
+        return (yield from fitter.fit(found.noise, found.specimen, values, spots))
+    return replace(
+        found, pilot=replace(found.pilot, values=model.replaced(values, side=settled.get("side", 0)))
+    )
+
+
+def _costs(found: Mapping[Model, Explanation], handicaps: Mapping[Model, float]) -> dict[Model, float]:
+    """Log odds against each model, from the likeliest."""
+    precision = np.min([each.best.precision for each in found.values()], axis=0)
+    costs = {
+        model: float(precision @ each.best.deviance) + each.best.penalty + handicaps[model]
+        for model, each in found.items()
+    }
+    return {model: cost - min(costs.values()) for model, cost in costs.items()}
+
+
+def _with_likeliest_noise(fitter: Fitter, white: Explanation) -> Generator[Progress, None, Explanation]:
+    cells, best, needed = fitter.cells, white, _ODDS_FOR_CORRELATED
+    possible = np.ndim(fitter.settings.noise) == 0 and fitter.measurement.detector.maybe_smoothed
+    fits_well = misfit(cells, white.best) < _SUSPECT_MISFIT
+    if not possible or (fits_well and not floor_falls(cells)):
+        return white
+    # Where the signal ends is not known yet, so the floor is first fitted from several frequencies on.
+    for lowest in (0.3, 0.2, 0.12):
+        rival = yield from fitter.fit(correlated_noise(cells, lowest), "continuous")
+        if (odds := white.best.odds_against(rival.best)) > needed:
+            best, needed = replace(rival, correlated=True), odds
+        elif odds < _ODDS_FOR_CORRELATED and fits_well:
+            break
+    return best
 
 
 def misfit(cells: Cells, pilot: Pilot) -> float:
@@ -85,46 +153,3 @@ def misfit(cells: Cells, pilot: Pilot) -> float:
     trust = 1 / (1 / weights + 0.1**2)
     excess = np.average(np.log(ratio + 1e-9) ** 2 - 1 / weights, weights=trust * (weights > 3) + 1e-300)
     return float(np.sqrt(max(excess, 0)))
-
-
-class _Fitter:
-    def __init__(
-        self, measurement: Measurement, cells: Cells, coordinates: Coordinates, settings: EstimateSettings
-    ) -> None:
-        self._cells, self._coordinates = cells, coordinates
-        twin = coordinates.model.band_limited() if settings.order is None else None
-        self._twin = None if twin is None else Coordinates(twin, settings.symmetry, settings.fixed)
-        ndim = len(cells.frequencies)
-        spacing = np.array(coordinates.model.acquisition.spacing or (_USUAL_AXIAL_STEP, 1, 1)[-ndim:], float)
-        self._stretch = np.sqrt(spacing[-1] * spacing[-2]) / spacing
-        self._known: Prior | None = None
-        if settings.image_spectrum is not None:
-            binned = measurement.grid.resample(settings.image_spectrum, measurement.shape, "image spectrum")
-            self._known = known_prior(cells.average(binned))
-
-    def fit(self, noise: NoiseModel, specimen: str) -> Generator[Progress, None, Explanation]:
-        cells, coordinates = self._cells, self._coordinates
-        band = find_band(cells, noise.shapes.sum(axis=0))
-        prior = self._known or specimen_prior(
-            cells.frequencies, self._stretch, band.edge, HABITS[specimen], halo=coordinates.model.has_halo
-        )
-        pilots = []
-        for start in coordinates.model.guesses(band.blur):
-            pilots.append(
-                (
-                    yield from fit_pilot(
-                        cells, coordinates, prior, noise, coordinates.admit(start), band.inside
-                    )
-                )
-            )
-        pilot = min(pilots, key=lambda each: each.odds_against(pilots[0]))
-        found = Explanation(band=band, specimen=specimen, noise=noise, pilot=pilot)
-        if self._twin is None:
-            return found
-        # From too narrow a PSF: one that is too wide has no slope to follow beyond its cut-off.
-        start = coordinates.move(
-            pilot.values, np.array([-0.25 * each.logarithmic for each in coordinates.parameters])
-        )
-        return replace(
-            found, twin=(yield from fit_pilot(cells, self._twin, prior, noise, start, band.inside))
-        )

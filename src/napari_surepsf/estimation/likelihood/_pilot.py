@@ -10,26 +10,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._arrays import Array
-from ..._steps import Progress
 from ...spectrum import Cells
+from .._aliasing import Aliasing
 from .._coordinates import Coordinates
+from ._floor import NoiseModel
 from ._prior import Prior
 
 _NOISE_SPREAD = 2.0  # of a noise amount's logarithm about its first guess
 _NOISE_ROUGHNESS = 0.02
-_BAND_ROUGHNESS = 0.6  # a band comes from one random value per line, so it is far from smooth
-_PARAMETER_SPREAD = {"scale": 3.0, "weight": 1.5, "angle": 1.0, "size": 0.05}
+_PARAMETER_SPREAD = {"scale": 3.0, "weight": 1.5, "angle": 1.0, "size": 0.05}  # where the model gives none
+_TAIL = 5  # degrees of freedom of the Student priors on the optics, which an image must be able to overrule
 _MOST_SMEARING = 1.5
+_WIDTH_STEP = 0.01
 _MOST_STEPS = 30
-_SETTLED = 0.05  # gain in log likelihood
-
-
-@dataclass(frozen=True, kw_only=True)
-class NoiseModel:
-    """Noise per cell is a sum of `shapes` in unknown amounts. The first, the floor, may also be tinted."""
-
-    shapes: Array  # (shapes, cells)
-    tints: Array  # (terms, cells), with standard normal coefficients in the floor's logarithm
+_NEARLY_SETTLED, _SETTLED = 30, 0.05  # gains in log likelihood
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,14 +33,16 @@ class Pilot:
     prior: Prior
     values: Array  # the PSF model's
     covariance: Array  # of the PSF's coordinates
+    pull: Array  # per coordinate, the log likelihood to be gained beyond the bound that holds it
     log_specimen: Array  # with what the cell's width and the taper add
+    aliasing: Aliasing | None
     signal: Array
     floor: Array
     noise: Array  # the floor and the bands
     floor_spread: float  # standard deviation of the floor's logarithm
     precision: Array  # 1 / variance of the power over its expectation
     deviance: Array  # how unlikely the power is
-    penalty: float  # how unlikely the specimen and the noise amounts are
+    penalty: float  # how unlikely the optics, the specimen and the noise amounts are
 
     def odds_against(self, other: "Pilot") -> float:
         """Log odds that the other fit is the better one."""
@@ -57,56 +53,82 @@ class Pilot:
 @dataclass(frozen=True)
 class _Point:
     values: Array
-    unknowns: Array  # the PSF's coordinates from their start, the prior's coefficients, the noise's
-    slopes: Array
+    unknowns: Array  # the PSF's coordinates from their centre, the prior's coefficients, the noise's
+    continuous: Array  # the signal at the folding's frequencies, or per cell if there is none
+    folded: Array
     signal: Array
     noises: Array
     expected: Array
     deviance: Array
+    surprise: Array  # by how many standard deviations the widths miss the spots'
 
 
 def fit_pilot(
-    cells: Cells, coordinates: Coordinates, prior: Prior, noise: NoiseModel, values: Array, inside: Array
-) -> Generator[Progress, None, Pilot]:
-    """Fisher scoring from these values; `inside` marks the cells that clearly hold signal."""
-    return _Scoring(cells, coordinates, prior, noise).run(values, inside)
+    cells: Cells,
+    coordinates: Coordinates,
+    prior: Prior,
+    noise: NoiseModel,
+    values: Array,
+    inside: Array,
+    *,
+    most_steps: int = _MOST_STEPS,
+) -> Generator[Array, None, Pilot]:
+    """Fisher scoring from these values, which are yielded as they change.
+
+    `inside` marks the cells that clearly hold signal.
+    """
+    return _Scoring(cells, coordinates, prior, noise, values).run(values, inside, most_steps)
 
 
 class _Scoring:
-    def __init__(self, cells: Cells, coordinates: Coordinates, prior: Prior, noise: NoiseModel) -> None:
+    def __init__(
+        self, cells: Cells, coordinates: Coordinates, prior: Prior, noise: NoiseModel, start: Array
+    ) -> None:
         self._cells, self._coordinates, self._prior, self._noise = cells, coordinates, prior, noise
         spreads = [
-            [_PARAMETER_SPREAD[each.kind] for each in coordinates.parameters],
+            [each.spread or _PARAMETER_SPREAD[each.kind] for each in coordinates.parameters],
             [1.0] * len(prior.terms),
             [_NOISE_SPREAD] * len(noise.shapes),
-            [1.0] * len(noise.tints),
+            [1.0] * len(noise.tilts),
         ]
         ends = np.cumsum([0, *map(len, spreads)]).tolist()
-        self._psf, self._specimen, self._amounts, self._tints = map(slice, ends, ends[1:])
+        self._psf, self._specimen, self._amounts, self._tilts = map(slice, ends, ends[1:])
         self._stiffness = np.concatenate(spreads) ** -2.0
+        self._student = np.zeros(ends[-1], bool)
+        self._student[self._psf] = [each.spread is not None for each in coordinates.parameters]
+        usual = zip(coordinates.model.parameters, start, strict=True)
+        self._centre = np.array([value if each.spread is None else each.start for each, value in usual])
+        self._frequencies = prior.folding.frequencies if prior.folding else cells.frequencies
+        self._round = len(prior.continuous_terms)
         self._base = prior.mean  # the part of the specimen's log spectrum that is not fitted
         self._lowest = float(np.log(noise.shapes[0].max())) - 60
 
-    def run(self, values: Array, inside: Array) -> Generator[Progress, None, Pilot]:
+    def run(self, values: Array, inside: Array, most_steps: int) -> Generator[Array, None, Pilot]:
         point = self._first_point(values, inside)
         precision, refreshed = self._precision(point), False
-        for step in range(_MOST_STEPS):
-            yield Progress("Learning the specimen and the noise")
+        for step in range(most_steps):
+            yield point.values
             information, gradient = self._information(point, precision)
             point, gain = self._improve(point, precision, information, gradient)
-            if not refreshed and (gain < 30 or step == _MOST_STEPS // 2):
+            if not refreshed and (gain < _NEARLY_SETTLED or step == _MOST_STEPS // 2):
                 # These depend on the fit, but settle long before it does.
-                self._base = self._base + self._smearing(point)
-                point = self._point(point.values, point.unknowns)
+                if self._prior.folding is None:
+                    self._base = self._base + self._smearing(point)
+                    point = self._point(point.values, point.unknowns)
                 precision, refreshed = self._precision(point), True
             elif gain < _SETTLED:
                 break
         covariance = np.linalg.inv(information)
+        blocked = self._coordinates.blocked(point.values, gradient[self._psf])
+        coefficients = point.unknowns[self._specimen]
+        folding, (continuous, own) = self._prior.folding, self._round_part(coefficients)
         return Pilot(
             prior=self._prior,
             values=point.values,
             covariance=covariance[self._psf, self._psf],
-            log_specimen=self._base + point.unknowns[self._specimen] @ self._prior.terms,
+            pull=blocked * (gradient**2 * covariance.diagonal())[self._psf] / 2,
+            log_specimen=self._base + coefficients @ self._prior.terms,
+            aliasing=Aliasing(folding, continuous, own) if folding else None,
             signal=point.signal,
             floor=point.noises[0],
             noise=point.noises.sum(axis=0),
@@ -116,24 +138,48 @@ class _Scoring:
             penalty=self._cost(point, np.zeros(len(precision))),
         )
 
+    def _round_part(self, coefficients: Array) -> tuple[Array, Array]:
+        """What is folded of the specimen's log spectrum: at the folding's frequencies, and at the cells'."""
+        prior, leading = self._prior, coefficients[: self._round]
+        continuous = prior.continuous_mean + leading @ prior.continuous_terms
+        return continuous, prior.mean * bool(self._round) + leading @ prior.terms[: self._round]
+
     def _point(self, values: Array, unknowns: Array) -> _Point:
-        response = self._coordinates.response(values, self._cells.frequencies)
-        log_signal = response.log_power + self._base + unknowns[self._specimen] @ self._prior.terms
+        unknowns[self._psf] = self._coordinates.between(self._centre, values)
+        coefficients = unknowns[self._specimen]
+        log_power = self._coordinates.model.log_power(values, self._frequencies)
+        continuous = folded = np.ones(0)
+        if self._prior.folding:
+            specimen, own = self._round_part(coefficients)
+            continuous = np.exp((log_power + specimen).clip(-300, 300))
+            folded = self._prior.folding(continuous)
+            log_power = np.log(folded) - own
         noises = np.exp(unknowns[self._amounts])[:, None] * self._noise.shapes
-        if len(self._noise.tints):
-            noises[0] *= np.exp((unknowns[self._tints] @ self._noise.tints).clip(-50, 50))
+        if len(self._noise.tilts):
+            noises[0] *= np.exp((unknowns[self._tilts] @ self._noise.tilts).clip(-50, 50))
         # The lower limit is relative, so that the image's units do not matter and nothing is subnormal.
-        signal = np.exp(log_signal.clip(self._lowest, 600))
+        signal = np.exp((log_power + self._base + coefficients @ self._prior.terms).clip(self._lowest, 600))
         expected = signal + noises.sum(axis=0)
         ratio = self._cells.power / expected + 1e-30
-        return _Point(values, unknowns, response.slopes, signal, noises, expected, ratio - np.log(ratio) - 1)
+        deviance = ratio - np.log(ratio) - 1
+        return _Point(
+            values, unknowns, continuous, folded, signal, noises, expected, deviance, self._surprise(values)
+        )
+
+    def _surprise(self, values: Array) -> Array:
+        spots = self._prior.spots
+        return spots.surprise(self._coordinates.model.widths(values)[-2:]) if spots else np.zeros(0)
 
     def _first_point(self, values: Array, inside: Array) -> _Point:
         """The specimen's coefficients by robust least squares on the logarithm of the power."""
         cells, terms, floor = self._cells, self._prior.terms, self._noise.shapes[0]
         inside = inside if inside.any() else np.ones(len(inside), bool)
         target = np.log(np.maximum(cells.power, floor)) - self._base
-        target -= self._coordinates.model.log_power(values, cells.frequencies)
+        if folding := self._prior.folding:
+            specimen, own = self._round_part(np.zeros(len(terms)))
+            target -= Aliasing(folding, specimen, own).log_power(self._coordinates.model, values)
+        else:
+            target -= self._coordinates.model.log_power(values, cells.frequencies)
         level = np.median(target[inside])
         weights = (
             inside / (1 / cells.samples + 1 + self._prior.roughness**2) / (1 + ((target - level) / 3) ** 4)
@@ -148,8 +194,8 @@ class _Scoring:
 
     def _precision(self, point: _Point) -> Array:
         share = point.signal / point.expected
-        in_bands = point.noises[1:].sum(axis=0) / point.expected
-        roughness = np.hypot(share * self._prior.roughness, _NOISE_ROUGHNESS + _BAND_ROUGHNESS * in_bands)
+        in_bands = self._noise.roughness @ point.noises / point.expected
+        roughness = np.hypot(share * self._prior.roughness, _NOISE_ROUGHNESS + in_bands)
         precision: Array = 1 / (1 / self._cells.samples + roughness**2)
         return precision
 
@@ -165,27 +211,41 @@ class _Scoring:
         return smearing
 
     def _cost(self, point: _Point, precision: Array) -> float:
-        return float(precision @ point.deviance + self._stiffness @ point.unknowns**2 / 2)
+        squares = self._stiffness * point.unknowns**2
+        squares = np.where(self._student, (_TAIL + 1) * np.log1p(squares / _TAIL), squares)
+        return float(precision @ point.deviance + (squares.sum() + point.surprise @ point.surprise) / 2)
 
     def _information(self, point: _Point, precision: Array) -> tuple[Array, Array]:
         """Fisher's information and the cost's gradient."""
-        root = np.sqrt(precision)
-        jacobian = np.concatenate(
-            [point.slopes, self._prior.terms, point.noises, self._noise.tints * point.noises[0]]
-        )
+        root, terms = np.sqrt(precision), self._prior.terms
+        slopes = self._coordinates.response(point.values, self._frequencies).slopes
+        if folding := self._prior.folding:
+            slopes = folding(np.vstack([slopes, *self._prior.continuous_terms]) * point.continuous)
+            slopes, terms = slopes / point.folded, terms[self._round :]
+        jacobian = np.concatenate([slopes, terms, point.noises, self._noise.tilts * point.noises[0]])
         jacobian[: self._amounts.start] *= point.signal / point.expected * root
         jacobian[self._amounts.start :] *= root / point.expected
-        gradient = (
-            jacobian @ (root * (1 - self._cells.power / point.expected)) + self._stiffness * point.unknowns
-        )
-        return jacobian @ jacobian.T + np.diag(self._stiffness), gradient
+        softened = (_TAIL + 1) / (_TAIL / self._stiffness + point.unknowns**2)
+        stiffness = np.where(self._student, softened, self._stiffness)
+        gradient = jacobian @ (root * (1 - self._cells.power / point.expected)) + stiffness * point.unknowns
+        information = jacobian @ jacobian.T + np.diag(stiffness)
+        if point.surprise.any() and (count := self._psf.stop):
+            # Each the other way if it sits on its upper bound.
+            steps = _WIDTH_STEP * (1 - 2 * self._coordinates.blocked(point.values, -np.ones(count)))
+            moved = [self._surprise(self._coordinates.move(point.values, move)) for move in np.diag(steps)]
+            slopes = (moved - point.surprise) / steps[:, None]
+            information[self._psf, self._psf] += slopes @ slopes.T
+            gradient[self._psf] += slopes @ point.surprise
+        return information, gradient
 
     def _improve(
         self, point: _Point, precision: Array, information: Array, gradient: Array
     ) -> tuple[_Point, float]:
-        blocked = np.zeros(len(gradient))
-        blocked[self._psf] = self._coordinates.blocked(point.values, gradient[self._psf])
-        step = -np.linalg.solve(information * (1 + 1e9 * np.diag(blocked)), gradient)
+        blocked, step = np.zeros(len(gradient)), -gradient
+        # A coordinate on its bound is held if descent points out of it, or if the step then does.
+        for _ in range(2):
+            blocked[self._psf] += self._coordinates.blocked(point.values, -step[self._psf])
+            step = -np.linalg.solve(information * (1 + 1e9 * np.diag(blocked)), gradient)
         step /= max(
             1, *(abs(step[self._psf]) / self._coordinates.longest_step), *(abs(step[self._amounts]) / 2)
         )

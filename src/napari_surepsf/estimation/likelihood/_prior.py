@@ -5,16 +5,18 @@ is counted from the edge of the signal band, so nothing here depends on the pixe
 terms could mimic of the blur ends up in the fit's uncertainty.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..._arrays import Array
 from ...models import Frequencies
+from ...spectrum import Folding
+from ._spots import Spots
 
 
 @dataclass(frozen=True, kw_only=True)
-class Habit:
+class SpecimenKind:
     """Means and standard deviations for one kind of specimen, in natural logarithms of power."""
 
     slope: float  # power falls as 1 / k**slope at the band's edge
@@ -27,8 +29,8 @@ class Habit:
     roughness: float  # what is left from cell to cell
 
 
-HABITS = {
-    "continuous": Habit(
+SPECIMEN_KINDS = {
+    "continuous": SpecimenKind(
         slope=2.6,
         slope_spread=0.5,
         bend=0.35,
@@ -38,7 +40,18 @@ HABITS = {
         direction_ripple=0.2,
         roughness=0.2,
     ),
-    "filaments": Habit(
+    # Scattered bodies of many sizes: flat where they seem points, and steep where their edges show.
+    "puncta": SpecimenKind(
+        slope=2.6,
+        slope_spread=0.5,
+        bend=0.7,
+        bend_spread=0.25,
+        ripple=0.2,
+        direction=0.4,
+        direction_ripple=0.2,
+        roughness=0.2,
+    ),
+    "filaments": SpecimenKind(
         slope=2.0,
         slope_spread=0.6,
         bend=0.35,
@@ -48,7 +61,7 @@ HABITS = {
         direction_ripple=0.15,
         roughness=0.2,
     ),
-    "points": Habit(
+    "points": SpecimenKind(
         slope=0.0,
         slope_spread=0.03,
         bend=0.0,
@@ -71,41 +84,74 @@ class Prior:
     terms: Array  # (terms, cells); the first is the overall level
     roughness: Array
     scale: Array  # per cell, log(frequency / the band's edge)
+    spots: Spots | None = None  # where their widths count too
+    # For a continuous model: the mean, and the leading terms that are round, at the folding's frequencies.
+    folding: Folding | None = None
+    continuous_mean: Array = field(default_factory=lambda: np.zeros(0))
+    continuous_terms: Array = field(default_factory=lambda: np.zeros((0, 0)))
 
 
 def specimen_prior(
-    frequencies: Frequencies, stretch: Array, edge: float, habit: Habit, *, halo: bool = False
+    frequencies: Frequencies,
+    stretch: Array,
+    edge: float,
+    kind: SpecimenKind,
+    *,
+    halo: bool = False,
+    folding: Folding | None = None,
 ) -> Prior:
-    """`stretch` turns each axis's frequency into cycles per mean lateral pixel.
+    """`stretch` turns each axis's frequency into cycles per lateral pixel.
 
     With `halo`, coarse structure is taken for the PSF's where the specimen is known to have none.
     """
+    scale, mean, terms = _round_terms(frequencies, stretch, edge, kind)
+    y, x = (axis * factor for axis, factor in zip(frequencies[-2:], stretch[-2:], strict=True))
+    turn = ((x + 1j * y) / (edge * np.exp(scale))) ** 2
+    harmonics = [
+        part * share for wave, share in ((turn, 1), (turn**2, 0.7)) for part in (wave.real, wave.imag)
+    ]
+    terms = np.vstack([terms, *_directed(harmonics, scale, kind)])
+    trusted = _REACH + 0.5 if halo and kind.slope == 0 else _REACH - 0.5
+    prior = Prior(mean, terms, kind.roughness + np.maximum(-trusted - scale, 0) * 2, scale)
+    if folding is None:
+        return prior
+    _, mean, terms = _round_terms(folding.frequencies, stretch, edge, kind)
+    return replace(prior, folding=folding, continuous_mean=mean, continuous_terms=terms)
+
+
+def known_prior(spectrum: Array, folding: Folding | None = None) -> Prior:
+    """A spectrum that is given on the pixel grid, up to its level."""
+    flat, count = np.zeros(len(spectrum)), len(folding.frequencies[0]) if folding else 0
+    level = np.full((1, len(spectrum)), _LEVEL_SPREAD)
+    return Prior(
+        np.log(spectrum), level, flat + 0.1, flat, None, folding, np.zeros(count), np.zeros((0, count))
+    )
+
+
+def _round_terms(
+    frequencies: Frequencies, stretch: Array, edge: float, kind: SpecimenKind
+) -> tuple[Array, Array, Array]:
+    """The scale, the mean and the terms that do not depend on the direction in the plane."""
     *axial, y, x = (axis * factor for axis, factor in zip(frequencies, stretch, strict=True))
     radius = np.sqrt(y**2 + x**2 + sum(z**2 for z in axial))
     scale = np.log(radius / edge)
     near = scale.clip(-_REACH - 1, 1)
-    turn = ((x + 1j * y) / radius) ** 2
-    harmonics = [
-        part * share for wave, share in ((turn, 1), (turn**2, 0.7)) for part in (wave.real, wave.imag)
-    ]
-    harmonics += [share * np.cos(n * np.arccos(z / radius)) for z in axial for n, share in ((2, 2), (4, 0.7))]
+    harmonics = [share * np.cos(n * np.arccos(z / radius)) for z in axial for n, share in ((2, 2), (4, 0.7))]
     terms = [
         np.full(len(scale), _LEVEL_SPREAD),
-        habit.slope_spread * scale,
-        habit.bend_spread * near**2 / 2,
-        *(habit.ripple * _bumps(scale, 0.5)),
-        *(habit.direction * harmonic for harmonic in harmonics),
-        *(habit.direction_ripple * bump * harmonic for bump in _bumps(scale, 1) for harmonic in harmonics),
+        kind.slope_spread * scale,
+        kind.bend_spread * near**2 / 2,
+        *(kind.ripple * _bumps(scale, 0.5)),
+        *_directed(harmonics, scale, kind),
     ]
-    trusted = _REACH + 0.5 if halo and habit.slope == 0 else _REACH - 0.5
-    roughness = habit.roughness + np.maximum(-trusted - scale, 0) * 2
-    return Prior(-habit.slope * scale - habit.bend * near**2 / 2, np.array(terms), roughness, scale)
+    return scale, -kind.slope * scale - kind.bend * near**2 / 2, np.array(terms)
 
 
-def known_prior(spectrum: Array) -> Prior:
-    """A spectrum that is given, up to its level."""
-    flat = np.zeros(len(spectrum))
-    return Prior(np.log(spectrum), np.full((1, len(spectrum)), _LEVEL_SPREAD), flat + 0.1, flat)
+def _directed(harmonics: list[Array], scale: Array, kind: SpecimenKind) -> list[Array]:
+    return [
+        *(kind.direction * harmonic for harmonic in harmonics),
+        *(kind.direction_ripple * bump * harmonic for bump in _bumps(scale, 1) for harmonic in harmonics),
+    ]
 
 
 def _bumps(scale: Array, width: float) -> Array:

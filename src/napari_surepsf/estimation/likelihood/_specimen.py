@@ -1,11 +1,24 @@
-"""Whether the specimen is points, filaments or continuous structure."""
+"""Whether the specimen is points, puncta, filaments or continuous structure."""
+
+from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
 
 from ..._arrays import Array
-from ...spectrum import Cells
+from ...spectrum import Cells, Measurement
+from ._fitter import Explanation
 from ._pilot import Pilot
+from ._spots import Spots, measure_spots
+
+FEWEST_SPOTS = 5  # that say anything of each other
+# Set between simulated and real images of beads, puncta, microtubules and cells.
+_SPOT_SKEWNESS, _SPOT_ROUNDNESS, _POINT_SLOPE = 0.6, 0.8, 1.35
+_SPARSE_SKEWNESS, _LONE_SKEWNESS = 6, 10
+_RIDGE_SKEWNESS, _RIDGE_ROUNDNESS, _RIDGE_SLOPES = 0.3, 0.38, (0.6, 1.7)
+_POINT_LIKE = 0.93  # if spots are narrower than this share of a PSF, the wider ones were not points
+_NOTABLY_UNEVEN, _ODDS_FOR_A_SIZE = 0.04, 5.0
+_LARGEST_SPOTS = 1.35  # over the PSF that the spectrum alone gives; wider ones are bodies, such as nuclei
 
 
 def spectral_slope(pilot: Pilot, low: float = -1.7, high: float = -0.5) -> float:
@@ -20,7 +33,8 @@ def spectral_slope(pilot: Pilot, low: float = -1.7, high: float = -0.5) -> float
 
 def shape_statistics(patch: Array, edge: float) -> tuple[float, float]:
     """How one-sided the fine detail is (its skewness), and how round its peaks are (0 ridges, 1 spots)."""
-    smooth = ndimage.gaussian_filter(patch, max(0.25 / edge, 0.8))
+    plane = patch if patch.ndim == 2 else patch.max(axis=0)
+    smooth = ndimage.gaussian_filter(plane, max(0.25 / edge, 0.8))
     centre = smooth[1:-1, 1:-1]
     yy = 2 * centre - smooth[2:, 1:-1] - smooth[:-2, 1:-1]
     xx = 2 * centre - smooth[1:-1, 2:] - smooth[1:-1, :-2]
@@ -37,16 +51,47 @@ def shape_statistics(patch: Array, edge: float) -> tuple[float, float]:
     return float(abs(third) / second**1.5), float(4 * np.mean((yy * xx - xy**2) * peak) / third)
 
 
-def classify(pilot: Pilot, cells: Cells, patch: Array, edge: float) -> str:
-    """From a fit that took the specimen for continuous. In doubt it stays so: that prior is the broadest."""
+def classify(
+    explanation: Explanation, cells: Cells, measurement: Measurement, wanted: str = "auto"
+) -> tuple[str, Spots | None]:
+    """From a fit that took the specimen for continuous. In doubt it stays so: that prior is the broadest.
+
+    "points" still has to be borne out by the spots' widths, once it has been fitted.
+    """
+    if wanted not in ("auto", "puncta"):
+        return wanted, None
+    pilot = explanation.best
     slope = spectral_slope(pilot)
-    skewness, roundness = shape_statistics(patch, edge)
+    skewness, roundness = shape_statistics(measurement.patch, explanation.band.edge)
+    if wanted == "auto" and not (skewness > _SPOT_SKEWNESS and roundness > _SPOT_ROUNDNESS):
+        ridges = skewness > _RIDGE_SKEWNESS and roundness < _RIDGE_ROUNDNESS
+        return "filaments" if ridges and _RIDGE_SLOPES[0] < slope < _RIDGE_SLOPES[1] else "continuous", None
+    noise = float(np.average(pilot.floor, weights=cells.count)) ** 0.5
+    spots = measure_spots(measurement, explanation.band.blur, noise)
+    ratio = _width_ratio(spots, explanation) if spots else 1.0
     # Scattered points have no more power in coarse structure than in fine; cells or puncta in nuclei do.
     coarse, fine = (abs(pilot.prior.scale - scale) < 0.25 for scale in (-2.5, -1.5))
     scattered = not (coarse.any() and fine.any()) or cells.power[coarse].mean() < 4 * cells.power[fine].mean()
     # A handful of beads has too rough a spectrum for its slope to count.
-    if skewness > 0.6 and roundness > 0.8 and scattered and (slope < 1.35 or skewness > 6):
-        return "points"
-    if skewness > 0.3 and roundness < 0.38 and 0.6 < slope < 1.7:
-        return "filaments"
-    return "continuous"
+    flat = (scattered and (slope < _POINT_SLOPE or skewness > _SPARSE_SKEWNESS)) or skewness > _LONE_SKEWNESS
+    if wanted == "auto" and flat:
+        return "points", spots
+    if spots and spots.count >= FEWEST_SPOTS and ratio < _LARGEST_SPOTS:
+        return "puncta", replace(spots, on_structure=not scattered)
+    return "continuous" if wanted == "auto" else wanted, None
+
+
+def have_a_size(spots: Spots | None, points: Explanation, unaided: Explanation) -> bool:
+    """Whether the spots contradict a fit that took them for points."""
+    if spots is None or spots.count < FEWEST_SPOTS:
+        return False
+    doubtful = (
+        spots.unevenness > _NOTABLY_UNEVEN and points.best.odds_against(unaided.best) > _ODDS_FOR_A_SIZE
+    )
+    return doubtful or _width_ratio(spots, points) < _POINT_LIKE
+
+
+def _width_ratio(spots: Spots, explanation: Explanation) -> float:
+    """The narrower spots' width over the PSF's."""
+    widths = explanation.coordinates.model.widths(explanation.best.values)[-2:]
+    return float(np.prod(spots.widths / widths) ** 0.5)

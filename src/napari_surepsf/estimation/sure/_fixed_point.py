@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._arrays import Array
 from ...models import DEGREE
-from .._fit import Iteration
+from .._records import Iteration
 from .._settings import EstimateSettings
 from ._objective import Objective, State
 

@@ -3,8 +3,9 @@
 from collections.abc import Generator
 from dataclasses import replace
 
+from ..._steps import relay
 from ...models import RoughBlur
-from .._fit import Iteration
+from .._records import Iteration
 from .._settings import EstimateSettings
 from ._fixed_point import fixed_point
 from ._newton import newton
@@ -26,15 +27,14 @@ def minimise(
             if solver == "newton"
             else fixed_point(objective, start, allowed)
         )
-        while True:
-            try:
-                history.append(replace(next(steps), index=len(history)))
-            except StopIteration as stop:
-                result: tuple[State, bool] = stop.value
-                return result
-            yield history[-1]
+        return relay(steps, remember)
 
-    if solver == "newton":  # quick enough to give a second opinion, from a start of its own
+    def remember(iteration: Iteration) -> Iteration:
+        history.append(replace(iteration, index=len(history)))
+        return history[-1]
+
+    # Newton's method is quick enough to give a second opinion, from a start of its own.
+    if solver == "newton" and not coordinates.model.continuous:
         guesses = [coordinates.admit(guess, settings.start) for guess in coordinates.model.guesses(blur)]
         start = min(
             (objective.best_regularization(replace(pilot, values=guess)) for guess in guesses),

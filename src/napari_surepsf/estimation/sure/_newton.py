@@ -5,7 +5,7 @@ from collections.abc import Generator
 import numpy as np
 
 from ..._arrays import Array
-from .._fit import Iteration
+from .._records import Iteration
 from ._objective import Evaluation, Objective, State
 
 _STEP_TOLERANCE = 1e-4

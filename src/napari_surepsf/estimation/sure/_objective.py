@@ -15,9 +15,10 @@ import numpy as np
 from scipy import special
 
 from ..._arrays import Array
-from ...models import Frequencies
+from ...models import Frequencies, Response
+from .._aliasing import Aliasing
 from .._coordinates import Coordinates
-from .._fit import Iteration
+from .._records import Iteration
 from .._settings import ORDER_BOUNDS
 
 _LOG_REGULARIZATION_BOUNDS = (-60.0, 60.0)
@@ -70,6 +71,7 @@ class Objective:
     log_penalty: Array  # log D, or with `differences` only the noise's colour, by which D is scaled
     differences: bool = False  # D is the paper's Σ sin(πk)^(2·order)
     order_free: bool = False
+    aliasing: Aliasing | None = None  # for a continuous model
 
     @property
     def regularization_index(self) -> int:
@@ -80,7 +82,7 @@ class Objective:
         return np.append(self.coordinates.longest_step, [3.0, 0.5][: 1 + self.order_free])
 
     def evaluate(self, state: State) -> Evaluation:
-        response = self.coordinates.response(state.values, self.frequencies)
+        response = self._response(state.values)
         logit = response.log_power - state.log_regularization - self.log_penalty
         slopes = [*response.slopes, np.full(len(logit), -1.0)]
         if self.differences:
@@ -99,9 +101,19 @@ class Objective:
             float(self._risk(lost)), 1 - lost, self.share, self.ratio, np.array(slopes), curvature
         )
 
+    def _response(self, values: Array) -> Response:
+        if self.aliasing is None:
+            return self.coordinates.response(values, self.frequencies)
+        return self.coordinates.chain(values, self.aliasing.response(self.coordinates.model, values))
+
+    def _log_power(self, values: Array) -> Array:
+        if self.aliasing is None:
+            return self.coordinates.model.log_power(values, self.frequencies)
+        return self.aliasing.log_power(self.coordinates.model, values)
+
     def logit(self, state: State) -> Array:
         """ℓ per cell."""
-        logit = self.coordinates.model.log_power(state.values, self.frequencies) - self.log_penalty
+        logit = self._log_power(state.values) - self.log_penalty
         if self.differences:
             logit -= difference_penalty(self.frequencies, state.order)[0]
         shifted: Array = logit - state.log_regularization

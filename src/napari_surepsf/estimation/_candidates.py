@@ -1,0 +1,42 @@
+"""The models among which "auto" chooses."""
+
+from dataclasses import replace
+
+from .._errors import InputError
+from ..models import Model
+from ._settings import EstimateSettings, build_model
+from .likelihood import LAST_RESORT
+
+# Log odds that a model must gain over the usual one. A real lens is no Gaussian, but only the Gaussian can
+# be oval; and a specimen's own spectrum can mimic one faint ring of defocus.
+_AGAINST_GAUSSIAN = 25.0
+_AGAINST_DEFOCUS = 15.0
+_AGAINST_UNCALIBRATED_DEFOCUS = 40.0
+_AGAINST_CONFOCAL = 2.0
+
+
+def candidate_models(settings: EstimateSettings, ndim: int, depth: int) -> dict[Model, float]:
+    """Each with the log odds against it."""
+    if settings.model != "auto":
+        return {build_model(settings, ndim, depth): 0.0}
+    modality = settings.implied_modality
+    names = {modality: 0.0} if modality else {"widefield": 0.0, "confocal": _AGAINST_CONFOCAL}
+    if ndim == 2 and "widefield" in names:
+        names["defocus"] = (
+            _AGAINST_DEFOCUS if settings.spacing and settings.na else _AGAINST_UNCALIBRATED_DEFOCUS
+        )
+    if not modality:
+        names["gaussian"] = _AGAINST_GAUSSIAN
+    elif ndim == 3:  # a stack shows plainly whether it was sectioned, whatever its file says
+        names["confocal" if modality == "widefield" else "widefield"] = LAST_RESORT
+    models = {build_model(replace(settings, model=name), ndim, depth): odds for name, odds in names.items()}
+    chosen = {*(settings.start or ()), *(settings.fixed or ())}
+    models = {
+        model: odds for model, odds in models.items() if chosen <= {each.name for each in model.parameters}
+    }
+    if not models:
+        raise InputError(
+            f"None of the models that 'auto' tries here has the parameters {', '.join(sorted(chosen))}. Name "
+            "the model that they belong to."
+        )
+    return models

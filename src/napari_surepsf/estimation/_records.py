@@ -1,0 +1,62 @@
+"""What an estimate reports while it runs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from .._arrays import Array
+from .._steps import Progress
+from ..models import Model
+
+
+class FrozenValues(dict[str, float]):
+    """Named numbers that cannot be changed and, unlike a mapping proxy, can be pickled."""
+
+    def _refuse(self, *_: object, **__: object) -> None:
+        raise TypeError("These values are read-only. Change a copy: dict(values).")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse  # type: ignore[assignment]
+
+    def __reduce__(self) -> tuple[type, tuple[dict[str, float]]]:
+        return type(self), (dict(self),)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Iteration:
+    """The solver's state after one step. `sure` is per pixel, in units of the noise variance."""
+
+    index: int
+    params: Mapping[str, float]
+    regularization: float
+    order: float
+    sure: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "params", FrozenValues(self.params))
+
+
+@dataclass(frozen=True, kw_only=True)
+class SearchStep(Progress):
+    """One PSF that the search tried. `fwhm` is in the fit's units; `sure` is known in the last stage only.
+
+    `stage` is "guess", "likelihood" or "sure". The model may change from step to step while "auto" compares.
+    """
+
+    stage: str
+    model: str
+    params: Mapping[str, float]
+    fwhm: tuple[float, ...]
+    sure: float | None = None
+
+
+def search_step(
+    activity: str, stage: str, model: Model, values: Array, sure: float | None = None
+) -> SearchStep:
+    widths = model.widths(values) * (model.acquisition.spacing or 1)
+    return SearchStep(
+        activity,
+        stage=stage,
+        model=model.name,
+        params=model.named(values),
+        fwhm=tuple(widths.tolist()),
+        sure=sure,
+    )

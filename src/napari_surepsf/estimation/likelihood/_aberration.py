@@ -1,0 +1,94 @@
+"""The side of a stack's spherical aberration, which no power spectrum shows.
+
+Fluorescence is sparse and positive. Undoing the right phase of H piles its light up again, and so raises the
+third moment of the whitened image; undoing the wrong one lowers it. The second moment stays as it is.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from ..._arrays import Array
+from ...models import DiffractionModel
+from ...spectrum import Measurement, taper
+
+_AMOUNTS = np.array([0.04, 0.08, 0.12, 0.17, 0.23, 0.3, 0.4])  # waves RMS
+_TILES = 8  # per side; they vote independently
+_COARSE = 0.12  # of 2 NA / λ; coarser structure shows the specimen's outline, not the PSF
+_CLEAR_GAIN = 0.15  # widefield stacks 4 µm deep reach 0.3; confocal ones give the side but not the amount
+_SIGNIFICANT = 2.5
+_EVIDENT_AMOUNT, _SUGGESTIVE = 0.07, 1.3  # once the spectrum shows an aberration, only its side is in doubt
+
+
+@dataclass(frozen=True)
+class Asymmetry:
+    side: int
+    amount: float  # waves RMS at which the skewness peaks
+    gain: float  # by what share it is higher there than on the other side
+    significance: float  # in standard errors, from how well the tiles agree
+
+    def settle(self, likeliest: float, *, points: bool) -> dict[str, float]:
+        """The parameters that this decides, given the amount that the spectrum suggests. None, if it is weak.
+
+        A bead has no shape of its own that could mislead, so it needs no second tile to agree.
+        """
+        clear = self.gain > _CLEAR_GAIN and self.amount > _AMOUNTS[0] / 2
+        if clear and (points or self.significance > _SIGNIFICANT):
+            return {"side": self.side, "spherical": self.amount}
+        if likeliest > _EVIDENT_AMOUNT and self.significance > _SUGGESTIVE:
+            return {"side": self.side}
+        return {}
+
+
+def find_asymmetry(
+    measurement: Measurement, model: DiffractionModel, values: Array, floor: float
+) -> Asymmetry:
+    """`floor` is the noise's variance."""
+    patch = measurement.patch - measurement.patch.mean(axis=(1, 2), keepdims=True)
+    tapers = [taper(side).astype(np.float32) for side in patch.shape]
+    tapers[0] = np.sqrt(tapers[0])
+    for axis, weights in enumerate(tapers):
+        patch *= np.expand_dims(weights, tuple({0, 1, 2} - {axis}))
+    shape = [fft.next_fast_len(side, True) for side in patch.shape]
+    spectrum = fft.rfftn(patch, shape)
+    axial, step = fft.fftfreq(shape[0]), 1 / min(shape[1:])
+    radius = np.hypot(fft.fftfreq(shape[1])[:, None] / model.acquisition.aspect, fft.rfftfreq(shape[2]))
+    ring = np.rint(radius / step).astype(int)
+    radii = step * np.arange(ring.max() + 1)
+    counts = np.maximum(np.bincount(ring.ravel()), 1)
+    power = (
+        np.array([np.bincount(ring.ravel(), abs(layer.ravel()) ** 2) / counts for layer in spectrum]) + 1e-30
+    )
+    noise = floor / measurement.span**2 * np.prod([weights @ weights for weights in tapers])
+    whitening = (1 - noise / power).clip(0) / np.sqrt(power)
+    whitening *= -np.expm1(-((radii / (_COARSE * model.cutoff(values))) ** 2))
+    edges = [np.linspace(0, side, _TILES, endpoint=False).astype(int) for side in shape[1:]]
+
+    def cubes(phase: Array) -> Array:
+        """The skewness, as a sum over tiles."""
+        filtered = fft.irfftn(spectrum * (whitening * phase).astype(np.complex64)[:, ring], shape)
+        squares = filtered * filtered
+        columns = np.einsum("zyx,zyx->yx", squares, filtered).astype(float) / filtered.size
+        sums: Array = np.add.reduceat(np.add.reduceat(columns, edges[0]), edges[1], axis=1).ravel()
+        sums /= float(squares.mean()) ** 1.5 + 1e-300
+        return sums
+
+    phases = []
+    for amount in (0, *_AMOUNTS):
+        transfer = model.transfer(model.replaced(values, spherical=amount), axial, radii)
+        phases.append(transfer / (abs(transfer) + 1e-3 * abs(transfer).max(axis=0) + 1e-30))
+    tiles = np.array([cubes(phase) for phase in (*phases[:0:-1], *np.conj(phases))])
+    tiles *= np.sign(tiles.sum())  # dark structures on a bright ground count the same
+    skewness, amounts = tiles.sum(axis=1), np.concatenate([-_AMOUNTS[::-1], [0], _AMOUNTS])
+    votes = np.sign(amounts) @ tiles
+    side, best = int(np.sign(votes.sum())), int(np.clip(skewness.argmax(), 1, len(amounts) - 2))
+    around = slice(best - 1, best + 2)
+    bend, slope, _ = np.polyfit(amounts[around], skewness[around], 2)
+    peak = np.clip(-slope / (2 * bend), *amounts[around][::2]) if bend < 0 else amounts[best]
+    return Asymmetry(
+        side=side,
+        amount=max(side * float(peak), 0),
+        gain=float((skewness[best] - skewness[-1 - best]) / max(skewness[best], 1e-30)),
+        significance=float(abs(votes.sum()) / (np.linalg.norm(votes - votes.mean()) + 1e-30)),
+    )

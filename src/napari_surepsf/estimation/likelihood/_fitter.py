@@ -1,0 +1,125 @@
+"""One PSF model's explanation of a spectrum, under a given kind of noise and of specimen."""
+
+from collections.abc import Generator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from ..._arrays import Array
+from ..._steps import Progress, drain, relay
+from ...spectrum import Band, Cells, Folding, Measurement, find_band
+from .._coordinates import Coordinates
+from .._records import search_step
+from .._settings import EstimateSettings
+from ._floor import NoiseModel
+from ._pilot import Pilot, fit_pilot
+from ._prior import SPECIMEN_KINDS, Prior, known_prior, specimen_prior
+from ._spots import Spots
+
+_USUAL_AXIAL_STEP = 2.0  # in lateral pixels, where the spacing is not known
+_MOST_STARTS = 2
+_SCREENING_STEPS = 2
+_ODDS_TEMPERING = 1.5  # cells are not quite independent, so raw odds are too sure
+_LEARNING = "Learning the specimen and the noise"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Explanation:
+    coordinates: Coordinates
+    band: Band
+    specimen: str
+    noise: NoiseModel
+    pilot: Pilot
+    band_limited: Pilot | None = None  # with a sharp cut-off, if the model itself has none
+    correlated: bool = False
+
+    @property
+    def candidates(self) -> list[tuple[float, Pilot]]:
+        """Each with its probability. Blending them, not picking one, keeps repeats of an image alike."""
+        if self.band_limited is None:
+            return [(1.0, self.pilot)]
+        chance = float(special.expit(self.pilot.odds_against(self.band_limited) / _ODDS_TEMPERING))
+        return [(1 - chance, self.pilot), (chance, self.band_limited)]
+
+    @property
+    def best(self) -> Pilot:
+        return max(self.candidates, key=lambda candidate: candidate[0])[1]
+
+
+@dataclass(frozen=True)
+class Fitter:
+    measurement: Measurement
+    cells: Cells
+    coordinates: Coordinates
+    settings: EstimateSettings
+    folding: Folding | None  # for a continuous model
+
+    def fit(
+        self, noise: NoiseModel, specimen: str, start: Array | None = None, spots: Spots | None = None
+    ) -> Generator[Progress, None, Explanation]:
+        """From the model's own guesses, or from the start given."""
+        cells, coordinates, model = self.cells, self.coordinates, self.coordinates.model
+        band = find_band(cells, noise.shapes.sum(axis=0))
+        prior = self._prior(band, "continuous" if spots and spots.on_structure else specimen)
+        if spots and not model.has_halo:
+            prior = replace(prior, spots=spots)
+        starts = [
+            coordinates.admit(each) for each in (model.guesses(band.blur) if start is None else [start])
+        ]
+        if start is None:
+            yield search_step(_LEARNING, "guess", model, starts[0])
+        if len(starts) > _MOST_STARTS:
+            quick = []
+            for each in starts:
+                yield Progress(_LEARNING)
+                steps = fit_pilot(
+                    cells, coordinates, prior, noise, each, band.inside, most_steps=_SCREENING_STEPS
+                )
+                quick.append(drain(steps))
+            starts = [each.values for each in _likeliest_first(quick)[:_MOST_STARTS]]
+        pilots = []
+        for each in starts:
+            pilots.append((yield from self._watched(coordinates, prior, noise, each, band)))
+        pilot = _likeliest_first(pilots)[0]
+        found = Explanation(coordinates=coordinates, band=band, specimen=specimen, noise=noise, pilot=pilot)
+        limited = model.band_limited() if self.settings.order is None else None
+        if limited is None:
+            return found
+        # From too narrow a PSF: one that is too wide has no slope to follow beyond its cut-off.
+        narrow = coordinates.move(
+            pilot.values, np.array([-0.25 * each.logarithmic for each in coordinates.parameters])
+        )
+        others = Coordinates(limited, self.settings.symmetry, self.settings.fixed)
+        return replace(found, band_limited=(yield from self._watched(others, prior, noise, narrow, band)))
+
+    def _watched(
+        self, coordinates: Coordinates, prior: Prior, noise: NoiseModel, start: Array, band: Band
+    ) -> Generator[Progress, None, Pilot]:
+        return relay(
+            fit_pilot(self.cells, coordinates, prior, noise, start, band.inside),
+            lambda values: search_step(_LEARNING, "likelihood", coordinates.model, values),
+        )
+
+    def _prior(self, band: Band, specimen: str) -> Prior:
+        cells, model, known = self.cells, self.coordinates.model, self.settings.image_spectrum
+        if known is not None:
+            binned = self.measurement.grid.resample(known, self.measurement.shape, "image spectrum")
+            return known_prior(cells.average(binned), self.folding)
+        spacing = np.array(
+            model.acquisition.spacing or (_USUAL_AXIAL_STEP, 1, 1)[-len(cells.frequencies) :], float
+        )
+        return specimen_prior(
+            cells.frequencies,
+            np.sqrt(spacing[-1] * spacing[-2]) / spacing,
+            band.edge,
+            SPECIMEN_KINDS[specimen],
+            halo=model.has_halo,
+            folding=self.folding,
+        )
+
+
+def _likeliest_first(pilots: list[Pilot]) -> list[Pilot]:
+    """All under one precision, since a poor fit also trusts the spectrum less."""
+    precision = np.median([each.precision for each in pilots], axis=0)
+    return sorted(pilots, key=lambda each: precision @ each.deviance + each.penalty)

@@ -1,0 +1,66 @@
+"""A round pattern as square pixels record it. Patterns come as their transforms at `rings.frequencies`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse, special
+
+from .._arrays import Array
+from ._pupil import Rings
+
+_PER_CYCLE = 12  # radii per cycle of the highest frequency, between which the pattern counts as linear
+_PROFILE_POINTS = 48
+
+
+def pixel_profile(
+    rings: Rings, transform: Array, pixel: tuple[float, float], *, centre_only: bool = False
+) -> tuple[Array, Array]:
+    """Distances along the pixel's first side, and the mean over a pixel that is centred there."""
+    if centre_only:
+        distances = np.zeros(1)
+    else:
+        # Far enough to pass the half maximum: most of the light lies within it.
+        light = np.cumsum(transform @ rings.backward * rings.areas)
+        most = rings.radii[np.argmax(light > 0.6 * light[-1])] if light[-1] > 0 else 1
+        distances = np.linspace(0, min(1.5 * most, rings.reach / 2) + pixel[0], _PROFILE_POINTS)
+    nodes, weights = _pixel_nodes(rings, pixel)
+    along, across = (side * nodes for side in pixel)
+    radii = np.hypot(distances[:, None, None] + along[:, None], across)
+    fine = np.linspace(0, radii.max() + 1e-9, int(radii.max() * rings.band * _PER_CYCLE) + 8)
+    mean = _interpolation(fine, radii.reshape(len(distances), -1), np.outer(weights, weights).ravel())
+    return distances, (mean @ (transform @ rings.inverse(fine)).T).T
+
+
+def spread_over_pixels(
+    rings: Rings, transforms: Array, pixel: tuple[float, float], halves: Sequence[int]
+) -> Array:
+    """(planes, y, x), with `halves` pixels to either side of the centre."""
+    nodes, weights = _pixel_nodes(rings, pixel)
+    y, x = ((np.arange(half + 1)[:, None] + nodes) * side for half, side in zip(halves, pixel, strict=True))
+    radii = np.hypot(y[:, None, :, None], x[None, :, None, :]).reshape(len(y) * len(x), -1)
+    radii = np.minimum(radii, rings.reach)
+    fine = np.linspace(0, radii.max(), int(radii.max() * rings.band * _PER_CYCLE) + 8)
+    mean = _interpolation(fine, radii, np.outer(weights, weights).ravel())
+    quadrant = (mean @ (transforms @ rings.inverse(fine)).T).T.reshape(-1, len(y), len(x)).clip(0)
+    if pixel[0] == pixel[1]:  # exactly, not to rounding, so that a saved fit need hold one eighth only
+        quadrant = (quadrant + quadrant.swapaxes(1, 2)) / 2
+    rows, columns = (abs(np.arange(-half, half + 1)) for half in halves)
+    whole: Array = quadrant.astype(np.float32)[:, rows[:, None], columns]
+    return np.ascontiguousarray(whole)
+
+
+def _pixel_nodes(rings: Rings, pixel: tuple[float, float]) -> tuple[Array, Array]:
+    """Gauss's nodes across one pixel: an odd number, so that a pattern far smaller than it is still hit."""
+    nodes, weights = special.roots_legendre(min(int(max(pixel) * rings.band), 7) * 2 + 3)
+    return nodes / 2, weights / 2
+
+
+def _interpolation(grid: Array, places: Array, weights: Array) -> sparse.csr_array:
+    """The matrix that takes values on an even grid to their weighted sum over each row of places."""
+    position = np.minimum(places / grid[1], len(grid) - 1 - 1e-9)
+    lower = position.astype(int)
+    upper_share = position - lower
+    rows = np.broadcast_to(np.arange(len(places))[:, None], places.shape).ravel()
+    shares = np.concatenate([((1 - upper_share) * weights).ravel(), (upper_share * weights).ravel()])
+    columns = np.concatenate([lower.ravel(), lower.ravel() + 1])
+    return sparse.csr_array((shares, (np.tile(rows, 2), columns)), shape=(len(places), len(grid)))

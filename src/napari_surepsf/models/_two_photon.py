@@ -1,0 +1,22 @@
+"""Excitation by two photons at once: the square of the laser's focus, and all emission is collected."""
+
+from .._arrays import Array
+from ._diffraction import DiffractionModel, Focus
+from ._pupil import Rings, intensity
+
+
+class TwoPhoton(DiffractionModel):
+    name = "two-photon"
+    summary = "The squared focus of a two-photon microscope. It depends on the excitation's wavelength."
+    rings = Rings(16, 4.0)
+    axial_band = 2.0
+    axial_reach = 8.0
+    fwhm = 0.39
+    stretch = 1.7
+
+    @property
+    def wavelength(self) -> float | None:
+        return self.acquisition.excitation
+
+    def pattern(self, focus: Focus, defocus: Array) -> Array:
+        return intensity(focus.pupil, self.rings, defocus) ** 2
