@@ -17,7 +17,7 @@ _LOOPS: list[Any] = []
 
 
 def compiled(function: Function) -> Function:
-    loop = numba.njit(nogil=True, fastmath=True, error_model="numpy")(function)
+    loop: Any = numba.njit(nogil=True, fastmath=True, error_model="numpy")(function)
     with suppress(RuntimeError):  # with nowhere to write, every session compiles afresh
         loop.enable_caching()
         cache = loop._cache

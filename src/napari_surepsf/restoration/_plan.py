@@ -94,7 +94,7 @@ def plan_steps(
     iterations = None
     if method.iterations:
         iterations = int(
-            settings.iterations or max(method.iterations(s, settings.strength) for s in statistics)
+            settings.iterations or max(method.iterations(s, kernel, settings.strength) for s in statistics)
         )
     return Plan(
         method=name,

@@ -21,7 +21,7 @@ class Method:
     bytes_per_pixel
         Peak working memory, result included, for planes and for volumes; None if it cannot restore volumes.
     iterations
-        From the statistics and the strength to how many to run; None if it does not iterate.
+        From the statistics, the kernel and the strength to how many to run; None if it does not iterate.
     context
         The pixels around a block that it needs besides those that the PSF reaches.
     """
@@ -29,5 +29,5 @@ class Method:
     summary: str
     solve: Callable[[Observation, float, int | None], Generator[float, None, Array]]
     bytes_per_pixel: tuple[int, int | None]
-    iterations: Callable[[Statistics, float], int] | None = None
+    iterations: Callable[[Statistics, Array, float], int] | None = None
     context: int = 12

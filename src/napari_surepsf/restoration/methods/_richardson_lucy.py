@@ -2,11 +2,15 @@
 
 The unknown u is the light above the background, within the frame and around it on all sides. One step is
 
-    u += (u · Hᵀ[(y − H·u) / (H·u + p)] + α · div(c · ∇u)) / Hᵀ1
+    u += (u · Hᵀ·W·[(y − H·u) / (H·u + p)] + div(c · ∇u)) / Hᵀ1
 
 where the brackets and the 1 are zero wherever nothing was recorded. The pedestal p makes photon plus read
-noise nearly Poisson. The second term is a diffusion that slows down at edges. It moves light and loses none,
-and makes the iteration settle instead of going on to fit the noise, so that the exact count matters little.
+noise nearly Poisson. The second term is a diffusion whose conductance c falls with the detail nearby, as in
+total variation (Dey et al. 2006). It moves light and loses none, and makes the iteration settle instead of
+going on to fit the noise, so that the exact count matters little.
+
+W is 1 unless the PSF dims all but the coarsest structures, as a widefield one does. Those then limit the step,
+and W, a high-pass filter that is flat above them, lets everything else converge that much sooner.
 
 Everything follows a fixed schedule rather than the whole image's progress, so that a chunk gets the same
 result as the whole.
@@ -19,24 +23,59 @@ import numpy as np
 from scipy import ndimage
 
 from ..._arrays import Array
-from .._compiled import compiled
 from .._observation import Observation
 from .._statistics import Statistics
-from ..operators import Blur, enlarge, pad, padded_shape, planewise, reach, refine, workers
+from ..operators import Blur, enlarge, pad, padded_shape, passed_power, planewise, reach, refine, workers
 from ._method import Method
+from ._updates import CLIPPED, LEVELS, UNKNOWN, advance, compare, emphasise, reweigh
 
-_SMOOTHING = 1.0
-_EDGE = 1e3
-_OUTER_PLANES = 5
+# The smoothing's weight is _SMOOTHING · clarity^_CLARITY_POWER · planes^_DEPTH_POWER (see `_smoothing`). These
+# and the count were set on simulated cells, spots and photographs, in planes and in stacks of five kinds of
+# microscope. Half or twice the weight loses about 0.3 dB.
+_SMOOTHING, _CLARITY_POWER, _DEPTH_POWER = 0.28, 0.75, 0.55
+_COUNT, _COUNT_POWER, _COUNT_RANGE = 8.0, 0.55, (10, 60)
+_FLAT = 3e-4  # of the roughness: weaker detail is smoothed like none
+_MOST_CONDUCTANCE = 0.3  # more would hardly smooth more, and slow every step
+_REWEIGH_EVERY = 3  # steps; with W, light grows too quickly for that, and every step is weighed anew
+_STRIDES = (1, 3)  # pixels, of the differences in W
+_EMPHASIS = 0.2  # how much W may add to the largest eigenvalue of HᵀH; five times more converges no sooner
+_CURVATURE = 0.8  # the share of the bound on W's curvature that damps a step; at 0.5 bright points oscillate
+_LEAST_WEIGHT = 5  # below it, W saves less time than it takes
+_COUNT_WITH_EMPHASIS = 30
+_OUTER_PLANES = 5  # above and below; they stand in for those further away
 _OVERSHOOT = 0.8
-_PEDESTAL = 6.0
-_LEAST_SEEN = 0.05
-_UNKNOWN, _KNOWN, _CLIPPED = 0, 1, 2
-_LEVELS = 255  # to which Hᵀ1 is rounded up, to save memory; it sets only the step, not the solution
+_PEDESTAL, _MOST_PEDESTAL = 6.0, 60.0  # standard deviations of the background's noise
+_LEAST_SEEN = 0.05  # a place whose light is seen less than this moves no faster
+
+_InParts = Callable[[Callable[[int, int], None]], None]
 
 
-def _count(statistics: Statistics, strength: float) -> int:
-    return int(np.clip(6 * (statistics.attenuation * strength**0.5) ** 0.55, 8, 100))
+def _emphasis(kernel: Array) -> tuple[float, float]:
+    """W is 1 + gain · differences. That gain, and the factor by which W then weighs fine detail."""
+    kernel = kernel.reshape(-1, *kernel.shape[-2:])
+    lateral, axial = np.linspace(0, 0.5, 129), np.linspace(0, 0.5, 9)
+    differences = sum(4 * np.sin(np.pi * stride * lateral) ** 2 for stride in _STRIDES)
+    passed = np.max([passed_power(kernel.sum(axis=axis), [axial, lateral]) for axis in (1, 2)], axis=(0, 1))
+    gain = _EMPHASIS / float(np.max(passed * differences))
+    weight = 1 + 3 * len(_STRIDES) * gain
+    return (gain, weight) if weight > _LEAST_WEIGHT else (0.0, 1.0)
+
+
+def _count(statistics: Statistics, kernel: Array, strength: float) -> int:
+    if _emphasis(kernel)[0]:
+        return _COUNT_WITH_EMPHASIS
+    return int(np.clip(_COUNT * (statistics.attenuation * strength**0.5) ** _COUNT_POWER, *_COUNT_RANGE))
+
+
+def _smoothing(statistics: Statistics, kernel: Array) -> float:
+    """The conductance where there is as much detail as the roughness says.
+
+    The clarity is the signal-to-noise ratio at which the PSF shows a point of that height. A PSF that spreads
+    its light over many planes leaves the scene that much brighter than the image, and its steps that much larger.
+    """
+    clarity = float(np.sum(kernel**2) * statistics.roughness) ** 0.5
+    planes = 1 / float(kernel.sum(axis=(1, 2)).max())
+    return float(_SMOOTHING * clarity**_CLARITY_POWER * planes**_DEPTH_POWER / statistics.roughness)
 
 
 def _solve(
@@ -63,18 +102,13 @@ def _solve(
 class _Solver:
     """A plane is a stack of one. `in_parts` calls its argument with each part's index and their number."""
 
-    def __init__(
-        self,
-        observation: Observation,
-        strength: float,
-        in_parts: Callable[[Callable[[int, int], None]], None],
-    ) -> None:
+    def __init__(self, observation: Observation, strength: float, in_parts: _InParts) -> None:
         statistics, self._upsample = observation.statistics, observation.upsample
-        self._observation, self._in_parts = observation, in_parts
-        self._data = observation.data.reshape(-1, *observation.data.shape[-2:])
+        self._shape, self._in_parts = observation.data.shape, in_parts
+        self._data = observation.data.reshape(-1, *self._shape[-2:])
         self._states = observation.known.astype(np.uint8).reshape(self._data.shape)
         if observation.clipped is not None:
-            self._states[observation.clipped.reshape(self._data.shape)] = _CLIPPED
+            self._states[observation.clipped.reshape(self._data.shape)] = CLIPPED
         kernel = observation.kernel.reshape(-1, *observation.kernel.shape[-2:])
         margin = min(reach(kernel, 0.05)[0], _OUTER_PLANES)
         self._recorded = range(margin, margin + len(self._data))
@@ -83,44 +117,57 @@ class _Solver:
         self._grid = height, width
         self._blur = planewise(kernel, self._grid, len(self._planes))
         self._sampling = Blur(kernel, self._grid, 2, sampling_only=True) if self._upsample > 1 else None
+        self._emphasis, weight = _emphasis(kernel)
 
         self._background = np.float32(statistics.background)
         dark_variance = float(statistics.variance(self._background))
         pedestal = _PEDESTAL * dark_variance**0.5
         if statistics.shot:
-            pedestal = min(dark_variance / statistics.shot, 10 * pedestal)
+            pedestal = min(dark_variance / statistics.shot, _MOST_PEDESTAL * dark_variance**0.5)
         self._pedestal = np.float32(pedestal)
-        axial = 1 / statistics.steps[0] ** 2 if observation.data.ndim == 3 and len(kernel) > 1 else 0
-        smoothing = _SMOOTHING / (statistics.roughness * strength)
-        self._diffusion = np.float32([smoothing * axial, smoothing * self._upsample**2, _EDGE, pedestal])
+        fine, volume = self._upsample**2, len(self._shape) == 3 and len(kernel) > 1
+        self._axial = 1 / statistics.steps[0] ** 2 / fine if volume else 0.0
+        smoothing = _smoothing(statistics, kernel) * fine * weight / strength
+        flat = max(_FLAT, (smoothing / (_MOST_CONDUCTANCE * fine)) ** 2)
+        unit = statistics.roughness / fine
+        # W's curvature is bounded by one term for extended light and one for points.
+        curvatures = _EMPHASIS * (weight > 1), (weight - 1) * float(np.sum(kernel**2)) / fine
+        noise = unit * dark_variance, unit * statistics.shot
+        self._constants = np.array(
+            [self._axial, smoothing, flat, *noise, pedestal, *np.multiply(_CURVATURE, curvatures)], np.float32
+        )
 
-        self._sensitivity = np.empty((len(self._planes), *self._grid), np.uint8)
-        self._light = np.empty(refine(self._sensitivity.shape, self._upsample), np.float32)
-        self._ahead = np.empty_like(self._light)
+        shape = refine((len(self._planes), *self._grid), self._upsample)
+        self._damping = np.empty(shape, np.uint16)
+        self._light, self._ahead, self._conductance = (np.empty(shape, np.float32) for _ in range(3))
         self._each(self._recorded, self._store_known)
         self._convolve(adjoint=True)
         self._each(self._planes, self._start)
 
     def scene(self) -> Array:
-        shape = refine(self._observation.data.shape, self._upsample)
+        shape = refine(self._shape, self._upsample)
         scene = self._light[self._recorded.start : self._recorded.stop, : shape[-2], : shape[-1]]
         scene += self._background
         return scene if len(shape) == 3 else scene[0]
 
     def step(self, done: int) -> None:
+        if self._emphasis or done % _REWEIGH_EVERY == 0:
+            self._each(self._planes, self._reweigh)
         self._convolve(adjoint=False)
-        self._each(self._recorded, self._compare)
+        self._in_parts(self._compare)
         self._convolve(adjoint=True)
         # The optimised gradient method (Kim and Fessler 2016), a little short of its limit of stability.
-        momentum = np.float32([(done + 1) / (done + 4), _OVERSHOOT * min(1, (done + 1) / 4)])
+        momentum = (done + 1) / (done + 4), _OVERSHOOT * min(1, (done + 1) / 4)
+        constants = np.array([self._axial, *momentum], np.float32)
         borders: dict[int, tuple[Array, Array]] = {}
 
         def keep_borders(part: int, parts: int) -> None:
             if slab := _slab(self._planes, part, parts):
                 below, above = max(slab.start - 1, 0), min(slab.stop, len(self._planes) - 1)
-                borders[part] = self._ahead[below].copy(), self._ahead[above].copy()
+                first = self._ahead[below].copy()
+                borders[part] = first, first if above == below else self._ahead[above].copy()
 
-        def advance(part: int, parts: int) -> None:
+        def advance_slab(part: int, parts: int) -> None:
             slab = _slab(self._planes, part, parts)
             for z in slab:
                 below, beyond = borders[part]
@@ -128,23 +175,13 @@ class _Solver:
                 above = self._ahead[z + 1] if z + 1 in slab else beyond
                 change = self._blur.read(z, self._grid[0])
                 change = self._sampling.adjoint(change) if self._sampling else change
-                sensitivity = enlarge(self._sensitivity[z], self._upsample)
-                _advance(
-                    below,
-                    here,
-                    above,
-                    change,
-                    sensitivity,
-                    self._diffusion,
-                    momentum,
-                    self._light[z],
-                    self._ahead[z],
-                )
+                damping, light, ahead = self._damping[z], self._light[z], self._ahead[z]
+                advance(below, here, above, change, self._conductance, z, damping, constants, light, ahead)
                 self._store_scene(z)
                 borders[part] = here, beyond
 
         self._in_parts(keep_borders)
-        self._in_parts(advance)
+        self._in_parts(advance_slab)
 
     def _each(self, planes: range, work: Callable[[int], None]) -> None:
         def work_on_slab(part: int, parts: int) -> None:
@@ -158,96 +195,45 @@ class _Solver:
         self._in_parts(lambda part, parts: self._blur.convolve(source, target, adjoint, part, parts))
 
     def _store_known(self, z: int) -> None:
-        known = self._states[z - self._recorded.start] != _UNKNOWN
+        known = self._states[z - self._recorded.start] != UNKNOWN
         self._blur.store(z, np.pad(known, [(0, 0), (0, self._grid[1] - known.shape[1])]).astype(np.float32))
 
+    def _nearest_image(self, z: int) -> Array:
+        """The light above the background in the nearest recorded plane, on the scene's grid."""
+        image = pad(self._data[min(max(z - self._recorded.start, 0), len(self._data) - 1)], self._grid)
+        image -= self._background
+        return enlarge(image, self._upsample)
+
     def _start(self, z: int) -> None:
-        seen = self._blur.read(z, self._grid[0])
-        self._sensitivity[z] = np.ceil(_LEVELS * seen.clip(_LEAST_SEEN, 1))
-        nearest = self._data[np.clip(z - self._recorded.start, 0, len(self._data) - 1)]
-        start = ndimage.uniform_filter(pad(nearest, self._grid), 3, mode="wrap") - self._background
-        self._light[z] = self._ahead[z] = enlarge(
-            start.clip(np.float32(np.clip(-0.1 * self._background, 1e-3, 0.1))), self._upsample
-        )
+        seen = self._blur.read(z, self._grid[0]).clip(_LEAST_SEEN, 1)
+        self._damping[z] = enlarge(np.ceil(LEVELS * seen), self._upsample)
+        start = ndimage.uniform_filter(self._nearest_image(z), 2 * self._upsample + 1, mode="wrap")
+        self._light[z] = self._ahead[z] = start.clip(np.float32(np.clip(-0.1 * self._background, 1e-3, 0.1)))
         self._store_scene(z)
 
     def _store_scene(self, z: int) -> None:
         self._blur.store(z, self._sampling.forward(self._ahead[z]) if self._sampling else self._ahead[z])
 
-    def _compare(self, z: int) -> None:
-        index = z - self._recorded.start
-        predicted = self._blur.read(z, self._data.shape[1])
-        data = np.ascontiguousarray(self._data[index])
-        _relative_residual(data, self._states[index], self._background, self._pedestal, predicted)
-        self._blur.store(z, predicted)
+    def _reweigh(self, z: int) -> None:
+        below, here, above = (self._light[min(max(z + step, 0), self._planes[-1])] for step in (-1, 0, 1))
+        image = self._nearest_image(z)
+        reweigh(below, here, above, image, self._constants, self._conductance[z], self._damping[z])
+
+    def _compare(self, part: int, parts: int) -> None:
+        weights, residual = np.empty((2, *self._data.shape[1:]), np.float32)
+        for z in _slab(self._recorded, part, parts):
+            index = z - self._recorded.start
+            predicted = self._blur.read(z, self._data.shape[1])
+            data = np.ascontiguousarray(self._data[index])
+            compare(data, self._states[index], self._background, self._pedestal, predicted, weights)
+            if self._emphasis:
+                emphasise(predicted, weights, np.array(_STRIDES), np.float32(self._emphasis), residual)
+            self._blur.store(z, predicted)
 
 
 def _slab(planes: range, part: int, parts: int) -> range:
     """The first part is never empty, since it runs in the calling thread."""
     return planes[-(-len(planes) * part // parts) : -(-len(planes) * (part + 1) // parts)]
-
-
-@compiled
-def _relative_residual(
-    data: Array, states: Array, background: np.float32, pedestal: np.float32, predicted: Array
-) -> None:
-    """Turn the prediction into what the data have more, as a share of it; zero where there are none."""
-    zero = np.float32(0)
-    for y in range(len(data)):
-        for x in range(data.shape[1]):
-            expected = max(predicted[y, x], zero)
-            share = max(data[y, x] - background - expected, -expected - pedestal) / (expected + pedestal)
-            share = max(share, zero) if states[y, x] == _CLIPPED else share
-            predicted[y, x] = zero if states[y, x] == _UNKNOWN else share
-        for x in range(data.shape[1], predicted.shape[1]):
-            predicted[y, x] = zero
-
-
-@compiled
-def _advance(
-    below: Array,
-    here: Array,
-    above: Array,
-    change: Array,
-    sensitivity: Array,
-    diffusion: Array,
-    momentum: Array,
-    light: Array,
-    ahead: Array,
-) -> None:
-    """One step from the plane `here` to `light`, and with momentum on to `ahead`."""
-    height, width = here.shape
-    axial, lateral, edge, pedestal = diffusion[0], diffusion[1], diffusion[2], diffusion[3]
-    inertia, overshoot = momentum[0], momentum[1]
-    stiffness = np.float32(4) * (axial + lateral + lateral)
-    line, flow = np.empty(width + 2, np.float32), np.empty(width, np.float32)
-
-    def inflow(own: np.float32, other: np.float32) -> np.float32:
-        limit = edge * (own + other + pedestal)
-        return (other - own) * limit / (limit + abs(other - own))
-
-    for y in range(height):
-        row, up, down = here[y], here[y - 1], here[(y + 1) % height]
-        line[0], line[width + 1] = row[width - 1], row[0]
-        for x in range(width):
-            line[x + 1] = row[x]
-        for x in range(width):
-            own = row[x]
-            flow[x] = lateral * (
-                inflow(own, up[x]) + inflow(own, down[x]) + inflow(own, line[x]) + inflow(own, line[x + 2])
-            )
-        for x in range(width if axial else 0):
-            flow[x] += axial * (inflow(row[x], below[y, x]) + inflow(row[x], above[y, x]))
-        for x in range(width):
-            own = row[x]
-            step = (own * change[y, x] + flow[x]) / (
-                np.float32(sensitivity[y, x]) / np.float32(_LEVELS) + stiffness
-            )
-            new = max(own + step, np.float32(0.1) * own) + np.float32(1e-6)
-            ahead[y, x] = max(
-                new + inertia * (new - light[y, x]) + overshoot * (new - own), np.float32(0.3) * new
-            )
-            light[y, x] = new
 
 
 METHOD = Method(

@@ -61,7 +61,7 @@ class Spectra:
             for part, values in enumerate((transfer.real, transfer.imag)[: 1 + lopsided]):
                 self._taps[:, part, index] = values.reshape(runs, _RUN)
         first, last = matters.argmax(axis=1), len(kernel) - matters[:, ::-1].argmax(axis=1)
-        self._spans = np.stack([first, last], axis=1) * matters.any(axis=1)[:, None]
+        self._spans = np.stack([first, last], axis=1) * matters.any(axis=1, keepdims=True)
         self._spectra = np.zeros((depth, runs * _RUN), np.complex64)
 
     def _plane(self, index: int) -> Array:
