@@ -77,7 +77,7 @@ def test_dark_specks_on_a_bright_field_are_restored(acquire):
         np.random.default_rng(0).uniform(1, 2, (3, 5)),
         np.random.default_rng(0).uniform(1, 2, (1, 50)),
         np.add.outer(np.arange(40.0), np.arange(40.0)),
-        scenes.points((40, 40), 9) > 0,
+        np.random.default_rng(0).uniform(size=(40, 40)) > 0.02,
     ],
     ids=["zeros", "constant", "few photons", "negative", "tiny", "one row", "no noise", "binary"],
 )

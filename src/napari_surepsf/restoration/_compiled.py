@@ -13,11 +13,13 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
+# No approximate roots or reciprocals: with them, a result's last digits depend on where its arrays lie.
+_FAST_MATH = {"contract", "ninf", "nnan", "nsz", "reassoc"}
 _LOOPS: list[Any] = []
 
 
 def compiled(function: Function) -> Function:
-    loop: Any = numba.njit(nogil=True, fastmath=True, error_model="numpy")(function)
+    loop: Any = numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function)
     with suppress(RuntimeError):  # with nowhere to write, every session compiles afresh
         loop.enable_caching()
         cache = loop._cache

@@ -113,6 +113,9 @@ class _Solver:
         margin = min(reach(kernel, 0.05)[0], _OUTER_PLANES)
         self._recorded = range(margin, margin + len(self._data))
         self._planes = range(len(self._data) + 2 * margin)
+        # A widefield PSF has as much light in every plane, so the scene's scale would depend on its length.
+        beyond = max((len(kernel) - len(self._planes)) // 2, 0)
+        self._collected = np.float32(kernel[beyond : len(kernel) - beyond].sum())
         _, height, width = padded_shape(self._data.shape, kernel)
         self._grid = height, width
         self._blur = planewise(kernel, self._grid, len(self._planes))
@@ -131,10 +134,12 @@ class _Solver:
         flat = max(_FLAT, (smoothing / (_MOST_CONDUCTANCE * fine)) ** 2)
         unit = statistics.roughness / fine
         # W's curvature is bounded by one term for extended light and one for points.
-        curvatures = _EMPHASIS * (weight > 1), (weight - 1) * float(np.sum(kernel**2)) / fine
+        curvatures = _CURVATURE * np.array(
+            [_EMPHASIS * (weight > 1), (weight - 1) * np.sum(kernel**2) / fine]
+        )
         noise = unit * dark_variance, unit * statistics.shot
         self._constants = np.array(
-            [self._axial, smoothing, flat, *noise, pedestal, *np.multiply(_CURVATURE, curvatures)], np.float32
+            [self._axial, smoothing, flat, *noise, pedestal, *curvatures, self._background], np.float32
         )
 
         shape = refine((len(self._planes), *self._grid), self._upsample)
@@ -147,6 +152,7 @@ class _Solver:
     def scene(self) -> Array:
         shape = refine(self._shape, self._upsample)
         scene = self._light[self._recorded.start : self._recorded.stop, : shape[-2], : shape[-1]]
+        scene *= self._collected
         scene += self._background
         return scene if len(shape) == 3 else scene[0]
 
@@ -199,15 +205,15 @@ class _Solver:
         self._blur.store(z, np.pad(known, [(0, 0), (0, self._grid[1] - known.shape[1])]).astype(np.float32))
 
     def _nearest_image(self, z: int) -> Array:
-        """The light above the background in the nearest recorded plane, on the scene's grid."""
-        image = pad(self._data[min(max(z - self._recorded.start, 0), len(self._data) - 1)], self._grid)
-        image -= self._background
-        return enlarge(image, self._upsample)
+        """The nearest recorded plane, on the scene's pixels."""
+        nearest = self._data[min(max(z - self._recorded.start, 0), len(self._data) - 1)]
+        return np.ascontiguousarray(enlarge(nearest, self._upsample))
 
     def _start(self, z: int) -> None:
         seen = self._blur.read(z, self._grid[0]).clip(_LEAST_SEEN, 1)
         self._damping[z] = enlarge(np.ceil(LEVELS * seen), self._upsample)
-        start = ndimage.uniform_filter(self._nearest_image(z), 2 * self._upsample + 1, mode="wrap")
+        image = pad(self._nearest_image(z), self._light.shape[1:]) - self._background
+        start = ndimage.uniform_filter(image, 2 * self._upsample + 1, mode="wrap")
         self._light[z] = self._ahead[z] = start.clip(np.float32(np.clip(-0.1 * self._background, 1e-3, 0.1)))
         self._store_scene(z)
 

@@ -59,7 +59,7 @@ def reweigh(
     damping: Array,
 ) -> None:
     """From the 3 × 3 pixels around each: how freely light diffuses there, and how far a step is damped."""
-    height, width = here.shape
+    (height, width), (rows, columns) = here.shape, image.shape
     axial, smoothing, flat, dark_variance = constants[0], constants[1], constants[2], constants[3]
     shot, pedestal, extended, point = constants[4], constants[5], constants[6], constants[7]
     squares = np.empty((3, width), np.float32)
@@ -81,8 +81,13 @@ def reweigh(
         y, before, after = ahead - 2, ahead - 3, (ahead - 1) % height
         for x in range(width):
             sums[0, x + 1] = squares[0, x] + squares[1, x] + squares[2, x]
-        for x in range(width):
-            sums[1, x + 1] = image[before, x] + image[y, x] + image[after, x]
+        # Beyond the frame, the nearest recorded pixel stands in.
+        nearest = min(y, rows - 1) if 2 * y < rows + height else 0
+        first, second, third = image[max(nearest - 1, 0)], image[nearest], image[min(nearest + 1, rows - 1)]
+        for x in range(columns):
+            sums[1, x + 1] = first[x] + second[x] + third[x] - np.float32(3) * constants[8]
+        for x in range(columns, width):
+            sums[1, x + 1] = sums[1, columns if 2 * x < columns + width else 1]
         for x in range(width):
             sums[2, x + 1] = here[before, x] + here[y, x] + here[after, x]
         for each in range(3):
