@@ -112,3 +112,12 @@ def test_scenes_and_nesting_have_limits_and_a_link_makes_no_circle(pixels, tmp_p
     zarr.create_group(tmp_path / "loop.zarr").create_group("a", attributes=described)["0"] = pixels(1, 20, 30)
     (tmp_path / "loop.zarr" / "b").symlink_to(tmp_path / "loop.zarr")
     assert len(read_scenes(tmp_path / "loop.zarr")) == 1
+
+
+def test_a_description_without_any_pixels_is_refused_at_once(tmp_path):
+    zarr.create_array(tmp_path / "a.zarr", shape=(60000, 60000), chunks=(512, 512), dtype="u2")
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.create_dataset("a", (60000, 60000), "u2")
+    for name in ("a.zarr", "a.h5"):
+        with pytest.raises(InputError, match="holds no pixels"):
+            read_scenes(tmp_path / name)

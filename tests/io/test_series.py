@@ -81,3 +81,20 @@ def test_an_unfinished_end_is_dropped_and_any_other_gap_refused(read, pixels, tm
         (tmp_path / f"t{time}_z1.tif").unlink()
     with pytest.raises(InputError, match="number 1 is missing"):
         read(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("name", "shape", "axes"), [("a.tif", (3, 5, 20, 30), "TZYX"), ("a.ome.tif", (9, 20, 30), "ZYX")]
+)
+def test_stated_axes_join_the_scenes_of_one_file(read, pixels, tmp_path, name, shape, axes):
+    with tifffile.TiffWriter(tmp_path / name) as tiff:
+        for part in (data := pixels(*shape)):
+            tiff.write(part)
+    assert len(read(tmp_path / name)) == len(data)
+    assert_array_equal([stack.data for stack in read(tmp_path / name, axes=axes)], [data])
+
+
+def test_stated_axes_keep_appended_pictures_apart(read, pixels, tmp_path):
+    for plane in (data := pixels(9, 20, 30)):
+        tifffile.imwrite(tmp_path / "a.tif", plane, append=True)
+    assert_array_equal([stack.data for stack in read(tmp_path / "a.tif", axes="yx")], data)

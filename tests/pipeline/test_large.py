@@ -12,7 +12,7 @@ import pytest
 import scenes
 from napari_surepsf import InputError, deconvolve, deconvolve_stack, estimate_psf, estimate_psf_map
 from napari_surepsf._steps import drain
-from napari_surepsf.pipeline import _tasks
+from napari_surepsf.pipeline import _estimating, _tasks
 from napari_surepsf.pipeline._job import Stack, estimate_steps, job_steps
 from napari_surepsf.pipeline._options import job_from
 from napari_surepsf.restoration._plan import bytes_per_pixel
@@ -168,3 +168,11 @@ def test_a_cluster_gives_the_same_result(image):
         remote, _ = deconvolve_stack(image, scheduler=cluster.scheduler_address, **options)
         assert cluster.workers[0].state.executed_count >= 8
     np.testing.assert_array_equal(remote, deconvolve_stack(image, **options)[0])
+
+
+def test_a_long_blank_movie_is_refused_after_a_sample(monkeypatch):
+    monkeypatch.setattr(_estimating, "_MOST_PIECES", 4)
+    watched = Watched(np.broadcast_to(np.uint8(0), (5000, 32, 32)))
+    with pytest.raises(InputError):
+        deconvolve_stack(watched, axes="TYX")
+    assert len(watched.reads) < 100

@@ -1,5 +1,6 @@
 """Runs one job on every scene of every file. What fails is reported, and the rest goes on."""
 
+import gc
 from collections.abc import Generator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -78,7 +79,7 @@ class _Run:
     def _scenes(self, item: Input) -> Generator[BatchProgress | Report, None, None]:
         path = item.path
         try:
-            scenes = read_scenes(item.series or path)
+            scenes = read_scenes(item.series or path, axes=self._batch.job.axes)
             source = describe_source(path, self._batch.folder)
         except (InputError, OSError, MemoryError) as error:
             yield self._kept(Report(path=path, error=_sentence(error)))
@@ -92,6 +93,8 @@ class _Run:
                 report = yield from relay(steps, lambda record: self._pace.progress(path, record))
             except Exception as error:  # whatever one file does, the night's other files are to be done
                 report = Report(path=path, scene=scene, error=_sentence(error))
+            if report.error:
+                gc.collect()  # a traceback's circle of references holds the job's arrays
             self._pace.end_scene(worked=report.result is not None and not report.resumed)
             yield self._kept(report)
 

@@ -77,7 +77,7 @@ class SixteenBits:
         peak = (yield from _range_of(restored, 1)).peak
         for each in self._inputs:
             with suppress(InputError):  # it fails in its own turn
-                for scene in read_scenes(each.series or each.path):
+                for scene in read_scenes(each.series or each.path, axes=job.axes):
                     brightest = max(brightest, (yield from _range_of(prepared(scene, job), 1)).peak)
         return _factor_for(_HEADROOM * brightest * max(1.0, peak / own)) if own else 1.0
 

@@ -6,13 +6,15 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from .._arrays import Array
 from .._errors import InputError
-from ..pipeline import Box, LazyArray, Source, Stack, as_dask, window
+from ..pipeline import GUESSED, Box, LazyArray, Source, Stack, as_dask, at_position, window
 from ._atomic import StrPath
 from ._file import failures_named, image_files, is_image, open_file
-from ._series import Reopened, Series, joined, series_among
-from .readers import require_loadable
+from ._series import Reopened, Series, joined, leading_letters, series_among
+from .readers import MOST_SCENES, require_loadable
 
 _LOADED_BYTES = 2**27
 
@@ -23,11 +25,18 @@ def can_read(path: StrPath) -> bool:
     return is_image(path) or (path.is_dir() and bool(image_files(path)))
 
 
-def read_scenes(what: StrPath | Sequence[StrPath] | Series, *, lazy: bool = False) -> list[Stack]:
-    """Every scene. Unless `lazy`, a small file is read at once; otherwise its data are Dask arrays."""
+def read_scenes(
+    what: StrPath | Sequence[StrPath] | Series, *, axes: str | None = None, lazy: bool = False
+) -> list[Stack]:
+    """Every scene. Unless `lazy`, a small file is read at once; otherwise its data are Dask arrays.
+
+    `axes` are those that the user states. With one more than they have, scenes that are alike are joined;
+    with one fewer, a first axis that was only guessed is split into scenes.
+    """
     source = Source()
     try:
         stacks = _opened(what, source)
+        stacks = _regrouped(stacks, axes) if axes else stacks
         if lazy or sum(stack.data.nbytes for stack in stacks) > _LOADED_BYTES:
             return [replace(stack, data=as_dask(stack.data)) for stack in stacks]
         stacks = [replace(stack, data=stack.read({}, stack.axes)) for stack in stacks]
@@ -60,6 +69,35 @@ def _opened(what: StrPath | Sequence[StrPath] | Series, source: Source) -> list[
     return list(_of_several(files, source))
 
 
+def _regrouped(stacks: list[Stack], axes: str) -> list[Stack]:
+    first, shapes = stacks[0], {(stack.data.shape, stack.data.dtype) for stack in stacks}
+    if len(stacks) > 1 == len(shapes) and len(leading_letters(axes, first)) == 1:
+
+        def read(box: Box) -> Array:
+            return np.stack([window(stack.data, box[1:]) for stack in stacks[box[0]]])
+
+        data = LazyArray((len(stacks), *first.data.shape), first.data.dtype, read, (1, *_chunks(first)))
+        files = tuple(dict.fromkeys(file for stack in stacks for file in stack.files))
+        spare = next(letter for letter in "TPQRUVW" if letter not in first.axes)
+        return [replace(first, data=data, axes=spare + first.axes, files=files)]
+    guessed = len(stacks) == 1 and any(GUESSED in note for note in first.notes)
+    if (
+        guessed
+        and axes.upper() == first.axes[1:]
+        and first.axes[0] not in "YX"
+        and first.data.shape[0] <= MOST_SCENES
+    ):
+        return [
+            replace(first, data=at_position(first.data, {0: at}), axes=first.axes[1:])
+            for at in range(first.data.shape[0])
+        ]
+    return stacks
+
+
+def _chunks(stack: Stack) -> tuple[int, ...]:
+    return tuple(getattr(stack.data, "chunksize", stack.data.shape))
+
+
 def _of_several(paths: list[Path], source: Source) -> Iterator[Stack]:
     files, done = Reopened(source), set[Path]()
 
@@ -72,6 +110,7 @@ def _of_several(paths: list[Path], source: Source) -> Iterator[Stack]:
         elif (path := series.first).resolve() not in done:
             for scene, stack in enumerate(files.scenes(path)):
                 done.update(file.resolve() for file in stack.files)
-                chunks = stack.data.chunksize if isinstance(stack.data, LazyArray) else stack.data.shape
-                data = source.windows(stack.data.shape, stack.data.dtype, partial(read, path, scene), chunks)
+                data = source.windows(
+                    stack.data.shape, stack.data.dtype, partial(read, path, scene), _chunks(stack)
+                )
                 yield replace(stack, data=data, name=f"{path.stem} {stack.name}".strip())

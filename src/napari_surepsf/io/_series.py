@@ -67,7 +67,8 @@ def _split(files: list[Path], axes: str | None, by_names: bool) -> list[Series]:
     named = _named_roles(_name(files[0]))
     roles = {at: named[at] for at in varying}
     guessed = not axes and not {"Z", "T"} & {*roles.values(), *member.axes} and None in roles.values()
-    wanted = axes[: max(0, len(axes) - len(member.axes))] if axes else _by_names(roles, member, guessed)
+    wanted = leading_letters(axes, member) if axes else _by_names(roles, member, guessed)
+    wanted = re.sub("[^CZ]", "T", wanted)  # any other letter is treated like time
     chosen = _assigned(roles, wanted)
     if not chosen or len(set(numbers.values())) < len(files):
         return alone
@@ -78,6 +79,12 @@ def _split(files: list[Path], axes: str | None, by_names: bool) -> list[Series]:
     if guessed and not _neighbours_are_alike(found[0]):
         return _split_by_channel(files, roles, member) or alone
     return found
+
+
+def leading_letters(axes: str, member: Stack) -> str:
+    """Those of the stated axes along which several such images would be joined."""
+    leading = axes.upper()[: max(0, len(axes) - len(member.axes))]
+    return "" if set(leading) & set("YXS") else leading
 
 
 def _split_by_channel(files: list[Path], roles: dict[int, str | None], member: Stack) -> list[Series]:
@@ -104,7 +111,7 @@ def _assigned(roles: dict[int, str | None], wanted: str) -> list[int]:
     spare = [at for at, role in roles.items() if at not in named.values() and role is None]
     if len(spare) < len(wanted) - len(named):
         spare = [at for at in roles if at not in named.values()]
-    if len(spare) < len(wanted) - len(named) or not set(wanted) <= set("TCZ"):
+    if len(spare) < len(wanted) - len(named) or len(set(wanted)) < len(wanted):
         return []
     rest = iter(spare[len(spare) - (len(wanted) - len(named)) :])
     return [named[letter] if letter in named else next(rest) for letter in wanted]

@@ -28,7 +28,7 @@ _TILE_PIXELS = 2048**2
 # More data no longer improves a pooled fit, whose error is then the prior's bias.
 _MOST_PIXELS = 8192**2
 _MOST_PIECES = 128
-_MOST_TRIED = 4096  # pieces; if all these are blank, a search of the rest would take hours
+_MOST_SEARCHED = 4  # times as many, where they are blank: a search of all could take hours
 
 
 @dataclass(frozen=True)
@@ -78,12 +78,12 @@ def estimate_all(stack: Stack, job: Job, client: Any) -> Generator[Record, None,
             fit = yield from _within(steps, place, channel * len(periods) + frame, channels * len(periods))
         except InputError as error:
             fit = None
-            failures.append(error)
+            failures.append(str(error))
             notes.append(Caution(f"In {place}: no PSF was found, so it is left as it was. {error}"))
         fits[channel].append(fit)
         yield Fitted(channel, frame, fit)
     if len(failures) == channels * len(periods):
-        raise failures[0]
+        raise InputError(failures[0])
     return FitSet(fits=tuple(map(tuple, fits)), channel_names=stack.channel_names, notes=tuple(notes))
 
 
@@ -160,10 +160,10 @@ class _Group:
         count, enough = len(self.places) * len(boxes), max(1, min(_MOST_PIECES, _MOST_PIXELS // pixels))
         found: dict[int, Measurement | InputError] = {}
         good: list[Measurement] = []
-        sample = enough
-        while len(found) < min(count, _MOST_TRIED) and len(good) < enough / 2:
+        sample, most = enough, min(count, _MOST_SEARCHED * enough)
+        while len(found) < most and len(good) < enough / 2:
             tasks = []
-            for index in sorted(set(spread(count, min(sample, _MOST_TRIED))) - set(found)):
+            for index in sorted(set(spread(count, min(sample, most))) - set(found)):
                 place, box = self.places[index // len(boxes)], boxes[index % len(boxes)]
                 work = partial(_measure, settings=self.settings, axes=self.layout, mask=self._mask(box))
                 tasks.append(Task(partial(self._read, place, box), work, partial(found.__setitem__, index)))
@@ -171,7 +171,7 @@ class _Group:
             good = [piece for _, piece in sorted(found.items()) if isinstance(piece, Measurement)]
             sample *= 4
         if not good:
-            raise InputError(str(found[0]))
+            raise InputError(str(found[min(found)]))
         return pool(good)
 
     def _load(self, place: dict[str, int], box: Box) -> Steps[Array]:
@@ -199,7 +199,7 @@ def _measure(
     try:
         return measure(image, periodic=settings.periodic, axes=axes, mask=mask)
     except InputError as error:
-        return error
+        return InputError(str(error))  # its traceback would keep the pixels in memory
 
 
 def _area(stack: Stack, job: Job, spatial: str) -> tuple[Box, Array | None]:

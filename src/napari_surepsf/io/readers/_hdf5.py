@@ -54,6 +54,8 @@ def read(path: Path, source: Source) -> Iterator[Stack]:
         steps = [positive(step) for step in np.ravel(dataset.attrs.get("element_size_um", ()))]
         spacing = known_spacing(dict(zip("XYZ", reversed(steps), strict=False)))
         yield from scenes(data, _labels(dataset), name=dataset.name.lstrip("/"), spacing=spacing)
+    if found and not any(each.is_virtual or each.external or each.id.get_storage_size() for each in found):
+        raise OSError("it holds no pixels, only their description")
 
 
 def _labels(dataset: Any) -> list[str]:

@@ -3,6 +3,7 @@
 The specification: https://ngff.openmicroscopy.org/0.5/
 """
 
+import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -29,10 +30,18 @@ def read(path: Path, source: Source) -> Iterator[Stack]:
         labels = [str(name).upper() for name in names] if isinstance(names, list | tuple) else []
         stated = len(labels) == root.ndim and set(labels) <= set("TCZYX")
         yield from scenes(_pixels(root, source), labels if stated else [UNKNOWN] * root.ndim)
+        _require_chunks(path)
         return
     converted = _converted_from(path, root)
     for group in _image_groups(root, path, set()):
         yield from _image(group, source, converted.get(group.path, {}))
+    _require_chunks(path)
+
+
+def _require_chunks(path: Path) -> None:
+    """Zarr reads a chunk that was never written as blank, and a vast blank image is slow to search."""
+    if all(name.startswith(".") or name == "zarr.json" for _, _, names in os.walk(path) for name in names):
+        raise OSError("it holds no pixels, only their description")
 
 
 def _attributes(group: Any) -> Any:

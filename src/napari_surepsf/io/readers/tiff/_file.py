@@ -20,6 +20,8 @@ from .._scenes import UNKNOWN, guessed, scenes
 from . import _imagej, _lsm, _metamorph, _micromanager, _ome
 from ._pages import is_colour, page_offsets, page_window, require_whole
 
+_LEAST_APPENDED = 7  # fewer would be guessed to be channels, which are done apart as scenes are
+
 
 def read(path: Path, source: Source) -> Iterator[Stack]:
     if path.suffix.lower() == ".ome":
@@ -57,7 +59,7 @@ def _series(tiff: Any, source: Source, notes: list[Caution]) -> Iterator[Stack]:
     first, *others = tiff.series
     shown = [first]
     shown += [s for s in others if not s.keyframe.is_reduced and s.name.lower() not in _ome.SIDE_PICTURES]
-    appended = len(shown) > 1 and all(_is_like(first, series) for series in shown)
+    appended = len(shown) >= _LEAST_APPENDED and all(_is_like(first, series) for series in shown)
     for series in shown[:1] if appended else shown:
         data, (labels, own) = _pixels(series, source), _labels(tiff, series)
         if appended:
