@@ -71,7 +71,7 @@ def test_second_derivatives_match_differences(case):
             curvature[index],
             (ahead - behind) @ weights / (2 * step),
             rtol=2e-3,
-            atol=0.05 if model.continuous else 1e-9,
+            atol=1e-3 * abs(curvature).max() if model.continuous else 1e-9,
         )
 
 

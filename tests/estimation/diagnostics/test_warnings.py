@@ -32,7 +32,6 @@ def test_a_typed_noise_level_is_used_and_checked(image, fit, factor, warned):
         ({"solver": "fixed-point", "max_iterations": 5}, "did not converge"),
         ({"spacing": (0.02, 0.02), "wavelength": 0.52, "na": 1.0}, "sharper than the stated optics"),
         ({"boundary": "periodic"}, "not periodic"),
-        ({"specimen": "points"}, "fits the image's spectrum badly"),
         ({"spacing": (65, 65), "wavelength": 0.52, "na": 1.4}, "cannot be meant"),
         ({"spacing": (65, 65), "wavelength": 0.52, "na": 1.4, "model": "auto"}, "cannot be meant"),
         ({"spacing": (1e-4, 1e-4), "wavelength": 0.52, "na": 1.4, "model": "auto"}, "cannot be meant"),
@@ -53,8 +52,13 @@ def test_a_collapsed_gaussian_gets_one_warning_whose_remedy_works():
 
 
 def test_a_parameter_at_its_bound():
-    image = scenes.white_noise(1 + ndimage.gaussian_filter(scenes.points((600, 200), 300), (45, 3)) * 1e3, 50)
-    assert says(estimate_psf(image, specimen="points", symmetry="axis-aligned"), "σ y ran into its bound")
+    image = scenes.photon_noise(ndimage.gaussian_filter(scenes.points((900, 900), 60), 45), 3000)
+    assert says(estimate_psf(image, specimen="points"), "ran into its bound")
+
+
+def test_a_round_model_of_an_oval_blur_is_a_misfit():
+    image = scenes.photon_noise(ndimage.gaussian_filter(scenes.points((300, 300), 300), (2, 3)), 300)
+    assert says(estimate_psf(image, model="airy", specimen="points"), "fits the image's spectrum badly")
 
 
 def test_saturation_everywhere(image):
