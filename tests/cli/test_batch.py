@@ -94,6 +94,21 @@ def test_the_restorations_warnings_count_also_after_resuming(rows_of):
     )
 
 
+def test_with_no_model_named_only_a_gaussian_that_fails_gives_way(rows_of):
+    light = scenes.widefield_kernel(1.2, (31, 49, 49), (0.3, 0.1, 0.1), 0.52, 1.518)
+    clean, _ = scenes.blur(scenes.points((46, 112, 112), 600), light)
+    tifffile.imwrite("wide.tif", scenes.photon_noise(clean, 2000), imagej=True, metadata={"axes": "ZYX"})
+    plane, stack = rows = rows_of("a.tif", "wide.tif")
+    assert (plane["model"], stack["model"]) == ("gaussian", "widefield")
+    assert "so the widefield model was used" in stack["message"]
+    assert float(stack["fwhm_x"]) == pytest.approx(0.51 * 0.52 / 1.2 / 0.1, rel=0.15)
+    assert rows_of("a.tif", "wide.tif") == rows
+    *_, resumed, refused = rows_of("a.tif", "wide.tif", "--model", "gaussian", status=1)
+    assert (resumed, "other options (model)" in refused["message"]) == (plane, True)
+    insisted = rows_of("wide.tif", "--model", "gaussian", "--overwrite")[-1]
+    assert (insisted["model"], insisted["status"]) == ("gaussian", "warning")
+
+
 def test_a_section_is_reported_along_z(rows_of):
     clean, _ = scenes.blur(scenes.points((160, 160), 400), scenes.gaussian_kernel(1.5, 2.5))
     described = {"resolution": (10, 10), "metadata": {"axes": "ZYX", "unit": "um", "spacing": 0.2}}

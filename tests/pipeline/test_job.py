@@ -47,7 +47,7 @@ def test_focus_drift_shows_per_frame_and_is_averaged_when_pooled(acquire):
     sigmas = [1.5, 1.8, 2.1]
     movie = np.stack([acquire(sigma, seed=seed) for seed, sigma in enumerate(sigmas)])
     np.testing.assert_allclose(widths(measured(movie, "TYX", time="per-frame")), [sigmas], rtol=0.08)
-    ((pooled,),) = widths(measured(movie, "TYX"))
+    ((pooled,),) = widths(measured(movie, "TYX", specimen="points"))
     assert 1.5 < pooled < 2.1
 
 

@@ -153,20 +153,10 @@ def test_a_scheduler_that_does_not_answer_is_reported(image, monkeypatch):
             deconvolve_stack(image, scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
 
 
-def test_a_cluster_gives_the_same_result(image):
-    distributed = pytest.importorskip("distributed")
+def test_a_cluster_gives_the_same_result(image, cluster):
     options = {"method": "wiener", "memory": 0.004}
-    with distributed.LocalCluster(
-        n_workers=1,
-        threads_per_worker=2,
-        processes=False,
-        protocol="tcp://",
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-    ) as cluster:
-        remote, _ = deconvolve_stack(image, scheduler=cluster.scheduler_address, **options)
-        assert cluster.workers[0].state.executed_count >= 8
+    remote, _ = deconvolve_stack(image, scheduler=cluster.scheduler_address, **options)
+    assert sum(worker.state.executed_count for worker in cluster.workers.values()) >= 8
     np.testing.assert_array_equal(remote, deconvolve_stack(image, **options)[0])
 
 

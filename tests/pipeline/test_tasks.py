@@ -62,22 +62,10 @@ def doubled_after_a_loss(number):
     return (yield from doubled(number))
 
 
-def test_a_cluster_survives_the_loss_of_a_worker():
-    distributed = pytest.importorskip("distributed")
+def test_a_cluster_survives_the_loss_of_a_worker(cluster):
     results = {}
     tasks = [Task(partial(int, n), doubled_after_a_loss, partial(results.__setitem__, n)) for n in range(6)]
-    with (
-        distributed.LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            processes=False,
-            protocol="tcp://",
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        ) as cluster,
-        _tasks.connect(cluster.scheduler_address) as client,
-    ):
+    with _tasks.connect(cluster.scheduler_address) as client:
         steps = run_tasks(tasks, "Doubling", at_once=1, client=client)
         while not (busy := [worker for worker in cluster.workers.values() if worker.state.executing]):
             next(steps)

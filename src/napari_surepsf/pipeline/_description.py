@@ -132,7 +132,8 @@ def spatial_axes(stack: Stack, job: Job) -> str:
     else:
         dimensions = (2, 3) if job.estimate.model == "auto" else MODELS[job.estimate.model].dimensions
         planar = job.map_tile is not None or job.restore.method == "bm3d" or 3 not in dimensions
-        volume = not planar and depth >= (_LEAST_DEPTH if 2 in dimensions else 2)
+        # Whoever names the widefield model for a thin stack means its cones.
+        volume = not planar and depth >= (2 if job.estimate.model == "widefield" else _LEAST_DEPTH)
     return "ZYX" if volume else "YX"
 
 

@@ -12,12 +12,12 @@ from .._arrays import Array
 from .._caution import Caution
 from .._errors import InputError
 from .._steps import Progress, relay
-from ..estimation import EstimateSettings, Fit, Iteration, PsfMap, estimation_steps, fit_steps, map_steps
+from ..estimation import EstimateSettings, Fit, Iteration, PsfMap, fit_steps, map_steps
 from ..spectrum import Measurement, measure, pool
 from ._calibration import calibration_notes
 from ._chunks import Box, core_shape, equal_tiles, memory_budget, readable_size, spread
 from ._description import Job, channel_settings, layout_of, pieces, spatial_axes
-from ._fit_set import FitSet, describe_place, psf_warnings
+from ._fit_set import FitSet, describe_place
 from ._stack import Stack
 from ._tasks import Steps, Task, reading, responsive, run_tasks
 
@@ -114,21 +114,11 @@ class _Group:
     def estimate(self, client: Any) -> Steps[Fit | PsfMap]:
         if self.job.map_tile is not None:
             return (yield from self.fit_map(self.job.map_tile))
-        fit = yield from self.fit(client)
-        remedies = [each.remedy for each in psf_warnings(fit) if isinstance(each, Caution)]
-        if not self.job.auto_if_wrong or not any(each.get("model") == "auto" for each in remedies):
-            return fit
-        auto = replace(self.job, estimate=replace(self.job.estimate, model="auto"))
-        better = yield from replace(self, job=auto).fit(client)
-        if better.model == fit.model:
-            return better
-        note = (
-            f"The {fit.model} model does not suit this image, so the {better.model} model was used, as "
-            f"--model auto chooses. --model {fit.model} insists."
-        )
-        return replace(better, notes=(note, *better.notes))
+        measurement = yield from self.measured(client)
+        fit = yield from responsive(fit_steps(measurement, self.settings), _MEASURING)
+        return (yield from _mended(fit, measurement)) if self.job.auto_if_wrong else fit
 
-    def fit(self, client: Any) -> Steps[Fit]:
+    def measured(self, client: Any) -> Steps[Measurement]:
         room = memory_budget(self.job.memory) // _BYTES_PER_PIXEL
         tile = self.shape
         if math.prod(tile) > min(room, _WHOLE_PIXELS):
@@ -136,12 +126,8 @@ class _Group:
             most = min(room, _WHOLE_PIXELS if len(tile) == 3 else _TILE_PIXELS)
             tile = core_shape(tile, (4, 0, 0)[-len(tile) :], most)
         boxes = [box for box in equal_tiles(self.box, tile) if self._holds_pixels(box)]
-        if len(boxes) == len(self.places) == 1:
-            image = yield from self._load(self.places[0], boxes[0])
-            steps = estimation_steps(image, self.settings, axes=self.layout, mask=self._mask(boxes[0]))
-            return (yield from responsive(steps, _MEASURING))
-        measurement = yield from self._pool(boxes, math.prod(tile), room, client)
-        return (yield from fit_steps(measurement, self.settings))
+        alone = len(boxes) == len(self.places) == 1  # not worth sending to a cluster
+        return self._pool(boxes, math.prod(tile), room, None if alone else client)
 
     def fit_map(self, tile: int) -> Steps[PsfMap]:
         """A map is measured on one image: the middle one, which is likeliest to be in focus."""
@@ -172,7 +158,7 @@ class _Group:
             sample *= 4
         if not good:
             raise InputError(str(found[min(found)]))
-        return pool(good)
+        return pool(good) if len(good) > 1 else good[0]
 
     def _load(self, place: dict[str, int], box: Box) -> Steps[Array]:
         return reading(partial(self._read, place, box))
@@ -189,6 +175,23 @@ class _Group:
     def _holds_pixels(self, box: Box) -> bool:
         mask = self._mask(box)
         return mask is None or bool(mask.any())
+
+
+def _mended(fit: Fit, measurement: Measurement) -> Steps[Fit]:
+    """The fit of model "auto", where a warning asks for that and no parameter of this model was set."""
+    settings = fit._settings
+    remedies = [warning.remedy.get("model") for warning in fit.warnings if isinstance(warning, Caution)]
+    if "auto" not in remedies or settings.start or settings.fixed:
+        return fit
+    try:
+        better = yield from responsive(fit_steps(measurement, replace(settings, model="auto")), _MEASURING)
+    except InputError:  # the first fit stands, with its warning
+        return fit
+    note = (
+        f"The {fit.model} model does not suit this image, so the {better.model} model was used, as with "
+        f"--model auto. To insist, give --model {fit.model}."
+    )
+    return better if better.model == fit.model else replace(better, notes=(note, *better.notes))
 
 
 def _measure(
