@@ -139,6 +139,14 @@ def test_its_results_do_not_pass_for_those_of_a_newer_option(batch, capsys, new)
     assert f"other options ({new[0][2:]})" in capsys.readouterr().err
 
 
+def test_a_result_from_a_misread_pixel_size_does_not_count_as_done(batch, capsys):
+    document = json.loads(Path("out/a_fit.json").read_text())
+    document["run"]["spacing"] = [1e-5, 1e-5]
+    Path("out/a_fit.json").write_text(json.dumps(document))
+    assert main(batch) == 1
+    assert "another pixel size" in capsys.readouterr().err
+
+
 def test_a_batch_writes_the_same_names_and_columns(batch):
     names, columns = {path.name for path in Path("out").iterdir()}, list(summary()[0])
     shutil.rmtree("out")

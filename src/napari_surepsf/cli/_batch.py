@@ -15,7 +15,7 @@ from ..pipeline import Job, Stack, Steps, goes_to_disk, job_steps, prepared, req
 from ._inputs import Input, inputs_of
 from ._outputs import FORMATS, Outputs, claim, stem_of
 from ._pace import BatchProgress, Pace
-from ._record import describe_options, describe_outcome, describe_set, describe_source
+from ._record import describe_image, describe_options, describe_outcome, describe_set, describe_source
 from ._sixteen_bits import SixteenBits
 from ._summary import Report, write_summary
 
@@ -108,6 +108,7 @@ class _Run:
         run = {"source": source, "options": self._options, "model_named": not batch.job.auto_if_wrong}
         stem = stem_of(path) + ("" if scene is None else f"_s{scene}")
         outputs = claim(batch.folder, stem, batch.format, source, self._names)
+        run |= describe_image(prepared(stack, batch.job), batch.job)
         if not batch.overwrite:
             outputs.require_free(run)
         saved = not batch.overwrite and outputs.image.exists() and outputs.psf.exists() and outputs.saved()
@@ -119,7 +120,7 @@ class _Run:
         selected = prepared(stack, job)
         require_disk(folder, result_bytes(selected, job) * (1 + goes_to_disk(selected, job)))
         outcome = yield from job_steps(stack, job, client=self._batch.client, scratch=folder)
-        restored, run = outcome.restored, run | describe_outcome(selected, job, outcome)
+        restored, run = outcome.restored, run | describe_outcome(job, outcome)
         if self._batch.dtype == "uint16":
             restored, told = yield from self._sixteen_bits.converted(selected, restored, job)
             run["factor"] = restored.factor

@@ -1,6 +1,7 @@
 """The record of a run that each saved fit holds: what it was made from, with which options, and how."""
 
 import hashlib
+import math
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
@@ -56,14 +57,19 @@ def describe_options(job: Job, dtype: str = "float32", factor: float | None = No
     }
 
 
-def describe_outcome(selected: Stack, job: Job, outcome: Outcome) -> dict[str, Any]:
+def describe_image(selected: Stack, job: Job) -> dict[str, Any]:
     spatial = spatial_axes(selected, job)
-    models = {fit._settings.model for _, _, psf in entries(outcome.fits) for fit in measured_fits(psf)}
     return {
         "axes": selected.axes,
         "restored_axes": spatial,
         "section": selected.section,
         "spacing": selected.steps(spatial),
+    }
+
+
+def describe_outcome(job: Job, outcome: Outcome) -> dict[str, Any]:
+    models = {fit._settings.model for _, _, psf in entries(outcome.fits) for fit in measured_fits(psf)}
+    return {
         "model_replaced": job.psf is None and models != {job.estimate.model},
         "choices": [asdict(choice) if choice else None for choice in outcome.choices],
     }
@@ -79,7 +85,12 @@ def differences(earlier: dict[str, Any], run: dict[str, Any]) -> str:
     if earlier.get("model_replaced") and run["model_named"]:
         before["model"] = "auto"
     changed = [name for name, value in run["options"].items() if before.get(name, value) != value]
-    return f"other options ({', '.join(changed)})" if changed else ""
+    if changed:
+        return f"other options ({', '.join(changed)})"
+    # An older release may have misread the file. Widths in pixels were not wrong.
+    steps = zip(reversed(earlier.get("spacing") or ()), reversed(run["spacing"] or ()), strict=False)
+    same = earlier.get("axes") == run["axes"] and all(math.isclose(*pair, rel_tol=1e-3) for pair in steps)
+    return "" if same else "other axes or another pixel size than the file is now read with"
 
 
 def same_file(one: dict[str, Any], other: dict[str, Any]) -> bool:

@@ -15,6 +15,7 @@ from ._bands import TILE, bands
 from ._write_ome_xml import ome_xml
 
 _UNTILED_PIXELS = 4096**2
+_TILE_PADDING = 1.3  # tiles are whole, so at worst each side of such a plane grows by an eighth
 _CLASSIC_TIFF_BYTES = 2**32 - 2**26
 
 
@@ -44,7 +45,7 @@ def write_tiff(path: StrPath, stack: Stack, *, overwrite: bool = False) -> None:
             shape=shape,
             dtype=stack.data.dtype,
             ome=False,
-            bigtiff=math.prod(shape) * stack.data.dtype.itemsize * (1.3 if tiled else 1)
+            bigtiff=math.prod(shape) * stack.data.dtype.itemsize * (_TILE_PADDING if tiled else 1)
             > _CLASSIC_TIFF_BYTES,
             photometric="rgb" if "S" in layout else "minisblack",
             tile=(TILE, TILE) if tiled else None,

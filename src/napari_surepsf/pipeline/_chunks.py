@@ -12,6 +12,8 @@ from ._memory import free_memory
 
 Box = tuple[slice, ...]
 
+_NARROWEST_CORE = 16  # pixels; below that a block costs more to set up than to restore
+
 
 @dataclass(frozen=True)
 class Chunk:
@@ -49,7 +51,7 @@ def core_shape(shape: Sequence[int], margin: Sequence[int], most_pixels: int) ->
         return math.ceil(shape[axis] / (parts[axis] + more))
 
     while outer_pixels(shape, [core(axis) for axis in range(len(shape))], margin) > most_pixels:
-        divisible = [axis for axis in range(len(shape)) if core(axis, 1) > max(margin[axis], 16)]
+        divisible = [axis for axis in range(len(shape)) if core(axis, 1) > max(margin[axis], _NARROWEST_CORE)]
         if not divisible:
             break
         parts[max(divisible, key=lambda axis: core(axis) / max(margin[axis], 1))] += 1

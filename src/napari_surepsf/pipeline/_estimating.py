@@ -25,6 +25,7 @@ _MEASURING = "Measuring the spectrum"
 _BYTES_PER_PIXEL = 40
 _WHOLE_PIXELS = 4096**2  # a larger image is measured in tiles
 _TILE_PIXELS = 2048**2
+_DEPTH_WEIGHT = 4  # tiles are cut this much later along Z, where the blur is longest and stacks are shallow
 # More data no longer improves a pooled fit, whose error is then the prior's bias.
 _MOST_PIXELS = 8192**2
 _MOST_PIECES = 128
@@ -122,9 +123,8 @@ class _Group:
         room = memory_budget(self.job.memory) // _BYTES_PER_PIXEL
         tile = self.shape
         if math.prod(tile) > min(room, _WHOLE_PIXELS):
-            # Depth counts for more, as the blur is longest along Z and stacks are shallow.
             most = min(room, _WHOLE_PIXELS if len(tile) == 3 else _TILE_PIXELS)
-            tile = core_shape(tile, (4, 0, 0)[-len(tile) :], most)
+            tile = core_shape(tile, (_DEPTH_WEIGHT, 0, 0)[-len(tile) :], most)
         boxes = [box for box in equal_tiles(self.box, tile) if self._holds_pixels(box)]
         alone = len(boxes) == len(self.places) == 1  # not worth sending to a cluster
         return self._pool(boxes, math.prod(tile), room, None if alone else client)
@@ -155,7 +155,7 @@ class _Group:
                 tasks.append(Task(partial(self._read, place, box), work, partial(found.__setitem__, index)))
             yield from run_tasks(tasks, _MEASURING, at_once=room // pixels, client=client)
             good = [piece for _, piece in sorted(found.items()) if isinstance(piece, Measurement)]
-            sample *= 4
+            sample *= _MOST_SEARCHED
         if not good:
             raise InputError(str(found[min(found)]))
         return pool(good) if len(good) > 1 else good[0]

@@ -9,6 +9,8 @@ from ..estimation import Fit, PsfMap
 
 Psf = Fit | PsfMap | Array
 
+_MOST_NAMED = 3  # channels and frames in one sentence
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class FitSet:
@@ -114,6 +116,8 @@ def _gathered(fits: FitSet, sentences: Callable[[Psf | None], tuple[str, ...]]) 
 
 
 def _placed(sentence: str, places: list[str]) -> str:
-    named = "; ".join(places[:3]) + (f" and {len(places) - 3} more" if len(places) > 3 else "")
+    named = "; ".join(places[:_MOST_NAMED]) + (
+        f" and {len(rest)} more" if (rest := places[_MOST_NAMED:]) else ""
+    )
     text = f"In {named}: {sentence}" if named else sentence
     return Caution(text, sentence.action, **sentence.remedy) if isinstance(sentence, Caution) else text

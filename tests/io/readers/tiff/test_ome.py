@@ -151,3 +151,12 @@ def test_a_file_that_is_cut_within_its_xml_does_not_pass_for_a_bare_stack(read, 
     path.write_bytes(path.read_bytes()[:-100])
     with pytest.raises(InputError, match="cut short"):
         read(path)
+
+
+@pytest.mark.parametrize("channels", ["", '<Channel SamplesPerPixel="1"/>' * 3])
+def test_rgb_however_its_channels_are_listed(read, pixels, tmp_path, channels):
+    xml = OME.format("", image(channels + "<TiffData/>", Z=2, C=3))
+    tifffile.imwrite(tmp_path / "a.ome.tif", data := pixels(2, 20, 30, 3), description=xml, metadata=None)
+    (stack,) = read(tmp_path / "a.ome.tif")
+    assert (stack.axes, stack.notes) == ("ZYXS", ())
+    assert_array_equal(stack.data, data)

@@ -51,15 +51,15 @@ def images(path: Path, root: Element, source: Source) -> Iterator[Stack]:
         (pixels,) = image.findall("{*}Pixels")
         if pixels.find("{*}TiffData") is None or (shown and image.get("Name", "").lower() in SIDE_PICTURES):
             continue
-        order, planned = _layout(pixels)
-        stored, missing = files.planes(pixels, order, planned)
-        if not stored:  # a position that was never reached, or whose files were not copied along
+        if (sample := files.any_page(pixels)) is None:  # never reached, or its files were not copied along
             continue
+        first = pages.page(sample)
+        order, planned = _layout(pixels, first.samplesperpixel)
+        stored, missing = files.planes(pixels, order, planned)
         known = ome.described(image) | {
             "files": tuple({path: None} | {at.path: None for at in stored.values()})
         }
         like = pages.like(next(iter(stored.values())), next(reversed(stored.values())))
-        first = pages.page(next(iter(stored.values())))
         if not is_colour(first) and planned["C"] == 1:
             order = order.replace("C", "")
             like["sizes"] = [("C" if label == "S" else label, side) for label, side in like["sizes"]]
@@ -72,11 +72,10 @@ def images(path: Path, root: Element, source: Source) -> Iterator[Stack]:
         raise OSError(CUT_SHORT)
 
 
-def _layout(pixels: Element) -> tuple[str, dict[str, int]]:
+def _layout(pixels: Element, samples: int) -> tuple[str, dict[str, int]]:
     """The axes that lead, slowest first, and their lengths in pages."""
     sizes = {letter: int(pixels.get(f"Size{letter}", 1)) for letter in "TCZ"}
-    channel = pixels.find("{*}Channel")
-    sizes["C"] = max(1, sizes["C"] // (1 if channel is None else int(channel.get("SamplesPerPixel", 1))))
+    sizes["C"] = max(1, sizes["C"] // samples)  # by the page, since writers differ in how they list RGB
     return pixels.get("DimensionOrder", "XYCZT")[:1:-1], sizes
 
 
@@ -85,6 +84,13 @@ class _Files:
         self._path, self._own, self._offsets = path, root.get("UUID"), cache(page_offsets)
         names = {uuid.get("FileName") for uuid in root.iterfind(".//{*}TiffData/{*}UUID")}
         self._alone = len(names) == 1 and path.suffix.lower() != ".ome"  # and perhaps renamed since
+
+    def any_page(self, pixels: Element) -> PageAt | None:
+        for entry in pixels.iterfind("{*}TiffData"):
+            file, page = self._file(entry), int(entry.get("IFD", 0))
+            if file.is_file() and page < len(self._offsets(file)):
+                return PageAt(file, self._offsets(file)[page])
+        return None
 
     def planes(
         self, pixels: Element, order: str, sizes: dict[str, int]
