@@ -160,3 +160,13 @@ def test_rgb_however_its_channels_are_listed(read, pixels, tmp_path, channels):
     (stack,) = read(tmp_path / "a.ome.tif")
     assert (stack.axes, stack.notes) == ("ZYXS", ())
     assert_array_equal(stack.data, data)
+
+
+def test_samples_that_are_no_colours(read, pixels, tmp_path):
+    options = {"photometric": "minisblack", "planarconfig": "contig"}
+    tifffile.imwrite(tmp_path / "a.ome.tif", pixels(20, 30, 5), metadata={"axes": "YXS"}, **options)
+    assert [stack.axes for stack in read(tmp_path / "a.ome.tif")] == ["YXC"]
+    tifffile.imwrite(
+        tmp_path / "b.ome.tif", data := pixels(2, 20, 30, 4), metadata={"axes": "CYXS"}, **options
+    )
+    assert_array_equal([stack.data for stack in read(tmp_path / "b.ome.tif")], np.moveaxis(data, -1, 0))

@@ -60,9 +60,10 @@ def images(path: Path, root: Element, source: Source) -> Iterator[Stack]:
             "files": tuple({path: None} | {at.path: None for at in stored.values()})
         }
         like = pages.like(next(iter(stored.values())), next(reversed(stored.values())))
-        if not is_colour(first) and planned["C"] == 1:
-            order = order.replace("C", "")
-            like["sizes"] = [("C" if label == "S" else label, side) for label, side in like["sizes"]]
+        if first.samplesperpixel > 1 and not is_colour(first):
+            role = "C" if planned["C"] == 1 else "sample"
+            order = order.replace(role, "")
+            like["sizes"] = [(role if label == "S" else label, side) for label, side in like["sizes"]]
         known["notes"] = _doubts(pixels, first, stored, missing)
         for name, part, sizes in _unfolded(stored, planned, ome.annotations(image)):
             own: dict[str, Any] = like | known | {"name": f"{known['name']} {name}".strip()}
