@@ -98,3 +98,8 @@ def test_stated_axes_keep_appended_pictures_apart(read, pixels, tmp_path):
     for plane in (data := pixels(9, 20, 30)):
         tifffile.imwrite(tmp_path / "a.tif", plane, append=True)
     assert_array_equal([stack.data for stack in read(tmp_path / "a.tif", axes="yx")], data)
+
+
+def test_a_viewer_gets_one_plane_at_a_time(pixels, tmp_path):
+    write(tmp_path, "t{}.tif", pixels(3, 5, 20, 30), imagej=True, metadata={"axes": "ZYX"})
+    assert read_scenes(tmp_path, lazy=True)[0].data.chunksize == (1, 1, 20, 30)

@@ -1,10 +1,12 @@
 """The scenes of a file, a folder or a list of files, for the command and the viewer alike."""
 
+import math
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +19,7 @@ from ._series import Reopened, Series, joined, leading_letters, series_among
 from .readers import MOST_SCENES, require_loadable
 
 _LOADED_BYTES = 2**27
+_LEAST_CHUNK_SIDE = 1024
 
 
 def can_read(path: StrPath) -> bool:
@@ -38,7 +41,7 @@ def read_scenes(
         stacks = _opened(what, source)
         stacks = _regrouped(stacks, axes) if axes else stacks
         if lazy or sum(stack.data.nbytes for stack in stacks) > _LOADED_BYTES:
-            return [replace(stack, data=as_dask(stack.data)) for stack in stacks]
+            return [replace(stack, data=_as_dask(stack)) for stack in stacks]
         stacks = [replace(stack, data=stack.read({}, stack.axes)) for stack in stacks]
     except BaseException:
         source.close()
@@ -92,6 +95,17 @@ def _regrouped(stacks: list[Stack], axes: str) -> list[Stack]:
             for at in range(first.data.shape[0])
         ]
     return stacks
+
+
+def _as_dask(stack: Stack) -> Any:
+    """Dask's overhead is per chunk, so small ones are merged within a plane."""
+    if not isinstance(data := stack.data, LazyArray):
+        return data
+    sides = zip(stack.axes, data.chunksize, strict=True)
+    chunks = [
+        side * math.ceil(_LEAST_CHUNK_SIDE / side) if letter in "YX" else side for letter, side in sides
+    ]
+    return as_dask(LazyArray(data.shape, data.dtype, data.__getitem__, chunks))
 
 
 def _chunks(stack: Stack) -> tuple[int, ...]:

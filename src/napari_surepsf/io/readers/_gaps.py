@@ -72,8 +72,13 @@ def assembled(
 
         shape = [*(len(grid.along(letter)) for letter in order), *(side for _, side in sizes)]
         data = source.planes(shape, dtype, len(order), read_piece, tiled=True)
+        labels = [*order, *(label for label, _ in sizes)]
+        # A viewer shows one plane of a piece that is a volume.
+        data.chunksize = tuple(
+            1 if a in ("T", "Z") else n for a, n in zip(labels, data.chunksize, strict=True)
+        )
         own = _of_grid(known, grid) if "C" in order else known
-        yield from scenes(data, [*order, *(label for label, _ in sizes)], notes=notes, **own)
+        yield from scenes(data, labels, notes=notes, **own)
 
 
 def leading_whole(data: Any, labels: Sequence[str], leading: int, present: int) -> tuple[Any, list[str]]:
