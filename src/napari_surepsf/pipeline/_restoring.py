@@ -13,8 +13,28 @@ import numpy as np
 from .._arrays import Array
 from .._errors import InputError
 from .._steps import Progress
-from ..restoration import Plan, apply_steps, bytes_per_pixel, plan_steps, reblur, require_same_field
-from ._chunks import Box, Chunk, core_shape, cut, memory_budget, outer_pixels, readable_size, require_disk
+from ..restoration import (
+    Marks,
+    Plan,
+    apply_steps,
+    bytes_per_pixel,
+    find_marks,
+    judge,
+    plan_steps,
+    reblur,
+    require_same_field,
+)
+from ._chunks import (
+    Box,
+    Chunk,
+    core_shape,
+    cut,
+    memory_budget,
+    outer_pixels,
+    readable_size,
+    require_disk,
+    spread,
+)
 from ._description import Job, layout_of, pieces, spatial_axes
 from ._fit_set import FitSet, Psf
 from ._lazy import Source
@@ -27,6 +47,7 @@ from ._tasks import Steps, Task, reading, responsive, run_tasks
 _WHOLE_PIXELS = {2: 4096**2, 3: 2**28}
 _CHUNK_PIXELS = {2: 2048**2, 3: 2**26}
 _SMALLEST_CHUNK = 96  # pixels per side that even a narrow PSF needs, margins included
+_CHECKED = 9  # blocks per channel in which the marks of a wrong PSF are looked for
 _PLANNING = "Measuring the noise"
 _PLANNING_BYTES = 20  # per pixel
 # The methods use all cores themselves, so more blocks at once would cost memory and gain little.
@@ -57,7 +78,7 @@ class Outcome:
     choices: tuple[Choice | None, ...]
 
 
-_Blocks = tuple[Array, Array | None]  # restored, and the residual
+_Blocks = tuple[Array, Array | None, list[Marks]]  # restored, the residual, and what the check found
 _Planner = Callable[[Array], Steps[Plan]]
 
 
@@ -86,10 +107,10 @@ def restore_all(
         restored = empty_result(stack, job.restore.upsample, on_disk, scratch)
         residual = empty_result(stack, 1, on_disk, scratch) if job.residual else None
         restorer = _Restorer(stack, job, restored, residual)
-        choices = []
+        plans = []
         for channel in range(stack.size("C")):
             psfs = fits.fits[channel if len(fits.fits) > 1 else 0]
-            choices.append((yield from restorer.add_channel(channel, psfs, fits.psf_spacing)))
+            plans.append((yield from restorer.add_channel(channel, psfs, fits.psf_spacing)))
         room = memory_budget(job.memory) if job.memory else min(memory_budget(None), _SIDE_BY_SIDE_BYTES)
         yield from run_tasks(restorer.tasks, "Deconvolving", at_once=room // restorer.need, client=client)
     except BaseException:
@@ -100,8 +121,14 @@ def restore_all(
         fits=fits,
         restored=finished(restored, on_disk),
         residual=residual and finished(residual, on_disk),
-        choices=tuple(choices),
+        choices=tuple(map(_choice, plans, restorer.marks)),
     )
+
+
+def _choice(plan: Plan | None, marks: list[Marks]) -> Choice | None:
+    if plan is None:
+        return None
+    return Choice(plan.method, plan.strength, plan.iterations, judge(marks, plan), plan.notes)
 
 
 class _Restorer:
@@ -110,6 +137,7 @@ class _Restorer:
     def __init__(self, stack: Stack, job: Job, restored: Stack, residual: Stack | None) -> None:
         self.tasks: list[Task[_Blocks]] = []
         self.need = 1
+        self.marks: list[list[Marks]] = [[] for _ in range(stack.size("C"))]
         self._stack, self._job, self._restored, self._residual = stack, job, restored, residual
         self._spatial = spatial_axes(stack, job)
         self._layout = layout_of(stack, self._spatial)
@@ -118,7 +146,7 @@ class _Restorer:
 
     def add_channel(
         self, channel: int, psfs: tuple[Psf | None, ...], psf_spacing: tuple[float, ...] | None
-    ) -> Steps[Choice | None]:
+    ) -> Steps[Plan | None]:
         """The method and its iterations are chosen once, so that frames and planes can be compared.
 
         The noise is measured on each of them: bleaching would make one measurement wrong for the others.
@@ -133,27 +161,36 @@ class _Restorer:
             for place in pieces(self._stack, self._spatial, channel, range(frame, frame + 1))
         ]
         blurred = [(partial(self._overview, place), psf) for place, psf in images if psf is not None]
-        typical = None
+        typical, known = None, None
         if blurred:
             require_same_field(blurred[0][1], self._shape)
             index, sample = yield from reading(partial(most_typical, [read for read, _ in blurred]))
-            typical = yield from responsive(planning(sample, blurred[index][1], settings), _PLANNING)
+            known = blurred[index][1]
+            typical = yield from responsive(planning(sample, known, settings), _PLANNING)
+            del sample
             settings = replace(settings, method=typical.method, iterations=typical.iterations)
         chunks = self._chunks(typical)
-        for place, psf in images:
+        checked = spread(len(images) * len(chunks), _CHECKED)
+        for number, (place, psf) in enumerate(images):
             plan: Plan | _Planner | None = None if psf is None else typical
             if psf is not None and len(blurred) > 1:
-                plan = partial(planning, psf=psf, settings=settings)
+                grid = typical.grid if typical and psf is known else None
+                plan = partial(planning, psf=psf, settings=settings, grid=grid)
                 if len(chunks) > 1:  # all chunks of an image need the same plan, or their joins would show
                     sample = yield from reading(partial(self._overview, place))
                     plan = yield from responsive(plan(sample), _PLANNING)
-            for chunk in chunks:
+            for index, chunk in enumerate(chunks, number * len(chunks)):
                 work = partial(
-                    _restore_chunk, plan=plan, chunk=chunk, scale=self._scale, residual=self._job.residual
+                    _restore_chunk,
+                    plan=plan,
+                    chunk=chunk,
+                    scale=self._scale,
+                    residual=self._job.residual,
+                    check=index in checked,
                 )
-                keep = partial(self._write, place, chunk.core)
+                keep = partial(self._write, channel, place, chunk.core)
                 self.tasks.append(Task(partial(self._read, place, chunk.outer), work, keep))
-        return Choice(typical.method, typical.strength, typical.iterations) if typical else None
+        return typical
 
     def _overview(self, place: dict[str, int]) -> Array:
         room = memory_budget(self._job.memory) // _PLANNING_BYTES
@@ -174,7 +211,8 @@ class _Restorer:
     def _read(self, place: dict[str, int], box: Box) -> Array:
         return self._stack.read(self._where(place, box), self._layout)
 
-    def _write(self, place: dict[str, int], core: Box, blocks: _Blocks) -> None:
+    def _write(self, channel: int, place: dict[str, int], core: Box, blocks: _Blocks) -> None:
+        self.marks[channel] += blocks[2]
         self._restored.write(self._where(place, _scaled(core, self._scale)), self._layout, blocks[0])
         if self._residual and blocks[1] is not None:
             self._residual.write(self._where(place, core), self._layout, blocks[1])
@@ -184,20 +222,30 @@ class _Restorer:
 
 
 def _restore_chunk(
-    block: Array, *, plan: Plan | _Planner | None, chunk: Chunk, scale: tuple[int, ...], residual: bool
+    block: Array,
+    *,
+    plan: Plan | _Planner | None,
+    chunk: Chunk,
+    scale: tuple[int, ...],
+    residual: bool,
+    check: bool,
 ) -> Steps[_Blocks]:
     if plan is None:
         unchanged = block.astype(np.float32)
         for axis, factor in enumerate(scale):
             unchanged = unchanged.repeat(factor, axis)
-        return unchanged, np.zeros(block.shape, np.float32) if residual else None
+        return unchanged, np.zeros(block.shape, np.float32) if residual else None, []
     if not isinstance(plan, Plan):
         plan = yield from plan(block)
     origin = [span.start for span in chunk.outer]
     restored = yield from apply_steps(block, plan, origin=origin)
     core = tuple(slice(s.start - at, s.stop - at) for s, at in zip(chunk.core, origin, strict=True))
     left = (block - reblur(restored, plan, origin=origin))[core] if residual else None
-    return restored[_scaled(core, scale)], left
+    return (
+        restored[_scaled(core, scale)],
+        left,
+        find_marks(block, restored, plan, origin=origin) if check else [],
+    )
 
 
 def _scaled(box: Box, scale: tuple[int, ...]) -> Box:

@@ -11,12 +11,12 @@ from .._steps import Progress, abreast, portion, relay
 from .._threads import CORES
 from ._channels import channels, screen
 from ._compiled import announce
-from ._haze import remove_haze
-from ._kernel_grid import Patch
+from ._haze import haze_width, remove_haze
 from ._observation import lift_dark_parts, observe
 from ._plan import Plan
 from .methods import TABLE
 from .operators import enlarge, refine
+from .psf import Patch
 
 
 def apply_steps(
@@ -64,7 +64,7 @@ def _restore_grey(
     if lift is not None:
         target -= enlarge(lift, plan.upsample)
     if plan.haze:
-        remove_haze(target, kernel, plan.haze, statistics.background, plan.upsample)
+        remove_haze(target, haze_width(kernel) * plan.upsample, plan.haze, statistics.background)
     target *= np.float32(statistics.sigma)
     target += np.float32(statistics.level)
     if kept.any():

@@ -11,9 +11,10 @@ from .._arrays import Array, as_image
 from .._errors import InputError
 from .._steps import Progress, drain
 from ._apply import apply_steps
-from ._kernel_grid import Psf, require_same_field
+from ._check import find_marks, judge
 from ._plan import Plan, plan_steps
 from ._settings import RestoreSettings
+from .psf import Psf, require_same_field
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -31,7 +32,7 @@ class Restoration:
     strength, upsample
         As they were given.
     warnings
-        Marks of a wrong PSF that the result shows; empty if there are none.
+        Reasons to distrust it, such as the marks of a wrong PSF; empty if there are none.
     notes
         What is worth knowing but no reason for distrust, such as how many beads made the PSF.
     """
@@ -104,8 +105,8 @@ def deconvolve(
     image
         YX, YXS (RGB or RGBA) or ZYX. Colours are restored one by one, and alpha passes through.
     psf
-        A `Fit`, a `PsfMap`, or an array such as a bead's image, which may have even sides, lie off centre
-        and carry background. A YX PSF serves every plane of a volume.
+        A `Fit`, a `PsfMap`, or an array such as an image of beads, which are found, aligned and
+        averaged. A YX PSF serves every plane of a volume.
     method
         "auto", "wiener", "richardson-lucy", "tv" or "bm3d" (planes only).
     iterations
@@ -123,7 +124,7 @@ def deconvolve(
         The image's and the PSF's pixel size per spatial axis, in one unit. Where they differ, the PSF is
         resampled. A fit brings its own.
     details
-        Return a `Restoration`, which also says what "auto" picked.
+        Return a `Restoration`, which also says how it was made and warns of the marks of a wrong PSF.
 
     Returns
     -------
@@ -144,7 +145,9 @@ def deconvolve(
     settings = RestoreSettings(
         method=method, iterations=iterations, strength=strength, upsample=upsample, haze=haze
     )
-    steps = restoration_steps(image, psf, settings, axes=axes, spacing=spacing, psf_spacing=psf_spacing)
+    steps = restoration_steps(
+        image, psf, settings, axes=axes, spacing=spacing, psf_spacing=psf_spacing, check=details
+    )
     restoration = drain(steps)
     return restoration if details else restoration.image
 
@@ -165,8 +168,9 @@ def restoration_steps(
     axes: str | None = None,
     spacing: Sequence[float] | None = None,
     psf_spacing: Sequence[float] | None = None,
+    check: bool = False,
 ) -> Generator[Progress, None, Restoration]:
-    """`deconvolve`, step by step."""
+    """`deconvolve`, step by step. The marks of a wrong PSF are looked for only with `check`."""
     array, layout = as_image(image, axes)
     if not np.isfinite(array).any():
         raise InputError("The image holds only NaN or infinite values. Choose one that holds intensities.")
@@ -179,5 +183,7 @@ def restoration_steps(
         iterations=plan.iterations,
         strength=plan.strength,
         upsample=plan.upsample,
+        warnings=judge(find_marks(array, restored, plan) if check else [], plan),
+        notes=plan.notes,
         _plan=plan,
     )

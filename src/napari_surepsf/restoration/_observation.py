@@ -9,11 +9,9 @@ from .._arrays import Array
 from ..spectrum import find_flicker
 from ._channels import Screened
 from ._statistics import Statistics
-from .operators import apply_filter, pad
 
 _SLOWEST_FLICKER = 0.1  # cycles per plane; slower changes make no stripes, and may be the specimen's
 _NOT_PASSED = 0.02  # of the axial transfer function
-_LINE_MARGIN = 16  # pixels between opposite borders while scan lines are filtered
 _DARK_WINDOW, _LIFT_WINDOW = 5, 15  # pixels
 _DARKER = 4  # standard deviations below the background that a window must be to count as darker
 _DEEPER = 4  # how much deeper than it looks a dark place may be without the blur
@@ -57,10 +55,7 @@ def observe(
         for plane, gain in zip(data, gains.tolist(), strict=True):
             plane[:] = (plane - statistics.background) / gain + statistics.background
     if statistics.lines:
-        shape = tuple(fft.next_fast_len(side + _LINE_MARGIN, real=True) for side in data.shape[-2:])
-        keep = statistics.lines.on_grid(shape)
-        for plane in data.reshape(-1, *data.shape[-2:]):
-            plane[:] = apply_filter(pad(plane, shape), keep)[: plane.shape[0], : plane.shape[1]]
+        data -= statistics.lines.noise(data)
     return Observation(
         data=data,
         known=screened.valid,

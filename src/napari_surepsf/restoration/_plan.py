@@ -12,11 +12,12 @@ from .._steps import Progress
 from ..estimation import Fit, PsfMap
 from ..spectrum import Measurement
 from ._channels import Screened, Sensor, channels, screen
-from ._kernel_grid import KernelGrid, Psf, as_optics, tempered
+from ._haze import USUAL_SHARE, haze_width
 from ._settings import RestoreSettings
 from ._statistics import Statistics, measure_statistics
 from .methods import TABLE, Method
-from .operators import checked_spacing, reach
+from .operators import reach
+from .psf import KernelGrid, Psf, checked_spacing, kernel_grid, tempered
 
 _WIDEST_HALO = 120
 
@@ -41,13 +42,21 @@ class Plan:
     iterations: int | None
     strength: float
     upsample: int
-    haze: float | str
+    haze: float
     layout: str
     halo: tuple[int, ...]
     bytes_per_pixel: int
     grid: KernelGrid
     sensors: tuple[Sensor, ...]
     statistics: tuple[Statistics, ...]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        haze = (
+            f"Haze removal took away {self.haze:.0%} of the smooth light. Intensities no longer compare with "
+            "the input's, nor between large and small structures."
+        )
+        return self.grid.notes + ((haze,) if self.haze else ())
 
     @property
     def scale(self) -> tuple[int, ...]:
@@ -60,14 +69,15 @@ def plan_steps(
     psf: Psf,
     settings: RestoreSettings,
     *,
+    grid: KernelGrid | None = None,
     axes: str | None = None,
     spacing: Sequence[float] | None = None,
     psf_spacing: Sequence[float] | None = None,
 ) -> Generator[Progress, None, Plan]:
-    """Make a plan from the image, or from a piece that is typical of it."""
+    """Make a plan from the image, or from a piece typical of it. `grid` is the PSF's, if it is known."""
     array, layout = as_image(image, axes)
     ndim = len(layout.removesuffix("S"))
-    grid = as_optics(tempered(psf), ndim, spacing, psf_spacing)
+    grid = grid or kernel_grid(tempered(psf), ndim, spacing, psf_spacing)
     if spacing is None and isinstance(psf, Fit) and psf.psf.ndim == ndim:
         spacing = psf.spacing
     sizes = (1.0,) * ndim if spacing is None else checked_spacing(spacing, ndim, "image")
@@ -91,6 +101,7 @@ def plan_steps(
         statistics.append(
             measure_statistics(grey, kernel, steps, _typed_noise(psf, grey), _measurement(psf, grey))
         )
+    haze = USUAL_SHARE if isinstance(settings.haze, str) else float(settings.haze)
     iterations = None
     if method.iterations:
         iterations = int(
@@ -101,9 +112,9 @@ def plan_steps(
         iterations=iterations,
         strength=float(settings.strength),
         upsample=int(settings.upsample),
-        haze=settings.haze,
+        haze=haze,
         layout=layout,
-        halo=_halo(method, kernel),
+        halo=_halo(method, kernel, haze),
         bytes_per_pixel=bytes_per_pixel(settings, ndim),
         grid=grid,
         sensors=tuple(sensors),
@@ -134,7 +145,8 @@ def _measurement(psf: Psf, grey: Screened) -> Measurement | None:
     return measurement if same else None
 
 
-def _halo(method: Method, kernel: Array) -> tuple[int, ...]:
+def _halo(method: Method, kernel: Array, haze: float) -> tuple[int, ...]:
     """An inverse reaches many times further than the PSF's core, but hardly further than its wings."""
     radii = zip(reach(kernel, 0.3), reach(kernel, 0.05), strict=True)
-    return tuple(min(10 * core + wings, _WIDEST_HALO) + method.context for core, wings in radii)
+    context = method.context + (round(3 * haze_width(kernel)) if haze else 0)
+    return tuple(min(10 * core + wings, _WIDEST_HALO) + context for core, wings in radii)

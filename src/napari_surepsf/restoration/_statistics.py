@@ -4,16 +4,19 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import fft
 
 from .._arrays import Array
 from .._errors import InputError
 from ..spectrum import Measurement, PowerLaw, find_noise, fit_power_law, measure, reduce_to_cells
 from ._channels import Screened
-from .operators import frequencies, passed_power
+from .operators import apply_filter, frequencies, pad, passed_power
 
 _LEAST_VARIANCE = 0.05
 _ROUNDING = 1e-5  # of the image's range: single precision holds no more, however clean the image
 _OUTER, _FAINT = 0.4, 1e-3  # cycles per pixel, and |H|² there
+_WEAKEST_LINES = 0.3  # of the white noise's power; filtering less gains nothing
+_LINE_MARGIN = 16  # pixels between opposite borders while scan lines are filtered
 _BLOCK = 5  # pixels per side that are averaged to see the background through the noise
 
 
@@ -25,12 +28,18 @@ class LineFilter:
     x: Array
     gain: Array
 
-    def on_grid(self, shape: tuple[int, ...]) -> Array:
+    def noise(self, image: Array) -> Array:
+        """The part of a plane, or of each plane of a stack, that is not kept."""
+        rows, columns = image.shape[-2:]
+        shape = tuple(fft.next_fast_len(side + _LINE_MARGIN, real=True) for side in (rows, columns))
         nearest = [
             np.abs(wanted.reshape(-1, 1) - own).argmin(axis=1)
             for wanted, own in zip(frequencies(shape), (self.y, self.x), strict=True)
         ]
-        return self.gain[np.ix_(*nearest)]
+        dropped, noise = 1 - self.gain[np.ix_(*nearest)], np.empty(image.shape, np.float32)
+        for index in np.ndindex(image.shape[:-2]):
+            noise[index] = apply_filter(pad(image[index], shape), dropped)[:rows, :columns]
+        return noise
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -155,7 +164,7 @@ def _undersampled(kernel: Array) -> bool:
 def _line_filter(measurement: Measurement, bands: Array, signal: Array) -> LineFilter | None:
     """Wiener's, for one plane. Bands that are not white along y or x are flicker, which is divided out."""
     lines = sum(band for band in bands if min(np.ptp(band, axis).max() for axis in (-2, -1)) == 0)
-    if np.max(lines) < 1:
+    if np.max(lines) < _WEAKEST_LINES:
         return None
     lines, wanted = (
         np.average(each, 0, measurement.grid.axes[0].count) if signal.ndim == 3 else each

@@ -9,7 +9,7 @@ import numpy as np
 from ..._arrays import Array
 from ...estimation import Fit, PsfMap
 from ...pipeline import FitSet, Stack, entries, frame_axes, spread
-from ...restoration import as_optics
+from ...restoration import kernel_grid
 
 _SAMPLE_SIDE = 1024
 _LARGEST_PLAIN_SIDE = 8192  # beyond this a plane is too much for one texture
@@ -102,4 +102,4 @@ def psf_picture(fits: FitSet, stack: Stack, spatial: str) -> Picture:
 def _kernel(psf: Fit | PsfMap | Array, stack: Stack, spatial: str, spacing: Sequence[float] | None) -> Array:
     """As the restoration used it: on the image's grid, and for a map the mean."""
     steps = stack.steps(spatial)
-    return as_optics(psf, len(spatial), steps, spacing if steps else None).mean_kernel
+    return kernel_grid(psf, len(spatial), steps, spacing if steps else None).mean_kernel

@@ -11,7 +11,7 @@ from ..._errors import InputError
 from ...estimation import Fit, diffraction_limit
 from ...models import axis_profiles, axis_widths
 from ...pipeline import FitSet
-from ...restoration import as_optics
+from ...restoration import kernel_grid
 from .._controls import GREY, Form, choice, offer, row, stack_in, text
 from .._plot import Plot, colour, key, pen
 from .._state import State
@@ -100,7 +100,7 @@ class PsfView(View):
 
 def _on_grid(bead: FitSet, fit: Fit) -> Array:
     psf = np.asarray(bead.fits[0][0])
-    return as_optics(psf, fit.psf.ndim, fit.spacing, bead.psf_spacing if fit.spacing else None).mean_kernel
+    return kernel_grid(psf, fit.psf.ndim, fit.spacing, bead.psf_spacing if fit.spacing else None).mean_kernel
 
 
 def draw_sections(plots: dict[str, Plot], order: Order, fit: Fit) -> None:

@@ -24,6 +24,8 @@ class Method:
         From the statistics, the kernel and the strength to how many to run; None if it does not iterate.
     context
         The pixels around a block that it needs besides those that the PSF reaches.
+    collected
+        From a ZYX kernel and a stack's depth to the share of the kernel that its scene is scaled by.
     """
 
     summary: str
@@ -31,3 +33,4 @@ class Method:
     bytes_per_pixel: tuple[int, int | None]
     iterations: Callable[[Statistics, Array, float], int] | None = None
     context: int = 12
+    collected: Callable[[Array, int], float] = lambda kernel, depth: 1.0

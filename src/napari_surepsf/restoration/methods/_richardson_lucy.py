@@ -9,7 +9,7 @@ noise nearly Poisson. The second term is a diffusion whose conductance c falls w
 total variation (Dey et al. 2006). It moves light and loses none, and makes the iteration settle instead of
 going on to fit the noise, so that the exact count matters little.
 
-W is 1 unless the PSF dims all but the coarsest structures, as a widefield one does. Those then limit the step,
+W is 1 unless the PSF dims all but the coarsest structures, as a widefield one does. Those limit the step,
 and W, a high-pass filter that is flat above them, lets everything else converge that much sooner.
 
 Everything follows a fixed schedule rather than the whole image's progress, so that a chunk gets the same
@@ -29,12 +29,13 @@ from ..operators import Blur, enlarge, pad, padded_shape, passed_power, planewis
 from ._method import Method
 from ._updates import CLIPPED, LEVELS, UNKNOWN, advance, compare, emphasise, reweigh
 
-# The smoothing's weight is _SMOOTHING · clarity^_CLARITY_POWER · planes^_DEPTH_POWER (see `_smoothing`). These
-# and the count were set on simulated cells, spots and photographs, in planes and in stacks of five kinds of
-# microscope. Half or twice the weight loses about 0.3 dB.
-_SMOOTHING, _CLARITY_POWER, _DEPTH_POWER = 0.28, 0.75, 0.55
+# The smoothing's weight is _SMOOTHING · clarity^_CLARITY_POWER · planes^_DEPTH_POWER (see `_smoothing`).
+# These and the count were set on simulated cells, spots and photographs, in planes and in widefield,
+# confocal and two-photon stacks. Half or twice the weight mostly loses under 0.5 dB.
+_SMOOTHING, _CLARITY_POWER, _DEPTH_POWER = 0.33, 0.68, 0.55
 _COUNT, _COUNT_POWER, _COUNT_RANGE = 8.0, 0.55, (10, 60)
-_FLAT = 3e-4  # of the roughness: weaker detail is smoothed like none
+# Of the roughness, in planes and in volumes: weaker detail is smoothed like none. Less makes staircases.
+_FLAT = (0.02, 3e-4)
 _MOST_CONDUCTANCE = 0.3  # more would hardly smooth more, and slow every step
 _REWEIGH_EVERY = 3  # steps; with W, light grows too quickly for that, and every step is weighed anew
 _STRIDES = (1, 3)  # pixels, of the differences in W
@@ -71,11 +72,21 @@ def _smoothing(statistics: Statistics, kernel: Array) -> float:
     """The conductance where there is as much detail as the roughness says.
 
     The clarity is the signal-to-noise ratio at which the PSF shows a point of that height. A PSF that spreads
-    its light over many planes leaves the scene that much brighter than the image, and its steps that much larger.
+    its light over many planes leaves the scene that much brighter than the image, and its steps larger.
     """
     clarity = float(np.sum(kernel**2) * statistics.roughness) ** 0.5
     planes = 1 / float(kernel.sum(axis=(1, 2)).max())
     return float(_SMOOTHING * clarity**_CLARITY_POWER * planes**_DEPTH_POWER / statistics.roughness)
+
+
+def _outer_planes(kernel: Array) -> int:
+    return min(reach(kernel, 0.05)[0], _OUTER_PLANES)
+
+
+def _collected(kernel: Array, depth: int) -> float:
+    """A widefield PSF has as much light in every plane, so the scene's scale would depend on its length."""
+    beyond = max((len(kernel) - depth) // 2 - _outer_planes(kernel), 0)
+    return float(kernel[beyond : len(kernel) - beyond].sum())
 
 
 def _solve(
@@ -110,12 +121,10 @@ class _Solver:
         if observation.clipped is not None:
             self._states[observation.clipped.reshape(self._data.shape)] = CLIPPED
         kernel = observation.kernel.reshape(-1, *observation.kernel.shape[-2:])
-        margin = min(reach(kernel, 0.05)[0], _OUTER_PLANES)
+        margin = _outer_planes(kernel)
         self._recorded = range(margin, margin + len(self._data))
         self._planes = range(len(self._data) + 2 * margin)
-        # A widefield PSF has as much light in every plane, so the scene's scale would depend on its length.
-        beyond = max((len(kernel) - len(self._planes)) // 2, 0)
-        self._collected = np.float32(kernel[beyond : len(kernel) - beyond].sum())
+        self._collected = np.float32(_collected(kernel, len(self._data)))
         _, height, width = padded_shape(self._data.shape, kernel)
         self._grid = height, width
         self._blur = planewise(kernel, self._grid, len(self._planes))
@@ -131,7 +140,7 @@ class _Solver:
         fine, volume = self._upsample**2, len(self._shape) == 3 and len(kernel) > 1
         self._axial = 1 / statistics.steps[0] ** 2 / fine if volume else 0.0
         smoothing = _smoothing(statistics, kernel) * fine * weight / strength
-        flat = max(_FLAT, (smoothing / (_MOST_CONDUCTANCE * fine)) ** 2)
+        flat = max(_FLAT[volume], (smoothing / (_MOST_CONDUCTANCE * fine)) ** 2)
         unit = statistics.roughness / fine
         # W's curvature is bounded by one term for extended light and one for points.
         curvatures = _CURVATURE * np.array(
@@ -247,4 +256,5 @@ METHOD = Method(
     solve=_solve,
     bytes_per_pixel=(64, 48),
     iterations=_count,
+    collected=_collected,
 )

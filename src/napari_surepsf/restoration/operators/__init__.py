@@ -15,7 +15,7 @@ from ._blur import (
 )
 from ._borders import complete, pad, padded_shape
 from ._differences import RELAXATION, Differences
-from ._kernel import checked_spacing, narrow, prepare_psf, reach, trim
+from ._kernel import core_widths, narrow, peak_profiles, reach, resample, trim
 from ._planewise import planewise
 
 __all__ = [
@@ -23,8 +23,8 @@ __all__ = [
     "Blur",
     "Differences",
     "apply_filter",
-    "checked_spacing",
     "complete",
+    "core_widths",
     "enlarge",
     "frequencies",
     "gaussian_gain",
@@ -33,10 +33,11 @@ __all__ = [
     "pad",
     "padded_shape",
     "passed_power",
+    "peak_profiles",
     "planewise",
-    "prepare_psf",
     "reach",
     "refine",
+    "resample",
     "transfer_function",
     "transform",
     "trim",

@@ -2,22 +2,20 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array
-from .._errors import InputError
-from ..estimation import Fit, PsfMap
-from .operators import narrow, prepare_psf, reach, trim
+from ..._arrays import Array
+from ..._errors import InputError
+from ...estimation import Fit, PsfMap
+from ..operators import reach, trim
+from ._measured import prepare_psf
 
 Psf = Fit | PsfMap | ArrayLike
 Box = tuple[slice, ...]
-
-_TEMPERING = 0.35  # how far a fitted PSF is narrowed towards the low end of its interval
-_NARROWEST = 0.85
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +44,8 @@ class KernelGrid:
     kernels: tuple[Array, ...]
     rows: tuple[float, ...] = (0.0,)
     columns: tuple[float, ...] = (0.0,)
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     @cached_property
     def mean_kernel(self) -> Array:
@@ -54,13 +54,6 @@ class KernelGrid:
         for kernel in self.kernels:
             total += np.pad(kernel, [(extra // 2,) * 2 for extra in shape - kernel.shape])
         return total / len(self.kernels)
-
-    def nearest(self, y: float, x: float) -> Array:
-        row, column = (
-            np.argmin(np.abs(np.subtract(self.rows, y))),
-            np.argmin(np.abs(np.subtract(self.columns, x))),
-        )
-        return self.kernels[row * len(self.columns) + column]
 
     def patches(self, shape: tuple[int, ...], origin: Sequence[int], upsample: int = 1) -> Iterator[Patch]:
         """Those that touch a block of this shape at `origin`. `inner` counts upsampled pixels."""
@@ -93,7 +86,7 @@ def _spans(
     return spans
 
 
-def as_optics(
+def kernel_grid(
     psf: Psf, ndim: int, spacing: Sequence[float] | None, psf_spacing: Sequence[float] | None
 ) -> KernelGrid:
     if isinstance(psf, PsfMap):
@@ -102,7 +95,8 @@ def as_optics(
         return KernelGrid(kernels, rows, columns)
     if isinstance(psf, Fit):
         return KernelGrid((_fitted_kernel(psf, ndim, spacing, psf_spacing),))
-    return KernelGrid((prepare_psf(psf, ndim, spacing=spacing, psf_spacing=psf_spacing),))
+    prepared = prepare_psf(psf, ndim, spacing=spacing, psf_spacing=psf_spacing)
+    return KernelGrid((prepared.kernel,), notes=prepared.notes, warnings=prepared.warnings)
 
 
 def _fitted_kernel(
@@ -112,24 +106,7 @@ def _fitted_kernel(
         psf_spacing = fit.spacing
     if fit.psf.ndim == ndim and (psf_spacing is None or np.array_equal(psf_spacing, np.asarray(spacing))):
         return trim(fit.psf)
-    return prepare_psf(fit.psf, ndim, spacing=spacing, psf_spacing=psf_spacing)
-
-
-def tempered(psf: Psf) -> Psf:
-    """A fit's PSF, narrowed by part of its uncertainty: too wide a PSF does far more harm than too narrow."""
-    if isinstance(psf, PsfMap):
-        return replace(psf, fits=tuple(map(_tempered_fit, psf.fits)))
-    return _tempered_fit(psf) if isinstance(psf, Fit) else psf
-
-
-def _tempered_fit(fit: Fit) -> Fit:
-    if fit.specimen != "continuous":  # points and filaments show their PSF directly, and need all of it
-        return fit
-    doubts = [
-        1 - low / width if 0 <= low < width else 0
-        for width, (low, _) in zip(fit.fwhm, fit.fwhm_interval, strict=True)
-    ]
-    return replace(fit, psf=narrow(fit.psf, [max(1 - _TEMPERING * doubt, _NARROWEST) for doubt in doubts]))
+    return prepare_psf(fit.psf, ndim, spacing=spacing, psf_spacing=psf_spacing).kernel
 
 
 def require_same_field(psf: Psf, shape: tuple[int, ...]) -> None:

@@ -1,0 +1,186 @@
+"""Finding the isolated beads in an image or a stack, and averaging them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from ..._arrays import Array
+from ..._errors import InputError
+from ...spectrum import find_saturated
+
+_SIGNIFICANCE = 7  # standard deviations of the smoothed background
+_DIMMEST = 0.1  # of the brightest bead; the rings of an Airy pattern reach 0.02
+_APART, _INSIDE = 3.5, 1.5  # widths at half maximum: from any other bead, and from the border
+_UNLIKE = 1.25  # a spot whose area is so many times larger or smaller than most, per side, is no single bead
+_CLUMP = 1.8  # nor is one so much brighter than most
+_LEAST_RADIUS, _MOST_RADIUS = 3.0, 30.0  # of the average, in widths
+_CONE = 8.0  # widths in focus, and as many more per axial width; what lies beyond is uneven background
+_FAINTEST = 2.5  # standard deviations of the smoothed noise that the wings must reach
+_SMOOTHING = 1.5  # pixels, for finding how far they do
+
+
+@dataclass(frozen=True, eq=False)
+class Beads:
+    """`mean` is ZYX, without background or noise around it, and not yet centred."""
+
+    mean: Array
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class _Spot:
+    centre: tuple[float, ...]
+    height: float
+    width: float
+    clipped: bool
+
+
+def average_beads(stack: Array) -> Beads:
+    projection = _projection(stack)
+    level, noise = _background(stack, projection)
+    spots = _find_spots(stack, projection, level, noise)
+    if not spots:
+        raise InputError("The PSF has no bright spot above its background. Pass an image of beads.")
+    warnings = []
+    chosen = _single_beads(spots, projection.shape)
+    if not chosen:
+        chosen = [max(spots, key=lambda spot: spot.height)]
+        warnings.append(
+            "No bead in the PSF's image stands clear of the others and of the border, so the PSF is probably "
+            "wrong. Use an image of sparser beads, with more room around them."
+        )
+    if any(spot.clipped for spot in chosen):
+        warnings.append("The bead is saturated, so the PSF is too wide. Use a shorter exposure of the beads.")
+    if len(spots) == 1:
+        mean = stack - level
+    else:
+        mean, noise = _aligned_mean(stack, level, chosen, spots), noise / len(chosen) ** 0.5
+    note = (
+        f"The PSF is the average of {len(chosen)} beads." if len(chosen) > 1 else "The PSF is from one bead."
+    )
+    if others := len(spots) - len(chosen):
+        note += f" Left out as crowded, clumped, saturated or at the border: {others}."
+    return Beads(_without_noise(mean, noise, chosen[0].width), (note,), tuple(warnings))
+
+
+def sharpest_plane(stack: Array) -> int:
+    sums = stack[:, 1:] + stack[:, :-1] if stack.shape[1] > 1 else stack  # so that no hot pixel decides
+    sums = sums[..., 1:] + sums[..., :-1] if stack.shape[2] > 1 else sums
+    return int(sums.max(axis=(1, 2)).argmax())
+
+
+def core_centre(psf: Array) -> list[float]:
+    """The centroid of the core, which a halo or coma does not pull aside."""
+    smooth = ndimage.gaussian_filter(psf, 0.7, mode="constant")
+    core = (smooth - 0.2 * smooth.max()).clip(0)
+    labels, _ = ndimage.label(core > 0)
+    found = ndimage.center_of_mass(core, labels, labels.flat[np.argmax(smooth)])
+    return [float(position) for position in found]
+
+
+def _projection(stack: Array) -> Array:
+    """Smoothed, so that neither noise nor a hot pixel makes a peak."""
+    projection: Array = np.max([ndimage.gaussian_filter(plane, 1) for plane in stack], axis=0)
+    return projection
+
+
+def _background(stack: Array, projection: Array) -> tuple[float, float]:
+    """Its level and noise, in the plane in focus and away from the beads.
+
+    Means, not medians: in counted photons and in 8-bit images most of the background has one value.
+    """
+    usual = np.median(projection)
+    lit = projection > usual + _DIMMEST * (projection.max() - usual)
+    distance = ndimage.distance_transform_edt(~lit) if lit.any() else np.ones(lit.shape)
+    focus, far = stack[sharpest_plane(stack)], distance >= np.percentile(distance, 60)
+    values = focus[far]
+    low, high = np.percentile(values, [0.2, 99.8])
+    steps = np.diff(focus.clip(low, high), 2)[far[:, 1:-1]]
+    return float(values.clip(low, high).mean()), float(np.sqrt(np.sum(steps**2) / max(6 * steps.size, 1)))
+
+
+def _find_spots(stack: Array, projection: Array, level: float, noise: float) -> list[_Spot]:
+    heights = projection - level
+    # The largest of many noisy planes lies above their mean. Smoothing has divided the noise by √(4π).
+    least = (_SIGNIFICANCE + np.sqrt(2 * np.log(len(stack)))) * noise / np.sqrt(4 * np.pi)
+    labels, _ = ndimage.label(heights > max(least, _DIMMEST * heights.max()), np.ones((3, 3)))
+    saturated = find_saturated(stack, float(stack.min()), float(stack.max()))
+    spots = []
+    for label, tight in enumerate(ndimage.find_objects(labels), 1):
+        box = tuple(slice(max(span.start - 2, 0), span.stop + 2) for span in tight)
+        own = np.where(labels[box] == label, heights[box], 0)
+        centre = core_centre(stack[:, box[0], box[1]] - level)
+        spots.append(
+            _Spot(
+                centre=(centre[0], centre[1] + box[0].start, centre[2] + box[1].start),
+                height=float(own.max()),
+                width=float(np.sqrt(4 / np.pi * np.sum(own > own.max() / 2))),
+                clipped=saturated is not None and bool(saturated[:, box[0], box[1]].any()),
+            )
+        )
+    return [spot for spot in spots if np.isfinite(spot.centre).all()]
+
+
+def _distances(spots: list[_Spot], others: list[_Spot]) -> Array:
+    """From each of the spots to the nearest of the others, sideways."""
+    places = np.array([other.centre[1:] for other in others])
+    apart = (np.hypot(*(places - spot.centre[1:]).T) for spot in spots)
+    return np.array([each.min(where=each > 0, initial=np.inf) for each in apart])
+
+
+def _single_beads(spots: list[_Spot], shape: tuple[int, ...]) -> list[_Spot]:
+    if len(spots) == 1:
+        inside = np.minimum(spots[0].centre[1:], np.subtract(shape, 1) - spots[0].centre[1:])
+        return spots if inside.min() > 0.7 * spots[0].width else []
+    width, height = np.median([(spot.width, spot.height) for spot in spots], axis=0)
+    clear = [
+        spot
+        for spot, distance in zip(spots, _distances(spots, spots), strict=True)
+        if distance > _APART * width
+        and min(*spot.centre[1:], *(np.subtract(shape, 1) - spot.centre[1:])) > _INSIDE * width
+        and 1 / _UNLIKE < spot.width / width < _UNLIKE
+        and spot.height < _CLUMP * height
+    ]
+    return [spot for spot in clear if not spot.clipped] or clear
+
+
+def _aligned_mean(stack: Array, level: float, beads: list[_Spot], spots: list[_Spot]) -> Array:
+    """Each bead gives the pixels that are nearer to it than to any other spot."""
+    width = float(np.median([bead.width for bead in beads]))
+    room = np.percentile(_distances(beads, spots), 75) / 2
+    radius = int(np.clip(room, _LEAST_RADIUS * width, _MOST_RADIUS * width))
+    depths = [round(bead.centre[0]) for bead in beads]
+    half = np.array([max(*depths, len(stack) - 1 - min(depths)), radius, radius])
+    sums, weights = np.zeros((2, *(2 * half + 1)))
+    places = np.array([spot.centre[1:] for spot in spots])
+    for bead in beads:
+        nearest = np.rint(bead.centre).astype(int)
+        box = [
+            slice(max(c - h, 0), min(c + h + 1, n))
+            for c, h, n in zip(nearest, half, stack.shape, strict=True)
+        ]
+        target = tuple(
+            slice(s.start - c + h, s.stop - c + h) for s, c, h in zip(box, nearest, half, strict=True)
+        )
+        y, x = np.ogrid[box[1], box[2]]
+        own, mine = np.hypot(y - bead.centre[1], x - bead.centre[2]), np.ones((len(y), x.size), bool)
+        for other in places[np.abs(places - bead.centre[1:]).max(axis=1) < 3 * radius]:
+            mine &= own <= np.hypot(y - other[0], x - other[1])
+        sums[target] += mine * ndimage.shift(stack[tuple(box)] - level, nearest - bead.centre, mode="nearest")
+        weights[target] += mine * bead.height
+    mean: Array = sums / np.maximum(weights, 1e-30) * np.mean([bead.height for bead in beads])
+    return mean
+
+
+def _without_noise(psf: Array, noise: float, width: float) -> Array:
+    """Keep what is joined to the peak and stands out. Noise clipped at zero would add up to a false halo."""
+    smooth = ndimage.gaussian_filter(psf, (0, _SMOOTHING, _SMOOTHING), mode="constant")
+    peak = np.unravel_index(smooth.argmax(), psf.shape)
+    z, y, x = (axis - at for axis, at in zip(np.ogrid[tuple(map(slice, psf.shape))], peak, strict=True))
+    depth = np.sum(smooth[:, peak[1], peak[2]] > smooth[peak] / 2).clip(1)
+    cone = np.hypot(y, x) < _CONE * width * (1 + np.abs(z) / depth)
+    labels, _ = ndimage.label(cone & (smooth > _FAINTEST * noise / (np.sqrt(4 * np.pi) * _SMOOTHING)))
+    spot = labels[peak]
+    return np.where((labels == spot) & (spot > 0), psf, 0)
