@@ -94,7 +94,11 @@ def test_kernel_is_odd_centred_non_negative_and_sums_to_one(case):
     assert kernel.sum() == pytest.approx(1)
     np.testing.assert_allclose(kernel, np.flip(kernel), atol=1e-12)
     assert kernel.argmax() == kernel.size // 2
-    np.testing.assert_allclose(model.widths(values), axis_widths(kernel), rtol=0.01)
+    if model.name == "defocus":
+        distance = np.hypot(*(np.indices(kernel.shape) - len(kernel) // 2))
+        assert kernel[distance < model.widths(values)[0] / 2].sum() == pytest.approx(0.5, abs=0.04)
+    else:
+        np.testing.assert_allclose(model.widths(values), axis_widths(kernel), rtol=0.01)
 
 
 def test_gaussian_angle_runs_from_x_towards_y():

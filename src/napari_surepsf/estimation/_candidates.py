@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from .._errors import InputError
 from ..models import Model
+from ..spectrum import STREAK_ROUGHNESS, Cells, Measurement
 from ._settings import EstimateSettings, build_model
 from .likelihood import LAST_RESORT
 
@@ -13,14 +14,21 @@ _AGAINST_GAUSSIAN = 25.0
 _AGAINST_DEFOCUS = 15.0
 _AGAINST_UNCALIBRATED_DEFOCUS = 40.0
 _AGAINST_CONFOCAL = 2.0
+_AGAINST_A_CAMERA = 8.0
+_NOTABLE_STREAKS = 0.2  # of the noise floor
 
 
-def candidate_models(settings: EstimateSettings, ndim: int, depth: int) -> dict[Model, float]:
+def candidate_models(
+    settings: EstimateSettings, measurement: Measurement, cells: Cells
+) -> dict[Model, float]:
     """Each with the log odds against it."""
+    ndim, depth = len(measurement.shape), len(measurement.window.tapers[0])
     if settings.model != "auto":
         return {build_model(settings, ndim, depth): 0.0}
     modality = settings.implied_modality
     names = {modality: 0.0} if modality else {"widefield": 0.0, "confocal": _AGAINST_CONFOCAL}
+    if not modality and is_scanned(measurement, cells):
+        names = {"confocal": 0.0, "widefield": _AGAINST_A_CAMERA}
     if ndim == 2 and "widefield" in names:
         names["defocus"] = (
             _AGAINST_DEFOCUS if settings.spacing and settings.na else _AGAINST_UNCALIBRATED_DEFOCUS
@@ -40,3 +48,11 @@ def candidate_models(settings: EstimateSettings, ndim: int, depth: int) -> dict[
             "the model that they belong to."
         )
     return models
+
+
+def is_scanned(measurement: Measurement, cells: Cells) -> bool:
+    """Counted photons and streaks along the lines are marks of a point scanner."""
+    streaks = (
+        cells.noise_shapes[cells.noise_roughness == STREAK_ROUGHNESS].sum(axis=0) / cells.noise_shapes[0]
+    )
+    return measurement.detector.counts_photons or bool(streaks.max() > _NOTABLE_STREAKS)

@@ -79,8 +79,8 @@ def map_steps(
     boxes = list(itertools.product(*(_spans(side, tile) for side in grey.shape[-2:])))
     centers = np.array([[(span.start + span.stop - 1) / 2 for span in box] for box in boxes])
 
-    def fit_of(measurement: Measurement, specimen: str = settings.specimen) -> Fit:
-        fit = drain(fit_steps(measurement, replace(settings, specimen=specimen)))
+    def fit_of(measurement: Measurement, common: EstimateSettings = settings) -> Fit:
+        fit = drain(fit_steps(measurement, common))
         return replace(fit, _settings=settings, _problem=None)
 
     def own(box: tuple[slice, ...]) -> tuple[Measurement, Fit] | None:
@@ -104,16 +104,18 @@ def map_steps(
             "No tile has enough signal to measure the blur. Use larger tiles, or one PSF for all."
         )
 
-    # One kind of specimen for all, or a tile that holds only round cells would stand out as blurred.
+    # One model and kind of specimen for all, or a tile of only round cells would stand out as blurred.
+    model = statistics.mode(fit.model for _, fit in measured.values())
     specimen = statistics.mode(fit.specimen for _, fit in measured.values())
+    common = replace(settings, model=model, specimen=specimen)
 
     def settle(index: int) -> Fit:
         if index in measured:
             measurement, fit = measured[index]
-            return fit if fit.specimen == specimen else fit_of(measurement, specimen)
+            return fit if (fit.model, fit.specimen) == (model, specimen) else fit_of(measurement, common)
         distances = {other: math.dist(centers[index], centers[other]) for other in measured}
         reach = 1.5 * min(distances.values())
-        fit = fit_of(pool(measured[other][0] for other in measured if distances[other] <= reach), specimen)
+        fit = fit_of(pool(measured[other][0] for other in measured if distances[other] <= reach), common)
         return replace(fit, warnings=(_BORROWED, *fit.warnings))
 
     fits = yield from _in_parallel(settle, range(len(boxes)), "Filling in tiles without signal")

@@ -46,13 +46,13 @@ class Problem:
 
 
 def pose(measurement: Measurement, settings: EstimateSettings) -> Generator[Progress, None, Problem]:
-    models = candidate_models(settings, len(measurement.shape), len(measurement.window.tapers[0]))
     if np.ndim(settings.noise):
         given = measurement.grid.resample(np.asarray(settings.noise), measurement.shape, "noise spectrum")
         shapes = Noise(given[None] + measurement.dither, np.zeros(1))
     else:
         shapes = find_noise(measurement)
     cells = reduce_to_cells(measurement, shapes)
+    models = candidate_models(settings, measurement, cells)
     findings = yield from explain(measurement, cells, models, settings)
     explanation, coordinates = findings.chosen, findings.chosen.coordinates
     model, best = coordinates.model, explanation.best

@@ -10,6 +10,8 @@ from ._diffraction import DiffractionModel, Focus
 from ._model import Parameter, RoughBlur
 from ._pupil import intensity
 
+_PIXEL = (2 / np.pi) ** 0.5  # the diameter that holds half of a square pixel
+
 
 class Defocus(DiffractionModel):
     name = "defocus"
@@ -32,6 +34,14 @@ class Defocus(DiffractionModel):
         if not isinstance(self.aperture, KnownAperture):
             starts.append(self.replaced(usual, cutoff=usual[0] / 2))
         return [self.replaced(each, defocus=waves) for each in starts for waves in np.geomspace(0.5, 7, 20)]
+
+    def widths(self, values: Array) -> Array:
+        """The diameter that holds half the light, as a Gaussian's FWHM does: a disc has no one peak."""
+        sections, scale = self.sections(values)
+        light = sections[0] @ self.rings.backward * self.rings.areas
+        radius = np.interp(light.sum() / 2, np.cumsum(light) - light / 2, self.rings.radii)
+        widths: Array = np.hypot(2 * radius / scale.lateral / np.array([self.acquisition.aspect, 1]), _PIXEL)
+        return widths
 
     def derived(self, values: Array) -> dict[str, float]:
         named = self.named(values)

@@ -13,7 +13,7 @@ from .._arrays import Array
 from ._aperture import Scale, aperture_of
 from ._kernels import FWHM_PER_SIGMA, FWHM_TIMES_CUTOFF, half_width
 from ._model import Acquisition, Frequencies, Model, Parameter, RoughBlur
-from ._pixels import pixel_profile, spread_over_pixels
+from ._pixels import central_pixel, pixel_profile, spread_over_pixels
 from ._pupil import Pupil, Rings
 from ._response import Response, from_differences
 
@@ -94,7 +94,7 @@ class DiffractionModel(Model):
         focus, scale, blur = self._unpack(values)
         relative = lateral / scale.lateral
         pattern = _table(self, focus)
-        sections = pattern @ self.rings.transform(relative) * _gaussian(relative, blur)
+        sections = pattern @ _transform(self.rings, relative.tobytes()) * _gaussian(relative, blur)
         waves = axial / scale.axial
         phase = 2 * np.pi * np.outer(waves, self._defocus)
         sampled = (abs(waves) < 1.19 * self.axial_band)[:, None]
@@ -108,11 +108,15 @@ class DiffractionModel(Model):
         if SPHERICAL not in self.parameters:
             return [values]
         # The power is even in the aberration, so it has no slope to follow at zero.
-        return [self.replaced(values, spherical=amount) for amount in (0.04, 0.15)]
+        return [self.replaced(values, spherical=0.08)]
+
+    def sections(self, values: Array) -> tuple[Array, Scale]:
+        """The blurred pattern's transform at `rings.frequencies`, plane by plane through the focus."""
+        focus, scale, blur = self._unpack(values)
+        return _table(self, focus) @ self.rings.forward * _gaussian(self.rings.frequencies, blur), scale
 
     def widths(self, values: Array) -> Array:
-        focus, scale, blur = self._unpack(values)
-        sections = _table(self, focus) @ self.rings.forward * _gaussian(self.rings.frequencies, blur)
+        sections, scale = self.sections(values)
         section, axial = sections[0], []
         if len(sections) > 1:
             defocus, on_axis = self._on_axis(sections, scale)
@@ -123,11 +127,11 @@ class DiffractionModel(Model):
                 on_axis = _mirrored_mean(on_axis)
             axial = [half_width(defocus / scale.axial, on_axis)]
         pixel = self._pixel(scale)
-        lateral = [
-            half_width(*pixel_profile(self.rings, section, sides)) / sides[0]
-            for sides in (pixel, pixel[::-1])
-        ]
-        return np.array(axial + lateral)
+        along = {
+            sides: half_width(*pixel_profile(self.rings, section, sides)) / sides[0]
+            for sides in {pixel, pixel[::-1]}
+        }
+        return np.array([*axial, along[pixel], along[pixel[::-1]]])
 
     def radius(self, values: Array) -> tuple[float, ...]:
         return tuple(side // 2 for side in self.kernel(values).shape)
@@ -201,8 +205,8 @@ class DiffractionModel(Model):
 
     def _on_axis(self, sections: Array, scale: Scale) -> tuple[Array, Array]:
         """The central pixel's value through the focus, finely sampled."""
-        _, values = pixel_profile(self.rings, sections, self._pixel(scale), centre_only=True)
-        fine = fft.irfft(fft.rfft(values[:, 0]), _AXIAL_OVERSAMPLING * len(values))
+        values = central_pixel(self.rings, sections, self._pixel(scale))
+        fine = fft.irfft(fft.rfft(values), _AXIAL_OVERSAMPLING * len(values))
         return self._defocus[0] + np.diff(self._defocus)[0] * np.arange(len(fine)) / _AXIAL_OVERSAMPLING, fine
 
 
@@ -214,6 +218,12 @@ def _table(model: DiffractionModel, focus: Focus) -> Array:
     pattern = model.pattern(focus, defocus) * np.sin(np.pi / 2 * fading)[:, None] ** 2
     table: Array = pattern / (pattern @ model.rings.areas).sum()
     return table
+
+
+@lru_cache(2)
+def _transform(rings: Rings, frequencies: bytes) -> Array:
+    """Most parameters leave these alone."""
+    return rings.transform(np.frombuffer(frequencies))
 
 
 def _gaussian(frequencies: Array, blur: float) -> Array:

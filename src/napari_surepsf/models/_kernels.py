@@ -43,9 +43,9 @@ def axis_widths(kernel: Array) -> Array:
 def half_width(distance: Array, profile: Array) -> float:
     """The full width at half maximum around the peak; as far as the profile goes, if it never falls so far.
 
-    A profile that starts at distance zero is one half of a symmetric one, which may be a ring.
+    A profile that starts at distance zero is one half of a symmetric one.
     """
-    half = profile.max() / 2
+    half, peak = profile.max() / 2, int(profile.argmax())
 
     def crossing(places: Array, values: Array) -> float:
         below = int(np.argmax(values < half))
@@ -53,7 +53,5 @@ def half_width(distance: Array, profile: Array) -> float:
         return float(np.interp(half, values[around], places[around]) if below else places[-1])
 
     if distance[0] == 0:
-        last = np.flatnonzero(profile >= half)[-1]
-        return 2 * crossing(distance[last:], profile[last:])
-    peak = int(profile.argmax())
+        return 2 * crossing(distance[peak:], profile[peak:])
     return crossing(distance[peak:], profile[peak:]) - crossing(distance[peak::-1], profile[peak::-1])

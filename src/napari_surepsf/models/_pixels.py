@@ -3,32 +3,33 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import sparse, special
+from scipy import sparse
 
 from .._arrays import Array
-from ._pupil import Rings
+from ._pupil import Rings, gauss_nodes
 
 _PER_CYCLE = 12  # radii per cycle of the highest frequency, between which the pattern counts as linear
-_PROFILE_POINTS = 48
+_PROFILE_POINTS = 64
 
 
-def pixel_profile(
-    rings: Rings, transform: Array, pixel: tuple[float, float], *, centre_only: bool = False
-) -> tuple[Array, Array]:
-    """Distances along the pixel's first side, and the mean over a pixel that is centred there."""
-    if centre_only:
-        distances = np.zeros(1)
-    else:
-        # Far enough to pass the half maximum: most of the light lies within it.
-        light = np.cumsum(transform @ rings.backward * rings.areas)
-        most = rings.radii[np.argmax(light > 0.6 * light[-1])] if light[-1] > 0 else 1
-        distances = np.linspace(0, min(1.5 * most, rings.reach / 2) + pixel[0], _PROFILE_POINTS)
+def central_pixel(rings: Rings, transforms: Array, pixel: tuple[float, float]) -> Array:
+    """Each pattern's mean over the pixel at its centre."""
     nodes, weights = _pixel_nodes(rings, pixel)
-    along, across = (side * nodes for side in pixel)
-    radii = np.hypot(distances[:, None, None] + along[:, None], across)
-    fine = np.linspace(0, radii.max() + 1e-9, int(radii.max() * rings.band * _PER_CYCLE) + 8)
-    mean = _interpolation(fine, radii.reshape(len(distances), -1), np.outer(weights, weights).ravel())
-    return distances, (mean @ (transform @ rings.inverse(fine)).T).T
+    radii = np.hypot(pixel[0] * nodes[:, None], pixel[1] * nodes).ravel()
+    means: Array = transforms @ (rings.inverse(radii) @ np.outer(weights, weights).ravel())
+    return means
+
+
+def pixel_profile(rings: Rings, transform: Array, pixel: tuple[float, float]) -> tuple[Array, Array]:
+    """Distances along the pixel's first side, and the mean over a pixel that is centred there."""
+    # Far enough to pass the half maximum: most of the light lies within it.
+    light = np.cumsum(transform @ rings.backward * rings.areas)
+    most = rings.radii[np.argmax(light > 0.6 * light[-1])] if light[-1] > 0 else 1
+    distances = np.linspace(0, min(1.5 * most, rings.reach / 2) + pixel[0], _PROFILE_POINTS)
+    nodes, weights = _pixel_nodes(rings, pixel)
+    radii = np.hypot(distances[:, None, None] + pixel[0] * nodes[:, None], pixel[1] * nodes)
+    fine = np.linspace(0, min(radii.max(), rings.reach), _PROFILE_POINTS * 2)
+    return distances, np.interp(radii, fine, transform @ rings.inverse(fine)) @ weights @ weights
 
 
 def spread_over_pixels(
@@ -51,8 +52,8 @@ def spread_over_pixels(
 
 def _pixel_nodes(rings: Rings, pixel: tuple[float, float]) -> tuple[Array, Array]:
     """Gauss's nodes across one pixel: an odd number, so that a pattern far smaller than it is still hit."""
-    nodes, weights = special.roots_legendre(min(int(max(pixel) * rings.band), 7) * 2 + 3)
-    return nodes / 2, weights / 2
+    nodes, weights = gauss_nodes(min(int(max(pixel) * rings.band), 7) * 2 + 3)
+    return nodes - 0.5, weights
 
 
 def _interpolation(grid: Array, places: Array, weights: Array) -> sparse.csr_array:

@@ -83,7 +83,7 @@ def intensity(pupil: Pupil, rings: Rings, defocus: Array, colour: float = 1.0) -
     """(defocus, radii), with unit power in each plane. `colour` is the unit wavelength over this one."""
     cycles = colour * (rings.reach + 1.5 * abs(defocus).max() + 8 * pupil.spherical)
     count = 32 * math.ceil((1.6 * cycles + 12) / 32)
-    radius, weights = _nodes(count)
+    radius, weights = gauss_nodes(count)
     sin = pupil.sine * radius
     cos = np.sqrt(1 - sin**2)
     sag = radius**2 * (1 + math.sqrt(1 - pupil.sine**2)) / (1 + cos)
@@ -117,13 +117,16 @@ def _amplitudes(outer: Array, inner: Array) -> Array:
 def _mismatch_path(sin: Array, sag: Array, areas: Array) -> Array:
     """What refocusing leaves of the extra path through the specimen, scaled to one wave RMS."""
     path = np.sqrt(1 - sin**2)
-    path -= np.polyval(np.polyfit(sag, path, 1, w=np.sqrt(areas)), sag)
-    scaled: Array = path / np.sqrt(np.average(path**2, weights=areas)) * -np.sign(path[-1])
+    shares = areas / areas.sum()
+    path, sag = path - path @ shares, sag - sag @ shares
+    path -= sag * ((path * sag) @ shares) / (sag**2 @ shares)
+    scaled: Array = path / np.sqrt(path**2 @ shares) * -np.sign(path[-1])
     return scaled
 
 
 @lru_cache(32)
-def _nodes(count: int) -> tuple[Array, Array]:
+def gauss_nodes(count: int) -> tuple[Array, Array]:
+    """With their weights, from zero to one."""
     nodes, weights = special.roots_legendre(count)
     return (nodes + 1) / 2, weights / 2
 
@@ -136,6 +139,6 @@ def _bessel_zeros(count: int) -> Array:
 
 @lru_cache(16)
 def _bessels(count: int, rings: Rings, colour: float) -> tuple[Array, Array, Array]:
-    argument = 2 * np.pi * colour * np.outer(_nodes(count)[0], rings.radii)
+    argument = 2 * np.pi * colour * np.outer(gauss_nodes(count)[0], rings.radii)
     zeroth, first = special.j0(argument), special.j1(argument)
     return zeroth, first, 2 * first / argument - zeroth

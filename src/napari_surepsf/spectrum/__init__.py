@@ -5,13 +5,14 @@ from ._detector import Detector, measure_detector
 from ._flicker import find_flicker
 from ._folding import Folding, make_folding
 from ._measurement import Measurement, checked_mask, measure, pool
-from ._noise import Noise, find_noise
+from ._noise import STREAK_ROUGHNESS, Noise, find_noise
 from ._pixels import fill_gaps, find_frame, find_hot_pixels, find_saturated
 from ._power_law import PowerLaw, fit_power_law
 from ._rough import Band, find_band
 from ._window import taper
 
 __all__ = [
+    "STREAK_ROUGHNESS",
     "Band",
     "Cells",
     "Detector",

@@ -24,6 +24,16 @@ class Detector:
     # False if flat parts of the image show plainly that the noise is white.
     maybe_smoothed: bool = False
 
+    @property
+    def counts_photons(self) -> bool:
+        """Whether the variance is about the intensity itself."""
+        return (
+            self.gain is not None
+            and self.offset is not None
+            and abs(self.gain - 1) < 0.3
+            and abs(self.offset) < 1
+        )
+
     def sigma_at(self, intensity: Array) -> Array:
         if self.gain is None or self.offset is None:
             return np.full(intensity.shape, self.sigma)

@@ -18,6 +18,7 @@ from ._window import LEAST_WEIGHT, Window, apply_window, hole_weights
 SMALLEST_SIDE = 16
 FEWEST_PLANES = 5
 _PATCH = {2: (256, 256), 3: (64, 160, 160)}
+_MOST_VOXELS, _MOST_PLANES = 2**24, 128
 _LEAST_NOISE = 1e-5  # of the image's variance
 
 
@@ -44,6 +45,8 @@ def measure(
     grey = luminosity(*as_image(image, axes))
     _require_size(grey.shape, "The image")
     shape = grey.shape
+    if grey.ndim == 3 and grey.size > _MOST_VOXELS and not periodic:
+        grey, mask = _enough_of(grey, mask)
     grey = np.ascontiguousarray(grey, np.result_type(grey.dtype, np.float32).newbyteorder("="))
     grey, valid = _usable_part(grey, mask)
     data = grey if valid is None else np.where(valid, grey, np.nan)
@@ -63,7 +66,7 @@ def measure(
     # Scaling keeps float32 exact enough whatever the image's units and offset.
     scaled = np.subtract(grey, lowest, out=grey if filled else None)
     scaled = np.divide(scaled, highest - lowest, out=scaled).astype(np.float32, copy=False)
-    patch = _busiest_patch(scaled)
+    patch = scaled[_busiest(scaled, _PATCH[scaled.ndim])].copy()
     seamed = periodic and _has_seam(scaled)
     window = apply_window(scaled, weights, periodic=periodic)
     if window.energy < SMALLEST_SIDE**2 / 8:
@@ -182,11 +185,32 @@ def _has_seam(image: Array) -> bool:
     return False
 
 
-def _busiest_patch(image: Array) -> Array:
-    spans = [
-        [slice(start, start + length) for start in np.linspace(0, max(side - length, 0), count).astype(int)]
-        for side, length in zip(image.shape, _PATCH[image.ndim], strict=True)
-        for count in [min(-(-side // length), 6) | (image.ndim == 3 and side > length)]
-    ]
-    patches = [image[box] for box in itertools.product(*spans)]
-    return max(patches, key=lambda patch: float(np.diff(patch[..., ::4, ::4]).std())).copy()
+def _busiest(image: Array, lengths: tuple[int, ...], mask: Array | None = None) -> tuple[slice, ...]:
+    """Of some evenly spread boxes with these sides, the one with the most contrast."""
+    spans = []
+    for side, length in zip(image.shape, lengths, strict=True):
+        count = min(-(-side // length), 6) | (image.ndim == 3 and side > length)  # the middle one too
+        starts = np.linspace(0, max(side - length, 0), count).astype(int).tolist()
+        spans.append([slice(start, start + length) for start in starts])
+    strides = [max(length // 64, 1) for length in lengths[:-2]] + [max(lengths[-1] // 64, 4)] * 2
+    sparse = tuple(slice(None, None, stride) for stride in strides)
+
+    def contrast(box: tuple[slice, ...]) -> float:
+        with np.errstate(invalid="ignore"):
+            steps = np.nan_to_num(np.diff(image[box][sparse].astype(np.float32)), posinf=0, neginf=0)
+        return float(
+            (steps if mask is None else steps * mask[box[-mask.ndim :]][sparse[-mask.ndim :]][..., 1:]).std(
+                dtype=float
+            )
+        )
+
+    return max(itertools.product(*spans), key=contrast)
+
+
+def _enough_of(stack: Array, mask: ArrayLike | None) -> tuple[Array, Array | None]:
+    """A large stack's busiest part. More would take longer and tell no more."""
+    usable = None if mask is None else checked_mask(mask, stack.shape)
+    depth = min(len(stack), _MOST_PLANES)
+    side = int((_MOST_VOXELS / depth) ** 0.5)
+    box = _busiest(stack, (depth, side, side), usable)
+    return stack[box], None if usable is None else usable[box[-usable.ndim :]]

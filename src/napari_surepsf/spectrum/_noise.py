@@ -19,7 +19,7 @@ _MOST_FLICKER = 0.1**2  # variance of the gain
 _MOST_JITTER = 1.0**2  # variance of the shift, in pixels²
 _STREAKS = (1.0, 1.6, 2.5, 4.0, 6.5, 10.0)  # their standard deviations along a line, in pixels
 _LINE_ROUGHNESS = 0.6  # a band from one random value per line is far from smooth
-_STREAK_ROUGHNESS = 0.1
+STREAK_ROUGHNESS = 0.1
 _SIGNIFICANCE = 4
 _OFFSET_WIDTH = 0.03  # cycles per pixel; the band from lines' offsets is narrower
 
@@ -70,7 +70,7 @@ def _bands(
     ]
     aliased = np.zeros(seen.shape)
     if len(along) == 1:
-        kinds += [(level * np.exp(-squared * length**2), np.inf, _STREAK_ROUGHNESS) for length in _STREAKS]
+        kinds += [(level * np.exp(-squared * length**2), np.inf, STREAK_ROUGHNESS) for length in _STREAKS]
         aliased = _signal_at_edge(measurement, axes, along[0], level).reshape(seen.shape)
     errors = np.hypot(np.maximum(seen, expected) * np.sqrt(4 / samples + 0.02**2), aliased).ravel()
     design = np.stack([profile.ravel() / errors for profile, _, _ in kinds], axis=1)

@@ -30,11 +30,10 @@ def relative_intervals(problem: Problem, values: Array) -> Array:
     factors: Array = np.exp(np.outer(np.minimum(np.sqrt(variance), 2), (-_NINETY_PERCENT, _NINETY_PERCENT)))
     factors[:, 0] = np.minimum(factors[:, 0], problem.if_extended())
     if explanation.specimen == "puncta" and problem.spots:
-        # The spots may be points after all, or may all have a size.
-        bound = np.prod(problem.spots.widths / widths[-2:]) ** 0.5 * np.exp(
-            _LEAST_SPREAD - problem.spots.unevenness / 4
+        # The spots may be points after all.
+        factors[-2:, 1] = np.maximum(
+            factors[-2:, 1], problem.spots.widths / widths[-2:] * np.exp(_LEAST_SPREAD)
         )
-        factors[-2:, 1] = np.maximum(factors[-2:, 1], bound)
     return factors
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._candidates import is_scanned
 from .._fit import Fit
 from .._problem import Problem
 from ._limit import diffraction_limit
@@ -31,6 +32,8 @@ def _choice(fit: Fit, problem: Problem) -> Iterator[str]:
         why = "the stack shows cones of out-of-focus light"
     elif fit.psf.ndim == 3:
         why = "the stack is optically sectioned"
+    elif fit.model == "confocal" and is_scanned(problem.measurement, problem.cells):
+        why = "it fits, and the noise is that of a point scanner"
     else:
         others = (each for each in problem.rivals if each.coordinates.model.name in ("widefield", "confocal"))
         clear = all(each.best.odds_against(problem.explanation.best) > _CLEAR_ODDS for each in others)

@@ -5,12 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._arrays import Array
 from ..._caution import Caution
 from .._fit import Fit
 from .._problem import Problem
 from .._settings import ORDER_BOUNDS
-from ..likelihood import FEWEST_SPOTS, misfit
+from ..likelihood import FEWEST_SPOTS, has_missing_cone, misfit
 from ._limit import diffraction_limit
 
 TOO_LITTLE_SIGNAL = (
@@ -25,7 +24,6 @@ _FEWEST_WIDTHS = 4  # across the image
 _NOISE_TOLERANCE = 0.035  # the widths move about twice as far
 _LEAST_SHARE_IF_EXTENDED = 0.78
 _NOTABLE_CUT_OFF = 0.1
-_CONE_CONTRAST = 2.5
 _PLAIN_CONTRADICTION = 10.0  # log likelihood that lies beyond what the optics allow
 _PLAUSIBLE_PIXELS = (0.01, 15.0)  # in λ / 2 NA: from far oversampled scans to a camera binned eightfold
 _WIDEST_PLAUSIBLE = 4.0  # times a perfect instrument's
@@ -66,7 +64,7 @@ def _model(fit: Fit, problem: Problem) -> Iterator[str]:
             )
     elif not model.continuous:
         widths = np.array(fit.fwhm) / (fit.spacing or 1)
-        if fit.psf.ndim == 3 and (stated == "widefield" or _has_missing_cone(problem)):
+        if fit.psf.ndim == 3 and (stated == "widefield" or has_missing_cone(problem.cells, problem.unaided)):
             yield Caution(
                 "This looks like a widefield stack, whose cones of out-of-focus light this model cannot "
                 "describe. Choose the model 'auto'.",
@@ -90,10 +88,11 @@ def _noise(fit: Fit, problem: Problem) -> Iterator[str]:
             "that the image was not sharpened, interpolated or super-resolved."
         )
     elif unaided.correlated:
+        stated = any(problem.objective.coordinates.model.acquisition.narrowest)
         yield (
             "The noise seems correlated between pixels, as after interpolation, compression or denoising; "
             "fine texture in a sharp image looks the same. The widths may be far off. Use the raw image if "
-            "you have it."
+            f"you have it{', and check that it is not sharper than the stated optics' if stated else ''}."
         )
     seen, dither = problem.noise_sigma(unaided.best.floor), problem.measurement.dither**0.5
     tolerance = max(_NOISE_TOLERANCE, 1.5 * unaided.best.floor_spread)
@@ -152,9 +151,7 @@ def _too_sharp(fit: Fit, problem: Problem) -> bool:
     coordinates, pilot = problem.explanation.coordinates, problem.explanation.best
     narrowest = np.array(coordinates.model.acquisition.narrowest)
     bounded = [each.least > each.low or each.most < each.high for each in coordinates.parameters]
-    # Detail that the PSF may not pass is otherwise taken for correlated noise.
-    plain = 0 if problem.unaided.correlated else _PLAIN_CONTRADICTION
-    held_back = narrowest.any() and (pilot.pull[bounded] > plain).any()
+    held_back = narrowest.any() and (pilot.pull[bounded] > _PLAIN_CONTRADICTION).any()
     return bool(held_back or (np.array(fit.fwhm) / (fit.spacing or 1) < 0.95 * narrowest).any())
 
 
@@ -208,24 +205,3 @@ def _specimen(fit: Fit, problem: Problem) -> Iterator[str]:
     learnt_flat = fit.specimen == "points" and fit._settings.order is None
     if caveat and not learnt_flat and fit._settings.image_spectrum is None:
         yield caveat
-
-
-def _has_missing_cone(problem: Problem) -> bool:
-    """Without optical sectioning, fine detail changes along z but coarse structure does not."""
-    cells, unaided = problem.cells, problem.unaided
-    axial, *lateral = cells.frequencies
-    radius = np.hypot(*lateral) / unaided.band.edge
-    _, level = np.unique(axial.round(6), return_inverse=True)
-
-    def per_level(values: Array, ring: Array) -> Array:
-        return np.bincount(level, values * cells.count * ring) / (
-            np.bincount(level, cells.count * ring) + 1e-9
-        )
-
-    coarse, fine = radius < 0.12, (radius > 0.22) & (radius < 0.45)
-    inner, outer = per_level(cells.power, coarse), per_level(cells.power, fine)
-    return bool(
-        np.any(
-            (inner > 0) & (outer > _CONE_CONTRAST * inner) & (outer > 2 * per_level(unaided.best.noise, fine))
-        )
-    )

@@ -1,5 +1,6 @@
 """The specimen's spectrum, the noise and a pilot PSF, by Whittle's likelihood."""
 
+from ._cone import has_missing_cone
 from ._explanation import LAST_RESORT, Findings, explain, misfit
 from ._fitter import Explanation
 from ._pilot import Pilot
@@ -14,6 +15,7 @@ __all__ = [
     "Pilot",
     "Spots",
     "explain",
+    "has_missing_cone",
     "misfit",
     "spectral_slope",
 ]

@@ -18,6 +18,7 @@ _TILES = 8  # per side; they vote independently
 _COARSE = 0.12  # of 2 NA / λ; coarser structure shows the specimen's outline, not the PSF
 _CLEAR_GAIN = 0.15  # widefield stacks 4 µm deep reach 0.3; confocal ones give the side but not the amount
 _SIGNIFICANT = 2.5
+_SHARP = 0.1  # then a peak at zero overrules the spectrum, in which a thin specimen mimics 0.05 waves
 _EVIDENT_AMOUNT, _SUGGESTIVE = 0.07, 1.3  # once the spectrum shows an aberration, only its side is in doubt
 
 
@@ -26,6 +27,7 @@ class Asymmetry:
     side: int
     amount: float  # waves RMS at which the skewness peaks
     gain: float  # by what share it is higher there than on the other side
+    sharpness: float  # by what share it has fallen 0.12 waves to either side of its peak
     significance: float  # in standard errors, from how well the tiles agree
 
     def settle(self, likeliest: float, *, points: bool) -> dict[str, float]:
@@ -38,7 +40,8 @@ class Asymmetry:
             return {"side": self.side, "spherical": self.amount}
         if likeliest > _EVIDENT_AMOUNT and self.significance > _SUGGESTIVE:
             return {"side": self.side}
-        return {}
+        none = self.sharpness > _SHARP and self.amount < _AMOUNTS[0] and likeliest <= _EVIDENT_AMOUNT
+        return {"spherical": self.amount} if none else {}
 
 
 def find_asymmetry(
@@ -90,5 +93,9 @@ def find_asymmetry(
         side=side,
         amount=max(side * float(peak), 0),
         gain=float((skewness[best] - skewness[-1 - best]) / max(skewness[best], 1e-30)),
+        sharpness=1
+        - float(
+            np.interp(peak + np.array([-0.12, 0.12]), amounts, skewness).max() / max(skewness[best], 1e-30)
+        ),
         significance=float(abs(votes.sum()) / (np.linalg.norm(votes - votes.mean()) + 1e-30)),
     )

@@ -11,6 +11,7 @@ from ...spectrum import Cells, Measurement, make_folding
 from .._coordinates import Coordinates
 from .._settings import EstimateSettings
 from ._aberration import find_asymmetry
+from ._cone import has_missing_cone
 from ._fitter import Explanation, Fitter
 from ._floor import correlated_noise, floor_falls, white_noise
 from ._pilot import Pilot
@@ -19,7 +20,8 @@ from ._spots import Spots
 
 LAST_RESORT = 50.0  # log odds against a model that is tried only if the others fit badly
 _SLIGHT_MISFIT = 0.04
-_ODDS_FOR_CORRELATED = 25.0
+_ODDS_FOR_CORRELATED = {2: 25.0, 3: 50.0}  # by the number of axes; a volume's misfits add up to more
+_NARROWEST_UNALIASED = 2.0  # pixels per FWHM
 _SUSPECT_MISFIT = 0.1
 _OUT_OF_THE_RUNNING = 40.0  # log odds by which another kind of specimen will not turn the choice of model
 
@@ -54,10 +56,9 @@ def explain(
     }
     broad: dict[Model, Explanation] = {}
     for model, fitter in fitters.items():
-        if models[model] < LAST_RESORT or all(
-            misfit(cells, each.best) > _SLIGHT_MISFIT for each in broad.values()
-        ):
-            broad[model] = yield from fitter.fit(white_noise(cells), "continuous")
+        if models[model] < LAST_RESORT or _calls_for(model, cells, *broad.values()):
+            rival = next((each.best for each in broad.values()), None)
+            broad[model] = yield from fitter.fit(white_noise(cells), "continuous", rival=rival)
     costs = _costs(broad, models)
     first = min(costs, key=costs.__getitem__)
     broad[first] = unaided = yield from _with_likeliest_noise(fitters[first], broad[first])
@@ -96,6 +97,13 @@ def explain(
     )
 
 
+def _calls_for(model: Model, cells: Cells, stated: Explanation) -> bool:
+    """Whether a stack gives reason to try this model in place of the stated one."""
+    if has_missing_cone(cells, stated):
+        return model.name == "widefield"
+    return misfit(cells, stated.best) > _SLIGHT_MISFIT
+
+
 def _with_aberration(
     fitter: Fitter, found: Explanation, spots: Spots | None
 ) -> Generator[Progress, None, Explanation]:
@@ -122,21 +130,29 @@ def _costs(found: Mapping[Model, Explanation], handicaps: Mapping[Model, float])
         model: float(precision @ each.best.deviance) + each.best.penalty + handicaps[model]
         for model, each in found.items()
     }
+    for model, each in found.items():  # one that knows no aliasing can mimic it, with a width that is wrong
+        if (
+            len(found) > 1
+            and not model.continuous
+            and model.widths(each.best.values)[-2:].min() < _NARROWEST_UNALIASED
+        ):
+            costs[model] = np.inf
     return {model: cost - min(costs.values()) for model, cost in costs.items()}
 
 
 def _with_likeliest_noise(fitter: Fitter, white: Explanation) -> Generator[Progress, None, Explanation]:
-    cells, best, needed = fitter.cells, white, _ODDS_FOR_CORRELATED
+    cells, best = fitter.cells, white
+    needed = least = _ODDS_FOR_CORRELATED[len(cells.frequencies)]
     possible = np.ndim(fitter.settings.noise) == 0 and fitter.measurement.detector.maybe_smoothed
     fits_well = misfit(cells, white.best) < _SUSPECT_MISFIT
     if not possible or (fits_well and not floor_falls(cells)):
         return white
     # Where the signal ends is not known yet, so the floor is first fitted from several frequencies on.
     for lowest in (0.3, 0.2, 0.12):
-        rival = yield from fitter.fit(correlated_noise(cells, lowest), "continuous")
+        rival = yield from fitter.fit(correlated_noise(cells, lowest), "continuous", rival=white.best)
         if (odds := white.best.odds_against(rival.best)) > needed:
             best, needed = replace(rival, correlated=True), odds
-        elif odds < _ODDS_FOR_CORRELATED and fits_well:
+        elif odds < least and fits_well:
             break
     return best
 

@@ -56,9 +56,15 @@ class Fitter:
     folding: Folding | None  # for a continuous model
 
     def fit(
-        self, noise: NoiseModel, specimen: str, start: Array | None = None, spots: Spots | None = None
+        self,
+        noise: NoiseModel,
+        specimen: str,
+        start: Array | None = None,
+        spots: Spots | None = None,
+        *,
+        rival: Pilot | None = None,
     ) -> Generator[Progress, None, Explanation]:
-        """From the model's own guesses, or from the start given."""
+        """From the model's own guesses, or from `start`. A fit that cannot catch the rival ends early."""
         cells, coordinates, model = self.cells, self.coordinates, self.coordinates.model
         band = find_band(cells, noise.shapes.sum(axis=0))
         prior = self._prior(band, "continuous" if spots and spots.on_structure else specimen)
@@ -70,17 +76,17 @@ class Fitter:
         if start is None:
             yield search_step(_LEARNING, "guess", model, starts[0])
         if len(starts) > _MOST_STARTS:
-            quick = []
+            screened = []
             for each in starts:
                 yield Progress(_LEARNING)
                 steps = fit_pilot(
                     cells, coordinates, prior, noise, each, band.inside, most_steps=_SCREENING_STEPS
                 )
-                quick.append(drain(steps))
-            starts = [each.values for each in _likeliest_first(quick)[:_MOST_STARTS]]
+                screened.append(drain(steps))
+            starts = [each.values for each in _likeliest_first(screened)[:_MOST_STARTS]]
         pilots = []
         for each in starts:
-            pilots.append((yield from self._watched(coordinates, prior, noise, each, band)))
+            pilots.append((yield from self._watched(coordinates, prior, noise, each, band, rival)))
         pilot = _likeliest_first(pilots)[0]
         found = Explanation(coordinates=coordinates, band=band, specimen=specimen, noise=noise, pilot=pilot)
         limited = model.band_limited() if self.settings.order is None else None
@@ -91,13 +97,21 @@ class Fitter:
             pilot.values, np.array([-0.25 * each.logarithmic for each in coordinates.parameters])
         )
         others = Coordinates(limited, self.settings.symmetry, self.settings.fixed)
-        return replace(found, band_limited=(yield from self._watched(others, prior, noise, narrow, band)))
+        return replace(
+            found, band_limited=(yield from self._watched(others, prior, noise, narrow, band, rival))
+        )
 
     def _watched(
-        self, coordinates: Coordinates, prior: Prior, noise: NoiseModel, start: Array, band: Band
+        self,
+        coordinates: Coordinates,
+        prior: Prior,
+        noise: NoiseModel,
+        start: Array,
+        band: Band,
+        rival: Pilot | None,
     ) -> Generator[Progress, None, Pilot]:
         return relay(
-            fit_pilot(self.cells, coordinates, prior, noise, start, band.inside),
+            fit_pilot(self.cells, coordinates, prior, noise, start, band.inside, rival=rival),
             lambda values: search_step(_LEARNING, "likelihood", coordinates.model, values),
         )
 

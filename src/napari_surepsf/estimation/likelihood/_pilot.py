@@ -22,6 +22,7 @@ _PARAMETER_SPREAD = {"scale": 3.0, "weight": 1.5, "angle": 1.0, "size": 0.05}  #
 _TAIL = 5  # degrees of freedom of the Student priors on the optics, which an image must be able to overrule
 _MOST_SMEARING = 1.5
 _WIDTH_STEP = 0.01
+_HOPELESS = 10.0  # log odds behind a rival, even if every further step gained as much as the last
 _MOST_STEPS = 30
 _NEARLY_SETTLED, _SETTLED = 30, 0.05  # gains in log likelihood
 
@@ -72,12 +73,13 @@ def fit_pilot(
     inside: Array,
     *,
     most_steps: int = _MOST_STEPS,
+    rival: Pilot | None = None,
 ) -> Generator[Array, None, Pilot]:
     """Fisher scoring from these values, which are yielded as they change.
 
     `inside` marks the cells that clearly hold signal.
     """
-    return _Scoring(cells, coordinates, prior, noise, values).run(values, inside, most_steps)
+    return _Scoring(cells, coordinates, prior, noise, values).run(values, inside, most_steps, rival)
 
 
 class _Scoring:
@@ -103,7 +105,9 @@ class _Scoring:
         self._base = prior.mean  # the part of the specimen's log spectrum that is not fitted
         self._lowest = float(np.log(noise.shapes[0].max())) - 60
 
-    def run(self, values: Array, inside: Array, most_steps: int) -> Generator[Array, None, Pilot]:
+    def run(
+        self, values: Array, inside: Array, most_steps: int, rival: Pilot | None
+    ) -> Generator[Array, None, Pilot]:
         point = self._first_point(values, inside)
         precision, refreshed = self._precision(point), False
         for step in range(most_steps):
@@ -116,7 +120,9 @@ class _Scoring:
                     self._base = self._base + self._smearing(point)
                     point = self._point(point.values, point.unknowns)
                 precision, refreshed = self._precision(point), True
-            elif gain < _SETTLED:
+            elif gain < _SETTLED or (
+                refreshed and rival and self._lag(point, precision, rival) > _HOPELESS + _MOST_STEPS * gain
+            ):
                 break
         covariance = np.linalg.inv(information)
         blocked = self._coordinates.blocked(point.values, gradient[self._psf])
@@ -137,6 +143,10 @@ class _Scoring:
             deviance=point.deviance,
             penalty=self._cost(point, np.zeros(len(precision))),
         )
+
+    def _lag(self, point: _Point, precision: Array, rival: Pilot) -> float:
+        precision = np.minimum(precision, rival.precision)
+        return self._cost(point, precision) - float(precision @ rival.deviance) - rival.penalty
 
     def _round_part(self, coefficients: Array) -> tuple[Array, Array]:
         """What is folded of the specimen's log spectrum: at the folding's frequencies, and at the cells'."""

@@ -72,6 +72,8 @@ SPECIMEN_KINDS = {
         roughness=0.1,
     ),
 }
+# Solid bodies fall as 1 / k⁴ in a volume but 1 / k³ in a plane (Porod's law), so there is more room to bend.
+SOLID = replace(SPECIMEN_KINDS["continuous"], slope=3.2, slope_spread=0.6, bend=0.55, bend_spread=0.4)
 _LEVEL_SPREAD = 30.0
 _REACH = 2.5  # e-folds below the band's edge; coarser structure says little about the blur
 
@@ -104,6 +106,8 @@ def specimen_prior(
 
     With `halo`, coarse structure is taken for the PSF's where the specimen is known to have none.
     """
+    if len(frequencies) == 3 and kind is SPECIMEN_KINDS["continuous"]:
+        kind = SOLID
     scale, mean, terms = _round_terms(frequencies, stretch, edge, kind)
     y, x = (axis * factor for axis, factor in zip(frequencies[-2:], stretch[-2:], strict=True))
     turn = ((x + 1j * y) / (edge * np.exp(scale))) ** 2

@@ -1,0 +1,30 @@
+"""Whether a stack shows a widefield microscope's missing cone, without a model of it."""
+
+import numpy as np
+
+from ..._arrays import Array
+from ...spectrum import Cells
+from ._fitter import Explanation
+
+_COARSE, _FINE = 0.12, (0.22, 0.45)  # lateral frequencies, as shares of the band's edge
+_CONE_CONTRAST = 2.5  # no sectioned stack has this much more power in fine structure than in coarse
+
+
+def has_missing_cone(cells: Cells, unaided: Explanation) -> bool:
+    """Without optical sectioning, fine detail changes along z but coarse structure does not."""
+    axial, *lateral = cells.frequencies
+    radius = np.hypot(*lateral) / unaided.band.edge
+    _, level = np.unique(axial.round(6), return_inverse=True)
+
+    def per_level(values: Array, ring: Array) -> Array:
+        return np.bincount(level, values * cells.count * ring) / (
+            np.bincount(level, cells.count * ring) + 1e-9
+        )
+
+    coarse, fine = radius < _COARSE, (radius > _FINE[0]) & (radius < _FINE[1])
+    inner, outer = per_level(cells.power, coarse), per_level(cells.power, fine)
+    return bool(
+        np.any(
+            (inner > 0) & (outer > _CONE_CONTRAST * inner) & (outer > 2 * per_level(unaided.best.noise, fine))
+        )
+    )

@@ -1,0 +1,99 @@
+"""Single planes from simulated microscopes."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+import microscopes
+import scenes
+from microscopes import CONFOCAL, DRY, OIL, WIDEFIELD
+from napari_surepsf import InputError, estimate_psf
+
+PLATE = DRY | WIDEFIELD | {"spacing": (0.34, 0.34)}
+SCANNER = OIL | CONFOCAL | {"spacing": (0.05, 0.05)}
+
+
+def holds(fit, widths):
+    return all(low < width < high for width, (low, high) in zip(widths, fit.fwhm_interval, strict=True))
+
+
+@pytest.mark.parametrize("make", [microscopes.fibres, microscopes.texture, microscopes.beads])
+def test_large_pixels_are_measured_with_the_optics_and_without(make):
+    case = microscopes.plane(PLATE, make)
+    assert max(case.fwhm / 0.34) < 1.6
+    stated, plain = (estimate_psf(case.image, model="auto", **options) for options in (PLATE, {}))
+    assert stated.fwhm == pytest.approx(case.fwhm, rel=0.07)
+    assert plain.fwhm == pytest.approx(case.fwhm / 0.34, rel=0.15)
+    assert stated.model == "widefield"
+    assert not stated.warnings
+
+
+@pytest.mark.parametrize("model", ["gaussian", "airy", "auto"])
+@pytest.mark.parametrize("seed", range(2))
+def test_puncta_are_not_taken_for_points(model, seed):
+    case = microscopes.plane(SCANNER, microscopes.puncta, peak=300, seed=seed)
+    fit, true = estimate_psf(case.image, model=model), case.fwhm / 0.05
+    assert fit.specimen == "puncta"
+    assert np.all(fit.fwhm < 1.1 * true)
+    assert np.all(fit.fwhm > 0.85 * true)
+    assert np.all(estimate_psf(case.image, model=model, specimen="points").fwhm > 1.07 * true)
+
+
+def test_beads_are_still_points():
+    case = microscopes.plane(SCANNER, microscopes.beads)
+    fit = estimate_psf(case.image, model="auto")
+    assert fit.specimen == "points"
+    assert fit.fwhm == pytest.approx(case.fwhm / 0.05, rel=0.02)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_interval_allows_for_spots_on_cells(seed):
+    cells = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=(220, 220)), 7) > 0
+    kernel = scenes.gaussian_kernel(2, 2)
+    clean = scenes.blur(30 * scenes.points(cells.shape, 250, seed) + cells, kernel)[0]
+    assert holds(estimate_psf(scenes.photon_noise(clean, 800, seed)), (4.71, 4.71))
+
+
+def test_bodies_of_one_size_are_not_taken_for_the_psf():
+    bodies = ndimage.binary_dilation(scenes.points((300, 300), 60) > 0, np.hypot(*np.ogrid[-5:6, -5:6]) < 5.5)
+    image = scenes.photon_noise(scenes.blur(1.0 * bodies, scenes.airy_kernel(3))[0], 500)
+    fit = estimate_psf(image, model="auto")
+    assert fit.model != "defocus"
+    assert max(fit.fwhm) < 4 or fit.warnings
+
+
+@pytest.mark.parametrize("model", ["gaussian", "auto"])
+def test_blinking_dyes_leave_the_width_across_the_lines(model):
+    case = microscopes.plane(
+        SCANNER | {"spacing": (0.02, 0.02)}, microscopes.fibres, side=256, detect=microscopes.blinking()
+    )
+    fit = estimate_psf(case.image, model=model)
+    assert fit.fwhm == pytest.approx(case.fwhm / 0.02, rel=0.15)
+    assert not fit.warnings
+
+
+@pytest.mark.parametrize("distance", [2.0, 3.5])
+def test_a_missed_focus_is_found(distance):
+    case = microscopes.plane(PLATE, microscopes.fibres, defocus=distance)
+    fit = estimate_psf(case.image, model="auto", **PLATE)
+    assert fit.model == "defocus"
+    assert fit.derived["defocus_um"] == pytest.approx(distance, rel=0.1)
+    assert scenes.kernel_distance(fit.psf, case.psf) < 0.15
+
+
+@pytest.mark.parametrize("model", ["gaussian", "airy", "widefield"])
+def test_no_psf_is_sharper_than_the_stated_optics(model):
+    case = microscopes.plane(PLATE | {"spacing": (0.1, 0.1)}, microscopes.fibres)
+    fit = estimate_psf(case.image, model=model, **case.stated | {"na": 0.5})
+    assert min(fit.fwhm) >= 0.514 * 0.6 / 0.5
+    assert "sharper than the stated optics" in fit.warnings[0]
+
+
+def test_auto_keeps_to_the_models_that_have_a_fixed_parameter(image):
+    assert estimate_psf(image, model="auto", fixed={"angle": 10}).params["angle"] == 10
+    with pytest.raises(InputError, match="Name the model"):
+        estimate_psf(image, model="auto", fixed={"alpha_x": 3})
+
+
+def test_auto_finds_an_oval_blur(image, fit):
+    assert estimate_psf(image, model="auto").params == pytest.approx(fit.params, rel=1e-3)
