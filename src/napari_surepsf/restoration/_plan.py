@@ -92,14 +92,14 @@ def plan_steps(
         raise InputError(
             "Haze is removed from planes; in a volume the 3D PSF does that. Set haze to 0, or restore planes."
         )
-    sensors, statistics = [], []
+    sensors, statistics, blind = [], [], isinstance(psf, Fit | PsfMap)
     for channel in channels(array, layout):
         yield Progress("Measuring the noise")
         grey = screen(channel, kernel)
         yield Progress("Measuring the noise")
         sensors.append(grey.sensor)
         statistics.append(
-            measure_statistics(grey, kernel, steps, _typed_noise(psf, grey), _measurement(psf, grey))
+            measure_statistics(grey, kernel, steps, _typed_noise(psf, grey), _measurement(psf, grey), blind)
         )
     haze = USUAL_SHARE if isinstance(settings.haze, str) else float(settings.haze)
     iterations = None

@@ -17,6 +17,9 @@ _ROUNDING = 1e-5  # of the image's range: single precision holds no more, howeve
 _OUTER, _FAINT = 0.4, 1e-3  # cycles per pixel, and |H|² there
 _WEAKEST_LINES = 0.3  # of the white noise's power; filtering less gains nothing
 _LINE_MARGIN = 16  # pixels between opposite borders while scan lines are filtered
+# With so many times more noise where the optics fade out than between pixels, a plane was denoised. A PSF that
+# was estimated from it is then too rough to bring back detail that is dimmed more than this.
+_NOT_WHITE, _MOST_ATTENUATION = 2.0, 15.0
 _BLOCK = 5  # pixels per side that are averaged to see the background through the noise
 
 
@@ -93,8 +96,12 @@ def measure_statistics(
     steps: tuple[float, ...],
     sigma: float | None = None,
     measurement: Measurement | None = None,
+    blind: bool = False,
 ) -> Statistics:
-    """`sigma` is the noise level, if it is not to be measured. `measurement` is the image's, if known."""
+    """`sigma` is the noise level, if it is not to be measured. `measurement` is the image's, if known.
+
+    `blind` says that the kernel was estimated from an image.
+    """
     image, detector = screened.filled, screened.sensor.detector
     level = float(np.mean(image, where=screened.valid, dtype=float)) if screened.valid.any() else 0.0
     lowest, highest = float(image.min()), float(image.max())
@@ -102,7 +109,9 @@ def measure_statistics(
     found = Statistics(level=level, sigma=unit, shot=0, background=0, power_law=PowerLaw(1, 1), steps=steps)
     contrast = 1.0
     with suppress(InputError):  # too small or too empty to have a spectrum: it is then hardly changed
-        found, contrast = _with_spectrum(found, measurement or _measure(screened), kernel, sigma is None)
+        found, contrast = _with_spectrum(
+            found, measurement or _measure(screened), kernel, sigma is None, blind
+        )
     background = _background(image, unit, contrast, detector.offset)
     if lowest >= 0:  # then zero is probably darkness; rounding must not take a result below it
         background = max(background, level * 1e-6)
@@ -122,7 +131,7 @@ def _measure(screened: Screened) -> Measurement:
 
 
 def _with_spectrum(
-    statistics: Statistics, measurement: Measurement, kernel: Array, fit_noise: bool
+    statistics: Statistics, measurement: Measurement, kernel: Array, fit_noise: bool, blind: bool
 ) -> tuple[Statistics, float]:
     """The statistics completed, and by how much a linear restoration would raise the image's variance."""
     grid = measurement.grid
@@ -135,23 +144,33 @@ def _with_spectrum(
         found = replace(found, shapes=found.shapes[:1], roughness=found.roughness[:1])
     shapes, cells = found.shapes, reduce_to_cells(measurement, found)
     passed, radius = cells.average(passed_bins), _radius(list(cells.frequencies), steps)
-    white = statistics.sigma**2 + measurement.dither * fit_noise
-    law, white = fit_power_law(cells, passed, radius, white, fit_noise=fit_noise)
-    scene, noise = law(radius), 1 + cells.noise_shapes[1:].sum(axis=0) / white
-    share = scene * passed / (scene * passed + noise)
-    # The finest detail lies where the signal sinks into the noise.
-    weights = cells.count * (share * (1 - share) * (share > 0.1) + 1e-12 * share + 1e-30)
-    resolved = cells.count * np.maximum(cells.power / white - noise, 0) * share**2
-    signal = law(_radius(grid.frequencies, steps)) * passed_bins
-    completed = replace(
-        statistics,
-        sigma=white**0.5,
-        power_law=law,
-        attenuation=float(np.exp(np.average(-np.log(passed + 1e-20) / 2, weights=weights))),
-        roughness=float(np.exp(np.average(np.log(scene * (2 * np.pi * radius) ** 2), weights=weights))),
-        lines=_line_filter(measurement, shapes[1:] / white, signal),
-    )
-    return completed, max(float(np.sum(resolved / np.maximum(passed, 1e-12)) / max(resolved.sum(), 1e-20)), 1)
+    floor = statistics.sigma**2 + measurement.dither * fit_noise
+    law, measured = fit_power_law(cells, passed, radius, floor, fit_noise=fit_noise)
+
+    def with_noise(white: float) -> tuple[Statistics, float]:
+        scaled = replace(law, amplitude=law.amplitude * measured / white)
+        scene, noise = scaled(radius), 1 + cells.noise_shapes[1:].sum(axis=0) / white
+        share = scene * passed / (scene * passed + noise)
+        # The finest detail lies where the signal sinks into the noise.
+        weights = cells.count * (share * (1 - share) * (share > 0.1) + 1e-12 * share + 1e-30)
+        resolved = cells.count * np.maximum(cells.power / white - noise, 0) * share**2
+        signal = scaled(_radius(grid.frequencies, steps)) * passed_bins
+        completed = replace(
+            statistics,
+            sigma=white**0.5,
+            power_law=scaled,
+            attenuation=float(np.exp(np.average(-np.log(passed + 1e-20) / 2, weights=weights))),
+            roughness=float(np.exp(np.average(np.log(scene * (2 * np.pi * radius) ** 2), weights=weights))),
+            lines=_line_filter(measurement, shapes[1:] / white, signal),
+        )
+        contrast = float(np.sum(resolved / np.maximum(passed, 1e-12)) / max(resolved.sum(), 1e-20))
+        return completed, max(contrast, 1)
+
+    found = with_noise(measured)
+    excess = found[0].attenuation / _MOST_ATTENUATION
+    if blind and kernel.ndim == 2 and measured > _NOT_WHITE * statistics.sigma**2 and excess > 1:
+        return with_noise(measured * excess**2)
+    return found
 
 
 def _undersampled(kernel: Array) -> bool:

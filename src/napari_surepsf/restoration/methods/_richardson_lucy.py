@@ -29,10 +29,11 @@ from ..operators import Blur, enlarge, pad, padded_shape, passed_power, planewis
 from ._method import Method
 from ._updates import CLIPPED, LEVELS, UNKNOWN, advance, compare, emphasise, reweigh
 
-# The smoothing's weight is _SMOOTHING · clarity^_CLARITY_POWER · planes^_DEPTH_POWER (see `_smoothing`).
-# These and the count were set on simulated cells, spots and photographs, in planes and in widefield,
-# confocal and two-photon stacks. Half or twice the weight mostly loses under 0.5 dB.
-_SMOOTHING, _CLARITY_POWER, _DEPTH_POWER = 0.33, 0.68, 0.55
+# The constants of `_smoothing` and `_count` were set on simulated cells, spots and photographs, in planes and
+# in widefield, confocal and two-photon stacks. Half or twice the smoothing mostly loses under 0.5 dB. Planes
+# get twice what is best on average: with less, real microtubules break into beads that differ between repeats.
+_SMOOTHING, _SMOOTHING_IN_PLANES = 0.33, 0.66
+_CLARITY_POWER, _DEPTH_POWER = 0.68, 0.55
 _COUNT, _COUNT_POWER, _COUNT_RANGE = 8.0, 0.55, (10, 60)
 # Of the roughness, in planes and in volumes: weaker detail is smoothed like none. Less makes staircases.
 _FLAT = (0.02, 3e-4)
@@ -68,7 +69,7 @@ def _count(statistics: Statistics, kernel: Array, strength: float) -> int:
     return int(np.clip(_COUNT * (statistics.attenuation * strength**0.5) ** _COUNT_POWER, *_COUNT_RANGE))
 
 
-def _smoothing(statistics: Statistics, kernel: Array) -> float:
+def _smoothing(statistics: Statistics, kernel: Array, emphasised: bool) -> float:
     """The conductance where there is as much detail as the roughness says.
 
     The clarity is the signal-to-noise ratio at which the PSF shows a point of that height. A PSF that spreads
@@ -76,7 +77,9 @@ def _smoothing(statistics: Statistics, kernel: Array) -> float:
     """
     clarity = float(np.sum(kernel**2) * statistics.roughness) ** 0.5
     planes = 1 / float(kernel.sum(axis=(1, 2)).max())
-    return float(_SMOOTHING * clarity**_CLARITY_POWER * planes**_DEPTH_POWER / statistics.roughness)
+    # W is not yet flat where a wide PSF fades out, which by itself makes the smoothing count for more.
+    factor = _SMOOTHING if len(kernel) > 1 or emphasised else _SMOOTHING_IN_PLANES
+    return float(factor * clarity**_CLARITY_POWER * planes**_DEPTH_POWER / statistics.roughness)
 
 
 def _outer_planes(kernel: Array) -> int:
@@ -139,7 +142,7 @@ class _Solver:
         self._pedestal = np.float32(pedestal)
         fine, volume = self._upsample**2, len(self._shape) == 3 and len(kernel) > 1
         self._axial = 1 / statistics.steps[0] ** 2 / fine if volume else 0.0
-        smoothing = _smoothing(statistics, kernel) * fine * weight / strength
+        smoothing = _smoothing(statistics, kernel, weight > 1) * fine * weight / strength
         flat = max(_FLAT[volume], (smoothing / (_MOST_CONDUCTANCE * fine)) ** 2)
         unit = statistics.roughness / fine
         # W's curvature is bounded by one term for extended light and one for points.
