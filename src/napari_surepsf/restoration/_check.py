@@ -20,7 +20,7 @@ from .operators import core_widths
 
 _SIDE = {2: 192, 3: 128}  # of the piece that is looked at
 # No result with the true PSF passes these, on simulated cells, spots and photographs.
-_MISFIT = 1.4  # times the noise's power
+_MISFIT = {2: 1.4, 3: 3.0}  # times the noise's power; a real stack's PSF also changes with depth
 _UNEXPLAINED = 0.002  # of the image's power, at the PSF's scale
 _DARK_RIMS = 0.07  # of the local contrast
 _FLATTEST = 0.2  # slope of the scene's spectrum; only isolated points are so flat, and they have no rims
@@ -105,7 +105,8 @@ def _marks(data: Array, scene: Array, model: Array, variance: Array, counted: Ar
 def judge(found: Sequence[Marks], plan: Plan) -> tuple[str, ...]:
     """The warnings for a result: those of its PSF, and what these marks show together."""
     total = Marks(*(sum(getattr(marks, name) for marks in found) for name in Marks.__annotations__))
-    if total.residual > max(_MISFIT * total.noise, total.noise + _UNEXPLAINED * total.signal):
+    tolerated = max(_MISFIT[len(plan.halo)] * total.noise, total.noise + _UNEXPLAINED * total.signal)
+    if total.residual > tolerated and not plan.held_back:
         mark = "The image holds detail that this PSF cannot explain"
     elif (
         len(plan.halo) == 2  # in a stack, light that is taken back to other planes darkens this one too

@@ -30,6 +30,8 @@ class Plan:
     ----------
     method, iterations, strength, upsample, haze
         As in the settings, but decided. `iterations` is None for a method that does not iterate.
+    held_back
+        Whether the settings ask for less than the image allows, so that the residual keeps some detail.
     layout
         The axes of the image that it was made from, and of those that it can restore.
     halo
@@ -43,6 +45,7 @@ class Plan:
     strength: float
     upsample: int
     haze: float
+    held_back: bool
     layout: str
     halo: tuple[int, ...]
     bytes_per_pixel: int
@@ -102,17 +105,18 @@ def plan_steps(
             measure_statistics(grey, kernel, steps, _typed_noise(psf, grey), _measurement(psf, grey), blind)
         )
     haze = USUAL_SHARE if isinstance(settings.haze, str) else float(settings.haze)
-    iterations = None
+    iterations, held_back = None, settings.strength < 1
     if method.iterations:
-        iterations = int(
-            settings.iterations or max(method.iterations(s, kernel, settings.strength) for s in statistics)
-        )
+        enough = max(method.iterations(each, kernel, settings.strength) for each in statistics)
+        iterations = int(settings.iterations or enough)
+        held_back |= iterations < enough
     return Plan(
         method=name,
         iterations=iterations,
         strength=float(settings.strength),
         upsample=int(settings.upsample),
         haze=haze,
+        held_back=held_back,
         layout=layout,
         halo=_halo(method, kernel, haze),
         bytes_per_pixel=bytes_per_pixel(settings, ndim),

@@ -17,8 +17,8 @@ _ROUNDING = 1e-5  # of the image's range: single precision holds no more, howeve
 _OUTER, _FAINT = 0.4, 1e-3  # cycles per pixel, and |H|² there
 _WEAKEST_LINES = 0.3  # of the white noise's power; filtering less gains nothing
 _LINE_MARGIN = 16  # pixels between opposite borders while scan lines are filtered
-# With so many times more noise where the optics fade out than between pixels, a plane was denoised. A PSF that
-# was estimated from it is then too rough to bring back detail that is dimmed more than this.
+# With so many times more noise where the optics fade out than between pixels, a plane was denoised. A PSF
+# estimated from it is then too rough to bring back detail that is dimmed more than this.
 _NOT_WHITE, _MOST_ATTENUATION = 2.0, 15.0
 _BLOCK = 5  # pixels per side that are averaged to see the background through the noise
 

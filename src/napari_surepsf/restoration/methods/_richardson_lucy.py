@@ -31,7 +31,7 @@ from ._updates import CLIPPED, LEVELS, UNKNOWN, advance, compare, emphasise, rew
 
 # The constants of `_smoothing` and `_count` were set on simulated cells, spots and photographs, in planes and
 # in widefield, confocal and two-photon stacks. Half or twice the smoothing mostly loses under 0.5 dB. Planes
-# get twice what is best on average: with less, real microtubules break into beads that differ between repeats.
+# get twice what is best on average: with less, microtubules break into beads that differ between repeats.
 _SMOOTHING, _SMOOTHING_IN_PLANES = 0.33, 0.66
 _CLARITY_POWER, _DEPTH_POWER = 0.68, 0.55
 _COUNT, _COUNT_POWER, _COUNT_RANGE = 8.0, 0.55, (10, 60)

@@ -20,8 +20,8 @@ def tempered(psf: Psf) -> Psf:
 
 
 def _tempered_fit(fit: Fit) -> Fit:
-    # A stack's cones show its PSF directly, and narrowing it by axis would change their angle.
-    if fit.psf.ndim == 3 and {"na", "cutoff"} & fit.params.keys():
+    # A stack's cones and the zeros of a defocus show the PSF directly, and narrowing would move them.
+    if fit.model == "defocus" or (fit.psf.ndim == 3 and {"na", "cutoff"} & fit.params.keys()):
         return fit
     share, usual = _TEMPERING.get(fit.specimen, _TEMPERING["points"])
     doubts = [
