@@ -6,9 +6,15 @@ contributions:
     - id: napari-surepsf.widget
       title: Measure the PSF and deconvolve
       python_name: napari_surepsf.gui._widget:SurePsfWidget
+    - id: napari-surepsf.read
+      title: Open a microscope's file with its channels and optics
+      python_name: napari_surepsf.gui._reader:get_reader
     - id: napari-surepsf.cells
       title: Open the sample of cells
       python_name: napari_surepsf.gui._samples:cells
+    - id: napari-surepsf.widefield
+      title: Open the sample of a widefield stack
+      python_name: napari_surepsf.gui._samples:widefield
     - id: napari-surepsf.molecules
       title: Open the sample of single molecules
       python_name: napari_surepsf.gui._samples:molecules
@@ -21,6 +27,12 @@ contributions:
     - id: napari-surepsf.tilt
       title: Open the sample of a tilted slide
       python_name: napari_surepsf.gui._samples:tilt
+  readers:
+    - command: napari-surepsf.read
+      accepts_directories: true
+      filename_patterns:
+        ["*.tif", "*.tiff", "*.btf", "*.tf8", "*.lsm", "*.stk", "*.ome", "*.png", "*.jpg", "*.jpeg", "*.zarr",
+         "*.nd2", "*.czi", "*.lif", "*.dv", "*.r3d", "*.mrc", "*.ims", "*.h5", "*.hdf5", "*.hdf", "*.npy"]
   widgets:
     - command: napari-surepsf.widget
       display_name: Deconvolve
@@ -31,6 +43,9 @@ contributions:
     - key: cells
       command: napari-surepsf.cells
       display_name: Cells (true FWHM 420 × 300 nm at 25°)
+    - key: widefield
+      command: napari-surepsf.widefield
+      display_name: Widefield stack (NA 1.3, spherical aberration 0.1 waves)
     - key: molecules
       command: napari-surepsf.molecules
       display_name: Single molecules (true FWHM 300 nm)

@@ -12,6 +12,7 @@ import pytest
 from napari_surepsf import estimate_psf
 from napari_surepsf.gui import _samples
 from napari_surepsf.gui.layers._ellipses import half_maximum_axes
+from napari_surepsf.io import SUFFIXES
 
 MANIFEST = npe2.PluginManifest.from_file(Path(__file__).parents[2] / "napari.yaml")
 
@@ -27,6 +28,11 @@ def test_the_one_widget_is_also_in_the_layers_menu():
     assert [item.command for item in MANIFEST.contributions.menus["napari/layers/filter"]] == [widget.command]
 
 
+def test_the_reader_offers_every_format_that_the_command_reads():
+    (reader,) = MANIFEST.contributions.readers
+    assert set(reader.filename_patterns) == {f"*{suffix}" for suffix in SUFFIXES}
+
+
 def test_listing_the_plugin_imports_none_of_it():
     code = """
 import sys, npe2
@@ -39,7 +45,7 @@ print([name for name in sys.modules if name.startswith(("napari_surepsf.", "numb
 
 @pytest.mark.parametrize("sample", MANIFEST.contributions.sample_data, ids=lambda sample: sample.key)
 def test_the_menu_and_the_layer_state_the_same_true_psf(sample):
-    ((_, options, _),) = getattr(_samples, sample.key)()
+    (_, options, _), *_ = getattr(_samples, sample.key)()
     assert re.findall(r"\d+", options["metadata"]["true_psf"]) == re.findall(r"\d+", sample.display_name)
 
 
@@ -62,6 +68,7 @@ from napari_surepsf.gui._launch import view
 def press_run_and_quit():
     viewer = napari.current_viewer()
     (widget,) = viewer.window.dock_widgets.values()
+    widget.settings.estimate.model.value = "gaussian"
     widget.settings.estimate.solver.value = "fixed-point"
     widget.settings.estimate.exponent.value = "0.0001"
     widget.settings.estimate.parameters.rows["sigma_x"][0].value = "9"

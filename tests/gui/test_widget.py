@@ -2,6 +2,7 @@
 
 import threading
 import time
+from dataclasses import replace
 
 import dask.array
 import numpy as np
@@ -11,19 +12,24 @@ from qtpy.QtCore import QThreadPool
 from qtpy.QtWidgets import QScrollArea, QTabWidget
 
 from napari_surepsf import deconvolve, estimate_psf
+from napari_surepsf._caution import Caution
 from napari_surepsf.gui._plot import Plot
 from napari_surepsf.gui.views._summary import figure
-from napari_surepsf.models._registry import MODELS
 
 
 def test_run_gives_the_psf_and_the_deconvolved_image(user, acquire):
     image, sharp = acquire()
     user.viewer.add_image(image, name="cells", scale=(100, 100), units="nm", colormap="green")
     user.settings.restore.method.value = "auto"
+    user.viewer.scene.camera.zoom *= 0.9
+    camera = user.viewer.scene.camera.center, user.viewer.scene.camera.zoom
     user.run()
 
-    assert user.layer_names == ["cells", "cells PSF", "cells deconvolved"]
-    source, psf, restored = user.viewer.layers
+    assert user.layer_names == ["cells", "cells deconvolved", "cells PSF"]
+    assert (user.viewer.scene.camera.center, user.viewer.scene.camera.zoom) == camera
+    source, restored, psf = user.viewer.layers
+    assert user.result.startswith("This result can be trusted")
+    assert not user.widget.result.folded.isExpanded()
     fit = restored.metadata["fit"]
     assert fit is psf.metadata["fit"]
     assert (fit.params["sigma_x"], fit.params["sigma_y"]) == pytest.approx((2.5, 1.5), rel=0.15)
@@ -31,7 +37,7 @@ def test_run_gives_the_psf_and_the_deconvolved_image(user, acquire):
     np.testing.assert_allclose(restored.data, deconvolve(image, fit), atol=0.1)
     assert np.std(restored.data - sharp) < 0.9 * np.std(image - sharp)
     assert psf.data.max() == pytest.approx(fit.psf.max(), rel=1e-4)
-    assert psf.extent.world[0, 1] > source.extent.world[1, 1]
+    np.testing.assert_allclose(user.viewer.layers.extent.world, source.extent.world)
     assert restored.colormap.name == "green"
     low, high = restored.contrast_limits
     assert 0 < low < np.percentile(image, 1)
@@ -43,8 +49,13 @@ def test_run_gives_the_psf_and_the_deconvolved_image(user, acquire):
         assert f"{figure(1000 * low)}–{figure(1000 * high)}" in user.result
     assert figure(fit.noise_sigma) in user.settings.estimate.noise.native.placeholderText()
     plots = user.widget.plots
-    assert list(plots.first.curves()["sigma_x"].yData) == [step.params["sigma_x"] for step in fit.history]
-    assert list(plots.second.curves()["angle"].yData) == [step.params["angle"] for step in fit.history]
+    search = user.widget.state.subject.search
+    assert list(dict.fromkeys(step.stage for step in search)) == ["guess", "likelihood", "sure"]
+    assert list(plots.widths.curves()["x"].yData) == pytest.approx([1000 * step.fwhm[1] for step in search])
+    assert plots.widths.curves()["y"].yData[-1] == pytest.approx(1000 * fit.fwhm[0], rel=0.01)
+    assert "FWHM (nm)" in plots.widths.heading
+    assert list(plots.parameters[0].curves()["sigma_x"].yData) == [step.params["sigma_x"] for step in search]
+    assert list(plots.parameters[1].curves()["angle"].yData) == [step.params["angle"] for step in search]
     assert list(plots.sure.curves()["sure"].yData) == [step.sure for step in fit.history]
     assert 10 ** plots.regularization.curves()["regularization"].yData[-1] == pytest.approx(
         fit.regularization
@@ -60,7 +71,7 @@ def test_a_new_run_updates_its_own_layers_and_no_others(finished):
     user.settings.restore.strength.value = "3"
     user.run()
     user.run()
-    assert user.layer_names == ["cells", "kept", "cells deconvolved", "cells PSF", "cells PSF [1]"]
+    assert user.layer_names == ["cells", "cells deconvolved", "kept", "cells PSF", "cells PSF [1]"]
     assert layers["cells deconvolved"] is restored
     assert np.diff(restored.data).std() > np.diff(before).std()
     assert (foreign.data == 1).all()
@@ -82,21 +93,38 @@ def test_the_result_lies_on_a_transformed_source_also_with_finer_pixels(user, ac
                 source.data_to_world(corner - 0.5)
             )
     assert "FWHM (px)" in user.result  # a scale without a unit is not taken for µm
-    assert f"× layer scale {figure(user.fit('a').fwhm[0] * 0.2)}" in user.result
+    assert f"× layer scale: x {figure(user.fit('a').fwhm[1] * 0.1)}, y " in user.result
 
 
-def test_every_model_plots_its_own_parameters(user, acquire):
-    user.viewer.add_image(acquire()[0], name="cells")
-    assert user.settings.estimate.model.choices == tuple(MODELS)
-    for name in (name for name, model in MODELS.items() if 2 in model.dimensions):
-        user.settings.estimate.model.value = name
-        user.run()
-        fit, plots = user.fit("cells"), user.widget.plots
-        curves = plots.first.curves() | plots.second.curves()
-        assert fit.model == name
-        assert len(curves) == min(len(fit.params), 5)
-        assert all(curve.yData[-1] == fit.history[-1].params[key] for key, curve in curves.items())
-        assert all(" ".join(warning.split()) in user.result for warning in fit.warnings)
+def test_a_remedy_is_a_button_and_no_warning_pushes_the_plots_out_of_view(user, acquire, qtbot):
+    image = user.viewer.add_image(acquire(side=128)[0], name="cells")
+    user.run()
+    run = user.widget.state.run
+    doubts = (
+        Caution("It may be <b>round</b>.", "Make it round", symmetry="isotropic", strength=0.5),
+        Caution("There is no control for this.", "Mend it", memory=4),
+        *(f"Reason {number} is long. " * 9 for number in range(5)),
+    )
+    fits = replace(
+        run.outcome.fits, fits=((replace(user.fit("cells"), warnings=doubts, notes=("A remark.",)),),)
+    )
+    user.widget.state.set_run(replace(run, outcome=replace(run.outcome, fits=fits)))
+    qtbot.wait(20)
+    assert user.result.startswith("Do not trust this yet: 7 warnings.")
+    assert "It may be <b>round</b>." in user.result
+    assert user.widget.result.details.text().startswith("A remark.")
+    for plot in set(user.widget.plots.findChildren(Plot)) - {user.widget.plots.parameters[2]}:
+        assert plot.visibleRegion().boundingRect().height() == plot.height() >= 80
+    assert user.widget.window().height() <= 730
+
+    (remedy,) = user.widget.result.remedies
+    assert remedy.text == "Make it round"
+    user.viewer.add_image(np.ones((9, 9)))
+    user.click(remedy)
+    user.wait()
+    assert user.widget.source.layers == (image,)
+    assert user.settings.restore.strength.value == "0.5"
+    assert user.fit("cells").params["sigma_x"] == pytest.approx(user.fit("cells").params["sigma_y"])
 
 
 def test_plots_grow_while_the_solver_runs(user, acquire, qtbot):
@@ -106,8 +134,10 @@ def test_plots_grow_while_the_solver_runs(user, acquire, qtbot):
     user.settings.estimate.parameters.rows["sigma_x"][0].value = "6"
     user.settings.estimate.max_iterations.value = "100000"
     user.click(user.widget.run_button)
-    curve = user.widget.plots.sure.curves()["sure"]
-    qtbot.waitUntil(lambda: curve.yData is not None and len(curve.yData) > 3, timeout=30_000)
+    plots = user.widget.plots
+    qtbot.waitUntil(lambda: np.size(plots.sure.curves()["sure"].yData) > 3, timeout=30_000)
+    assert len(plots.widths.curves()["x"].yData) > len(plots.sure.curves()["sure"].yData)
+    assert plots.restored == 0
     assert user.widget.runner.busy
     assert user.widget.status.bar.isVisible()
     assert not user.widget.run_button.enabled
@@ -122,12 +152,12 @@ def test_errors_are_sentences_and_the_controls_come_back(user, acquire):
         user.settings.estimate.noise.value = typed
         user.run(expect=expected)
     user.settings.estimate.noise.value = ""
-    user.settings.estimate.model.value = "widefield"
-    user.run(expect="does not describe a single plane")
+    user.type(na="1.4", immersion_index="1")
+    user.run(expect="more than the immersion")
+    user.type(na="")
     assert len(user.viewer.layers) == 2
-    user.settings.estimate.model.value = "gaussian"
     user.run()
-    assert user.result.startswith("<i>cells</i>")
+    assert "<i>cells</i>" in user.result
 
 
 class SlowDisk:

@@ -4,19 +4,24 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from html import escape
+from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, LineEdit, PushButton, Widget
 from qtpy.QtCore import Qt
 from qtpy.QtGui import QColor, QPalette
 from qtpy.QtWidgets import (
+    QAbstractItemView,
     QBoxLayout,
     QComboBox,
+    QFileDialog,
     QFormLayout,
     QFrame,
     QHBoxLayout,
+    QHeaderView,
     QLabel,
     QScrollArea,
+    QTableWidget,
     QVBoxLayout,
     QWidget,
 )
@@ -25,6 +30,8 @@ from superqt import QCollapsible
 from .._errors import InputError
 
 GREY = "#8a8f98"  # stands out on every theme
+SMALL = "font-size: 8pt; padding: 0;"
+_SPACING = 4
 
 
 def tooltip(text: str) -> str:
@@ -85,8 +92,9 @@ class Number(LineEdit):
     def number(self) -> float | None:
         return self._parse(self.value) if self.value.strip() else None
 
-    def numbers(self) -> list[float]:
-        return [self._parse(word) for word in self.value.replace(",", " ").split()]
+    def numbers(self) -> list[float | None]:
+        """A question mark stands for one that is not known."""
+        return [None if word == "?" else self._parse(word) for word in self.value.replace(",", " ").split()]
 
     def _parse(self, word: str) -> float:
         with suppress(ValueError):
@@ -99,6 +107,13 @@ class Number(LineEdit):
         if number is not None and not number.is_integer():
             raise InputError(f"“{self.label}” is {number:g}. Type a whole number, or leave it empty.")
         return None if number is None else int(number)
+
+
+def set_value(control: Widget, value: Any) -> None:
+    """As the user would. A number that is None or "auto" is left out."""
+    if isinstance(control, Number):
+        value = "" if value in (None, "auto") else f"{value:.10g}"
+    control.value = value  # type: ignore[attr-defined]
 
 
 class Form(QWidget):
@@ -115,9 +130,12 @@ class Form(QWidget):
 
     def add(self, control: Widget) -> None:
         if isinstance(control, CheckBox):
-            self._rows.addRow(control.native)
+            self.add_whole(control)
         else:
             self.add_labelled(control.label, control.native)
+
+    def add_whole(self, part: QWidget | Widget) -> None:
+        self._rows.addRow(part.native if isinstance(part, Widget) else part)
 
     def add_labelled(self, caption: str, field: QWidget) -> None:
         label = QLabel(caption)
@@ -135,11 +153,13 @@ class Form(QWidget):
             self._rows.removeRow(0)
 
 
-def text(content: str = "", *, rich: bool = False) -> QLabel:
+def text(content: str = "", *, rich: bool = False, small: bool = False) -> QLabel:
     """Wrapped text that can be copied. It is plain unless asked, since it may quote a layer's name."""
     label = QLabel(content)
     label.setTextFormat(Qt.TextFormat.RichText if rich else Qt.TextFormat.PlainText)
     label.setWordWrap(True)
+    if small:
+        label.setStyleSheet(SMALL)
     label.setMinimumWidth(1)
     label.setAlignment(Qt.AlignmentFlag.AlignTop | Qt.AlignmentFlag.AlignLeft)
     label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
@@ -154,11 +174,17 @@ def row(*parts: QWidget | Widget, shares: Sequence[int] = ()) -> QWidget:
 
 
 def stack_in(
-    holder: QWidget, *parts: QWidget | Widget, shares: Sequence[int] = (), margin: int = 0, pack: bool = False
+    holder: QWidget,
+    *parts: QWidget | Widget,
+    shares: Sequence[int] = (),
+    margin: int = 0,
+    spacing: int = _SPACING,
+    pack: bool = False,
 ) -> QWidget:
     """From top to bottom. `pack` leaves the spare height below the parts."""
     layout = QVBoxLayout(holder)
     _fill(layout, parts, shares, margin)
+    layout.setSpacing(spacing)
     if pack:
         layout.addStretch()
     return holder
@@ -166,9 +192,41 @@ def stack_in(
 
 def _fill(layout: QBoxLayout, parts: Sequence[QWidget | Widget], shares: Sequence[int], margin: int) -> None:
     layout.setContentsMargins(margin, margin, margin, margin)
-    layout.setSpacing(4)
+    layout.setSpacing(_SPACING)
     for part, share in zip(parts, shares or [0] * len(parts), strict=True):
         layout.addWidget(part.native if isinstance(part, Widget) else part, share)
+
+
+def table(columns: int, explanation: str) -> QTableWidget:
+    """Rows to read and pick from, not to edit."""
+    grid = QTableWidget(0, columns)
+    grid.setToolTip(tooltip(explanation))
+    grid.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
+    grid.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
+    grid.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
+    grid.setStyleSheet("QHeaderView::section {padding: 2px}")
+    side, top = grid.verticalHeader(), grid.horizontalHeader()
+    assert side is not None
+    assert top is not None
+    side.hide()
+    side.setDefaultSectionSize(24)
+    top.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+    top.setStretchLastSection(True)
+    return grid
+
+
+def file_dialog(parent: QWidget, title: str, start: Path, chosen: Callable[[Path], object]) -> QFileDialog:
+    """To be opened by the caller. It does not block, so that a run goes on behind it."""
+    dialog = QFileDialog(parent, title, str(start))
+    dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    dialog.fileSelected.connect(lambda name: chosen(Path(name)))
+    return dialog
+
+
+def ask_for_folder(parent: QWidget, title: str, start: Path, chosen: Callable[[Path], object]) -> None:
+    dialog = file_dialog(parent, title, start, chosen)
+    dialog.setFileMode(QFileDialog.FileMode.Directory)
+    dialog.open()
 
 
 def scrolling(content: QWidget) -> QScrollArea:
@@ -182,7 +240,7 @@ def scrolling(content: QWidget) -> QScrollArea:
 
 def section(title: str, content: QWidget, *, expanded: bool) -> QCollapsible:
     box = QCollapsible(title)
-    box.toggleButton().setToolTip(tooltip("Click to show or hide these settings."))
+    box.toggleButton().setToolTip(tooltip("Click to show or hide this part."))
     for layout in filter(None, (box.layout(), box.content().layout())):
         layout.setContentsMargins(2, 0, 2, 0)
     palette = box.palette()

@@ -6,21 +6,24 @@ from typing import Any
 import pyqtgraph as pg
 from napari.utils.theme import get_theme
 from qtpy.QtCore import QRectF, QSize, Qt
-from qtpy.QtGui import QFont, QFontMetrics
-from qtpy.QtWidgets import QSizePolicy, QWidget
+from qtpy.QtGui import QColor, QFont, QFontMetrics, QResizeEvent
+from qtpy.QtWidgets import QGraphicsTextItem, QSizePolicy, QWidget
 
 from ._controls import GREY, tooltip
 
 # Mid-tones, so that they stand out on the dark theme, the light theme and paper alike.
 COLOURS = ("#2f8fe0", "#e07b1a", "#1fa87a", "#cf5fa8", "#8d7be8", "#b09a1c")
-WARNING = "#d9822b"
+_LINE_HEIGHT = 13
+_HEADING_SCALES = (1, 0.92, 0.84, 0.76, 0.68, 0.6)
+_LEAST_MARKS = 2.2  # so that an axis always has two
+GOOD, WARNING, ERROR = "#1fa87a", "#d9822b", "#e5484d"
 
 
 def colour(index: int) -> str:
     return COLOURS[index % len(COLOURS)]
 
 
-def pen(colour: str, *, dashed: bool = False, width: float = 2) -> Any:
+def pen(colour: Any, *, dashed: bool = False, width: float = 2) -> Any:
     return pg.mkPen(colour, width=width, style=Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine)
 
 
@@ -29,10 +32,18 @@ def key(*entries: tuple[str, str]) -> str:
     return " &nbsp;".join(f'<span style="color:{colour}">{name}</span>' for name, colour in entries)
 
 
-class Plot(pg.PlotWidget):  # type: ignore[misc]
-    """A plot under a one-line heading."""
+def round_number(most: float) -> float:
+    """The largest of 1, 2 and 5 times a power of ten that is no more than this."""
+    decade = 10.0 ** math.floor(math.log10(most))
+    return max(factor * decade for factor in (1, 2, 5) if factor == 1 or factor * decade <= most)
 
-    def __init__(self, explanation: str) -> None:
+
+class Plot(pg.PlotWidget):  # type: ignore[misc]
+    """A plot under a heading, which shrinks to fit where pyqtgraph's own would push the plot aside."""
+
+    _title: QGraphicsTextItem | None = None  # the first resize comes before `__init__` has made it
+
+    def __init__(self, explanation: str, heading_lines: int = 1) -> None:
         super().__init__(background=None, enableMenu=False)
         self.setToolTip(tooltip(explanation))
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
@@ -40,26 +51,47 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         self.setStyleSheet("border: none; padding: 0")
         self.plotItem.setMouseEnabled(False, False)
         self.plotItem.hideButtons()
-        self.plotItem.layout.setContentsMargins(0, 0, 8, 0)
+        self._heading_height = _LINE_HEIGHT * heading_lines + 2
+        self.plotItem.layout.setContentsMargins(0, self._heading_height, 5, 0)
         self._ink = GREY
         self.heading = ""
         self._font = QFont()
         self._font.setPointSize(8)
+        self._title = QGraphicsTextItem(self.plotItem)
+        self._title.setFont(self._font)
+        if document := self._title.document():
+            document.setDocumentMargin(0)
         for side in ("left", "bottom"):
             axis = self.plotItem.getAxis(side)
             axis.enableAutoSIPrefix(False)
-            axis.setStyle(tickFont=self._font, tickLength=-3, maxTickLevel=1, maxTextLevel=1)
+            axis.setStyle(
+                tickFont=self._font, tickLength=-3, tickTextOffset=2, maxTickLevel=1, maxTextLevel=1
+            )
             axis.setTickDensity(0.8)
 
     def sizeHint(self) -> QSize:  # noqa: N802
         return QSize(self.minimumSize())
 
+    def resizeEvent(self, event: QResizeEvent | None) -> None:  # noqa: N802
+        super().resizeEvent(event)
+        self._fit_heading()
+
     def set_heading(self, html: str) -> None:
-        self.heading = html
-        self.plotItem.setTitle(html, color=self._ink, size="8pt")
-        self.plotItem.titleLabel.setMaximumHeight(18)
-        self.plotItem.titleLabel.setMinimumWidth(1)  # or a long heading would push the plot out of its box
-        self.plotItem.layout.setRowFixedHeight(0, 18)
+        if self._title is not None and html != self.heading:
+            self.heading = html
+            self._title.setHtml(f"<center>{html}</center>")
+            self._fit_heading()
+
+    def _fit_heading(self) -> None:
+        if (title := self._title) is None:
+            return
+        for scale in _HEADING_SCALES:
+            title.setScale(scale)
+            title.setTextWidth(self.width() / scale)
+            size = title.boundingRect().size() * scale
+            if size.height() <= self._heading_height and size.width() <= self.width() + 1:
+                break
+        title.setPos(0, max(0, self._heading_height - size.height() - 1))
 
     def set_labels(self, bottom: str, left: str | None = None) -> None:
         for side, text in (("bottom", bottom), ("left", left)):
@@ -70,14 +102,13 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
     def show_values(self, low: float, high: float, least_range: float) -> None:
         """A vertical range with a few round marks. A change that means nothing is not blown up to fill it."""
         middle, span = (low + high) / 2, 1.2 * max(high - low, least_range, 1e-12)
-        decade = 10 ** math.floor(math.log10(span / 2.2))
-        step = max(factor * decade for factor in (1, 2, 5) if factor * decade <= span / 2.19)
-        low, high, digits = middle - span / 2, middle + span / 2, max(0, -round(math.log10(decade)))
+        step = round_number(span / _LEAST_MARKS)
+        low, high, digits = middle - span / 2, middle + span / 2, max(0, -math.floor(math.log10(step) + 1e-9))
         marks = [step * count for count in range(math.ceil(low / step), math.floor(high / step) + 1)]
         style = f".{digits}f" if abs(middle) < 1e6 and digits < 7 else ".4g"
         labels, axis = [format(mark, style) for mark in marks], self.plotItem.getAxis("left")
         axis.setTicks([list(zip(marks, labels, strict=True))])
-        axis.setWidth(8 + max(map(QFontMetrics(self._font).horizontalAdvance, labels), default=0))
+        axis.setWidth(5 + max(map(QFontMetrics(self._font).horizontalAdvance, labels), default=0))
         self.plotItem.setYRange(low, high, padding=0)
 
     def curve(self, x: Any, y: Any, name: str, **style: Any) -> Any:
@@ -110,7 +141,10 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
             axis = self.plotItem.getAxis(side)
             axis.setPen(GREY)
             axis.setTextPen(ink)
-        self.set_heading(self.heading)
+            if axis.labelText:
+                axis.setLabel(axis.labelText, **{"font-size": "8pt", "color": ink})
+        if self._title is not None:
+            self._title.setDefaultTextColor(QColor(ink))
 
 
 def apply_theme(root: QWidget, theme_name: str) -> None:

@@ -6,23 +6,65 @@ import numpy as np
 from scipy import fft, ndimage
 
 from .._arrays import Array
+from ..estimation import EstimateSettings, build_model
+from ..models import DiffractionModel
+from ..pipeline import Stack
+from .layers import LayerData, scene_layers
 
-Sample = list[tuple[Array, dict[str, Any], str]]
+Sample = list[LayerData]
 
 _PIXEL = 0.065
 _Z_STEP = 0.2
 _FWHM_PER_SIGMA = (8 * np.log(2)) ** 0.5
+_OBJECTIVE: dict[str, Any] = {"na": 1.3, "immersion_index": 1.515}
+_SPHERICAL, _WIDEFIELD_DEPTH = 0.1, 40
 _MARGIN = 12  # blurred with the rest and then cut off, so that the borders are real ones
 
 
 def cells() -> Sample:
     image = _detect(_blur(_cytoplasm((512, 512), seed=3), 0.42, 0.30, angle=25), photons=3000)
-    return _layer(image, "cells", "yx", "Gaussian, FWHM 420 × 300 nm, long axis at 25°")
+    return _layer(image, "cells", "YX", "Gaussian, FWHM 420 × 300 nm, long axis at 25°")
 
 
 def molecules() -> Sample:
     scene = _spots(_padded((384, 384)), 900, np.random.default_rng(1)) + 0.002
-    return _layer(_detect(_blur(scene, 0.3, 0.3), photons=900), "molecules", "yx", "Gaussian, FWHM 300 nm")
+    return _layer(_detect(_blur(scene, 0.3, 0.3), photons=900), "molecules", "YX", "Gaussian, FWHM 300 nm")
+
+
+def widefield() -> Sample:
+    """A cell on a coverslip, through this package's diffraction model."""
+    shape, rng = (_WIDEFIELD_DEPTH, 224, 224), np.random.default_rng(6)
+    z, y, x = (np.indices(shape).T - np.divide(shape, 2)).T * np.reshape(
+        (_Z_STEP, _PIXEL, _PIXEL), (3, 1, 1, 1)
+    )
+    cell = np.sqrt((z / 2.6) ** 2 + (y / 6.2) ** 2 + (x / 6.8) ** 2)
+    nucleus = np.sqrt((z / 1.5) ** 2 + ((y + 0.8) / 2.2) ** 2 + ((x - 0.9) / 2.7) ** 2)
+    cytoplasm = (cell < 1) & (nucleus > 1.1)
+    envelope = np.exp(-(((nucleus - 1) / 0.03) ** 2))
+    scenes = {
+        0.52: _fibres(shape, 170, rng, flatness=0.05) * cytoplasm,
+        0.61: _spots(shape, 1500, rng) * cytoplasm + 0.02 * envelope,
+    }
+    channels = []
+    for seed, (wavelength, scene) in enumerate(scenes.items()):
+        optics = EstimateSettings(
+            model="widefield", spacing=(_Z_STEP, _PIXEL, _PIXEL), wavelength=wavelength, **_OBJECTIVE
+        )
+        model = build_model(optics, 3, len(scene))
+        assert isinstance(model, DiffractionModel)
+        kernel = model.kernel(model.replaced(model.ideal(), spherical=_SPHERICAL, side=1))
+        channels.append(_detect(_convolved(scene, kernel), photons=4000, seed=seed))
+    return _layer(
+        np.stack(channels),
+        "widefield",
+        "CZYX",
+        f"NA {_OBJECTIVE['na']}, spherical aberration {_SPHERICAL} waves",
+        channel_names=("fibres", "vesicles"),
+        wavelengths=tuple(scenes),
+        colours=("#00ff00", "#ff00ff"),
+        modality="widefield",
+        **_OBJECTIVE,
+    )
 
 
 def stack() -> Sample:
@@ -32,13 +74,19 @@ def stack() -> Sample:
         _blur(_spots(shape, 900, rng) + 0.0002, 0.34, 0.34, axial=0.9),
     ]
     image = np.stack([_detect(channel, photons=1500, seed=i) for i, channel in enumerate(channels)])
-    return _layer(image, "z-stack", "czyx", "Gaussian, FWHM 260 and 340 nm, in z 700 and 900 nm")
+    return _layer(
+        image,
+        "z-stack",
+        "CZYX",
+        "Gaussian, FWHM 260 and 340 nm, in z 700 and 900 nm",
+        channel_names=("fibres", "spots"),
+    )
 
 
 def drift() -> Sample:
     scene = _cytoplasm((256, 256), seed=4)
     frames = np.stack([_blur(scene, width, width) for width in np.linspace(0.26, 0.46, 6)])
-    return _layer(_detect(frames, photons=4000), "drift", "tyx", "Gaussian, FWHM 260 to 460 nm over time")
+    return _layer(_detect(frames, photons=4000), "drift", "TYX", "Gaussian, FWHM 260 to 460 nm over time")
 
 
 def tilt() -> Sample:
@@ -47,19 +95,15 @@ def tilt() -> Sample:
     position = np.linspace(0, len(widths) - 1, 768)
     shares = np.clip(1 - abs(position - np.arange(len(widths))[:, None]), 0, 1)
     image = np.sum([s * _blur(scene, w, w) for s, w in zip(shares, widths, strict=True)], axis=0)
-    return _layer(_detect(image, photons=4000), "tilt", "yx", "Gaussian, FWHM 240 to 480 nm, left to right")
+    return _layer(_detect(image, photons=4000), "tilt", "YX", "Gaussian, FWHM 240 to 480 nm, left to right")
 
 
-def _layer(image: Array, name: str, axes: str, truth: str) -> Sample:
-    options = {
-        "name": name,
-        "axis_labels": tuple(axes),
-        "scale": [{"z": _Z_STEP, "y": _PIXEL, "x": _PIXEL}.get(axis, 1.0) for axis in axes],
-        "units": ["µm" if axis in "zyx" else "pixel" for axis in axes],
-        "contrast_limits": (float(image.min()), float(np.percentile(image, 99.98))),
-        "metadata": {"true_psf": truth},
-    }
-    return [(image, options, "image")]
+def _layer(image: Array, name: str, axes: str, truth: str, **optics: Any) -> Sample:
+    spacing = {letter: _Z_STEP if letter == "Z" else _PIXEL for letter in axes if letter in "ZYX"}
+    layers = scene_layers(None, [Stack(data=image, axes=axes, spacing=spacing, name=name, **optics)])
+    for _, options, _ in layers:
+        options["metadata"]["true_psf"] = truth
+    return layers
 
 
 def _padded(shape: tuple[int, ...]) -> tuple[int, ...]:
@@ -72,10 +116,12 @@ def _spots(shape: tuple[int, ...], count: int, rng: np.random.Generator) -> Arra
     return scene
 
 
-def _fibres(shape: tuple[int, ...], count: int, rng: np.random.Generator) -> Array:
+def _fibres(shape: tuple[int, ...], count: int, rng: np.random.Generator, flatness: float = 1) -> Array:
+    """`flatness` below 1 keeps them near their plane."""
     scene = np.zeros(shape)
     for _ in range(count):
         heading = rng.normal(size=len(shape)) + np.cumsum(rng.normal(0, 0.02, (1200, len(shape))), axis=0)
+        heading[:, 0] *= flatness
         steps = 0.25 * heading / np.linalg.norm(heading, axis=1, keepdims=True)
         path = (rng.uniform(0, shape) + np.cumsum(steps, axis=0)).astype(int) % shape
         np.add.at(scene, tuple(path.T), rng.uniform(0.1, 0.25))
@@ -111,6 +157,16 @@ def _blur(scene: Array, along: float, across: float, *, angle: float = 0, axial:
     transfer = np.exp(-2 * (np.pi / _FWHM_PER_SIGMA) ** 2 * spread)
     blurred: Array = fft.irfftn(fft.rfftn(scene) * transfer, scene.shape)
     return blurred[(slice(_MARGIN, -_MARGIN),) * scene.ndim]
+
+
+def _convolved(scene: Array, kernel: Array) -> Array:
+    """Padded so far that no light wraps around into the frame."""
+    radii = [side // 2 for side in kernel.shape]
+    size = [
+        fft.next_fast_len(max(n + r, 2 * r + 1), real=True) for n, r in zip(scene.shape, radii, strict=True)
+    ]
+    light: Array = fft.irfftn(fft.rfftn(scene.astype(np.float32), size) * fft.rfftn(kernel, size), size)
+    return light[tuple(slice(r, r + n) for n, r in zip(scene.shape, radii, strict=True))]
 
 
 def _detect(light: Array, *, photons: float, seed: int = 0) -> Array:

@@ -1,36 +1,56 @@
 """What the panels share: the viewer, the last run, and which of its fits is on show."""
 
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from napari import Viewer
+from napari.layers import Layer
 from qtpy.QtCore import QObject, Signal
 
 from ..estimation import Fit
-from .layers import Run, Subject, current_plane, go_to
+from ._canvas import before_removing_layers
+from .layers import (
+    RESULT,
+    Run,
+    Subject,
+    current_plane,
+    find,
+    go_to,
+    outputs_of,
+    role_of,
+    shines_through,
+    source_of,
+)
 
 
 class State(QObject):
     """Panels listen here and never to the viewer, which outlives them."""
 
     layers_changed = Signal()
+    selection_changed = Signal()
     view_moved = Signal()
     theme_changed = Signal()
     subject_changed = Signal()  # also for a new run
     trial_changed = Signal()
     trial_requested = Signal(object)  # values of some parameters, by name
-    run_requested = Signal(object, object)  # an order, and the estimates behind its PSFs
+    run_requested = Signal(object, object)  # an order, and the run whose estimates its PSFs derive from
     said = Signal(str)
     failed = Signal(str)
 
     def __init__(self, viewer: Viewer, parent: Any) -> None:
         super().__init__(parent)
-        self.viewer = viewer
+        self.viewer, self._widget = viewer, parent
         self.run: Run | None = None
         self.subject: Subject | None = None
         self.trial: Fit | None = None
+        self._on_its_plane = True
         layers, camera = viewer.layers.events, viewer.scene.camera.events
         self._links = [
             *((event, self._on_layers) for event in (layers.inserted, layers.removed, layers.renamed)),
+            (layers.removing, self._on_removing),
+            (layers.removed, self._on_removed),
+            (viewer.layers.selection.events.changed, self._on_selection),
             *((event, self._on_camera) for event in (camera.center, camera.zoom)),
             (viewer.dims.events.point, self._on_sliders),
             (viewer.events.theme, self._on_theme),
@@ -45,8 +65,35 @@ class State(QObject):
             event, slot = self._links.pop()
             event.disconnect(slot)
 
+    def select(self, layers: Iterable[Layer]) -> None:
+        """In one step: napari passes through other selections, which would reset the controls."""
+        with self._quietly():
+            self.viewer.layers.selection = set(layers)
+        self.selection_changed.emit()
+
+    @contextmanager
+    def keeping_selection(self) -> Iterator[None]:
+        """For adding and removing outputs. napari selects whatever is added, but the user did not."""
+        selected = set(self.viewer.layers.selection)
+        with self._quietly():
+            yield
+            self.viewer.layers.selection = selected & set(self.viewer.layers)
+        self.layers_changed.emit()
+
+    @contextmanager
+    def _quietly(self) -> Iterator[None]:
+        blocked = self.blockSignals(True)
+        try:
+            yield
+        finally:
+            self.blockSignals(blocked)
+
+    def holds(self, layers: Iterable[Layer]) -> bool:
+        return all(layer in self.viewer.layers for layer in layers)
+
     def set_run(self, run: Run | None) -> None:
-        self.run = run
+        self.run, self._on_its_plane = run, True
+        self._follow_plane()
         self.subject = self._subject_in_view()
         self.trial = None
         self.subject_changed.emit()
@@ -55,8 +102,7 @@ class State(QObject):
         """Turn to one of the run's fits, and move the viewer's sliders to where it applies."""
         if self.run is not None and subject is not self.subject:
             self.subject, self.trial = subject, None
-            order = self.run.order
-            go_to(self.viewer, order.layer, order.stack.axes, self.run.position(subject))
+            go_to(self.viewer, self.run.order.selection, self.run.position(subject))
             self.subject_changed.emit()
 
     def set_trial(self, fit: Fit | None) -> None:
@@ -67,15 +113,38 @@ class State(QObject):
         run = self.run
         if run is None or not run.subjects:
             return None
-        here = current_plane(self.viewer, run.order.layer, run.order.stack).items()
         known = self.subject in run.subjects
+        here = current_plane(self.viewer, run.order.selection)
+        here.setdefault("C", self.subject.channel if self.subject else 0)  # layers have no slider for it
         for subject in (self.subject, *run.subjects) if known and self.subject else run.subjects:
-            if run.position(subject).items() <= here:
+            if run.position(subject).items() <= here.items():
                 return subject
         return self.subject if known else run.subjects[0]
 
+    def _follow_plane(self) -> None:
+        """The result of one plane stands in for its hidden source on that plane only."""
+        if self.run is None or not (plane := self.run.order.job.select):
+            return
+        there = plane.items() <= current_plane(self.viewer, self.run.order.selection).items()
+        if there != self._on_its_plane:
+            self._on_its_plane = there
+            for source in filter(shines_through, self.run.order.layers):
+                source.visible = not there or find(self.viewer, source, RESULT) is None
+
+    def _on_removing(self, _: Any) -> None:
+        before_removing_layers(self._widget)
+
+    def _on_removed(self, event: Any) -> None:
+        """An image that was hidden for its result comes back when that goes."""
+        layers, gone = self.viewer.layers, event.value
+        if role_of(gone) == RESULT and gone.visible and (source := source_of(gone, layers)) is not None:
+            source.visible |= not any(role_of(each) == RESULT for each in outputs_of(source, layers))
+
+    def _on_selection(self, _: Any) -> None:
+        self.selection_changed.emit()
+
     def _on_layers(self, _: Any) -> None:
-        if self.run is not None and self.run.order.layer not in self.viewer.layers:
+        if self.run is not None and not self.holds(self.run.order.layers):
             self.set_run(None)
         self.layers_changed.emit()
 
@@ -83,8 +152,9 @@ class State(QObject):
         self.view_moved.emit()
 
     def _on_sliders(self, _: Any) -> None:
-        if self.run is None or self.run.order.layer not in self.viewer.layers:
+        if self.run is None or not self.holds(self.run.order.layers):
             return
+        self._follow_plane()
         if (subject := self._subject_in_view()) is not self.subject:
             self.subject, self.trial = subject, None
             self.subject_changed.emit()

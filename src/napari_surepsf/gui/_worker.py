@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Generator
-from contextlib import closing
+from concurrent.futures import CancelledError
 from dataclasses import dataclass, field
 from functools import partial
 from threading import Event
@@ -12,6 +12,7 @@ from qtpy.QtCore import QObject, Signal
 from superqt.utils import create_worker
 
 from .._errors import InputError
+from .._steps import relay
 
 Result = TypeVar("Result")
 Steps = Generator[object, None, Result]
@@ -94,12 +95,17 @@ def _stop(tasks: list[_Task], *_: object) -> None:
 
 def _watch(steps: Steps[object], task: _Task) -> Generator[tuple[_Task, object], None, None]:
     """Results and errors travel as records too, since a worker swallows RuntimeError."""
+
+    def addressed(record: object) -> tuple[_Task, object]:
+        if task.stop.is_set():
+            raise CancelledError
+        return task, record
+
     try:
-        with closing(steps):
-            while not task.stop.is_set():
-                yield task, next(steps)
-    except StopIteration as stop:
-        yield task, _End(result=stop.value)
+        if not task.stop.is_set():
+            yield task, _End(result=(yield from relay(steps, addressed)))
+    except CancelledError:
+        return
     except Exception as error:
         yield task, _End(error=explain(error))
 

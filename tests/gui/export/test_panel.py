@@ -2,33 +2,35 @@
 
 import csv
 import shlex
+import shutil
+from unicodedata import normalize
 
 import numpy as np
 import pypdf
 import pytest
 import tifffile
-from qtpy.QtCore import QCoreApplication, Qt
-from qtpy.QtWidgets import QApplication, QFileDialog, QLineEdit
+from qtpy.QtWidgets import QApplication
 
 from napari_surepsf import deconvolve
 from napari_surepsf.cli import main
 from napari_surepsf.gui.views._summary import figure
 from napari_surepsf.io._read import read_scenes
-
-
-@pytest.fixture(autouse=True)
-def _dialogs_of_qt(qapp):
-    QCoreApplication.setAttribute(Qt.ApplicationAttribute.AA_DontUseNativeDialogs)
+from scenes import gaussian_kernel
 
 
 def choose_file(user, button, path):
     user.look_at(user.widget.export)
-    user.click(button)
-    (dialog,) = [each for each in user.widget.findChildren(QFileDialog) if each.isVisible()]
-    dialog.findChild(QLineEdit, "fileNameEdit").setText(str(path))
-    dialog.accept()
-    user.wait()
-    return path
+    return user.choose_file(button, path)
+
+
+def repeated(folder, monkeypatch):
+    """The result of the command that is on the clipboard."""
+    monkeypatch.chdir(folder)
+    assert main(shlex.split(QApplication.clipboard().text())[1:]) == 0
+    (path,) = (folder / "deconvolved").glob("*_deconvolved.ome.tif")
+    result = tifffile.imread(path)
+    shutil.rmtree(path.parent)
+    return result
 
 
 def test_files_hold_what_the_widget_shows(finished, tmp_path):
@@ -71,7 +73,7 @@ def test_a_saved_fit_is_applied_to_another_image(finished, acquire, tmp_path):
     user.run()
     restored = user.viewer.layers["other deconvolved"].data
     np.testing.assert_allclose(restored, deconvolve(other, fit, method="wiener"), atol=0.1)
-    assert "with the PSF from “fit.json”" in user.result
+    assert "PSF from “fit.json”" in user.result
     assert "spectrum" in user.look_at(user.widget.landscape).excuse.text()
     assert choose_file(user, export.save["report.pdf"], tmp_path / "report.pdf").is_file()
 
@@ -81,7 +83,8 @@ def test_the_copied_command_and_python_call_repeat_the_run(user, acquire, tmp_pa
     tifffile.imwrite(tmp_path / "my cells.tif", image)
     user.viewer.open(tmp_path / "my cells.tif", plugin="napari")
     user.settings.estimate.symmetry.value = "isotropic"
-    user.settings.estimate.pixel_size.value = "0.08"
+    user.wait()
+    user.type(pixel_size="0.08")
     user.settings.restore.strength.value = "2"
     user.run()
     restored, export = user.viewer.layers["my cells deconvolved"].data, user.look_at(user.widget.export)
@@ -92,7 +95,51 @@ def test_the_copied_command_and_python_call_repeat_the_run(user, acquire, tmp_pa
     np.testing.assert_allclose(names["restored"], restored, atol=0.01)
 
     user.click(export.command)
-    monkeypatch.chdir(tmp_path)
-    assert main(shlex.split(QApplication.clipboard().text())[1:]) == 0
-    written = tifffile.imread(tmp_path / "deconvolved" / "my cells_deconvolved.ome.tif")
-    np.testing.assert_allclose(written, restored, atol=0.01)
+    np.testing.assert_allclose(repeated(tmp_path, monkeypatch), restored, atol=0.01)
+
+
+def test_the_command_repeats_a_drawn_region_one_channel_and_what_is_in_no_file(
+    user, two_channels, tmp_path, monkeypatch
+):
+    green, red = user.open(two_channels)
+    layers, export = user.viewer.layers, user.widget.export
+    painted = np.hypot(*np.mgrid[-70:58, -60:68]) < 55
+    user.settings.region.value = user.viewer.add_labels(painted, scale=red.scale, units="µm")
+    user.select(red)
+    user.type(wavelength="650")
+    user.run()
+    saved = tifffile.imread(choose_file(user, export.save["region.tif"], tmp_path / "region.tif"))
+    np.testing.assert_array_equal(saved != 0, painted)
+    choose_file(user, export.command, tmp_path)
+    assert f"{two_channels} " in export.copied.text()
+    np.testing.assert_allclose(
+        repeated(tmp_path, monkeypatch), layers["scan RFP deconvolved"].data, atol=0.01
+    )
+
+    green.data = np.asarray(green.data)[::-1].copy()  # no longer what the file holds
+    user.viewer.add_image(gaussian_kernel(2, 2), scale=red.scale, units="µm")
+    user.select(green, red)
+    user.settings.origin.value = layers[-1]
+    user.run()
+    choose_file(user, export.command, tmp_path)
+    results = [layers[f"scan {name} deconvolved"].data for name in ("GFP", "RFP")]
+    np.testing.assert_allclose(repeated(tmp_path, monkeypatch), results, atol=0.05)
+
+
+def test_the_report_has_every_channel_with_a_scale_bar_a_side_view_and_the_methods(user, tmp_path):
+    sources = user.viewer.open_sample("napari-surepsf", "stack")
+    user.type(na="1.4")
+    user.run()
+    export = user.widget.export
+    pages = pypdf.PdfReader(choose_file(user, export.save["report.pdf"], tmp_path / "report.pdf")).pages
+    user.click(export.methods)
+    sentence = QApplication.clipboard().text()
+    assert "(NA 1.4, pixels 0.065 µm, z step 0.2 µm) were deconvolved in 3D" in sentence
+    assert "wiener" in sentence
+    for page, source in zip(pages, sources, strict=True):
+        name, words = source.name.split()[-1], " ".join(normalize("NFKC", page.extract_text()).split())
+        assert f"{name}: x {figure(user.fit(source.name).fwhm[2])}" in sentence
+        for expected in (f"PSF of z-stack, {name}", "2 µm", "x–z", sentence[:40]):
+            assert normalize("NFKC", expected) in words
+        sizes = [picture.image.size for picture in page.images]
+        assert (sizes.count((160, 160)), sizes.count((160, 24))) == (2, 2)

@@ -6,21 +6,31 @@ import numpy as np
 import pytest
 
 from napari_surepsf import deconvolve, estimate_psf
-from napari_surepsf.pipeline._job import Job
+from napari_surepsf.pipeline import changed_options
 from scenes import gaussian_kernel
 
 
 def test_untouched_controls_give_the_defaults(user, acquire):
     user.viewer.add_image(acquire()[0])
-    user.settings.restore.method.value = "auto"
-    assert dataclasses.asdict(user.settings.order().job) == dataclasses.asdict(Job())
+    user.use_defaults()
+    assert changed_options(user.settings.order().job) == {"model": "auto"}
+    user.settings.restore.haze.value = True
+    assert user.settings.order().job.restore.haze == "auto"
+    assert "changes intensities" in user.widget.description.text()
+    user.settings.restore.haze_share.value = "0.4"
+    assert user.settings.order().job.restore.haze == 0.4
+    user.viewer.add_image(np.ones((12, 32, 32)))
+    assert user.settings.order().job.restore.haze == 0  # a volume's PSF does that
 
 
 def test_typed_settings_reach_the_fit(user, acquire):
     image = acquire()[0]
     user.viewer.add_image(image, name="cells")
     controls = user.settings.estimate
-    typed = {"noise": "7", "pixel_size": "0.0645", "na": "1.2", "wavelength": "520", "immersion": "1.33"}
+    user.type(pixel_size="0.0645", na="1.2", wavelength="520", immersion_index="1.33")
+    user.type(excitation="488", pinhole="1.5")
+    user.microscope.modality.value = "confocal"
+    typed = {"noise": "7"}
     typed |= {"specimen": "continuous", "symmetry": "axis-aligned", "solver": "fixed-point", "order": "1.2"}
     typed |= {"exponent": "0.2", "ramp": "4", "max_iterations": "3"}
     for name, value in typed.items():
@@ -33,6 +43,7 @@ def test_typed_settings_reach_the_fit(user, acquire):
 
     expected = estimate_psf(
         image,
+        **{"modality": "confocal", "excitation": 0.488, "pinhole": 1.5},
         **{"noise": 7, "spacing": (0.0645, 0.0645), "na": 1.2, "wavelength": 0.52, "immersion_index": 1.33},
         **{"specimen": "continuous", "symmetry": "axis-aligned", "solver": "fixed-point", "order": 1.2},
         **{
@@ -50,8 +61,7 @@ def test_typed_settings_reach_the_fit(user, acquire):
     assert all(warning in user.result for warning in fit.warnings)
 
     user.viewer.add_image(image, name="calibrated", scale=(0.2, 0.2), units="µm")
-    assert controls.pixel_size.value == controls.noise.value == ""
-    assert "0.2 µm" in user.widget.description.text()
+    assert controls.noise.value == ""
 
 
 def test_the_psf_is_measured_in_a_region_and_applied_to_the_whole(user, acquire, qtbot):
@@ -102,17 +112,20 @@ def test_a_layer_of_kernels_makes_the_mixture(user, acquire):
     weights = list(user.fit("cells").params.values())
     assert len(weights) == 3
     assert np.argmax(weights) == 1
-    assert set(user.widget.plots.first.curves()) == set(user.fit("cells").params)
+    assert set(user.widget.plots.parameters[0].curves()) == set(user.fit("cells").params)
 
 
 def test_a_measured_psf_replaces_the_estimate_and_the_residual_is_noise(user, acquire):
     image, _ = acquire()
     bead = 100 + 1e5 * np.pad(gaussian_kernel(5, 3, 25), [(3, 8), (9, 2)])  # at half the pixel size
-    layer = user.viewer.add_image(bead, name="bead", scale=(50, 50), units="nm")
+    layer = user.viewer.add_image(bead, name="bead")
     user.viewer.add_image(image, name="cells", scale=(0.1, 0.1), units="µm")
     user.settings.origin.value = layer
     user.settings.restore.residual.value = True
-    assert "PSF from “bead”" in user.widget.description.text()
+    assert "PSF from “bead”. Type its pixel size" in user.widget.description.text()
+    user.settings.bead.fields["pixel_size"].value = "0.05"
+    assert "Type" not in user.widget.description.text()
+    user.select(layer)  # only to look at it
     assert not user.settings.estimate.model.enabled
     user.run()
 

@@ -5,6 +5,7 @@ import pytest
 from qtpy.QtCore import QPointF, Qt
 
 from napari_surepsf import deconvolve, estimate_psf
+from napari_surepsf.estimation import diffraction_limit
 from napari_surepsf.estimation._inspection import SET_BY_HAND, comparable_sure, spectrum_profiles, with_params
 from napari_surepsf.gui.views._summary import figure
 from napari_surepsf.models._registry import MODELS
@@ -30,8 +31,9 @@ def test_the_spectrum_shows_the_fit_the_noise_and_scan_lines(user, acquire):
     assert residual[:20, residual.shape[1] // 2].mean() > 1 > 0.3 > abs(residual[:20, :20].mean())
 
 
-def test_the_landscape_marks_the_minimum_and_a_click_tries_that_psf(finished, qtbot):
+def test_the_landscape_marks_the_minimum_and_a_click_tries_that_psf(finished, qtbot, monkeypatch):
     user, fit = finished, finished.fit("cells")
+    monkeypatch.setattr("napari_surepsf.gui.views._landscape._PATIENCE_SECONDS", 1e6)
     view = user.look_at(user.widget.landscape)
     landscape, curves = view.landscape, view.plot.curves()
     row, column = np.unravel_index(view.map.image.argmin(), view.map.image.shape)
@@ -102,7 +104,7 @@ def test_by_hand_previews_the_last_values_then_applies_them_or_goes_back(finishe
     view.strength.handle.setValue(100)
     layers.remove("cells")  # while its preview is being made
     qtbot.wait(200)
-    assert user.layer_names == ["cells PSF", "cells deconvolved"]
+    assert user.layer_names == ["cells deconvolved", "cells PSF"]
     assert "Press Run" in view.excuse.text()
 
 
@@ -111,7 +113,7 @@ def test_the_psf_is_shown_with_its_interval_the_diffraction_limit_and_a_bead(use
         50 + 1e4 * gaussian_kernel(4, 4), name="bead", scale=(0.05, 0.05), units="µm"
     )
     user.viewer.add_image(acquire()[0], name="cells", scale=(0.1, 0.1), units="µm")
-    user.settings.estimate.na.value, user.settings.estimate.wavelength.value = "1.0", "500"
+    user.type(na="1.0", wavelength="500")
     user.run()
     view, fit = user.look_at(user.widget.psf), user.fit("cells")
     view.bead.value = bead
@@ -124,10 +126,19 @@ def test_the_psf_is_shown_with_its_interval_the_diffraction_limit_and_a_bead(use
     np.testing.assert_array_equal(view.sections["xy"].plotItem.items[0].image, fit.psf)
     assert [width(curves[axis]) for axis in "yx"] == pytest.approx(fit.fwhm, rel=0.03)
     assert 2 * curves["interval x"].xData[-2:] == pytest.approx(fit.fwhm_interval[1])
-    assert 2 * curves["limit x"].xData[-1] == pytest.approx(0.514 * 0.5, rel=0.01)
+    assert 2 * curves["limit x"].xData[-1] == pytest.approx(diffraction_limit(fit)[1])
     assert width(curves["bead x"]) == pytest.approx(0.471, rel=0.03)
     assert "Bead: x 0.47" in view.caption.text()
-    assert "Diffraction limit: x 0.257" in view.caption.text()
+    assert f"Diffraction limit: x {figure(diffraction_limit(fit)[1])}" in view.caption.text()
+
+
+@pytest.mark.parametrize("model", ["defocus", "mixture"])
+def test_the_plots_and_views_work_with_other_kinds_of_model(user, acquire, model):
+    user.viewer.add_image(acquire(2, 2, side=128)[0], name="cells", scale=(0.05, 0.05), units="µm")
+    user.type(na="1.3", wavelength="520")
+    user.settings.estimate.model.value = model
+    user.run()
+    user.inspect_everything(user.fit("cells"))
 
 
 def test_compare_lists_every_suitable_model_and_a_row_adopts_it(finished, qtbot):

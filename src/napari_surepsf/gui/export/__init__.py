@@ -1,5 +1,6 @@
-"""What leaves the widget: files, the report, and the code that repeats a run."""
+"""What leaves the widget: files, the report, whole folders, and the code that repeats a run."""
 
+from ._folder import FolderDialog
 from ._panel import ExportPanel
 
-__all__ = ["ExportPanel"]
+__all__ = ["ExportPanel", "FolderDialog"]

@@ -4,17 +4,19 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
-from qtpy.QtCore import Qt, Signal
+from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QApplication, QFileDialog, QWidget
 
-from ...cli import python_call, shell_command
-from ...io import load_fit, save_fit, write_csv, write_psf, write_tiff
+from ...cli import python_call
+from ...io import load_fit, save_fit, write_csv, write_mask, write_psf, write_tiff
 from ...pipeline import as_fit_set
-from .._controls import button, row, stack_in, text
+from .._controls import ask_for_folder, button, file_dialog, row, stack_in, text
 from .._state import State
 from .._worker import Runner
-from ..layers import Run, file_of
-from ._report import Material, gather, write_report
+from ..layers import Run, current_plane, region_mask
+from ._command import command, file_stem, unsaved
+from ._methods import methods_sentence
+from ._report import Page, gather, write_report
 
 _Saver = Callable[[Run, Path, bool], None]
 
@@ -32,7 +34,7 @@ class ExportPanel(QWidget):
             (
                 "report.pdf",
                 "Report…",
-                "One page with images, plots, numbers and settings.",
+                "A page per channel with images, plots, numbers and settings.",
                 self._save_report,
             ),
             (
@@ -43,6 +45,12 @@ class ExportPanel(QWidget):
             ),
             ("psf.ome.tif", "PSF…", "The PSF as a calibrated TIFF, which Fiji opens.", self._save_psf),
             ("history.csv", "History…", "Every step of the search as a table.", self._save_history),
+            (
+                "region.tif",
+                "Region…",
+                "Where the PSF was measured, as a mask for the command.",
+                self._save_region,
+            ),
             (
                 "fit.json",
                 "Save the fit…",
@@ -55,13 +63,23 @@ class ExportPanel(QWidget):
             for ending, label, tip, saver in savers
         }
         self.load = button("Load a fit…", "Use a saved fit instead of measuring the PSF.", self._ask_for_fit)
-        self.command = button("Copy the command", "For whole folders, without napari.", self._copy_command)
+        self.methods = button(
+            "Copy the methods sentence",
+            "What was done, for the methods section of a paper.",
+            self._copy_methods,
+        )
+        self.command = button(
+            "Copy the command",
+            "Repeats the run without napari. What it needs that is in no file yet, such as a drawn region, "
+            "is first saved to a folder that you choose.",
+            self._copy_command,
+        )
         self.python = button("Copy the Python call", "For a script or a notebook.", self._copy_python)
         self.copied = text()
-        report, image, psf, history, fit = self.save.values()
+        report, image, psf, history, region, fit = self.save.values()
         stack_in(
             self,
-            *(text("Save the last run"), row(report, image), row(psf, history)),
+            *(text("Save the last run"), row(report, image, psf), row(history, region), self.methods),
             *(text("Use the same PSF on other images"), row(fit, self.load)),
             *(text("Repeat the last run elsewhere"), row(self.command, self.python), self.copied),
             margin=4,
@@ -71,25 +89,28 @@ class ExportPanel(QWidget):
         self._enable()
 
     def _enable(self, *_: object) -> None:
-        for control in (*self.save.values(), self.command, self.python):
+        for control in (*self.save.values(), self.methods, self.command, self.python):
             control.enabled = self._state.run is not None and not self.runner.busy
         self.save["history.csv"].enabled &= self._state.subject is not None
+        job = self._state.run.order.job if self._state.run else None
+        self.save["region.tif"].enabled &= job is not None and (
+            job.mask is not None or job.region is not None
+        )
         self.load.enabled = not self.runner.busy
         self.copied.setText("")
 
-    def _dialog(self, title: str, suffix: str, chosen: Callable[[str], None]) -> QFileDialog:
-        dialog = QFileDialog(self, title, str(self._folder), f"{suffix[1:].upper()} (*{suffix})")
-        dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        dialog.fileSelected.connect(chosen)
+    def _dialog(self, title: str, suffix: str, chosen: Callable[[Path], None]) -> QFileDialog:
+        dialog = file_dialog(self, title, self._folder, chosen)
+        dialog.setNameFilter(f"{suffix[1:].upper()} (*{suffix})")
         return dialog
 
     def _ask(self, ending: str, saver: _Saver) -> None:
         if (run := self._state.run) is None:
             return
 
-        def save(name: str) -> None:
+        def save(path: Path) -> None:
             # The dialog asked about overwriting the name as typed, not about the name with a suffix added.
-            path, complete = Path(name), bool(Path(name).suffix)
+            complete = bool(path.suffix)
             self._folder = path.parent
             self._state.said.emit("Saving…")
             saver(
@@ -98,8 +119,7 @@ class ExportPanel(QWidget):
 
         dialog = self._dialog("Save as", Path(ending).suffix, save)
         dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
-        stem = "".join(c if c.isalnum() or c in "-." else "_" for c in run.order.stack.name)
-        dialog.selectFile(f"{stem}_{ending}")
+        dialog.selectFile(f"{file_stem(run)}_{ending}")
         dialog.open()
 
     def _write(self, path: Path, write: Callable[[], None]) -> None:
@@ -115,33 +135,54 @@ class ExportPanel(QWidget):
     def _save_history(self, run: Run, path: Path, overwrite: bool) -> None:
         self._write(path, lambda: write_csv(path, _history(run), overwrite=overwrite))
 
+    def _save_region(self, run: Run, path: Path, overwrite: bool) -> None:
+        if (mask := region_mask(run.order.job, run.order.stack)) is not None:
+            self._write(path, lambda: write_mask(path, mask, overwrite=overwrite))
+
     def _save_fit(self, run: Run, path: Path, overwrite: bool) -> None:
         self._write(path, lambda: save_fit(run.outcome.fits, path, overwrite=overwrite))
 
     def _save_report(self, run: Run, path: Path, overwrite: bool) -> None:
-        def draw(material: Material) -> None:
-            write_report(path, material, overwrite=overwrite)
+        def draw(pages: list[Page]) -> None:
+            write_report(path, run, pages, overwrite=overwrite)
             self._state.said.emit(f"Saved {path.name}.")
 
         subject = self._state.subject if run is self._state.run else None
-        self.runner.call(partial(gather, run, subject), draw)
+        self.runner.call(
+            partial(gather, run, subject, current_plane(self._state.viewer, run.order.selection)), draw
+        )
 
     def _ask_for_fit(self) -> None:
         def announce(path: Path, fits: object) -> None:
             self.loaded.emit(path.name, fits)
             self._state.said.emit("Loaded. Choose an image and press Run to use this PSF on it.")
 
-        def load(name: str) -> None:
-            self._folder = Path(name).parent
-            self.runner.call(lambda: as_fit_set(load_fit(name)), partial(announce, Path(name)))
+        def load(path: Path) -> None:
+            self._folder = path.parent
+            self.runner.call(lambda: as_fit_set(load_fit(path)), partial(announce, path))
 
         dialog = self._dialog("Load a fit", ".json", load)
         dialog.setFileMode(QFileDialog.FileMode.ExistingFile)
         dialog.open()
 
-    def _copy_command(self) -> None:
+    def _copy_methods(self) -> None:
         if (run := self._state.run) is not None:
-            self._copy(shell_command(run.order.stack, run.order.job, source=file_of(run.order.layer)))
+            self._copy(methods_sentence(run))
+
+    def _copy_command(self) -> None:
+        if (run := self._state.run) is None:
+            return
+
+        def save_and_copy(folder: Path) -> None:
+            self._folder = folder
+            self._state.said.emit("Saving…")
+            self.runner.call(partial(command, run, folder), self._copy)
+
+        if needed := unsaved(run):
+            title = f"Choose a folder for what the command needs: the {' and '.join(needed)}"
+            ask_for_folder(self, title, self._folder, save_and_copy)
+        else:
+            self._copy(command(run))
 
     def _copy_python(self) -> None:
         if (run := self._state.run) is not None:

@@ -1,13 +1,12 @@
-"""A run on one page of PDF, for a lab book or a facility's records."""
+"""A run as a PDF with one page per channel, for a lab book or a facility's records."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from html import escape
 from importlib.metadata import version
 from pathlib import Path
 
-import numpy as np
 from qtpy.QtCore import QMarginsF, QRectF, Qt
 from qtpy.QtGui import (
     QAbstractTextDocumentLayout,
@@ -20,116 +19,145 @@ from qtpy.QtGui import (
 )
 from qtpy.QtWidgets import QWidget
 
-from ..._arrays import Array
-from ...cli import shell_command
 from ...estimation import Profile, spectrum_profiles
 from ...io import atomic_path
-from ...pipeline import Stack
 from .._controls import row
-from .._plot import Plot
-from ..layers import Run, Subject, contrast, file_of
+from .._plot import WARNING, Plot
+from ..layers import Run, Subject
 from ..views import (
+    Figure,
+    Limits,
     LivePlots,
+    Pair,
+    coloured,
+    details,
     draw_drift,
     draw_profiles,
     draw_sections,
     draw_spectrum,
     figure,
     has_frames,
-    parameters_of,
-    summary,
+    instrument,
+    limits_of,
+    middle,
+    ramps,
+    read_pair,
+    verdict,
+    warnings_of,
+    widths_table,
 )
+from ._command import command
+from ._methods import methods_sentence
 
 _SIDE = 512  # of the pictures, in the image's pixels
 _DOTS_PER_INCH = 96  # so that plots and text come out as on screen
-_CITATION = (
-    "Method: Toby Sanders, <i>Fixed Point Iterations for SURE-based PSF Estimation for Image "
-    "Deconvolution</i>. The estimate cannot tell a PSF from its mirror image, so it shows no coma."
-)
+_MARGINS_MM = (14, 12, 14, 12)
+_TITLE_HEIGHT, _FIGURE_HEIGHT, _PSF_HEIGHT, _SEARCH_HEIGHT, _BAND_GAP = 64, 350, 120, 205, 4
 
 
-@dataclass(frozen=True, eq=False)
-class Material:
-    run: Run
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Page:
+    """One channel. `limits` are those of the picture before and after."""
+
+    channel: int
     subject: Subject | None
-    before: Array
-    after: Array
+    pair: Pair
+    limits: tuple[Limits, Limits]
     spectrum: list[Profile]
 
 
-def gather(run: Run, subject: Subject | None) -> Material:
-    """The part that reads and computes, for the worker."""
-    position, upsample = run.position(subject) if subject else {}, run.order.job.restore.upsample
-    spectrum = spectrum_profiles(subject.fit) if subject and subject.fit._problem else []
-    before, after = (
-        _middle(run.order.selected, position, 1),
-        _middle(run.outcome.restored, position, upsample),
-    )
-    return Material(run, subject, before, after, spectrum)
+def gather(run: Run, shown: Subject | None, plane: Mapping[str, int]) -> list[Page]:
+    """The part that reads and computes, for the worker. It keeps to the plane and the fit on show."""
+    stack, pages = run.order.selected, []
+    region = middle((0, stack.size("Y"), 0, stack.size("X")), _SIDE)
+    limits = limits_of(stack), limits_of(run.outcome.restored)
+    for channel in range(stack.size("C")):
+        own = [each for each in run.subjects if each.channel == channel or len(run.outcome.fits.fits) == 1]
+        alike = [each for each in own if shown and each.frame == shown.frame]
+        subject = shown if shown in own else next(iter(alike or own), None)
+        pages.append(
+            Page(
+                channel=channel,
+                subject=subject,
+                pair=read_pair(
+                    run, {**plane, **(run.position(subject) if subject else {}), "C": channel}, region
+                ),
+                limits=([limits[0][channel]], [limits[1][channel]]),
+                spectrum=spectrum_profiles(subject.fit) if subject and subject.fit._problem else [],
+            )
+        )
+    return pages
 
 
-def _middle(stack: Stack, position: dict[str, int], upsample: int) -> Array:
-    where: dict[str, int | slice] = {a: position.get(a, n // 2) for a, n in stack.sizes.items() if a != "S"}
-    for letter in "YX":
-        start = max(0, (stack.size(letter) // upsample - _SIDE) // 2) * upsample
-        where[letter] = slice(start, start + _SIDE * upsample)
-    return stack.read(where, "YXS")[..., :3] if "S" in stack.axes else stack.read(where, "YX")
-
-
-def write_report(path: Path, material: Material, *, overwrite: bool) -> None:
-    run, subject = material.run, material.subject
-    name = run.order.stack.name + (f", {subject.label}" if subject and subject.label else "")
-    made = f"{datetime.now():%Y-%m-%d %H:%M}, napari-surepsf {version('napari-surepsf')}"
-    command = shell_command(run.order.stack, run.order.job, source=file_of(run.order.layer))
-    ending = f"<p><b>Settings</b> (all others at their defaults): {escape(command)}</p><p>{_CITATION}</p>"
+def write_report(path: Path, run: Run, pages: list[Page], *, overwrite: bool) -> None:
     with atomic_path(path, overwrite=overwrite) as draft:
-        page = QPdfWriter(str(draft))
-        page.setPageSize(QPageSize(QPageSize.PageSizeId.A4))
-        page.setResolution(_DOTS_PER_INCH)
-        page.setPageMargins(QMarginsF(14, 12, 14, 12))  # mm
-        page.setTitle(f"PSF of {name}")
+        paper = QPdfWriter(str(draft))
+        paper.setPageSize(QPageSize(QPageSize.PageSizeId.A4))
+        paper.setResolution(_DOTS_PER_INCH)
+        paper.setPageMargins(QMarginsF(*_MARGINS_MM))
+        paper.setTitle(f"PSF of {run.order.stack.name}")
         painter = QPainter()
-        if not painter.begin(page):
+        if not painter.begin(paper):
             raise OSError(f"{path.parent} cannot be written to")
         try:
-            width, top = page.width(), 60
-            _write(painter, f"<h3>PSF of {escape(name)}</h3>{made}", QRectF(0, 0, width, top))
-            for band, height in _bands(material):
-                _paint(painter, band, QRectF(0, top, width, height))
-                top += height + 6
-            numbers = summary(run, subject.fit if subject else None)
-            _write(painter, numbers + ending, QRectF(0, top, width, page.height() - top))
+            for page in pages:
+                if page is not pages[0]:
+                    paper.newPage()
+                width, top = paper.width(), _TITLE_HEIGHT
+                _write(painter, _title(run, page), QRectF(0, 0, width, top))
+                for band, height in _bands(run, page):
+                    _paint(painter, band, QRectF(0, top, width, height))
+                    top += height + _BAND_GAP
+                _write(painter, _words(run, page), QRectF(0, top, width, paper.height() - top))
         finally:
             painter.end()
-            del page  # closes the file
+            del paper  # closes the file
 
 
-def _bands(material: Material) -> Iterator[tuple[QWidget, int]]:
+def _title(run: Run, page: Page) -> str:
+    stack = run.order.selected
+    name = stack.name + f", {run.order.channel_name(page.channel)}" * (stack.size("C") > 1)
+    made = f"{datetime.now():%Y-%m-%d %H:%M}, napari-surepsf {version('napari-surepsf')}"
+    return f"<h3>PSF of {escape(name)}</h3><b>{verdict(run)}</b> &nbsp; {made}"
+
+
+def _words(run: Run, page: Page) -> str:
+    fit = page.subject.fit if page.subject else None
+    paragraphs = [
+        *(f'<b style="color:{WARNING}">Warning:</b> {escape(warning)}' for warning in warnings_of(run)),
+        escape(" ".join([instrument(run, fit), *details(run, fit)])),
+        f"<b>For a methods section:</b> {escape(methods_sentence(run))}",
+        f"<b>Settings</b> (all others at their defaults): {escape(command(run))}",
+    ]
+    widths = widths_table(run, page.subject.channel if page.subject else 0)
+    body = "".join(f"<p>{each}</p>" for each in paragraphs)
+    return f"<style>p {{margin: 4px 0 0 0}}</style>{widths}{body}"
+
+
+def _bands(run: Run, page: Page) -> Iterator[tuple[QWidget, int]]:
     """Rows of plots, and their heights."""
-    run, subject = material.run, material.subject
-    yield row(_picture(material.before, "as recorded"), _picture(material.after, "deconvolved")), 340
+    pair, subject, figures = page.pair, page.subject, (Figure(), Figure())
+    tables = ramps(len(pair.before.xy))
+    sides = zip(figures, ("as recorded", "deconvolved"), (pair.before, pair.after), page.limits, strict=True)
+    for plot, title, sections, ((low, high),) in sides:
+        plot.show_pictures(pair, coloured(sections, [(low, high)] * len(tables), tables))
+        plot.set_heading(f"{title} (shown from {figure(low)} to {figure(high)})")
+    yield row(*figures), _FIGURE_HEIGHT
     if subject is None:
         return
-    sections = {name: Plot("") for name in ("xy", "xz", "yz")[: 3 if subject.fit.psf.ndim == 3 else 1]}
-    draw_sections(sections, run.order, subject.fit)
+    views = {name: Plot("") for name in ("xy", "xz", "yz")[: 3 if subject.fit.psf.ndim == 3 else 1]}
+    draw_sections(views, run.order, subject.fit)
     plots = [Plot("")]
     draw_profiles(plots[0], run.order, subject.fit)
     if has_frames(run):
         plots.append(Plot(""))
         draw_drift(plots[-1], run, subject)
-    yield row(*sections.values(), *plots, shares=[1] * len(sections) + [3] * len(plots)), 150
-    history, spectrum = LivePlots(), [Plot("") for _ in material.spectrum[:1]]
-    history.show_history(parameters_of(subject.optimum), subject.optimum.history)
+    yield row(*views.values(), *plots, shares=[1] * len(views) + [3] * len(plots)), _PSF_HEIGHT
+    search, spectrum = LivePlots(), [Plot("") for _ in page.spectrum[:1]]
+    search.show_subject(run.order, subject)
     for plot in spectrum:
-        draw_spectrum(plot, run.order, subject.fit, material.spectrum)
-    yield row(history, *spectrum, shares=[1] * (1 + len(spectrum))), 200
-
-
-def _picture(values: Array, title: str) -> Plot:
-    plot, limits = Plot(""), contrast(values.astype(np.float32))
-    plot.picture(values.astype(np.float32), None, limits, QRectF(0, 0, values.shape[1], values.shape[0]))
-    plot.as_photograph(f"{title} (shown from {figure(limits[0])} to {figure(limits[1])})")
-    return plot
+        draw_spectrum(plot, run.order, subject.fit, page.spectrum)
+    yield row(search, *spectrum, shares=[4] + [3] * len(spectrum)), _SEARCH_HEIGHT
 
 
 def _paint(painter: QPainter, band: QWidget, box: QRectF) -> None:
@@ -152,7 +180,7 @@ def _paint(painter: QPainter, band: QWidget, box: QRectF) -> None:
 
 
 def _write(painter: QPainter, html: str, box: QRectF) -> None:
-    """Text shrinks until it fits, since there is no second page."""
+    """Text shrinks until it fits, since each channel has one page."""
     document, font = QTextDocument(), QFont()
     font.setPixelSize(12)
     document.setDefaultFont(font)

@@ -1,58 +1,102 @@
-"""From napari's layers to a run, and from its outcome to new layers."""
+"""From files to napari's layers, from those to a run, and from its outcome to new layers."""
 
-from ._display import Picture, contrast, picture
+from ._display import Picture, central, contrast, sample_of
 from ._ellipses import half_maximum_axes
 from ._geometry import Region, current_plane, go_to, placement, visible_region
-from ._measured import psf_of, read_whole
-from ._outputs import discard, find, is_output, look_of, possible_psfs, show, show_run, update_map
-from ._region import Amendment, inside_labels, inside_shapes, within
-from ._run import Order, Run, Subject, run_steps
-from ._source import (
-    PATH_KEY,
-    STACK_KEY,
-    bare_scale,
-    file_of,
-    length_unit,
-    likely_axes,
-    pixels,
-    recorded_in,
-    stack_of,
+from ._measured import bead_steps, fits_behind, psf_of, read_whole
+from ._origin import (
+    LayerData,
+    Origin,
+    channel_colours,
+    channels_beside,
+    look_up,
+    origin_of,
+    scene_layers,
+    set_origin,
+    title_of,
 )
+from ._outputs import (
+    COVERING,
+    RESULT,
+    calibrate,
+    discard,
+    find,
+    is_output,
+    look_of,
+    outputs_of,
+    possible_psfs,
+    role_of,
+    shines_through,
+    show,
+    show_run,
+    source_of,
+    update_map,
+)
+from ._region import Amendment, inside_labels, inside_shapes, region_mask, within
+from ._run import Order, Run, Subject, add_step, completed, run_steps
+from ._selection import Selection, select
+from ._source import bare_scale, length_unit, likely_axes, pixels, recorded, unread_file
+from ._typed import BY_CHANNEL, Typed, keep_typed, typed_for
 
 __all__ = [
-    "PATH_KEY",
-    "STACK_KEY",
+    "BY_CHANNEL",
+    "COVERING",
+    "RESULT",
     "Amendment",
+    "LayerData",
     "Order",
+    "Origin",
     "Picture",
     "Region",
     "Run",
+    "Selection",
     "Subject",
+    "Typed",
+    "add_step",
     "bare_scale",
+    "bead_steps",
+    "calibrate",
+    "central",
+    "channel_colours",
+    "channels_beside",
+    "completed",
     "contrast",
     "current_plane",
     "discard",
-    "file_of",
     "find",
+    "fits_behind",
     "go_to",
     "half_maximum_axes",
     "inside_labels",
     "inside_shapes",
     "is_output",
+    "keep_typed",
     "length_unit",
     "likely_axes",
     "look_of",
-    "picture",
+    "look_up",
+    "origin_of",
+    "outputs_of",
     "pixels",
     "placement",
     "possible_psfs",
     "psf_of",
     "read_whole",
-    "recorded_in",
+    "recorded",
+    "region_mask",
+    "role_of",
     "run_steps",
+    "sample_of",
+    "scene_layers",
+    "select",
+    "set_origin",
+    "shines_through",
     "show",
     "show_run",
-    "stack_of",
+    "source_of",
+    "title_of",
+    "typed_for",
+    "unread_file",
     "update_map",
     "visible_region",
     "within",

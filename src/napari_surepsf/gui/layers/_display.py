@@ -1,6 +1,6 @@
 """Results in the form that a layer shows. All of this may read from disk, so the worker does it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,6 +14,10 @@ from ...restoration import kernel_grid
 _SAMPLE_SIDE = 1024
 _LARGEST_PLAIN_SIDE = 8192  # beyond this a plane is too much for one texture
 _COARSEST_SIDE = 2048
+_PATCHES = 12  # per channel: enough to meet the planes in focus, and quick on a slow disk
+_MOST_KEPT_BYTES = 2**28
+_PERCENTILES = (0.5, 99.98)  # hot pixels lie above, sparse spots still within
+_MOST_BURN = 10  # the brightest spot is at most so many times the upper limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,21 +36,29 @@ def picture(stack: Stack) -> Picture:
         halved = tuple(slice(None, None, 2 if letter in "YX" else 1) for letter in stack.axes)
         while longest / 2 ** (len(levels) - 1) > _COARSEST_SIDE:
             levels.append(levels[-1][halved])
-        if hasattr(levels[-1], "persist") and levels[-1].nbytes < 2**28:
+        if hasattr(levels[-1], "persist") and levels[-1].nbytes < _MOST_KEPT_BYTES:
             levels[-1] = levels[-1].persist()  # napari reads this level for every thumbnail
-    sample = _sample(stack)
+    sample = sample_of(stack)
     return Picture(tuple(levels), contrast(sample), contrast(sample, 0, 100))
 
 
 def restored_picture(restored: Stack, source: Stack) -> Picture:
     """Ringing below the background must not turn it grey, nor a few sharp spots burn out."""
     shown = picture(restored)
-    (low, high), darkest = shown.limits, contrast(_sample(source))[0]
-    high = max(high, low + (shown.span[1] - low) / 3)
+    (low, high), darkest = shown.limits, contrast(sample_of(source))[0]
+    high = max(high, low + (shown.span[1] - low) / _MOST_BURN)
     return replace(shown, limits=(darkest if low < darkest < high else low, high))
 
 
-def contrast(values: Array, low: float = 0.5, high: float = 99.98) -> tuple[float, float]:
+def residual_picture(residual: Stack) -> Picture:
+    shown = picture(residual)
+    reach = float(np.abs(shown.limits).max())
+    return replace(shown, limits=(-reach, reach))
+
+
+def contrast(
+    values: Array, low: float = _PERCENTILES[0], high: float = _PERCENTILES[1]
+) -> tuple[float, float]:
     """Limits that a few ringing or very bright pixels do not stretch."""
     finite = values[np.isfinite(values)]
     if not finite.size:
@@ -57,14 +69,14 @@ def contrast(values: Array, low: float = 0.5, high: float = 99.98) -> tuple[floa
     return float(first), float(first + max(1, abs(first)))
 
 
-def _sample(stack: Stack) -> Array:
+def sample_of(stack: Stack) -> Array:
     """Some patches of some planes of every channel."""
     others = [letter for letter in stack.axes if letter not in "CYXS"]
     grid = [stack.size(letter) for letter in others]
     grid += [-(-stack.size(letter) // _SAMPLE_SIDE) for letter in "YX"]
     layout, patches = "YXS" if "S" in stack.axes else "YX", []
     for channel in range(stack.size("C")):
-        for flat in spread(int(np.prod(grid)), 12):
+        for flat in spread(int(np.prod(grid)), _PATCHES):
             *place, row, column = map(int, np.unravel_index(flat, grid))
             where: dict[str, int | slice] = {"C": channel, **dict(zip(others, place, strict=True))}
             for letter, start in (("Y", row * _SAMPLE_SIDE), ("X", column * _SAMPLE_SIDE)):
@@ -74,17 +86,19 @@ def _sample(stack: Stack) -> Array:
     return np.concatenate(patches)
 
 
-def psf_picture(fits: FitSet, stack: Stack, spatial: str) -> Picture:
-    """All PSFs in one array with the stack's axes, so that the sliders show each beside its image."""
+def psf_stack(fits: FitSet, stack: Stack, spatial: str) -> Stack:
+    """All PSFs with the stack's axes, so that the sliders show each with its image, and no larger than it."""
     kernels = {
         (channel, frame): _kernel(psf, stack, spatial, fits.psf_spacing)
         for channel, frame, psf in entries(fits)
         if psf is not None
     }
-    sides = np.max([kernel.shape for kernel in kernels.values()], axis=0)
+    largest = np.max([kernel.shape for kernel in kernels.values()], axis=0)
+    sides = np.minimum(largest, [(stack.size(letter) - 1) | 1 for letter in spatial])
     table = np.zeros((len(fits.fits), len(fits.fits[0]), *sides), np.float32)
     for index, kernel in kernels.items():
-        table[index] = np.pad(kernel, [(margin, margin) for margin in (sides - kernel.shape) // 2])
+        core = central(kernel, sides // 2)
+        table[index] = np.pad(core, [(margin, margin) for margin in (sides - core.shape) // 2])
     times = frame_axes(stack.axes)
     frames = [stack.size(letter) if table.shape[1] > 1 else 1 for letter in times]
     volume = (1, *sides)[-3:]
@@ -95,8 +109,19 @@ def psf_picture(fits: FitSet, stack: Stack, spatial: str) -> Picture:
     sizes = dict(zip(letters, (len(table), *frames, *volume), strict=True))
     data = table.reshape(list(sizes.values())).transpose(order).reshape([sizes[letter] for letter in axes])
     shape = [sizes[letter] if letter in spatial else stack.size(letter) for letter in axes]
-    limits = (0.0, float(table.max()))
-    return Picture((data if list(data.shape) == shape else np.broadcast_to(data, shape),), limits, limits)
+    return Stack(data=data if list(data.shape) == shape else np.broadcast_to(data, shape), axes=axes)
+
+
+def psf_picture(psfs: Stack) -> Picture:
+    distinct = psfs.data[tuple(slice(None) if stride else 0 for stride in psfs.data.strides)]
+    limits = (0.0, float(distinct.max()) or 1.0)
+    return Picture((psfs.data,), limits, limits)
+
+
+def central(kernel: Array, radii: Iterable[int]) -> Array:
+    """No more of a kernel than these distances from its centre."""
+    pairs = zip(kernel.shape, radii, strict=True)
+    return kernel[tuple(slice(max(0, side // 2 - radius), side // 2 + radius + 1) for side, radius in pairs)]
 
 
 def _kernel(psf: Fit | PsfMap | Array, stack: Stack, spatial: str, spacing: Sequence[float] | None) -> Array:

@@ -11,6 +11,7 @@ from ._run import Order
 
 _CORNERS = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])
 _LEAST_RANGE = 0.1  # of the colours, relative to the width: less would paint noise as a trend
+_FILL = 0.8  # of the distance between tiles, for the largest ellipse
 _BORROWED = (0.6, 0.6, 0.6, 1.0)
 
 
@@ -31,12 +32,12 @@ def mean_width(order: Order, fit: Fit) -> float:
 
 def ellipses(order: Order, psf_map: PsfMap) -> dict[str, Any]:
     """The layer's attributes. It has no leading axes, so that it shows in every plane."""
-    source, axes = order.layer, order.stack.axes
+    source, axes = order.selection.layer, order.selection.axes
     plane = [axes.index(letter) for letter in "YX"]
     diameters = np.array([half_maximum_axes(fit) for fit in psf_map.fits])
     gaps = [np.diff(np.unique(axis)) for axis in zip(*psf_map.centers, strict=True)]
     pitch = min(psf_map.tile, *psf_map.shape, *np.concatenate(gaps))
-    zoom = 0.8 * pitch / np.linalg.norm(diameters, axis=-1).max()
+    zoom = _FILL * pitch / np.linalg.norm(diameters, axis=-1).max()
     point = np.array([order.job.select.get(letter, 0) for letter in axes[: source.ndim]], float)
     boxes = []
     for centre, pair in zip(psf_map.centers, diameters, strict=True):

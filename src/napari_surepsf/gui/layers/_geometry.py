@@ -11,6 +11,7 @@ from napari.layers import Image, Layer
 from ..._arrays import Array
 from ..._errors import InputError
 from ...pipeline import Stack
+from ._selection import Selection
 
 Region = tuple[int, int, int, int]  # top, bottom, left, right; the ends excluded
 
@@ -35,9 +36,9 @@ def to_pixels(viewer: Viewer, layer: Layer, world: Any) -> Array:
     return np.array(layer.world_to_data(np.array(world)[-layer.ndim :] / _unit_sizes(viewer, layer)))
 
 
-def current_plane(viewer: Viewer, layer: Image, stack: Stack) -> dict[str, int]:
-    """Where the sliders stand, on every axis but those of the plane."""
-    point = to_pixels(viewer, layer, viewer.dims.point)
+def current_plane(viewer: Viewer, selection: Selection) -> dict[str, int]:
+    """Where the sliders stand, on every axis of the layers but those of the plane."""
+    point, stack = to_pixels(viewer, selection.layer, viewer.dims.point), selection.stacks[0]
     return {
         letter: int(np.clip(round(index), 0, stack.size(letter) - 1))
         for letter, index in zip(stack.axes, point, strict=False)
@@ -45,7 +46,9 @@ def current_plane(viewer: Viewer, layer: Image, stack: Stack) -> dict[str, int]:
     }
 
 
-def go_to(viewer: Viewer, layer: Image, axes: str, position: Mapping[str, int]) -> None:
+def go_to(viewer: Viewer, selection: Selection, position: Mapping[str, int]) -> None:
+    layer, axes = selection.layer, selection.axes
+    position = {letter: index for letter, index in position.items() if letter in axes}
     point = to_pixels(viewer, layer, viewer.dims.point)
     moved = [axes.index(letter) for letter in position]
     point[moved] = list(position.values())
@@ -54,8 +57,9 @@ def go_to(viewer: Viewer, layer: Image, axes: str, position: Mapping[str, int]) 
         viewer.dims.set_point(axis - layer.ndim + viewer.dims.ndim, world[axis - layer.ndim])
 
 
-def visible_region(viewer: Viewer, layer: Image, stack: Stack) -> Region:
+def visible_region(viewer: Viewer, selection: Selection) -> Region:
     """The rows and columns on screen; all of them if the viewer shows a volume or a side view."""
+    layer, stack = selection.layer, selection.stacks[0]
     plane = [stack.axes.index(letter) for letter in "YX"]
     shown = viewer.dims.displayed
     if {axis - viewer.dims.ndim + layer.ndim for axis in shown} != set(plane):

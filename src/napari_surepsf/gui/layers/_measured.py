@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from napari.layers import Image
 
 from ..._arrays import Array
 from ..._errors import InputError
-from ...pipeline import FitSet
-from ._source import STACK_KEY, file_of, micrometres, pixels, recorded_in
+from ...pipeline import FitSet, as_fit_set
+from ._origin import look_up
+from ._source import micrometres, pixels, recorded, unread_file
+from ._typed import typed_for
 
 _MOST_PIXELS = 2**27
 
@@ -22,17 +25,34 @@ def read_whole(layer: Image) -> Callable[[], Array]:
     return lambda: np.asarray(data)
 
 
+def fits_behind(layer: Image) -> FitSet | None:
+    """Of a PSF layer that a run added, which shows no more of the PSF than fits into its image."""
+    return as_fit_set(layer.metadata["fit"]) if "fit" in layer.metadata else None
+
+
+def bead_steps(layer: Image) -> dict[str, float | None]:
+    """µm per pixel by axis, as typed, or else as the layer or its file says."""
+    axes = [axis for axis, side in enumerate(pixels(layer).shape[: layer.ndim]) if side > 1]
+    typed, known = typed_for([layer]), recorded(layer)
+    return {
+        letter: typed.get("z_step" if letter == "Z" else "pixel_size")
+        or abs(float(layer.scale[axis])) * (micrometres(layer.units[axis]) or 0)
+        or (known.spacing.get(letter) if known else None)
+        for letter, axis in reversed(list(zip("XYZ", reversed(axes), strict=False)))
+    }
+
+
 def psf_of(layer: Image) -> Callable[[], FitSet]:
-    """Likewise for a measured PSF, with its pixel size if the layer or its file has one."""
-    read, path, known = read_whole(layer), file_of(layer), layer.metadata.get(STACK_KEY)
-    axes = [axis for axis, side in enumerate(pixels(layer).shape) if side > 1]
-    own = tuple(abs(float(layer.scale[axis])) * (micrometres(layer.units[axis]) or 0) for axis in axes)
+    """A measured PSF with its pixel size, if that is known. The worker calls the result to read it."""
+    if (fits := fits_behind(layer)) is not None:
+        return lambda: replace(fits, notes=())
+    read, path, steps = read_whole(layer), unread_file(layer), bead_steps(layer)
 
     def read_psf() -> FitSet:
         psf = read()
-        spacing = own if all(own) else None
-        if spacing is None and (recorded := known or (path and recorded_in(path, psf.shape))):
-            spacing = recorded.steps("ZYX"[-len(axes) :])
-        return FitSet(fits=((psf.squeeze(),),), psf_spacing=spacing)
+        origin = look_up(path, psf) if path and not all(steps.values()) else None
+        in_file = origin.stack.spacing if origin else {}
+        spacing = tuple(step or in_file.get(letter, 0.0) for letter, step in steps.items())
+        return FitSet(fits=((psf.squeeze(),),), psf_spacing=spacing if all(spacing) else None)
 
     return read_psf

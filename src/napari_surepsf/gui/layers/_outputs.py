@@ -1,40 +1,52 @@
 """The layers that the widget adds. A new run updates them, unless the user renamed one to keep it."""
 
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from napari import Viewer
 from napari.layers import Image, Layer, Shapes
 
-from ..._errors import InputError
 from ...estimation import PsfMap
-from ...pipeline import entries
+from ...pipeline import FitSet, entries
 from ._display import Picture
 from ._ellipses import ellipses
-from ._geometry import current_plane, placement, visible_region
+from ._geometry import placement
 from ._run import Order, Run
 
+RESULT = "deconvolved"
+COVERING = "translucent_no_depth"
+
 _MARK = "surepsf_output"
-_COVERING = "translucent_no_depth"
+_LOOK = ("rgb", "colormap", "gamma", "blending", "opacity")
 _MOST_LABELS = 40  # more would cover one another
-_GAP = 4  # pixels between the image and its PSF
 
 
 def is_output(layer: Layer) -> bool:
     return _MARK in layer.metadata
 
 
-def possible_psfs(layers: Iterable[Layer], source: Image | None) -> list[Image]:
+def source_of(layer: Layer, layers: Iterable[Layer]) -> Layer | None:
+    """The image that an output was made from, while it is there. Any other layer is its own source."""
+    if not is_output(layer):
+        return layer
+    return next((each for each in layers if str(each.unique_id) == layer.metadata[_MARK][0]), None)
+
+
+def outputs_of(source: Layer, layers: Iterable[Layer]) -> list[Layer]:
+    return [each for each in layers if is_output(each) and each.metadata[_MARK][0] == str(source.unique_id)]
+
+
+def possible_psfs(layers: Iterable[Layer], sources: Iterable[Image]) -> list[Image]:
     return [
         layer
         for layer in layers
-        if isinstance(layer, Image) and layer is not source and _role(layer) in (None, "PSF")
+        if isinstance(layer, Image) and layer not in sources and role_of(layer) in (None, "PSF")
     ]
 
 
-def _role(layer: Layer) -> str | None:
+def role_of(layer: Layer) -> str | None:
     return layer.metadata[_MARK][1] if is_output(layer) else None
 
 
@@ -50,38 +62,55 @@ def discard(viewer: Viewer, source: Image, role: str) -> None:
         viewer.layers.remove(layer)
 
 
-def show_run(viewer: Viewer, run: Run) -> None:
-    order, fits = run.order, run.outcome.fits
-    source, axes, origin = order.layer, order.stack.axes, order.job.select
-    single = len(fits.fits) == len(fits.fits[0]) == 1
-    metadata = {"fit": fits.fits[0][0] if single else fits}
+def shines_through(source: Image) -> bool:
+    """Whether a result with its look would be mixed with it, and so seem less sharp than it is."""
+    return bool(source.blending not in ("opaque", "translucent", COVERING) or source.opacity < 1)
 
-    discard(viewer, source, "preview")
-    _show_psf(viewer, run, metadata)
-    place = placement(source, axes, origin, order.job.restore.upsample)
-    restored = show(viewer, source, "deconvolved", run.restored, {**place, **look_of(source)})
-    restored.metadata.update(metadata)
-    if run.residual is None:
-        discard(viewer, source, "residual")
-    else:
-        options = {**placement(source, axes, origin), **look_of(source), "colormap": "gray", "gamma": 1}
-        show(viewer, source, "residual", run.residual, options)
-    discard(viewer, source, "PSF map")
+
+def show_run(viewer: Viewer, run: Run) -> list[Image]:
+    """Each result lies directly above its source, so that the channels are blended as before."""
+    order, fits = run.order, run.outcome.fits
+    axes, origin, results = order.selection.axes, order.job.select, []
+    for index, source in enumerate(order.layers):
+        own = _of_channel(fits, index) if order.selection.joined else fits
+        metadata = {"fit": own.fits[0][0] if len(own.fits) == len(own.fits[0]) == 1 else own}
+        discard(viewer, source, "preview")
+        discard(viewer, source, "PSF map")
+        place = placement(source, axes, origin, order.job.restore.upsample)
+        result = show(viewer, source, RESULT, run.restored[index], place | look_of(source), above=source)
+        result.metadata.update(metadata)
+        results.append(result)
+        for other in outputs_of(source, viewer.layers):  # those that were kept under another name
+            if other is not result and role_of(other) == RESULT and shines_through(other):
+                other.visible = False
+        if shines_through(source):
+            source.visible = False
+        _show_psf(viewer, order, source, run.psfs[index]).metadata.update(metadata)
+        if run.residuals:
+            look = {"rgb": source.rgb, "colormap": "gray", "blending": COVERING}
+            show(viewer, source, "residual", run.residuals[index], placement(source, axes, origin) | look)
+        else:
+            discard(viewer, source, "residual")
     if maps := [psf for _, _, psf in entries(fits) if isinstance(psf, PsfMap)]:
         _add_map(viewer, order, maps[0])
-    viewer.layers.selection.active = restored
+    return results
+
+
+def _of_channel(fits: FitSet, channel: int) -> FitSet:
+    one = slice(channel, channel + 1) if len(fits.fits) > 1 else slice(None)
+    return replace(fits, fits=fits.fits[one], channel_names=fits.channel_names[one])
 
 
 def _add_map(viewer: Viewer, order: Order, psf_map: PsfMap) -> None:
     label = {"string": "label", "color": "black", "size": 8, "visible": len(psf_map.fits) <= _MOST_LABELS}
     layer = Shapes(**ellipses(order, psf_map), shape_type="ellipse", edge_width=0, opacity=0.85, text=label)
     layer.metadata["fit"] = psf_map
-    _add(viewer, layer, order.layer, "PSF map")
+    _add(viewer, layer, order.selection.layer, "PSF map")
 
 
 def update_map(viewer: Viewer, order: Order, psf: object) -> None:
     """Turn to another channel or frame. The maps of one run share their tiles, and so one layer."""
-    layer = find(viewer, order.layer, "PSF map")
+    layer = find(viewer, order.selection.layer, "PSF map")
     if isinstance(psf, PsfMap) and layer is not None and layer.metadata["fit"] is not psf:
         for name, value in ellipses(order, psf).items():
             setattr(layer, name, value)
@@ -90,11 +119,17 @@ def update_map(viewer: Viewer, order: Order, psf: object) -> None:
 
 
 def look_of(source: Image) -> dict[str, Any]:
-    """It covers the source: blended with it, the result would look less sharp than it is."""
-    return {"rgb": source.rgb, "colormap": source.colormap, "gamma": source.gamma, "blending": _COVERING}
+    return {name: getattr(source, name) for name in _LOOK}
 
 
-def show(viewer: Viewer, source: Image, role: str, picture: Picture, options: dict[str, Any]) -> Image:
+def show(
+    viewer: Viewer,
+    source: Image,
+    role: str,
+    picture: Picture,
+    options: Mapping[str, Any],
+    above: Layer | None = None,
+) -> Image:
     multiscale = len(picture.levels) > 1
     data: Any = list(picture.levels) if multiscale else picture.levels[0]
     layer = find(viewer, source, role)
@@ -103,12 +138,12 @@ def show(viewer: Viewer, source: Image, role: str, picture: Picture, options: di
         layer = None
     if layer is None:
         layer = Image(data, multiscale=multiscale, contrast_limits=picture.limits, **options)
-        _add(viewer, layer, source, role)
+        _add(viewer, layer, source, role, above)
     else:
         layer.data = data
-        kept = look_of(source)  # the user may have changed these since
+        # The user may have changed its look since.
         _change(
-            layer, {name: value for name, value in options.items() if name not in kept} | {"visible": True}
+            layer, {"visible": True} | {name: each for name, each in options.items() if name not in _LOOK}
         )
     span = min(picture.span[0], picture.limits[0]), max(picture.span[1], picture.limits[1])
     _change(layer, {"contrast_limits_range": span, "contrast_limits": picture.limits})
@@ -123,27 +158,42 @@ def _change(layer: Layer, values: dict[str, Any]) -> None:
             setattr(layer, name, value)
 
 
-def _show_psf(viewer: Viewer, run: Run, metadata: dict[str, Any]) -> None:
-    """At the image's scale, beside its top right corner, with its centre in the plane on show."""
-    order = run.order
-    source, stack = order.layer, order.stack
-    origin = {**order.job.select, "X": stack.size("X") + _GAP}
-    if "Z" in order.spatial:
-        depth = run.psf.levels[0].shape[stack.axes.index("Z")]
-        origin["Z"] = current_plane(viewer, source, stack)["Z"] - depth // 2
-    options = {**placement(source, stack.axes, origin), "rgb": False, "colormap": "inferno"}
-    in_full_view = False
-    with suppress(InputError):
-        top, bottom, left, right = visible_region(viewer, source, stack)
-        in_full_view = (bottom - top) * (right - left) > 0.9 * stack.size("YX")
-    new = find(viewer, source, "PSF") is None
-    show(viewer, source, "PSF", run.psf, options).metadata.update(metadata)
-    if new and in_full_view:  # a user who has zoomed in stays there
-        viewer.fit_to_view()
+def _show_psf(viewer: Viewer, order: Order, source: Image, psf: Picture) -> Image:
+    """In the middle of the image, so that it stretches no slider, and hidden, so that it is no structure."""
+    axes, sizes = order.selection.axes, order.selected.sizes
+    origin = dict(order.job.select)
+    for letter, side in zip(axes, psf.levels[0].shape, strict=False):
+        if letter in order.spatial:
+            origin[letter] = (sizes[letter] - 1) // 2 - side // 2
+    shown = find(viewer, source, "PSF")
+    look = {
+        "rgb": False,
+        "colormap": "inferno",
+        "blending": COVERING,
+        "visible": bool(shown and shown.visible),
+    }
+    return show(viewer, source, "PSF", psf, placement(source, axes, origin) | look)
 
 
-def _add(viewer: Viewer, layer: Layer, source: Image, role: str) -> None:
+def _add(viewer: Viewer, layer: Layer, source: Image, role: str, above: Layer | None = None) -> None:
     layer.name = f"{source.name} {role}"
-    layer.metadata[_MARK] = ("", role, "")  # so that it is not taken for a new image while being added
-    viewer.add_layer(layer)
+    # Marked at once, so that it is not taken for a new image while being added.
+    layer.metadata[_MARK] = (str(source.unique_id), role, "")
+    viewer.layers.insert(len(viewer.layers) if above is None else viewer.layers.index(above) + 1, layer)
     layer.metadata[_MARK] = (str(source.unique_id), role, layer.name)  # napari numbers a name that is taken
+
+
+def calibrate(viewer: Viewer, sources: Iterable[Image], axes: str, spacing: Mapping[str, float]) -> None:
+    """Give layers this spacing in µm, and keep their outputs lying on them and the sliders on their plane."""
+    steps = viewer.dims.current_step
+    for source in sources:
+        letters = axes[: source.ndim]
+        scale = np.array([spacing.get(a, abs(step)) for a, step in zip(letters, source.scale, strict=True)])
+        units = ["µm" if a in spacing else unit for a, unit in zip(letters, source.units, strict=True)]
+        factors = scale / np.abs(source.scale)
+        for layer in (source, *outputs_of(source, viewer.layers)):
+            own = slice(-layer.ndim, None)
+            layer.scale, layer.translate = layer.scale * factors[own], layer.translate * factors[own]
+            layer.units = units[own]
+    viewer.dims.current_step = steps
+    viewer.fit_to_view()

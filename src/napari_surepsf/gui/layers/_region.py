@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 from napari import Viewer
-from napari.layers import Image, Labels, Shapes
+from napari.layers import Labels, Shapes
 from pyqtgraph.functions import ndarray_from_qimage
 from qtpy.QtCore import QPointF, Qt
 from qtpy.QtGui import QImage, QPainter, QPolygonF
@@ -14,6 +14,7 @@ from ..._arrays import Array
 from ..._errors import InputError
 from ...pipeline import Job, Stack
 from ._geometry import Region, region_around, to_pixels, to_viewer
+from ._selection import Selection
 from ._source import pixels
 
 # Completes a job with something that takes time to read or draw, so it is called by the worker.
@@ -34,8 +35,9 @@ def within(region: Region, stack: Stack, outlines: list[Array] | None = None) ->
     return amend
 
 
-def inside_shapes(viewer: Viewer, shapes: Shapes, source: Image, stack: Stack) -> Amendment:
+def inside_shapes(viewer: Viewer, shapes: Shapes, selection: Selection) -> Amendment:
     """A shape counts in every plane, whichever one it was drawn in."""
+    source, stack = selection.layer, selection.stacks[0]
     plane = [stack.axes.index(letter) for letter in "YX"]
     outlines = []
     for vertices, kind in zip(shapes.data, shapes.shape_type, strict=True):
@@ -73,6 +75,18 @@ def inside_labels(labels: Labels, stack: Stack) -> Amendment:
         return replace(job, mask=mask, region=(rows[0], rows[-1] + 1, columns[0], columns[-1] + 1))
 
     return amend
+
+
+def region_mask(job: Job, stack: Stack) -> Array | None:
+    """Where the job measures the PSF, as a whole plane. None if that is everywhere."""
+    if job.mask is None and job.region is None:
+        return None
+    whole = np.zeros((stack.size("Y"), stack.size("X")), bool)
+    if job.mask is not None and job.mask.shape == whole.shape:
+        return job.mask
+    top, bottom, left, right = job.region or (0, len(whole), 0, whole.shape[1])
+    whole[top:bottom, left:right] = True if job.mask is None else job.mask
+    return whole
 
 
 def _ellipse(box: Array) -> Array:

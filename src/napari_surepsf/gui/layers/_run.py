@@ -5,32 +5,52 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-from napari.layers import Image
+from napari.layers import Image, Shapes
 
-from ..._steps import Progress
-from ...estimation import Fit, PsfMap
-from ...pipeline import FitSet, Job, Outcome, Stack, entries, job_steps, place_name, prepared, spatial_axes
+from ..._steps import Progress, relay
+from ...estimation import Fit, PsfMap, SearchStep
+from ...pipeline import (
+    FitSet,
+    Job,
+    Outcome,
+    Stack,
+    Started,
+    entries,
+    job_steps,
+    place_name,
+    prepared,
+    spatial_axes,
+)
 from .._worker import Steps
-from ._display import Picture, picture, psf_picture, restored_picture
+from ._display import Picture, psf_picture, psf_stack, residual_picture, restored_picture
 from ._region import Amendment
+from ._selection import Selection
+
+Searches = Mapping[tuple[int, int], list[SearchStep]]  # by channel and frame
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Order:
-    """A snapshot of the controls. The worker uses all of it but the layer.
+    """A snapshot of the controls. The worker uses all of it but the layers.
 
     `unit` is the name and the size in µm of the unit that calibrated widths are shown in; `bare_scale`
     is the layer's scale if that has no unit.
     """
 
-    layer: Image
-    stack: Stack
+    selection: Selection
     job: Job
     amendments: tuple[Amendment, ...] = ()
     unit: tuple[str, float] = ("µm", 1.0)
     bare_scale: Mapping[str, float] = field(default_factory=dict)
     psf_origin: str = ""
+
+    @property
+    def layers(self) -> tuple[Image, ...]:
+        return self.selection.layers
+
+    @property
+    def stack(self) -> Stack:
+        return self.selection.stack
 
     @cached_property
     def selected(self) -> Stack:
@@ -40,13 +60,17 @@ class Order:
     def spatial(self) -> str:
         return spatial_axes(self.selected, self.job)
 
-    def ruler(self, fit: Fit) -> tuple[str, float]:
-        """The unit to show this fit's widths in, and the factor that converts them to it."""
-        return (self.unit[0], 1 / self.unit[1]) if fit.spacing else ("px", 1.0)
+    def ruler(self, fit: Fit | None = None) -> tuple[str, float]:
+        """The unit to show widths in, and the factor that converts a fit's to it."""
+        calibrated = fit.spacing if fit else self.selected.steps(self.spatial)
+        return (self.unit[0], 1 / self.unit[1]) if calibrated else ("px", 1.0)
 
     def pixel_sizes(self, fit: Fit) -> tuple[float, ...]:
         """Per axis of the fit, one pixel in that unit."""
         return tuple(step * self.ruler(fit)[1] for step in fit.spacing or (1.0,) * fit.psf.ndim)
+
+    def channel_name(self, channel: int) -> str:
+        return dict(enumerate(self.selected.channel_names)).get(channel) or f"channel {channel}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,16 +82,20 @@ class Subject:
     frame: int
     fit: Fit
     optimum: Fit
+    search: tuple[SearchStep, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Run:
+    """The pictures are one per layer of the selection."""
+
     order: Order
     outcome: Outcome
     measured: FitSet
-    restored: Picture
-    psf: Picture
-    residual: Picture | None
+    searches: Searches
+    restored: tuple[Picture, ...]
+    psfs: tuple[Picture, ...]
+    residuals: tuple[Picture, ...]
 
     @cached_property
     def subjects(self) -> tuple[Subject, ...]:
@@ -75,8 +103,9 @@ class Run:
         for channel, frame, psf in entries(self.outcome.fits):
             place, optimum = place_name(self.outcome.fits, channel, frame), self.measured.fits[channel][frame]
             if isinstance(psf, Fit):
+                search = tuple(self.searches.get((channel, frame), ()))
                 found.append(
-                    Subject(place, channel, frame, psf, optimum if isinstance(optimum, Fit) else psf)
+                    Subject(place, channel, frame, psf, optimum if isinstance(optimum, Fit) else psf, search)
                 )
             elif isinstance(psf, PsfMap):
                 for (y, x), fit, borrowed in zip(psf.centers, psf.fits, psf.borrowed, strict=True):
@@ -86,7 +115,7 @@ class Run:
         return tuple(found)
 
     def position(self, subject: Subject) -> dict[str, int]:
-        """The indices in the layer that only this fit belongs to: its channel, its frame, both or none."""
+        """The indices in the stack that only this fit belongs to: its channel, its frame, both or none."""
         fits, stack = self.outcome.fits.fits, self.order.selected
         return {
             letter: index
@@ -100,24 +129,44 @@ class Run:
         return replace(self.outcome.fits, fits=tuple(map(tuple, table)))
 
 
-def run_steps(order: Order, measured: FitSet | None = None) -> Steps[Run]:
-    """`measured` holds the estimates that the order's own PSFs were derived from, if any."""
-    job = order.job
-    for amend in order.amendments:
+def completed(job: Job, amendments: tuple[Amendment, ...]) -> Steps[Job]:
+    for amend in amendments:
         yield Progress("Reading the layers")
         job = amend(job)
-    order = replace(order, job=job, amendments=())
-    outcome = yield from job_steps(order.stack, job)
+    return job
+
+
+def run_steps(order: Order, earlier: Run | None = None) -> Steps[Run]:
+    """`earlier` is the run whose estimates the order's own PSFs were derived from, if any."""
+    order = replace(order, job=(yield from completed(order.job, order.amendments)), amendments=())
+    searches: dict[tuple[int, int], list[SearchStep]] = {}
+
+    def noted(record: object) -> object:
+        if isinstance(record, Started):
+            searches[record.channel, record.frame] = []
+        elif isinstance(record, SearchStep):
+            add_step(searches[next(reversed(searches))], record)
+        return record
+
+    outcome = yield from relay(job_steps(order.stack, order.job), noted)
     yield Progress("Preparing the layers")
-    residual = picture(outcome.residual) if outcome.residual else None
-    if residual:
-        reach = float(np.abs(residual.limits).max())
-        residual = replace(residual, limits=(-reach, reach))
+    if any(isinstance(psf, PsfMap) for _, _, psf in entries(outcome.fits)):
+        # napari compiles for its first Shapes layer, for many seconds: here, not on the GUI thread.
+        Shapes([[(0, 0), (0, 1), (1, 1), (1, 0)]], shape_type="ellipse")
+    split = order.selection.split
     return Run(
         order=order,
         outcome=outcome,
-        measured=measured or outcome.fits,
-        restored=restored_picture(outcome.restored, order.selected),
-        psf=psf_picture(outcome.fits, order.selected, order.spatial),
-        residual=residual,
+        measured=earlier.measured if earlier else outcome.fits,
+        searches=earlier.searches if earlier else searches,
+        restored=tuple(map(restored_picture, split(outcome.restored), split(order.selected))),
+        psfs=tuple(map(psf_picture, split(psf_stack(outcome.fits, order.selected, order.spatial)))),
+        residuals=tuple(map(residual_picture, split(outcome.residual))) if outcome.residual else (),
     )
+
+
+def add_step(search: list[SearchStep], step: SearchStep) -> bool:
+    """The last step is repeated during a long one, as a sign of life. Such a repeat is left out."""
+    if new := not search or search[-1] != step:
+        search.append(step)
+    return new

@@ -8,11 +8,8 @@ import numpy as np
 from napari.layers import Image, Layer
 
 from ..._errors import InputError
-from ...pipeline import Stack, guess_axes
-
-# In a layer's metadata: the stack and the file that `surepsf view` made it from.
-STACK_KEY = "surepsf_stack"
-PATH_KEY = "surepsf_path"
+from ...pipeline import PER_CHANNEL, Stack, guess_axes
+from ._origin import origin_of
 
 
 def pixels(layer: Layer) -> Any:
@@ -20,44 +17,35 @@ def pixels(layer: Layer) -> Any:
     return layer.data[0] if layer.multiscale else layer.data
 
 
-def file_of(layer: Layer) -> Path | None:
-    path = layer.metadata.get(PATH_KEY) or layer.source.path
-    return Path(path) if path else None
+def unread_file(layer: Layer) -> Path | None:
+    """The file of a layer that another reader opened, until it has been looked up."""
+    return Path(layer.source.path) if layer.source.path and origin_of(layer) is None else None
 
 
-def recorded_in(path: Path, shape: tuple[int, ...]) -> Stack | None:
-    """What the file says about an image of this shape. napari's own reader keeps only the pixels."""
-    from ...io import read_scenes
-
-    try:
-        matches = [scene for scene in read_scenes(path) if scene.data.shape == shape]
-    except (InputError, OSError):  # another plugin's format, or a file that has gone
-        return None
-    return matches[0] if len(matches) == 1 else None
+def recorded(layer: Layer) -> Stack | None:
+    """What the layer's file says, unless the layer has since been given data of another shape."""
+    origin = origin_of(layer)
+    return origin.stack if origin and tuple(origin.stack.data.shape) == tuple(pixels(layer).shape) else None
 
 
-def likely_axes(layer: Image, recorded: Stack | None) -> str:
-    if recorded is not None and layer.rgb == recorded.axes.endswith("S"):
-        return recorded.axes
+def likely_axes(layer: Image) -> str:
+    if (known := recorded(layer)) is not None and layer.rgb == known.axes.endswith("S"):
+        return known.axes
     return guess_axes(pixels(layer).shape, layer.axis_labels, rgb=layer.rgb)
 
 
-def stack_of(layer: Image, axes: str, recorded: Stack | None = None) -> Stack:
+def stack_of(layer: Image, axes: str) -> Stack:
     """The layer's own calibration counts before the file's, since the user may have corrected it."""
     stack = Stack(data=pixels(layer), axes=axes, name=layer.name)
     if layer.rgb != stack.axes.endswith("S") or "S" in stack.axes[:-1]:
         raise InputError("S stands for the colours of an RGB layer, and is its last axis. Channels are C.")
-    if recorded is not None and recorded.data.shape == stack.data.shape:
-        same = recorded.axes == stack.axes
-        stack = replace(
-            recorded,
-            data=stack.data,
-            axes=stack.axes,
-            name=stack.name,
-            channel_names=recorded.channel_names if same else (),
-            wavelengths=recorded.wavelengths if same else (),
-            spacing={letter: step for letter, step in recorded.spacing.items() if same or letter != "Z"},
-        )
+    if (known := recorded(layer)) is not None:
+        changes: dict[str, Any] = {"data": stack.data, "axes": stack.axes, "name": stack.name}
+        if known.axes != stack.axes:
+            changes |= {"notes": (), "spacing": {a: step for a, step in known.spacing.items() if a != "Z"}}
+        if known.size("C") != stack.size("C"):
+            changes |= dict.fromkeys(PER_CHANNEL, ())
+        stack = replace(known, **changes)
     own = {
         letter: abs(float(step)) * size
         for letter, step, unit in zip(stack.axes, layer.scale, layer.units, strict=False)
@@ -75,7 +63,7 @@ def length_unit(layer: Image, axes: str) -> tuple[str, float]:
     """The unit to show calibrated widths in, and its size in µm: the layer's own, if it has one."""
     unit = layer.units[axes.index("X")]
     size = micrometres(unit)
-    return (f"{unit:~}", size) if size else ("µm", 1.0)
+    return (f"{unit:~}".replace("μ", "µ"), size) if size else ("µm", 1.0)
 
 
 def bare_scale(layer: Image, axes: str) -> dict[str, float]:

@@ -1,33 +1,29 @@
 """The controls behind `EstimateSettings`. An empty field leaves the default that is defined there."""
 
+from dataclasses import replace
 from typing import Any
 
-from ..._errors import InputError
-from ...estimation import BOUNDARIES, SOLVERS, SPECIMENS, SYMMETRIES, EstimateSettings
+from magicgui.widgets import Widget
+
+from ...estimation import BOUNDARIES, MODEL_CHOICES, SOLVERS, SPECIMENS, SYMMETRIES, EstimateSettings
 from ...models import MODELS
-from ...pipeline import Stack
 from .._controls import Form, Number, check, choice, explain_choices
 from ._parameters import ParameterControls
 
+_AUTO = "Picks the model that suits the image and what is known of the microscope, and says why."
 _DEFAULT = EstimateSettings()
 
 
 class EstimateControls:
     def __init__(self) -> None:
-        self.model = choice("PSF model", "", list(MODELS), _DEFAULT.model)
-        explain_choices(self.model, "The shape of the blur.", {n: m.summary for n, m in MODELS.items()})
+        self.model = choice("PSF model", "", list(MODEL_CHOICES), "auto")
+        summaries = {name: MODELS[name].summary if name in MODELS else _AUTO for name in MODEL_CHOICES}
+        explain_choices(self.model, "The shape of the blur.", summaries)
         self.noise = Number(
             "Noise level",
             "The standard deviation of the pixel noise, in the image's intensity units. Leave it empty to "
             "have it measured, which is nearly always better.",
         )
-        self.pixel_size = Number("Pixel size (µm)", "The width of one pixel in the specimen.")
-        self.z_step = Number("Z step (µm)", "The distance between the planes of a stack.")
-        self.na = Number("NA", "The objective's numerical aperture, as engraved on it.")
-        self.wavelength = Number(
-            "Emission (nm)", "The wavelength of the detected light: one, or one per channel, as in 520, 610."
-        )
-        self.immersion = Number("Immersion index", "1.0 for air, 1.33 for water, 1.515 for oil.")
         self.specimen = choice(
             "Specimen",
             "What the specimen is like: points (molecules, beads, foci), filaments, or continuous (cells, "
@@ -69,7 +65,6 @@ class EstimateControls:
         self.max_iterations = Number(
             "Iteration limit", "The search gives up after so many steps.", str(_DEFAULT.max_iterations)
         )
-        self.optics_form = Form(self.pixel_size, self.z_step, self.na, self.wavelength, self.immersion)
         self.solver_form = Form(
             self.solver,
             self.boundary,
@@ -81,49 +76,14 @@ class EstimateControls:
             self.max_iterations,
         )
         self.optimize_order.changed.connect(self._on_optimize_order)
-        # These decide which parameters there are, and how the layer is described.
-        self.deciding = (self.model, self.pixel_size, self.z_step, self.na, self.wavelength, self.immersion)
 
-    def show_known(self, stack: Stack) -> None:
-        """Show what the layer or its file says, in the fields that would override it."""
-        known = (
-            (self.pixel_size, [stack.spacing.get("X")]),
-            (self.z_step, [stack.spacing.get("Z")]),
-            (self.na, [stack.na]),
-            (self.wavelength, [each and 1000 * each for each in stack.wavelengths]),
-            (self.immersion, [stack.immersion_index]),
-        )
-        for field, values in known:
-            listed = ", ".join(f"{value:.4g}" for value in values if value)
-            hint = f"{listed} (from the image)" if listed else "unknown"
-            if listed and hint != field.native.placeholderText():
-                with field.changed.blocked():
-                    field.value = ""  # it was typed for another image
-            field.hint(hint)
-        self.optics_form.show_row(self.z_step, stack.size("Z") > 1)
+    def by_option(self) -> dict[str, Widget]:
+        names = ("model", "noise", "specimen", "symmetry", "solver", "boundary", "exponent", "ramp")
+        return {name: getattr(self, name) for name in (*names, "angle_step", "max_iterations")}
 
-    def wavelengths(self) -> tuple[float, ...]:
-        """In µm: none, one for all channels, or one for each."""
-        typed = self.wavelength.numbers()
-        if not all(20 < each < 20000 for each in typed):
-            raise InputError(f"The emission is {self.wavelength.value}. Give it in nm, such as 520.")
-        return tuple(each / 1000 for each in typed)
-
-    def acquisition(self, stack: Stack) -> dict[str, Any]:
-        """The fields of the settings that decide how the model is built."""
-        wavelengths = self.wavelengths()
-        return {
-            "model": self.model.value,
-            "spacing": self._spacing(stack),
-            "na": self.na.number(),
-            "wavelength": wavelengths[0] if len(wavelengths) == 1 else None,
-            "immersion_index": self.immersion.number(),
-        }
-
-    def settings(self, stack: Stack) -> EstimateSettings:
+    def settings(self, optics: EstimateSettings) -> EstimateSettings:
         start, fixed = self.parameters.values()
         given: dict[str, Any] = {
-            **self.acquisition(stack),
             "noise": self.noise.number(),
             "specimen": self.specimen.value,
             "symmetry": self.symmetry.value,
@@ -137,16 +97,7 @@ class EstimateControls:
             "angle_step": self.angle_step.number(),
             "max_iterations": self.max_iterations.count(),
         }
-        return EstimateSettings(**{name: value for name, value in given.items() if value is not None})
-
-    def _spacing(self, stack: Stack) -> tuple[float, ...] | None:
-        size, depth = self.pixel_size.number(), self.z_step.number() if stack.size("Z") > 1 else None
-        plane = stack.steps("YX") if size is None else (size, size)
-        if depth is None:
-            return None if size is None else plane
-        if plane is None:
-            raise InputError("The z step is given, but the pixel size is not. Type that in Settings as well.")
-        return (depth, *plane)
+        return replace(optics, **{name: value for name, value in given.items() if value is not None})
 
     def _on_optimize_order(self, ticked: bool) -> None:
         self.order.enabled = not ticked

@@ -6,7 +6,7 @@ from magicgui.widgets import CheckBox
 
 from ..._errors import InputError
 from ...models import Parameter
-from .._controls import Form, Number, check, row
+from .._controls import Form, Number, check, row, text
 from ..views import caption
 
 
@@ -14,7 +14,7 @@ class ParameterControls(Form):
     def __init__(self) -> None:
         super().__init__()
         self.rows: dict[str, tuple[Number, CheckBox]] = {}
-        self._shown: list[tuple[str, str]] = []
+        self._shown: list[tuple[str, str]] | None = None
 
     def show_parameters(self, parameters: Sequence[Parameter]) -> None:
         """What was typed stays for as long as the parameters do. A mixture's weights are too many to list."""
@@ -24,6 +24,8 @@ class ParameterControls(Form):
             return
         self._shown, self.rows = shown, {}
         self.clear()
+        if not parameters:
+            self.add_whole(text("Choose a PSF model by name to set its parameters."))
         for parameter in parameters:
             value = Number(
                 caption(parameter), f"Where the search for {parameter.label} starts, or the value to keep."

@@ -1,7 +1,9 @@
 """The controls behind `RestoreSettings`."""
 
+from magicgui.widgets import Widget
+
 from ...restoration import METHODS, UPSAMPLING, RestoreSettings
-from .._controls import Number, check, choice, explain_choices
+from .._controls import Form, Number, check, choice, explain_choices, set_value
 
 _DEFAULT = RestoreSettings()
 
@@ -24,19 +26,54 @@ class RestoreControls:
             [("as recorded" if factor == 1 else f"{factor} × finer", factor) for factor in UPSAMPLING],
             _DEFAULT.upsample,
         )
+        self.haze = check(
+            "Remove haze (changes intensities)",
+            "For single planes of a thick specimen: subtracts the light from out of focus. Do not measure "
+            "intensities in such a result. In a volume the 3D PSF puts that light back instead.",
+        )
+        self.haze_share = Number("Share of haze", "How much of the smooth light to take away, from 0 to 1.")
         self.residual = check(
             "Add the residual as a layer",
             "The image less the result blurred again. It should look like noise; structure in it was lost.",
         )
+        self.form = Form(
+            self.method,
+            self.strength,
+            self.iterations,
+            self.upsample,
+            self.haze,
+            self.haze_share,
+            self.residual,
+        )
+        self._planes = True
+        self.allow_haze(True)
+
+    @property
+    def removes_haze(self) -> bool:
+        return self._planes and bool(self.haze.value)
+
+    def allow_haze(self, planes: bool) -> None:
+        self._planes = planes
+        self.form.show_row(self.haze, planes)
+        self.form.show_row(self.haze_share, self.removes_haze)
+
+    def by_option(self) -> dict[str, Widget]:
+        return {name: getattr(self, name) for name in ("method", "strength", "iterations", "upsample")}
+
+    def set_haze(self, haze: float | str) -> None:
+        self.haze.value = bool(haze)
+        set_value(self.haze_share, haze or None)
 
     def set_strength(self, strength: float) -> None:
-        self.strength.value = "" if strength == _DEFAULT.strength else f"{strength:g}"
+        set_value(self.strength, None if strength == _DEFAULT.strength else strength)
 
     def settings(self) -> RestoreSettings:
         strength = self.strength.number()
+        haze = self.haze_share.number() if self.removes_haze else _DEFAULT.haze
         return RestoreSettings(
             method=self.method.value,
             iterations=self.iterations.count(),
             strength=_DEFAULT.strength if strength is None else strength,
             upsample=self.upsample.value,
+            haze="auto" if haze is None else haze,
         )

@@ -1,7 +1,8 @@
 """The Settings tab, and the order that all the controls add up to."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,13 +15,15 @@ from ..._errors import InputError
 from ...estimation import DEFAULT_TILE, EstimateSettings, build_model
 from ...models import Parameter
 from ...pipeline import TIMES, FitSet, Job, Stack, channel_settings, prepared, spatial_axes
-from .._controls import Form, Number, check, choice, offer, section, stack_in
+from .._controls import Form, Number, check, choice, offer, section, set_value, stack_in
 from .._state import State
 from ..layers import (
     Amendment,
     Order,
+    Selection,
     bare_scale,
     current_plane,
+    fits_behind,
     inside_labels,
     inside_shapes,
     is_output,
@@ -32,7 +35,10 @@ from ..layers import (
     visible_region,
     within,
 )
+from ._bead import BeadControls
 from ._estimate import EstimateControls
+from ._microscope import MicroscopeControls
+from ._optics_line import OpticsLine
 from ._restore import RestoreControls
 from ._source import CURRENT_PLANE, SourceControls, describe
 
@@ -47,16 +53,19 @@ class _Saved:
 
 
 class SettingsPanel(QWidget):
-    described = Signal(str)  # how the layer and the settings are understood, or what is wrong with them
+    described = Signal(str)  # how the layers and the settings are understood, or what is wrong with them
+    wanted = Signal(object)  # a control that the user is to see
 
     def __init__(self, state: State, source: SourceControls) -> None:
         super().__init__()
         self._state, self._source = state, source
         self._saved: list[_Saved] = []
         self.estimate, self.restore = EstimateControls(), RestoreControls()
+        self.microscope, self.bead = MicroscopeControls(state, source), BeadControls()
+        self.optics_line = OpticsLine(self._edit_microscope)
         self.origin = choice(
             "PSF from",
-            "Measure the PSF in this image, or use a layer that shows one bead, or a fit saved earlier "
+            "Measure the PSF in this image, or use a layer that shows beads, or a fit saved earlier "
             "(load it under Export).",
             [OWN],
         )
@@ -82,26 +91,26 @@ class SettingsPanel(QWidget):
         self.kernels = choice("Kernels", "A layer with one candidate PSF per plane, to be blended.", [BANK])
 
         estimate, restore = self.estimate, self.restore
-        self._measuring = Form(
-            self.origin, self.region, estimate.specimen, estimate.symmetry, self.kernels, self.time, self.map
-        )
+        self._measuring = Form(self.origin)
+        self._measuring.add_whole(self.bead)
+        for control in (self.region, estimate.specimen, estimate.symmetry, self.kernels, self.time):
+            self._measuring.add(control)
+        self._measuring.add(self.map)
         self._measuring.add(self.tile)
-        restoring = Form(restore.method, restore.strength, restore.iterations, restore.upsample)
-        restoring.add(restore.residual)
         self.sections = {
             title: section(title, content, expanded=expanded)
             for title, content, expanded in (
+                ("Microscope", self.microscope, False),
                 ("Measuring the PSF", self._measuring, True),
-                ("Deconvolution", restoring, True),
-                ("Pixel size and optics", estimate.optics_form, False),
+                ("Deconvolution", restore.form, True),
                 ("Start and fixed values", estimate.parameters, False),
                 ("Solver", estimate.solver_form, False),
             )
         }
         stack_in(self, *self.sections.values(), pack=True)
-        for control in (*estimate.deciding, self.origin, self.region, self.map, restore.method):
-            control.changed.connect(self.refresh)
-        source.changed.connect(self.refresh)
+        deciding = (estimate.model, self.origin, self.region, self.kernels, self.map, restore.method)
+        for each in (*deciding, restore.haze, source, self.microscope, self.bead):
+            each.changed.connect(self.refresh)
         source.switched.connect(estimate.noise.native.clear)
         state.layers_changed.connect(self.refresh)
 
@@ -110,109 +119,154 @@ class SettingsPanel(QWidget):
         self.refresh()
         self.origin.value = self._saved[0]
 
-    def choose_model(self, name: str) -> None:
-        self.estimate.model.value = name
+    def can_apply(self, options: Mapping[str, object]) -> bool:
+        return bool(options) and options.keys() <= self._setters().keys()
+
+    def apply(self, options: Mapping[str, object]) -> None:
+        """Set the controls as these options of a job say."""
+        setters = self._setters()
+        for name, value in options.items():
+            setters[name](value)
 
     def order(self) -> Order:
-        stack, layer, origin = self._source.stack(), self._source.layer.value, self.origin.value
-        job = replace(self._outline(stack), restore=self.restore.settings())
-        job = replace(job, residual=self.restore.residual.value)
-        if origin == OWN:
-            job = replace(job, estimate=self.estimate.settings(stack))
+        selection, origin = self._source.selection(), self.origin.value
+        self.bead.request()  # checks what was typed
         return Order(
-            layer=layer,
-            stack=stack,
-            job=job,
-            amendments=tuple(self._amendments(stack) if origin == OWN else self._given_psf(origin)),
-            unit=length_unit(layer, stack.axes),
-            bare_scale=bare_scale(layer, stack.axes),
+            selection=selection,
+            job=replace(self._job(selection), residual=self.restore.residual.value),
+            amendments=(*self._region(selection), *self._from_layers()),
+            unit=length_unit(selection.layer, selection.axes),
+            bare_scale=bare_scale(selection.layer, selection.axes),
             psf_origin="" if origin == OWN else origin.name,
         )
 
+    def job_for_files(self) -> tuple[Job, tuple[Amendment, ...]]:
+        """The settings for whole files: without the plane and the region, which belong to this image."""
+        selection = self._source.selection() if self._source.layers else None
+        job = replace(self._job(selection), select={})
+        if selection and (file := selection.in_file()):
+            job = replace(file.job(job), axes=file.stack.axes if file.corrected else None)
+        return job, tuple(self._from_layers())
+
     def parameters(self) -> tuple[Parameter, ...]:
-        """Those of the chosen model, for the chosen layer."""
-        stack = self._source.stack()
-        job = self._outline(stack)
-        selected = prepared(stack, job)
+        """Those of the chosen model, for the chosen layers. None while the model is still to be picked."""
+        if self.origin.value != OWN or self.estimate.model.value == "auto":
+            return ()
+        selection = self._source.selection()
+        job = self._outline(selection)
+        selected = prepared(selection.stack, job)
         spatial = spatial_axes(selected, job)
         return build_model(channel_settings(selected, spatial, job, 0), len(spatial)).parameters
 
     def refresh(self, *_: Any) -> None:
-        source, layers = self._source.layer.value, self._state.viewer.layers
-        images = [(each.name, each) for each in possible_psfs(layers, source)]
+        layers = self._state.viewer.layers
+        images = [(each.name, each) for each in possible_psfs(layers, self._source.layers)]
         drawn = [
             (each.name, each) for each in layers if isinstance(each, Shapes | Labels) and not is_output(each)
         ]
         offer(self.origin, [(OWN, OWN), *images, *((each.name, each) for each in self._saved)])
         offer(self.region, [(WHOLE, WHOLE), (VISIBLE, VISIBLE), *drawn])
         offer(self.kernels, [(BANK, BANK), *((name, each) for name, each in images if each.ndim == 3)])
+        self._source.in_use = [self.origin.value, self.kernels.value]
         estimate, own = self.estimate, self.origin.value == OWN
         for control in (estimate.model, estimate.noise, estimate.specimen, estimate.symmetry, self.region):
             control.enabled = own
         self.time.enabled = self.map.enabled = own
+        self.bead.show_layer(self.origin.value)
         self._measuring.show_row(self.tile, self.map.value)
         self._measuring.show_row(self.kernels, estimate.model.value == "mixture")
+        self.optics_line.setVisible(bool(self._source.layers))
         try:
-            stack = self._source.stack()
-            estimate.show_known(stack)
-            self._measuring.show_row(self.time, stack.frames > 1)
-            estimate.parameters.show_parameters(self.parameters() if own else ())
-            self.described.emit(self._description(stack))
+            self.described.emit(self._show(self._source.selection()))
         except InputError as error:
             self.described.emit(str(error))
 
-    def _description(self, stack: Stack) -> str:
-        """Names the settings that are easily forgotten, since they may be on another tab."""
-        job, layer = self._outline(stack), self._source.layer.value
-        selected = prepared(stack, job)
-        sentence = describe(selected, spatial_axes(selected, job), bool(bare_scale(layer, stack.axes)))
-        if self.estimate.pixel_size.value.strip():
-            sentence = f"{sentence[:-1]}, as typed in Settings."
+    def _show(self, selection: Selection) -> str:
+        """The sentence names the settings that are easily forgotten, since they are on another tab."""
+        self.microscope.show_known(selection.stack)
+        self._measuring.show_row(self.time, selection.stack.frames > 1)
+        self.optics_line.show_optics(self.microscope.by_source(selection), selection.stack.size("Z") > 1)
+        job = self._outline(selection)
+        selected = prepared(selection.stack, job)
+        spatial = spatial_axes(selected, job)
+        self.restore.allow_haze("Z" not in spatial)
+        self.estimate.parameters.show_parameters(self.parameters())
+        sentences = [describe(selected, spatial)]
         if self.origin.value != OWN:
-            return f"{sentence} PSF from “{self.origin.current_choice}”."
-        if self.region.value != WHOLE:
-            return f"{sentence} PSF measured in {self.region.current_choice}."
-        return sentence
+            sentences.append(f"PSF from “{self.origin.current_choice}”.")
+            sentences.append(self.bead.request() if selected.steps("YX") else "")
+        elif self.region.value != WHOLE:
+            sentences.append(f"PSF measured in {self.region.current_choice}.")
+        if self.restore.removes_haze:
+            sentences.append("Haze is removed, which changes intensities.")
+        return " ".join(filter(None, sentences))
 
-    def _outline(self, stack: Stack) -> Job:
+    def _edit_microscope(self, quantity: str) -> None:
+        self.sections["Microscope"].expand(animate=False)
+        self.wanted.emit(self.sections["Microscope"])
+        self.microscope.focus(quantity)
+
+    def _setters(self) -> dict[str, Callable[[Any], None]]:
+        """By the name of a job's option."""
+        controls = self.estimate.by_option() | self.restore.by_option()
+        controls |= {"mode": self._source.scope, "time": self.time}
+        optics = ("modality", "na", "wavelength", "excitation", "immersion_index", "pinhole")
+        return {
+            **{name: partial(set_value, control) for name, control in controls.items()},
+            **{name: partial(self.microscope.set_value, name) for name in optics},
+            "haze": self.restore.set_haze,
+            "map_tile": self._set_tile,
+            "psf": lambda _: set_value(self.origin, OWN),  # a remedy can only take a given PSF away
+        }
+
+    def _set_tile(self, tile: int | None) -> None:
+        self.map.value = tile is not None
+        set_value(self.tile, tile)
+
+    def _job(self, selection: Selection | None) -> Job:
+        job = self._outline(selection)
+        estimate = self.estimate.settings(job.estimate) if self.origin.value == OWN else job.estimate
+        return replace(job, estimate=estimate, restore=self.restore.settings())
+
+    def _outline(self, selection: Selection | None) -> Job:
         """As much of the job as decides which model is built."""
         scope, own = self._source.scope.value, self.origin.value == OWN
-        acquisition = self.estimate.acquisition(stack)
-        if not own:
-            del acquisition["model"]
+        stack: Stack | None = selection.stack if selection else None
+        optics, by_channel = self.microscope.options(stack)
         tile = self.tile.count()
         job = Job(
-            estimate=EstimateSettings(**acquisition),
+            estimate=EstimateSettings(**optics, **({"model": self.estimate.model.value} if own else {})),
             restore=replace(Job().restore, method=self.restore.method.value),
-            wavelengths=self.estimate.wavelengths() if len(self.estimate.wavelengths()) > 1 else (),
             time=self.time.value,
             psf=None if own else _outline_of(self.origin.value),
             map_tile=(DEFAULT_TILE if tile is None else tile) if self.map.value and own else None,
+            **by_channel,
         )
-        if scope != CURRENT_PLANE:
-            return replace(job, mode=scope)
-        return replace(job, select=current_plane(self._state.viewer, self._source.layer.value, stack))
+        if scope != CURRENT_PLANE or selection is None:
+            return replace(job, mode=job.mode if scope == CURRENT_PLANE else scope)
+        return replace(job, select=current_plane(self._state.viewer, selection))
 
-    def _amendments(self, stack: Stack) -> Iterator[Amendment]:
-        viewer, source, region = self._state.viewer, self._source.layer.value, self.region.value
+    def _region(self, selection: Selection) -> Iterator[Amendment]:
+        viewer, region = self._state.viewer, self.region.value if self.origin.value == OWN else WHOLE
         if isinstance(region, Shapes):
-            yield inside_shapes(viewer, region, source, stack)
+            yield inside_shapes(viewer, region, selection)
         elif isinstance(region, Labels):
-            yield inside_labels(region, stack)
+            yield inside_labels(region, selection.stack)
         elif region == VISIBLE:
-            yield within(visible_region(viewer, source, stack), stack)
-        if self.estimate.model.value == "mixture" and self.kernels.value != BANK:
+            yield within(visible_region(viewer, selection), selection.stack)
+
+    def _from_layers(self) -> Iterator[Amendment]:
+        origin = self.origin.value
+        if isinstance(origin, Image):
+            read_psf = psf_of(origin)
+            yield lambda job: replace(job, psf=read_psf())
+        elif origin == OWN and self.estimate.model.value == "mixture" and self.kernels.value != BANK:
             read = read_whole(self.kernels.value)
             yield lambda job: replace(job, estimate=replace(job.estimate, kernels=np.asarray(read(), float)))
-
-    def _given_psf(self, origin: Image | _Saved) -> Iterator[Amendment]:
-        if isinstance(origin, Image):
-            read = psf_of(origin)
-            yield lambda job: replace(job, psf=read())
 
 
 def _outline_of(origin: Image | _Saved) -> FitSet | Array:
     """Until the worker has read a layer, a point with as many axes stands in for it."""
     if isinstance(origin, _Saved):
         return origin.fits
-    return np.ones([1 for side in pixels(origin).shape if side > 1])
+    return fits_behind(origin) or np.ones([1 for side in pixels(origin).shape if side > 1])

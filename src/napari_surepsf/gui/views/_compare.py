@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 from html import escape
 
 from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableWidgetItem
+from qtpy.QtWidgets import QTableWidgetItem
 
 from ..._errors import InputError
 from ...estimation import Fit, comparable_sure, suitable_models
 from ...pipeline import Job, channel_settings, estimate_steps
-from .._controls import button, scrolling, stack_in, text, tooltip
+from .._controls import button, scrolling, stack_in, table, text
 from .._state import State
 from .._worker import Steps
 from ..layers import Order, Run, Subject
@@ -35,24 +35,12 @@ class CompareView(View):
     title = "Compare"
     purpose = "Fits every PSF model that suits the image, and lists them side by side."
 
-    adopted = Signal(str)
+    adopted = Signal(object)  # options to change, by name
 
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self.start = button(_START, self.purpose, self._start_or_stop)
-        self.table = QTableWidget(0, 4)
-        self.table.setToolTip(tooltip(_HINT))
-        self.table.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
-        self.table.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
-        self.table.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
-        self.table.setStyleSheet("QHeaderView::section {padding: 2px}")
-        side, top = self.table.verticalHeader(), self.table.horizontalHeader()
-        assert side is not None
-        assert top is not None
-        side.hide()
-        side.setDefaultSectionSize(24)
-        top.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
-        top.setStretchLastSection(True)
+        self.table = table(4, _HINT)
         self.notes = text(rich=True)
         stack_in(self.body, self.start, self.table, scrolling(self.notes), margin=2)
         self._rows: list[_Row] = []
@@ -116,7 +104,7 @@ class CompareView(View):
     def _adopt(self, index: int, _: int) -> None:
         run, row = self.state.run, self._rows[index]
         if run is not None and row.fit is not None:
-            self.adopted.emit(row.model)
+            self.adopted.emit({"model": row.model})
             self.state.run_requested.emit(replace(run.order, job=_with_model(run.order, row.model)), None)
 
 

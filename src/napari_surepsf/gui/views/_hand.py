@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
+from napari.layers import Image
 from qtpy.QtCore import QTimer, Signal
 from qtpy.QtWidgets import QWidget
 
@@ -13,6 +15,8 @@ from .._controls import Form, button, check, row, scrolling, stack_in, text
 from .._state import State
 from .._worker import Steps
 from ..layers import (
+    COVERING,
+    RESULT,
     Picture,
     Run,
     Subject,
@@ -27,7 +31,7 @@ from ..layers import (
 from ._live_plots import leading
 from ._preview import Preview, preview_box, preview_steps
 from ._slider import Slider
-from ._summary import caption, figure, parameters_of, sure_beside_optimum
+from ._summary import by_axis, caption, figure, parameters_of, sure_beside_optimum
 from ._view import View
 
 _REACH = {"scale": 3.0, "setting": 3.0, "weight": 30.0}  # of a slider, as a factor around the optimum
@@ -66,7 +70,7 @@ class HandView(View):
         strength.add_labelled("strength", self.strength)
         parts = self._form, strength, self.sure, Form(self.previewing), row(self.back, self.apply)
         stack_in(self.body, scrolling(stack_in(QWidget(), *parts, margin=4, pack=True)))
-        self._previewed: Run | None = None
+        self._previewed: Image | None = None  # the layer under the preview
         self._outdated = False
         self._settle = QTimer(self)
         self._settle.setSingleShot(True)
@@ -88,7 +92,7 @@ class HandView(View):
         self.sliders = {}
         for each in leading(parameters_of(subject.optimum), subject.optimum.params, 3):
             best, bounds = subject.optimum.params[each.name], (each.low, each.high)
-            reach = _REACH.get(each.kind)
+            reach = _REACH.get(each.kind) if each.low > 0 else None
             span = (max(best / reach, each.low), min(best * reach, each.high)) if reach else bounds
             slider = Slider(span, bounds, bool(reach), f"The optimum is {figure(best)} {each.unit}")
             slider.set_value(subject.fit.params[each.name])
@@ -132,8 +136,7 @@ class HandView(View):
         self._evaluate()
 
     def _on_layers(self) -> None:
-        run = self._previewed
-        if run is not None and find(self.state.viewer, run.order.layer, "preview") is None:
+        if self._previewed is not None and find(self.state.viewer, self._previewed, "preview") is None:
             self.stop_previewing()
 
     def stop_previewing(self) -> None:
@@ -141,10 +144,10 @@ class HandView(View):
         self._settle.stop()
         with self.previewing.changed.blocked():
             self.previewing.value = False
-        run, self._previewed = self._previewed, None
-        if run is not None:
+        source, self._previewed = self._previewed, None
+        if source is not None:
             # Not at once: napari may be in the middle of removing another layer.
-            QTimer.singleShot(0, lambda: discard(self.state.viewer, run.order.layer, "preview"))
+            QTimer.singleShot(0, partial(discard, self.state.viewer, source, "preview"))
 
     def _evaluate(self) -> None:
         """One at a time. Values that were passed over meanwhile are never computed."""
@@ -155,9 +158,11 @@ class HandView(View):
         order, viewer, box = run.order, self.state.viewer, None
         stack, values, strength = calibrated(order.stack, order.job), self._values(), self.strength.value
         if self.previewing.value:
-            plane = current_plane(viewer, order.layer, stack) | run.position(subject)
+            plane = current_plane(viewer, order.selection) | run.position(subject)
+            if order.selection.joined:
+                plane["C"] = subject.channel
             try:
-                box = preview_box(stack, order.spatial, plane, visible_region(viewer, order.layer, stack))
+                box = preview_box(stack, order.spatial, plane, visible_region(viewer, order.selection))
             except InputError as error:
                 self.state.said.emit(str(error))
 
@@ -181,20 +186,30 @@ class HandView(View):
         run, subject = self.state.run, self.state.subject
         if run is not None and subject is not None:
             unit, factor = run.order.ruler(fit)
-            widths = (f"{a} {figure(w * factor)}" for a, w in zip("xyz", fit.fwhm[::-1], strict=False))
-            self.sure.setText(
-                f"FWHM {', '.join(widths)} {unit}.\n{sure_beside_optimum(fit, subject.optimum)}"
-            )
+            widths = by_axis(width * factor for width in fit.fwhm)
+            self.sure.setText(f"FWHM {widths} {unit}.\n{sure_beside_optimum(fit, subject.optimum)}")
 
     def _show(self, preview: Preview | None) -> None:
         run, viewer = self.state.run, self.state.viewer
         if preview is not None and run is not None:
-            source = run.order.layer
-            restored = find(viewer, source, "deconvolved")
-            limits = run.restored.limits if restored is None else tuple(restored.contrast_limits)
-            options = {**placement(source, run.order.stack.axes, preview.origin), **look_of(source)}
-            show(viewer, source, "preview", Picture((preview.data,), limits, run.restored.span), options)
-            self._previewed = run
+            selection = run.order.selection
+            source = selection.layer_of(preview.origin.get("C", 0))
+            whole, restored = run.restored[selection.layers.index(source)], find(viewer, source, RESULT)
+            limits = whole.limits if restored is None else tuple(restored.contrast_limits)
+            picture = Picture((preview.data[0] if selection.joined else preview.data,), limits, whole.span)
+            look = look_of(source) | {
+                "blending": COVERING,
+                "opacity": 1,
+            }  # added to the result, it would blur
+            with self.state.keeping_selection():
+                show(
+                    viewer,
+                    source,
+                    "preview",
+                    picture,
+                    placement(source, selection.axes, preview.origin) | look,
+                )
+            self._previewed = source
         if self._outdated:
             self._evaluate()
 
@@ -210,6 +225,6 @@ class HandView(View):
                 job, psf=run.with_fit(subject, fit), restore=replace(job.restore, strength=strength)
             )
             self.applied.emit(strength)
-            self.state.run_requested.emit(replace(run.order, job=job), run.measured)
+            self.state.run_requested.emit(replace(run.order, job=job), run)
 
         self.runner.call(lambda: with_params(subject.optimum, values), start)

@@ -1,5 +1,6 @@
 """SURE over two parameters, with the solver's path. A click tries the PSF under the pointer."""
 
+import time
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,16 @@ from ...estimation import Fit, Iteration, Landscape, landscape_steps
 from .._controls import choice, offer, row, stack_in, text
 from .._plot import Plot, pen
 from .._state import State
+from .._worker import Steps
 from ..layers import Run, Subject
 from ._live_plots import leading
 from ._summary import caption, parameters_of, sure_beside_optimum
 from ._view import View
 
 _LAMBDA = "regularization"
+_MOST_WEIGHTS = 5
+_COARSE, _FINE = 7, 25  # points along each axis
+_PATIENCE_SECONDS = 10  # for the finer map: a volume's diffraction model takes a tenth of a second per point
 _HINT = "Darker is better. White is the solver's path, ★ its minimum. Click a point to try that PSF."
 
 
@@ -40,12 +45,13 @@ class LandscapeView(View):
         self.across.changed.connect(self._on_across)
         self.up.changed.connect(self._on_up)
         self.plot.scene().sigMouseClicked.connect(self._on_click)
-        self.runner.stepped.connect(self._on_progress)
+        self.runner.stepped.connect(self._on_step)
         state.trial_changed.connect(self._mark_trial)
 
     def draw(self, run: Run, subject: Subject) -> None:
         fit = subject.optimum
-        names = [(caption(each), each.name) for each in leading(parameters_of(fit), fit.params, 5)]
+        seen = [each for each in parameters_of(fit) if each.name != "side"]  # SURE is blind to it
+        names = [(caption(each), each.name) for each in leading(seen, fit.params, _MOST_WEIGHTS)]
         names.append(("λ", _LAMBDA))
         if [name for _, name in names] != list(self.across.choices):
             for box, (_, name) in zip((self.across, self.up), names, strict=False):
@@ -54,7 +60,7 @@ class LandscapeView(View):
                     box.value = name
         self.landscape = None
         self.plot.plotItem.clear()
-        self.runner.start(landscape_steps(fit, self.across.value, self.up.value), self._show)
+        self.runner.start(_coarse_then_fine(fit, self.across.value, self.up.value), self._show)
 
     def _on_across(self, value: str) -> None:
         self._give_way(self.up, value)
@@ -69,13 +75,17 @@ class LandscapeView(View):
                 other.value = next(name for name in other.choices if name != value)
         self.invalidate()
 
-    def _on_progress(self, progress: Progress) -> None:
-        self.plot.set_heading(f"{progress.activity}… {progress.fraction or 0:.0%}")
+    def _on_step(self, record: Progress | Landscape) -> None:
+        if isinstance(record, Landscape):
+            self._show(record)
+        else:
+            self.plot.set_heading(f"{record.activity}… {record.fraction or 0:.0%}")
 
     def _show(self, landscape: Landscape) -> None:
         if self.state.subject is None:
             return
         self.landscape, fit = landscape, self.state.subject.optimum
+        self.plot.plotItem.clear()
         lowest = float(np.nanmin(landscape.sure))
         excess = landscape.sure - lowest
         # Far from the minimum SURE is huge, and would leave no colours for the well.
@@ -136,3 +146,13 @@ class LandscapeView(View):
             if name != _LAMBDA:
                 values[name] = float(np.exp(value) if log else value)
         self.state.trial_requested.emit(values)
+
+
+def _coarse_then_fine(fit: Fit, across: str, up: str) -> Steps[Landscape]:
+    began = time.monotonic()
+    coarse = yield from landscape_steps(fit, across, up, _COARSE)
+    size = min(_FINE, int(_COARSE * (_PATIENCE_SECONDS / max(time.monotonic() - began, 1e-3)) ** 0.5))
+    if size <= _COARSE:
+        return coarse
+    yield coarse
+    return (yield from landscape_steps(fit, across, up, size))

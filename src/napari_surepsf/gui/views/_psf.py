@@ -10,13 +10,13 @@ from ..._arrays import Array
 from ..._errors import InputError
 from ...estimation import Fit, diffraction_limit
 from ...models import axis_profiles, axis_widths
-from ...pipeline import FitSet
+from ...pipeline import FitSet, entries
 from ...restoration import kernel_grid
 from .._controls import GREY, Form, choice, offer, row, stack_in, text
 from .._plot import Plot, colour, key, pen
 from .._state import State
-from ..layers import Order, Run, Subject, possible_psfs, psf_of
-from ._summary import figure
+from ..layers import Order, Run, Subject, central, possible_psfs, psf_of
+from ._summary import by_axis
 from ._view import View
 
 _NO_BEAD = "none"
@@ -57,8 +57,8 @@ class PsfView(View):
         state.layers_changed.connect(self._offer_beads)
 
     def _offer_beads(self) -> None:
-        source, chosen = self.state.run.order.layer if self.state.run else None, self.bead.value
-        layers = possible_psfs(self.state.viewer.layers, source)
+        sources, chosen = self.state.run.order.layers if self.state.run else (), self.bead.value
+        layers = possible_psfs(self.state.viewer.layers, sources)
         offer(self.bead, [(_NO_BEAD, _NO_BEAD), *((each.name, each) for each in layers)])
         if self.bead.value != chosen:
             self.invalidate()
@@ -87,28 +87,21 @@ class PsfView(View):
         if bead is not None:
             widths["Bead"] = axis_widths(bead) * order.pixel_sizes(fit)
             widths["Bead"][np.array(bead.shape) == 1] = np.nan
-        lines = []
-        for name, values in widths.items():
-            pairs = zip("xyz", values[::-1], strict=False)
-            lines.append(
-                f"{name}: {', '.join(f'{a} {figure(v)}' for a, v in pairs if np.isfinite(v))} {unit}"
-            )
+        lines = [f"{name}: {by_axis(values)} {unit}" for name, values in widths.items()]
         if not limit:
-            lines.append("For the diffraction limit, give the optics in Settings.")
+            lines.append("For the diffraction limit, type the NA and the emission.")
         self.caption.setText("\n".join(lines))
 
 
 def _on_grid(bead: FitSet, fit: Fit) -> Array:
-    psf = np.asarray(bead.fits[0][0])
+    psf = next(each for _, _, each in entries(bead) if each is not None)
     return kernel_grid(psf, fit.psf.ndim, fit.spacing, bead.psf_spacing if fit.spacing else None).mean_kernel
 
 
 def draw_sections(plots: dict[str, Plot], order: Order, fit: Fit) -> None:
     # A widefield PSF reaches so far that its core would be a speck.
     radii = np.ceil(_PICTURE_REACH * np.divide(fit.fwhm, fit.spacing or 1)).astype(int)
-    core = fit.psf[
-        tuple(slice(max(0, n // 2 - r), n // 2 + r + 1) for n, r in zip(fit.psf.shape, radii, strict=True))
-    ]
+    core = central(fit.psf, radii)
     volume = core.reshape((1, *core.shape)[-3:])
     extent = np.multiply(volume.shape, (1, *order.pixel_sizes(fit))[-3:])
     for name, axis in _SECTIONS if fit.psf.ndim == 3 else _SECTIONS[:1]:

@@ -1,20 +1,22 @@
-"""A run's numbers in words, as rich text for the widget and the report."""
+"""A run's numbers in words, for the widget and the report."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from html import escape
+from itertools import islice
 
 import numpy as np
 
 from ..._errors import InputError
-from ...estimation import Fit, PsfMap, build_model
+from ...estimation import Fit, PsfMap, build_model, diffraction_limit
 from ...models import Parameter
-from ...pipeline import entries
-from .._plot import WARNING
+from ...pipeline import by_channel, entries, measured_fits, remarks
 from ..layers import Order, Run, half_maximum_axes
 
 _NOTABLY_OVAL = 1.1
-_LONGEST_NAME = 36
-_SPELLING = {"um": "µm", "na": "NA"}
+_LONGEST_NAME = 20
+_LEAST_ABERRATION = 0.005  # in waves; less would be shown as 0.00
+_SIDES = {-1: "tail to earlier planes", 0: "side unknown", 1: "tail to later planes"}
 
 
 def parameters_of(fit: Fit) -> tuple[Parameter, ...]:
@@ -22,11 +24,10 @@ def parameters_of(fit: Fit) -> tuple[Parameter, ...]:
     if fit._problem is not None:
         return fit._problem.objective.coordinates.model.parameters
     try:
-        return tuple(
-            each for each in build_model(fit._settings, fit.psf.ndim).parameters if each.name in fit.params
-        )
+        model = build_model(replace(fit._settings, model=fit.model), fit.psf.ndim)
     except InputError:
         return ()
+    return tuple(each for each in model.parameters if each.name in fit.params)
 
 
 def caption(parameter: Parameter) -> str:
@@ -38,52 +39,58 @@ def figure(value: float) -> str:
     return f"{value:.0f}" if 100 <= abs(value) < 1e7 else f"{value:#.3g}".rstrip(".")
 
 
-def summary(run: Run, fit: Fit | None) -> str:
-    """The widths of every channel, the warnings, and the details of one fit."""
+def warnings_of(run: Run) -> tuple[str, ...]:
+    """Those about the PSFs, then those from the check of the result."""
+    checked = [choice.warnings if choice else () for choice in run.outcome.choices]
+    found = (*run.outcome.fits.warnings, *by_channel(checked, run.order.selected.channel_names))
+    return tuple(dict.fromkeys(found))
+
+
+def notes_of(run: Run) -> tuple[str, ...]:
+    restoring = [choice.notes if choice else () for choice in run.outcome.choices]
+    found = (*remarks(run.outcome.fits), *by_channel(restoring, run.order.selected.channel_names))
+    return tuple(dict.fromkeys(found))
+
+
+def verdict(run: Run) -> str:
+    if count := len(warnings_of(run)):
+        return f"Do not trust this yet: {count} warning{'s' * (count > 1)}."
+    return "This result can be trusted."
+
+
+def shortened(name: str) -> str:
+    half = _LONGEST_NAME // 2
+    return name if len(name) <= _LONGEST_NAME else f"{name[:half]}…{name[1 - half :]}"
+
+
+def widths_table(run: Run, detailed: int) -> str:
+    """As rich text: the widths of every channel, and for one its interval and its diffraction limit."""
     fits, order = run.outcome.fits, run.order
-    name = order.stack.name
-    heading = f"<b>{escape(name if len(name) <= _LONGEST_NAME else f'{name[:18]}…{name[-16:]}')}</b>"
-    if order.psf_origin:
-        heading += escape(f", with the PSF from “{order.psf_origin}”")
     rows: list[str] = []
     for channel, frames in enumerate(fits.fits):
-        if own := [each for psf in frames for each in _own_fits(psf)]:
-            label = dict(enumerate(fits.channel_names)).get(channel) or f"channel {channel}"
+        if own := [each for psf in frames for each in measured_fits(psf)]:
             rows = rows or [_row(f"FWHM ({order.ruler(own[0])[0]})", "zyx"[-own[0].psf.ndim :])]
             pieces = "tiles" if any(isinstance(psf, PsfMap) for psf in frames) else "frames"
-            rows += _width_rows(order, label if len(fits.fits) > 1 else "", own, pieces)
-    warnings = "".join(
-        f'<p><b style="color:{WARNING}">Warning:</b> {escape(warning)}</p>' for warning in fits.warnings
-    )
-    details = [*(_details(run, fit) if fit else ()), *_restoration(run)]
-    return (
-        "<style>p {margin: 5px 0 0 0} td {padding-right: 6px}</style>"
-        f'{heading}<table cellspacing="0">{"".join(rows)}</table>{warnings}'
-        f"<p>{'<br>'.join(map(escape, details))}</p>"
-    )
-
-
-def _own_fits(psf: object) -> list[Fit]:
-    if isinstance(psf, PsfMap):
-        return [fit for fit, borrowed in zip(psf.fits, psf.borrowed, strict=True) if not borrowed]
-    return [psf] if isinstance(psf, Fit) else []
+            label = order.channel_name(channel) if len(fits.fits) > 1 else order.stack.name
+            rows += islice(
+                _width_rows(order, shortened(label), own, pieces), None if channel == detailed else 1
+            )
+    return f'<table cellspacing="0" width="100%">{"".join(rows)}</table>' if rows else ""
 
 
 def _width_rows(order: Order, label: str, fits: list[Fit], pieces: str) -> Iterator[str]:
-    unit, factor = order.ruler(fits[0])
+    factor = order.ruler(fits[0])[1]
     widths = np.array([fit.fwhm for fit in fits]) * factor
     if len(fits) == 1:
         spans, kind = np.array(fits[0].fwhm_interval) * factor, "90% interval"
     else:
-        label = label or "mean"
         spans, kind = np.transpose([widths.min(axis=0), widths.max(axis=0)]), f"over {len(fits)} {pieces}"
     yield _row(label, map(figure, widths.mean(axis=0)), "b")
     yield _row(
         kind, (f"{figure(low)}–{figure(high)}" if high > low else "fixed" for low, high in spans), "small"
     )
-    if unit == "px" and order.bare_scale:
-        steps = [order.bare_scale.get(letter, 1) for letter in "ZYX"[-len(spans) :]]
-        yield _row("× layer scale", map(figure, widths.mean(axis=0) * steps), "b")
+    if limits := diffraction_limit(fits[0]):
+        yield _row("diffraction limit", (figure(each * factor) if each else "" for each in limits), "small")
 
 
 def _row(label: str, cells: Iterable[str], tag: str = "span") -> str:
@@ -95,8 +102,38 @@ def _amount(value: str, unit: str) -> str:
     return f"{value}{'' if unit == '°' else ' '}{unit}".strip().replace(" ", "\N{NO-BREAK SPACE}")
 
 
-def _details(run: Run, fit: Fit) -> Iterator[str]:
-    order, shown = run.order, [each for each in parameters_of(fit) if each.kind != "weight"]
+def instrument(run: Run, fit: Fit | None) -> str:
+    """What a facility asks first: where the PSF is from, and how far the objective falls short."""
+    parts = [f"PSF from “{run.order.psf_origin}”."] if run.order.psf_origin else []
+    if fit is None:  # a bead's image: how it was used is no side note
+        return " ".join([*parts, *notes_of(run)])
+    figures = list(_figures(fit))
+    place = next(each.label for each in run.subjects if each.fit is fit)
+    sentence = f"{place}: " * bool(place) + ", ".join([f"{fit.model} PSF", *figures])
+    return " ".join([*parts, f"{sentence[0].upper()}{sentence[1:]}."])
+
+
+def _figures(fit: Fit) -> Iterator[str]:
+    derived = dict(fit.derived)
+    if (effective := derived.get("effective_na")) is not None:
+        stated = fit._settings.na
+        yield f"effective NA {effective:.2f}" + (f" of {stated:.3g}" if stated else "")
+    if (spherical := fit.params.get("spherical", 0)) >= _LEAST_ABERRATION:
+        side = _SIDES[int(np.sign(derived.get("signed_spherical", 0)))]
+        yield f"spherical aberration {spherical:.2f} waves RMS, {side}"
+    elif "spherical" in fit.params:
+        yield "no spherical aberration"
+    if (defocus := derived.get("defocus_um")) is not None:
+        yield f"out of focus by {figure(defocus)} µm"
+
+
+def details(run: Run, fit: Fit | None) -> list[str]:
+    """The notes, the parameters of one fit, and how the image was restored."""
+    return [*((*notes_of(run), *_parameters(run, fit)) if fit else ()), *_restoration(run)]
+
+
+def _parameters(run: Run, fit: Fit) -> Iterator[str]:
+    order, shown = run.order, [each for each in parameters_of(fit) if each.kind not in ("weight", "setting")]
     for _, _, psf in entries(run.outcome.fits):
         if isinstance(psf, PsfMap) and fit in psf.fits:
             spreads = (
@@ -112,8 +149,8 @@ def _details(run: Run, fit: Fit) -> Iterator[str]:
     if len(run.subjects) > 1:
         yield f"For {next(each.label for each in run.subjects if each.fit is fit)}:"
     values = [_amount(f"{each.label} {figure(fit.params[each.name])}", each.unit) for each in shown]
-    for name, value in fit.derived.items():
-        values.append(" ".join([*(_SPELLING.get(word, word) for word in name.split("_")), figure(value)]))
+    if (cutoff := fit.derived.get("cutoff_per_um")) is not None:
+        values.append(_amount(f"cut-off {figure(cutoff)}", "per µm"))
     yield f"Model: {', '.join([fit.model, *values])}."
     diameters = half_maximum_axes(fit) * order.pixel_sizes(fit)[-2:]
     long, short = np.linalg.norm(diameters, axis=1)
@@ -121,6 +158,9 @@ def _details(run: Run, fit: Fit) -> Iterator[str]:
         angle = (np.degrees(np.arctan2(*diameters[0])) + 90) % 180 - 90
         size = f"{figure(long)} × {figure(short)} {order.ruler(fit)[0]}"
         yield f"Oval: about {size}, long axis at {angle:.0f}°."
+    if not fit.spacing and order.bare_scale:
+        scaled = [order.bare_scale.get(a, 1) * w for a, w in zip("XYZ", fit.fwhm[::-1], strict=False)]
+        yield f"FWHM × layer scale: {by_axis(scaled[::-1])}."
     detector = ""
     if fit.gain is not None and fit.offset is not None:
         detector = f", gain {figure(fit.gain)}, offset {figure(fit.offset)}"
@@ -128,18 +168,29 @@ def _details(run: Run, fit: Fit) -> Iterator[str]:
     yield f"Specimen: {fit.specimen}."
 
 
-def _restoration(run: Run) -> Iterator[str]:
-    ways = {
+def by_axis(widths: Iterable[float]) -> str:
+    """Such as "x 0.3, y 0.31", from widths in the array's order. One that is not known is left out."""
+    pairs = zip("xyz", list(widths)[::-1], strict=False)
+    return ", ".join(f"{letter} {figure(width)}" for letter, width in pairs if np.isfinite(width))
+
+
+def ways_of_restoring(run: Run) -> dict[int, str]:
+    """By channel."""
+    return {
         channel: choice.method
         + (f", {choice.iterations} iterations" if choice.iterations else "")
         + (f", strength {choice.strength:.3g}" if choice.strength != 1 else "")
         for channel, choice in enumerate(run.outcome.choices)
         if choice is not None
     }
+
+
+def _restoration(run: Run) -> Iterator[str]:
+    ways = ways_of_restoring(run)
     if len(set(ways.values())) == 1:
         yield f"Deconvolved with {next(iter(ways.values()))}."
     else:
-        yield from (f"Channel {channel} deconvolved with {way}." for channel, way in ways.items())
+        yield from (f"{run.order.channel_name(c)}: deconvolved with {way}." for c, way in ways.items())
 
 
 def sure_beside_optimum(fit: Fit, optimum: Fit) -> str:

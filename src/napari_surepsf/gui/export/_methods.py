@@ -1,0 +1,54 @@
+"""A sentence for the methods section of a paper."""
+
+from importlib.metadata import version
+
+import numpy as np
+
+from ...estimation import PsfMap
+from ...pipeline import entries, measured_fits
+from ..layers import Run
+from ..panels import optics_of, phrases
+from ..views import by_axis, ways_of_restoring
+
+CITATION = "Toby Sanders, Fixed Point Iterations for SURE-based PSF Estimation for Image Deconvolution"
+
+
+def methods_sentence(run: Run) -> str:
+    order, ways = run.order, ways_of_restoring(run)
+    if len(set(ways.values())) == 1:
+        how = next(iter(ways.values()))
+    else:
+        how = "; ".join(f"{order.channel_name(channel)}: {way}" for channel, way in ways.items())
+    optics = ", ".join(phrases(optics_of(order.selected)))
+    factor = order.job.restore.upsample
+    extras = [f", onto {factor} × finer pixels"] * (factor > 1)
+    extras += [", and out-of-focus haze was subtracted, which changes intensities"] * bool(
+        order.job.restore.haze
+    )
+    return (
+        f"Images{f' ({optics})' if optics else ''} were deconvolved in {len(order.spatial)}D with "
+        f"napari-surepsf {version('napari-surepsf')} ({how}), using {_psf(run)}{''.join(extras)}."
+    )
+
+
+def _psf(run: Run) -> str:
+    order, fits = run.order, run.outcome.fits
+    widths: list[str] = []
+    models: dict[str, None] = {}
+    for channel, frames in enumerate(fits.fits):
+        if own := [fit for psf in frames for fit in measured_fits(psf)]:
+            unit, factor = order.ruler(own[0])
+            label = f"{order.channel_name(channel)}: " * (len(fits.fits) > 1)
+            widths.append(f"{label}{by_axis(factor * np.mean([fit.fwhm for fit in own], axis=0))} {unit}")
+            models |= dict.fromkeys(fit.model for fit in own)
+    if not widths:
+        return "a PSF measured from an image of beads"
+    varying = ["over the field"] * any(isinstance(psf, PsfMap) for _, _, psf in entries(fits))
+    varying += ["from frame to frame"] * (len(fits.fits[0]) > 1)
+    figures = f"{' and '.join(models)} model; {'mean ' * bool(varying)}FWHM {'; '.join(widths)}"
+    by_hand = any(subject.fit is not subject.optimum for subject in run.subjects)
+    return (
+        f"a PSF{' varying ' * bool(varying)}{' and '.join(varying)} ({figures}) that was estimated from "
+        f"{'another image' if order.psf_origin else 'the image itself'} by minimising Stein's unbiased risk "
+        f"estimate ({CITATION}){' and then adjusted by hand' * by_hand}"
+    )
