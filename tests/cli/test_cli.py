@@ -167,7 +167,8 @@ def test_results_beside_their_inputs_are_not_taken_for_inputs():
 def test_a_saved_fit_or_psf_applies_to_another_image(flag, file):
     run("a.tif")
     assert run("other/a.ome.tif", flag, f"out/{file}") == 0
-    expected = deconvolve(acquire(2.5), load_fit("out/a_fit.json"), method="wiener")
+    fit = load_fit("out/a_fit.json")
+    expected = deconvolve(acquire(2.5), fit if flag == "--fit" else fit.psf, method="wiener")
     np.testing.assert_allclose(tifffile.imread("out/a_2_deconvolved.ome.tif"), expected, atol=5)
 
 
@@ -178,7 +179,7 @@ def test_flags_override_the_file(capsys):
     assert run("two.tif", *flags) == 0
     assert [row["frame"] for row in summary()] == ["0", "1"]
     assert float(summary()[0]["fwhm_x"]) == pytest.approx(2 * 2.5 * 2.355, rel=0.08)
-    assert tuple(capsys.readouterr()) == ("", "")
+    assert capsys.readouterr().out == ""
 
 
 @pytest.mark.parametrize(

@@ -198,3 +198,12 @@ def test_a_misspelt_option_is_an_error(channels):
 def test_a_job_of_too_many_images_is_refused_at_once():
     with pytest.raises(InputError, match="1,000,000 planes or volumes"):
         deconvolve_stack(np.broadcast_to(np.uint8(0), (10**6, 32, 32)), axes="TYX")
+
+
+def test_what_the_restoration_says_reaches_the_caller_but_its_warnings_no_later_image(acquire):
+    wide = scenes.gaussian_kernel(2.5, 2.5)
+    _, fits = deconvolve_stack(acquire(1.5), psf=wide, method="wiener")
+    assert any("too wide" in warning for warning in fits.warnings)
+    _, fits = deconvolve_stack(acquire(2.5), psf=fits, method="wiener", haze=0.5)
+    assert not fits.warnings
+    assert any("intensities" in note for note in fits.notes)

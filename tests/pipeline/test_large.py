@@ -166,3 +166,15 @@ def test_a_long_blank_movie_is_refused_after_a_sample(monkeypatch):
     with pytest.raises(InputError):
         deconvolve_stack(watched, axes="TYX")
     assert len(watched.reads) < 100
+
+
+@pytest.mark.parametrize("masked", [False, True])
+def test_of_a_large_volume_the_tiles_with_the_specimen_are_measured(acquire, monkeypatch, masked):
+    monkeypatch.setattr(_estimating, "_WHOLE_PIXELS", 16 * 64**2)
+    monkeypatch.setitem(_estimating._MOST_PIXELS, 3, 16 * 64**2)
+    volume = np.random.default_rng(0).normal(100, 3, (16, 256, 256))
+    volume[:, 192:, :64] = acquire(1.5, (16, 64, 64), sigma_z=1)
+    volume[:, :8, :8] *= 1 + 1000 * masked
+    job = job_from({"mask": np.indices((256, 256)).max(axis=0) >= 8} if masked else {})
+    ((fit,),) = drain(estimate_steps(Stack(data=volume, axes="ZYX"), job)).fits
+    assert fit.fwhm[-1] == pytest.approx(1.5 * 2.355, rel=0.15)

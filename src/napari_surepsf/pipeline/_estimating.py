@@ -1,7 +1,7 @@
 """One PSF per channel, or per channel and frame, from as much of a stack as is needed."""
 
 import math
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -17,6 +17,7 @@ from ..spectrum import Measurement, measure, pool
 from ._calibration import calibration_notes
 from ._chunks import Box, core_shape, equal_tiles, memory_budget, readable_size, spread
 from ._description import Job, channel_settings, layout_of, pieces, spatial_axes
+from ._fallback import Found, or_auto
 from ._fit_set import FitSet, describe_place
 from ._stack import Stack
 from ._tasks import Steps, Task, reading, responsive, run_tasks
@@ -27,8 +28,9 @@ _WHOLE_PIXELS = 4096**2  # a larger image is measured in tiles
 _TILE_PIXELS = 2048**2
 _DEPTH_WEIGHT = 4  # tiles are cut this much later along Z, where the blur is longest and stacks are shallow
 # More data no longer improves a pooled fit, whose error is then the prior's bias.
-_MOST_PIXELS = 8192**2
+_MOST_PIXELS = {2: 8192**2, 3: 2**25}  # by the number of spatial axes
 _MOST_PIECES = 128
+_PLANES_GLANCED_AT = 3
 _MOST_SEARCHED = 4  # times as many, where they are blank: a search of all could take hours
 
 
@@ -116,8 +118,11 @@ class _Group:
         if self.job.map_tile is not None:
             return (yield from self.fit_map(self.job.map_tile))
         measurement = yield from self.measured(client)
-        fit = yield from responsive(fit_steps(measurement, self.settings), _MEASURING)
-        return (yield from _mended(fit, measurement)) if self.job.auto_if_wrong else fit
+        return (yield from self._fitted(partial(fit_steps, measurement)))
+
+    def _fitted(self, fit: Callable[[EstimateSettings], Steps[Found]]) -> Steps[Found]:
+        steps = or_auto(fit, self.settings) if self.job.auto_if_wrong else fit(self.settings)
+        return responsive(steps, _MEASURING)
 
     def measured(self, client: Any) -> Steps[Measurement]:
         room = memory_budget(self.job.memory) // _BYTES_PER_PIXEL
@@ -126,8 +131,23 @@ class _Group:
             most = min(room, _WHOLE_PIXELS if len(tile) == 3 else _TILE_PIXELS)
             tile = core_shape(tile, (_DEPTH_WEIGHT, 0, 0)[-len(tile) :], most)
         boxes = [box for box in equal_tiles(self.box, tile) if self._holds_pixels(box)]
+        enough = max(1, min(_MOST_PIECES, _MOST_PIXELS[len(tile)] // math.prod(tile)))
+        if len(tile) == 3 and len(boxes) > enough:  # so few tiles could all miss the specimen
+            boxes = (yield from reading(partial(sorted, boxes, key=self._contrast, reverse=True)))[:enough]
         alone = len(boxes) == len(self.places) == 1  # not worth sending to a cluster
-        return self._pool(boxes, math.prod(tile), room, None if alone else client)
+        return (yield from self._pool(boxes, enough, room // math.prod(tile), None if alone else client))
+
+    def _contrast(self, box: Box) -> float:
+        """Of a few planes of a volume's tile, in the middle frame."""
+        place, depth = self.places[len(self.places) // 2], range(box[0].start, box[0].stop)
+        mask, planes = self._mask(box), spread(len(depth), _PLANES_GLANCED_AT)
+        pixels = np.concatenate(
+            [self._read(place, (slice(depth[z], depth[z] + 1), *box[1:])) for z in planes]
+        )
+        if mask is not None:
+            pixels = pixels[:, mask] if mask.ndim == 2 else pixels[mask[planes]]
+        finite = pixels[np.isfinite(pixels)]
+        return float(finite.std()) if finite.size else 0.0
 
     def fit_map(self, tile: int) -> Steps[PsfMap]:
         """A map is measured on one image: the middle one, which is likeliest to be in focus."""
@@ -138,12 +158,13 @@ class _Group:
                 f"{readable_size(budget)}. Measure one PSF for the whole image, or crop it."
             )
         image = yield from self._load(self.places[len(self.places) // 2], self.box)
-        steps = map_steps(image, self.settings, tile=tile, axes=self.layout, mask=self.mask)
-        return (yield from responsive(steps, _MEASURING))
+        return (
+            yield from self._fitted(partial(map_steps, image, tile=tile, axes=self.layout, mask=self.mask))
+        )
 
-    def _pool(self, boxes: list[Box], pixels: int, room: int, client: Any) -> Steps[Measurement]:
+    def _pool(self, boxes: list[Box], enough: int, at_once: int, client: Any) -> Steps[Measurement]:
         """Measure an even sample of the tiles of all images; more of them if too many are blank."""
-        count, enough = len(self.places) * len(boxes), max(1, min(_MOST_PIECES, _MOST_PIXELS // pixels))
+        count = len(self.places) * len(boxes)
         found: dict[int, Measurement | InputError] = {}
         good: list[Measurement] = []
         sample, most = enough, min(count, _MOST_SEARCHED * enough)
@@ -153,7 +174,7 @@ class _Group:
                 place, box = self.places[index // len(boxes)], boxes[index % len(boxes)]
                 work = partial(_measure, settings=self.settings, axes=self.layout, mask=self._mask(box))
                 tasks.append(Task(partial(self._read, place, box), work, partial(found.__setitem__, index)))
-            yield from run_tasks(tasks, _MEASURING, at_once=room // pixels, client=client)
+            yield from run_tasks(tasks, _MEASURING, at_once=at_once, client=client)
             good = [piece for _, piece in sorted(found.items()) if isinstance(piece, Measurement)]
             sample *= _MOST_SEARCHED
         if not good:
@@ -175,23 +196,6 @@ class _Group:
     def _holds_pixels(self, box: Box) -> bool:
         mask = self._mask(box)
         return mask is None or bool(mask.any())
-
-
-def _mended(fit: Fit, measurement: Measurement) -> Steps[Fit]:
-    """The fit of model "auto", where a warning asks for that and no parameter of this model was set."""
-    settings = fit._settings
-    remedies = [warning.remedy.get("model") for warning in fit.warnings if isinstance(warning, Caution)]
-    if "auto" not in remedies or settings.start or settings.fixed:
-        return fit
-    try:
-        better = yield from responsive(fit_steps(measurement, replace(settings, model="auto")), _MEASURING)
-    except InputError:  # the first fit stands, with its warning
-        return fit
-    note = (
-        f"The {fit.model} model does not suit this image, so the {better.model} model was used, as with "
-        f"--model auto. To insist, give --model {fit.model}."
-    )
-    return better if better.model == fit.model else replace(better, notes=(note, *better.notes))
 
 
 def _measure(

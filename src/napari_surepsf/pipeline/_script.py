@@ -55,7 +55,7 @@ def deconvolve_stack(image: Any, *, scheduler: str | None = None, **options: Any
     restored
         float32, with the image's axes. A large result is a Dask array over a temporary folder.
     fits
-        The PSFs by channel and frame.
+        The PSFs by channel and frame. Their `notes` and `warnings` include the restoration's.
 
     Examples
     --------
@@ -71,8 +71,10 @@ def deconvolve_stack(image: Any, *, scheduler: str | None = None, **options: Any
     job = job_from(options)
     data = image if hasattr(image, "shape") and hasattr(image, "dtype") else np.asarray(image)
     axes = job.axes or guess_axes(data.shape, getattr(data, "dims", ()))
-    notes = (f"The axes were not given, so {GUESSED} {axes}.",) if len(axes) > 2 else ()
+    notes: tuple[str, ...] = (f"The axes were not given, so {GUESSED} {axes}.",) if len(axes) > 2 else ()
     with connect(scheduler) as client:
         outcome = drain(job_steps(Stack(data=data, axes=axes, notes=notes), job, client=client))
-    doubts = [choice.warnings if choice else () for choice in outcome.choices]
-    return outcome.restored.data, replace(outcome.fits, _of_result=by_channel(doubts, ()))
+    doubts = by_channel([choice.warnings if choice else () for choice in outcome.choices], ())
+    told = by_channel([choice.notes if choice else () for choice in outcome.choices], ())
+    notes = tuple(dict.fromkeys((*outcome.fits.notes, *told)))
+    return outcome.restored.data, replace(outcome.fits, notes=notes, _of_result=doubts)

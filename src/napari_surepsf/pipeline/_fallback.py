@@ -1,0 +1,43 @@
+"""What the command does when no model is named: the Gaussian, unless its own warning asks for "auto"."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from .._caution import Caution
+from .._errors import InputError
+from ..estimation import EstimateSettings, Fit, PsfMap
+from ._fit_set import measured_fits
+from ._tasks import Steps
+
+Found = TypeVar("Found", Fit, PsfMap)
+
+
+def or_auto(fit: Callable[[EstimateSettings], Steps[Found]], settings: EstimateSettings) -> Steps[Found]:
+    """Of a map most tiles must ask. Whoever sets a model's parameters has named it."""
+    first = yield from fit(settings)
+    tiles = measured_fits(first)
+    if 2 * sum(map(_asks_for_auto, tiles)) <= len(tiles) or settings.start or settings.fixed:
+        return first
+    try:
+        better = yield from fit(replace(settings, model="auto"))
+    except InputError:  # the first stands, with its warning
+        return first
+    if (model := measured_fits(better)[0].model) == settings.model:
+        return better
+    note = (
+        f"The {settings.model} model does not suit this image, so the {model} model was used, as with "
+        f"--model auto. To insist, give --model {settings.model}."
+    )
+    noted: Found = _with_note(better, note)
+    return noted
+
+
+def _with_note(found: Fit | PsfMap, note: str) -> Any:
+    if isinstance(found, PsfMap):
+        return replace(found, fits=tuple(_with_note(tile, note) for tile in found.fits))
+    return replace(found, notes=(note, *found.notes))
+
+
+def _asks_for_auto(fit: Fit) -> bool:
+    return any(isinstance(each, Caution) and each.remedy.get("model") == "auto" for each in fit.warnings)
