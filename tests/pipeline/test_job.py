@@ -206,4 +206,4 @@ def test_what_the_restoration_says_reaches_the_caller_but_its_warnings_no_later_
     assert any("too wide" in warning for warning in fits.warnings)
     _, fits = deconvolve_stack(acquire(2.5), psf=fits, method="wiener", haze=0.5)
     assert not fits.warnings
-    assert any("intensities" in note for note in fits.notes)
+    assert any("Intensities" in note for note in fits.notes)
