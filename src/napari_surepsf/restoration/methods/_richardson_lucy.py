@@ -18,6 +18,7 @@ result as the whole.
 
 from collections.abc import Callable, Generator
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 from scipy import ndimage
@@ -177,29 +178,50 @@ class _Solver:
         # The optimised gradient method (Kim and Fessler 2016), a little short of its limit of stability.
         momentum = (done + 1) / (done + 4), _OVERSHOOT * min(1, (done + 1) / 4)
         constants = np.array([self._axial, *momentum], np.float32)
+        (self._advance_plane if len(self._planes) == 1 else self._advance_stack)(constants)
+
+    def _advance_plane(self, constants: Array) -> None:
+        here, change = self._ahead[0].copy(), self._change(0)
+        self._in_parts(partial(self._advance, 0, (here, here, here), change, constants))
+        self._store_scene(0)
+
+    def _advance_stack(self, constants: Array) -> None:
+        """In place, so each slab keeps copies of the planes that it needs as they were."""
         borders: dict[int, tuple[Array, Array]] = {}
 
         def keep_borders(part: int, parts: int) -> None:
             if slab := _slab(self._planes, part, parts):
                 below, above = max(slab.start - 1, 0), min(slab.stop, len(self._planes) - 1)
-                first = self._ahead[below].copy()
-                borders[part] = first, first if above == below else self._ahead[above].copy()
+                borders[part] = self._ahead[below].copy(), self._ahead[above].copy()
 
         def advance_slab(part: int, parts: int) -> None:
             slab = _slab(self._planes, part, parts)
             for z in slab:
-                below, beyond = borders[part]
-                here = self._ahead[z].copy() if len(self._planes) > 1 else below
+                (below, beyond), here = borders[part], self._ahead[z].copy()
                 above = self._ahead[z + 1] if z + 1 in slab else beyond
-                change = self._blur.read(z, self._grid[0])
-                change = self._sampling.adjoint(change) if self._sampling else change
-                damping, light, ahead = self._damping[z], self._light[z], self._ahead[z]
-                advance(below, here, above, change, self._conductance, z, damping, constants, light, ahead)
+                self._advance(z, (below, here, above), self._change(z), constants, 0, 1)
                 self._store_scene(z)
                 borders[part] = here, beyond
 
         self._in_parts(keep_borders)
         self._in_parts(advance_slab)
+
+    def _change(self, z: int) -> Array:
+        change = self._blur.read(z, self._grid[0])
+        return self._sampling.adjoint(change) if self._sampling else change
+
+    def _advance(
+        self,
+        z: int,
+        around: tuple[Array, Array, Array],
+        change: Array,
+        constants: Array,
+        part: int,
+        parts: int,
+    ) -> None:
+        rows = _slab(range(len(change)), part, parts)
+        state = self._damping[z], self._light[z], self._ahead[z]
+        advance(*around, change, self._conductance, z, rows.start, rows.stop, constants, *state)
 
     def _each(self, planes: range, work: Callable[[int], None]) -> None:
         def work_on_slab(part: int, parts: int) -> None:

@@ -110,19 +110,21 @@ def advance(
     change: Array,
     conductances: Array,
     z: int,
-    damping: Array,
+    first: int,
+    last: int,
     constants: Array,
+    damping: Array,
     light: Array,
     ahead: Array,
 ) -> None:
-    """One step from the plane `here` to `light`, and with momentum on to `ahead`."""
+    """In these rows, one step from the plane `here` to `light`, and with momentum on to `ahead`."""
     height, width = here.shape
     axial, inertia, overshoot = constants[0], constants[1], constants[2]
     lower, middle = conductances[max(z - 1, 0)], conductances[z]
     upper = conductances[min(z + 1, len(conductances) - 1)]
     line, gates = np.empty(width + 2, np.float32), np.empty(width + 2, np.float32)
     flow, stiffness = np.empty(width, np.float32), np.empty(width, np.float32)
-    for y in range(height):
+    for y in range(first, last):
         before, after = (y - 1) % height, (y + 1) % height
         row, gate = here[y], middle[y]
         line[0], line[width + 1], gates[0], gates[width + 1] = (

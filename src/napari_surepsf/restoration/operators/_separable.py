@@ -6,7 +6,7 @@ from ..._arrays import Array
 from .._compiled import compiled
 from ._kernel import trim
 
-_TOLERANCE = 2e-3  # the share of the light that may be misplaced: far less than any PSF is known to
+_TOLERANCE = 4e-3  # the share of the light that may be misplaced: far less than any PSF is known to
 _MOST_TAPS = 130  # per pixel; beyond that, transforms are quicker
 
 
