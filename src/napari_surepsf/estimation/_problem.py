@@ -15,6 +15,8 @@ from ._settings import ORDER_BOUNDS, EstimateSettings
 from .likelihood import Explanation, Spots, explain, misfit, spectral_slope
 from .sure import Objective, State, difference_penalty
 
+_LEAST_SHARE = 0.5  # a spot more than twice as wide as the PSF shows its outline, and is no Gaussian
+
 
 @dataclass(frozen=True, kw_only=True)
 class Problem:
@@ -36,7 +38,9 @@ class Problem:
         widths = self.objective.coordinates.model.widths
         if not self.guessed_spots:
             return np.ones(len(self.cells.frequencies))
-        share: Array = np.minimum(widths(self.unaided.best.values) / widths(self.explanation.best.values), 1)
+        share: Array = np.clip(
+            widths(self.unaided.best.values) / widths(self.explanation.best.values), _LEAST_SHARE, 1
+        )
         return share
 
     def noise_sigma(self, floor: Array) -> float:

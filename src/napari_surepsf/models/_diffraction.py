@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
-from scipy import fft
+from scipy import fft, special
 
 from .._arrays import Array
 from ._aperture import Scale, aperture_of
@@ -24,6 +24,7 @@ _WIDEST = 128  # pixels from the kernel's centre
 _NEGLIGIBLE = 2e-3  # share of the light that a kernel may leave out
 _FADED_SHARE = 0.4  # of the axial reach
 _AXIAL_OVERSAMPLING = 8
+_SIGMA_PER_BLUR = FWHM_TIMES_CUTOFF / 2 / FWHM_PER_SIGMA  # in λ / NA
 
 SPHERICAL = Parameter(
     "spherical", "spherical aberration", "waves RMS", 0, 0.8, 0, kind="size", spread=0.12, held=True
@@ -97,8 +98,8 @@ class DiffractionModel(Model):
         sections = pattern @ _transform(self.rings, relative.tobytes()) * _gaussian(relative, blur)
         waves = axial / scale.axial
         phase = 2 * np.pi * np.outer(waves, self._defocus)
-        sampled = (abs(waves) < 1.19 * self.axial_band)[:, None]
-        transfer: Array = (np.cos(phase) @ sections - 1j * (np.sin(phase) @ sections)) * sampled
+        sampled = (abs(waves) < 1.19 * self.axial_band) * _gaussian(waves, _axially(blur, scale))
+        transfer: Array = (np.cos(phase) @ sections - 1j * (np.sin(phase) @ sections)) * sampled[:, None]
         return transfer
 
     def guesses(self, blur: RoughBlur) -> list[Array]:
@@ -113,7 +114,12 @@ class DiffractionModel(Model):
     def sections(self, values: Array) -> tuple[Array, Scale]:
         """The blurred pattern's transform at `rings.frequencies`, plane by plane through the focus."""
         focus, scale, blur = self._unpack(values)
-        return _table(self, focus) @ self.rings.forward * _gaussian(self.rings.frequencies, blur), scale
+        sections = _table(self, focus) @ self.rings.forward * _gaussian(self.rings.frequencies, blur)
+        if len(sections) > 1:
+            waves = fft.rfftfreq(len(sections), self._defocus[1] - self._defocus[0])
+            damping = _gaussian(waves, _axially(blur, scale))[:, None]
+            sections = fft.irfft(fft.rfft(sections, axis=0) * damping, len(sections), axis=0)
+        return sections, scale
 
     def widths(self, values: Array) -> Array:
         sections, scale = self.sections(values)
@@ -141,13 +147,17 @@ class DiffractionModel(Model):
         damping = self.rings.forward * _gaussian(self.rings.frequencies, blur)
         defocus = self._defocus
         if len(defocus) > 1:
-            fine, on_axis = self._on_axis(_table(self, focus) @ damping, scale)
+            fine, on_axis = self._on_axis(*self.sections(values))
             half = min(
                 (self.acquisition.depth or _DEEPEST) - 1, _DEEPEST, 3 * self.axial_reach // scale.axial
             )
             half = max(int(half), 1)
             defocus = fine[on_axis.argmax()] + scale.axial * np.arange(-half, half + 1)
-        pattern = self.pattern(focus, defocus)
+        # Along z the planes may lie too far apart for a filter, so the blur is a mean over shifted stacks.
+        shifts, weights = special.roots_hermitenorm(1 + 2 * int(1 + 2 * blur) * (len(defocus) > 1))
+        shifts, pattern = shifts * _SIGMA_PER_BLUR * _axially(blur, scale), np.zeros((1, 1))
+        for shift, weight in zip(shifts, weights, strict=True):
+            pattern = pattern + weight * self.pattern(focus, defocus + shift)
         if len(defocus) > 1:
             later = (1 + self.named(values)["side"]) / 2
             pattern = later * pattern + (1 - later) * pattern[::-1]
@@ -227,9 +237,13 @@ def _transform(rings: Rings, frequencies: bytes) -> Array:
 
 
 def _gaussian(frequencies: Array, blur: float) -> Array:
-    sigma = blur * FWHM_TIMES_CUTOFF / 2 / FWHM_PER_SIGMA
-    damping: Array = np.exp(-2 * (np.pi * sigma * frequencies) ** 2)
+    damping: Array = np.exp(-2 * (np.pi * _SIGMA_PER_BLUR * blur * frequencies) ** 2)
     return damping
+
+
+def _axially(blur: float, scale: Scale) -> float:
+    """The same length, counted in waves of defocus."""
+    return float(blur * scale.sine / (1 + (1 - scale.sine**2) ** 0.5))
 
 
 def _mirrored_mean(profile: Array) -> Array:

@@ -25,6 +25,7 @@ _NOISE_TOLERANCE = 0.035  # the widths move about twice as far
 _LEAST_SHARE_IF_EXTENDED = 0.78
 _NOTABLE_CUT_OFF = 0.1
 _PLAIN_CONTRADICTION = 10.0  # log likelihood that lies beyond what the optics allow
+_NOTABLE_BLUR = 0.4  # it widens the PSF by 7%
 _PLAUSIBLE_PIXELS = (0.01, 15.0)  # in λ / 2 NA: from far oversampled scans to a camera binned eightfold
 _WIDEST_PLAUSIBLE = 4.0  # times a perfect instrument's
 _USE_AUTO = "Use the auto model"
@@ -151,7 +152,12 @@ def _too_sharp(fit: Fit, problem: Problem) -> bool:
     coordinates, pilot = problem.explanation.coordinates, problem.explanation.best
     narrowest = np.array(coordinates.model.acquisition.narrowest)
     bounded = [each.least > each.low or each.most < each.high for each in coordinates.parameters]
-    held_back = narrowest.any() and (pilot.pull[bounded] > _PLAIN_CONTRADICTION).any()
+    # A PSF that needs further blur is not too sharp, however its cone pulls at the NA.
+    held_back = (
+        fit.params.get("blur", 0) < _NOTABLE_BLUR
+        and narrowest.any()
+        and (pilot.pull[bounded] > _PLAIN_CONTRADICTION).any()
+    )
     return bool(held_back or (np.array(fit.fwhm) / (fit.spacing or 1) < 0.95 * narrowest).any())
 
 
