@@ -32,7 +32,6 @@ def settle(widget):
 
 def run_on(viewer, widget, sample):
     viewer.layers.clear()
-    pause(500)  # napari can crash if it does not draw between losing its last layer and getting a new one
     viewer.open_sample("napari-surepsf", sample)
     widget.run()
     settle(widget)
@@ -40,20 +39,21 @@ def run_on(viewer, widget, sample):
 
 
 def photograph(part, widget):
-    from qtpy.QtCore import QBuffer
+    """From the screen, so that a window that lies over the part is in the picture."""
+    from qtpy.QtCore import QBuffer, QRect
 
     settle(widget)
-    buffer = QBuffer()
-    part.grab().save(buffer, "PNG")
+    buffer, box = QBuffer(), QRect(part.mapToGlobal(part.rect().topLeft()), part.size())
+    part.screen().grabWindow(0).copy(box).save(buffer, "PNG")
     return Image.open(io.BytesIO(bytes(buffer.data()))).convert("RGB")
 
 
 def save(name, *pictures):
-    """Side by side, in 256 colours, which keeps the files small."""
+    """Side by side."""
     sheet = Image.new("RGB", (sum(each.width for each in pictures), pictures[0].height))
     for index, picture in enumerate(pictures):
         sheet.paste(picture, (index * picture.width, 0))
-    sheet.quantize(method=Image.Quantize.MAXCOVERAGE, kmeans=2).save(FOLDER / f"{name}.png", optimize=True)
+    sheet.save(FOLDER / f"{name}.png", optimize=True)
 
 
 def main():
@@ -66,8 +66,10 @@ def main():
     widget = dock(viewer)
     window = widget.window()
 
-    run_on(viewer, widget, "cells")
+    run_on(viewer, widget, "widefield")
+    widget.before_after.open_over_canvas()
     save("widget", photograph(window, widget))
+    widget.before_after.close()
 
     widget.tabs.setCurrentWidget(widget.inspect)
     views = []
@@ -76,6 +78,7 @@ def main():
         views.append(photograph(widget.tabs, widget))
     save("inspect", *views)
 
+    widget.tabs.setCurrentIndex(0)
     widget.settings.map.value = True
     run_on(viewer, widget, "tilt")
     save("map", photograph(window, widget))

@@ -74,7 +74,7 @@ def press_run_and_quit():
     widget.settings.estimate.parameters.rows["sigma_x"][0].value = "9"
     widget.settings.estimate.max_iterations.value = "100000000"
     widget.run_button.native.click()
-    print(widget.source.layer.value.name, widget.runner.busy)
+    print(widget.source.layer.current_choice, widget.runner.busy)
     QTimer.singleShot(500, viewer.close)
 
 def when_open():
@@ -85,4 +85,4 @@ get_qapp()
 QTimer.singleShot(100, when_open)
 view(None)
 """
-    assert run_python(code) == "cells True"
+    assert run_python(code) == "2 channels of widefield True"

@@ -18,7 +18,7 @@ def view(path: Path | None) -> None:
     viewer = napari.Viewer()
     dock(viewer)
     if path is None:
-        viewer.open_sample(PLUGIN, "cells")
+        viewer.open_sample(PLUGIN, "widefield")
     else:
         viewer.open(path, plugin=PLUGIN)
     QTimer.singleShot(0, viewer.fit_to_view)  # once the dock has taken its share of the window

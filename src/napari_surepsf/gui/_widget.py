@@ -241,6 +241,7 @@ class SurePsfWidget(QWidget):
         self._words.show()
         if run is None:
             self.result.invite()
+            self.status.forget("Done")
         else:
             self.result.show_run(run, subject)
         if run is None or subject is None:

@@ -158,7 +158,7 @@ class FolderDialog(QDialog):
         channel = values.get("channel_name") or values.get("channel")
         frame = "" if values.get("frame") is None else f", frame {values['frame']}"
         cells = (
-            report.path.name + ("" if report.scene is None else f", scene {report.scene + 1}") + frame,
+            report.path.name + ("" if report.scene is None else f", scene {report.scene}") + frame,
             "" if channel is None else str(channel),
             values["status"] + " (earlier)" * report.resumed,
             widths and f"{widths} {values['unit']}",

@@ -87,7 +87,7 @@ def title_of(path: Path | None, scenes: Sequence[Stack], scene: int) -> str:
     if path is None:
         return scenes[scene].name
     stem = path.stem.removesuffix(".ome")
-    return f"{stem} {scenes[scene].name or scene}" if len(scenes) > 1 else stem
+    return f"{stem} {scenes[scene].name or f'scene {scene}'}" if len(scenes) > 1 else stem
 
 
 def scene_layers(path: Path | None, scenes: Sequence[Stack], scene: int = 0) -> list[LayerData]:

@@ -5,11 +5,11 @@ from typing import Any
 from napari import Viewer
 from napari.layers import Layer
 from qtpy.QtCore import QTimer
-from qtpy.QtWidgets import QSizePolicy, QWidget
+from qtpy.QtWidgets import QLabel, QSizePolicy, QWidget
 
 from ...pipeline import Stack
 from .._canvas import before_removing_layers
-from .._controls import choice, offer, stack_in, text
+from .._controls import choice, offer, row, stack_in, text
 from .._worker import Runner
 from ..layers import RESULT, LayerData, Origin, origin_of, outputs_of, role_of, scene_layers, source_of
 
@@ -35,7 +35,8 @@ class SceneList(QWidget):
             [],
         )
         self.problem = text()
-        stack_in(self, self.scene, self.problem, margin=4)
+        self.count = QLabel()
+        stack_in(self, row(self.count, self.scene, shares=(0, 1)), self.problem, margin=4)
         self.problem.hide()
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
         self.runner = Runner(self)
@@ -62,7 +63,8 @@ class SceneList(QWidget):
             self.deleteLater()
             return
         self._origin = origin = origins[-1]
-        offer(self.scene, [(_caption(origin.scenes, index), index) for index in range(len(origin.scenes))])
+        offer(self.scene, [(_caption(scene, index), index) for index, scene in enumerate(origin.scenes)])
+        self.count.setText(f"One of {len(origin.scenes)}:")
         with self.scene.changed.blocked():
             self.scene.value = origin.scene
 
@@ -111,7 +113,7 @@ class SceneList(QWidget):
             viewer.dims.set_point(range(-chosen[0].ndim, -2), ((low + high) / 2)[:-2])
 
 
-def _caption(scenes: Any, index: int) -> str:
-    scene: Stack = scenes[index]
+def _caption(scene: Stack, index: int) -> str:
+    """Counted from 0, as in the names of a batch's results."""
     sizes = " × ".join(str(size) for letter, size in scene.sizes.items() if letter != "S")
-    return f"{index + 1} of {len(scenes)}: {scene.name or 'scene'} ({sizes})"
+    return f"{scene.name or f'scene {index}'} ({sizes})"

@@ -185,5 +185,6 @@ def describe(stack: Stack, spatial: str) -> str:
     parts = [f"{count} {what}" for count, what in counts if count > 1]
     if (depth := stack.size("Z")) > 1:
         parts.append(f"a volume of {depth} planes" if "Z" in spatial else f"{depth} planes one by one")
-    sentence = ", ".join([*parts, f"{stack.size('Y')} × {stack.size('X')} px"])
+    parts.append(f"{stack.size('Y')} × {stack.size('X')} px")
+    sentence = ", ".join(parts + ["a side view: “y” is depth"] * stack.section)
     return f"{sentence[0].upper()}{sentence[1:]}."

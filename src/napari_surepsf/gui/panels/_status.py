@@ -48,6 +48,10 @@ class Status(QWidget):
     def say(self, sentence: str) -> None:
         self._conclude(sentence, "")
 
+    def forget(self, beginning: str) -> None:
+        if self.message.text().startswith(beginning):
+            self.say("")
+
     def complain(self, sentence: str) -> None:
         self._conclude(sentence, f"border-left: 3px solid {ERROR}; border-radius: 0; padding-left: 3px")
 

@@ -30,7 +30,7 @@ class ResultView(QWidget):
         self.warnings, self.details = Form(), text()
         self.remedies: list[PushButton] = []
         self.folded = section("Notes and parameters", self.details, expanded=False)
-        self._parts = (self.widths, self.instrument, self.warnings, self.folded)
+        self._parts = (self.widths, self.warnings, self.instrument, self.folded)
         stack_in(self, self.verdict, *self._parts, margin=2, spacing=1, pack=True)
         self.invite()
 
@@ -61,7 +61,7 @@ class ResultView(QWidget):
                 self.remedies.append(self._remedy_button(warning))
                 self.warnings.add_whole(self.remedies[-1])
         for part, shown in zip(
-            self._parts, (self.widths.text(), self.instrument.text(), warnings, True), strict=True
+            self._parts, (self.widths.text(), warnings, self.instrument.text(), True), strict=True
         ):
             part.setVisible(bool(shown))
 
