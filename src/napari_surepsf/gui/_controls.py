@@ -117,14 +117,16 @@ def set_value(control: Widget, value: Any) -> None:
 
 
 class Form(QWidget):
-    """Controls beside their labels, tighter than a magicgui container."""
+    """Controls beside their labels, tighter than a magicgui container. `stacked` puts the labels above."""
 
-    def __init__(self, *controls: Widget) -> None:
+    def __init__(self, *controls: Widget, stacked: bool = False) -> None:
         super().__init__()
         self._rows = QFormLayout(self)
         self._rows.setContentsMargins(0, 0, 0, 0)
         self._rows.setVerticalSpacing(3)
         self._rows.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+        if stacked:
+            self._rows.setRowWrapPolicy(QFormLayout.RowWrapPolicy.WrapAllRows)
         for control in controls:
             self.add(control)
 

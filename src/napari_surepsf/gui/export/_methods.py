@@ -27,7 +27,7 @@ def methods_sentence(run: Run) -> str:
     )
     return (
         f"Images{f' ({optics})' if optics else ''} were deconvolved in {len(order.spatial)}D with "
-        f"napari-surepsf {version('napari-surepsf')} ({how}), using {_psf(run)}{''.join(extras)}."
+        f"napari-surepsf {version('napari-surepsf')} (method {how}), using {_psf(run)}{''.join(extras)}."
     )
 
 

@@ -17,7 +17,6 @@ from ...pipeline import (
     Started,
     entries,
     job_steps,
-    place_name,
     prepared,
     spatial_axes,
 )
@@ -101,7 +100,11 @@ class Run:
     def subjects(self) -> tuple[Subject, ...]:
         found = []
         for channel, frame, psf in entries(self.outcome.fits):
-            place, optimum = place_name(self.outcome.fits, channel, frame), self.measured.fits[channel][frame]
+            table, optimum = self.outcome.fits.fits, self.measured.fits[channel][frame]
+            place = ", ".join(
+                [self.order.channel_name(channel)] * (len(table) > 1)
+                + [f"frame {frame}"] * (len(table[0]) > 1)
+            )
             if isinstance(psf, Fit):
                 search = tuple(self.searches.get((channel, frame), ()))
                 found.append(

@@ -2,7 +2,7 @@
 
 import time
 
-from qtpy.QtCore import QTimer
+from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QProgressBar, QWidget
 
 from ..._steps import Progress
@@ -25,6 +25,7 @@ class Status(QWidget):
         policy = self.bar.sizePolicy()
         policy.setRetainSizeWhenHidden(True)  # so that the tabs do not jump
         self.bar.setSizePolicy(policy)
+        self.message.setAlignment(Qt.AlignmentFlag.AlignVCenter)
         stack_in(self, self.message, self.bar, spacing=0)
         self._progress: Progress | None = None
         self._began, self._pace = 0.0, TimeLeft()

@@ -35,6 +35,7 @@ from ._summary import by_axis, caption, figure, parameters_of, sure_beside_optim
 from ._view import View
 
 _REACH = {"scale": 3.0, "setting": 3.0, "weight": 30.0}  # of a slider, as a factor around the optimum
+_MOST_WEIGHTS = 3
 _STRENGTHS = (1 / 10, 10.0)
 _PREVIEW = "Preview on screen"
 _SETTLE_MS = 120  # after panning or zooming
@@ -49,7 +50,7 @@ class HandView(View):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self.sliders: dict[str, Slider] = {}
-        self._form = Form()
+        self._form = Form(stacked=True)
         self.strength = Slider(
             _STRENGTHS, (1e-3, 1e3), True, "Above 1 is sharper and noisier, below 1 smoother."
         )
@@ -66,7 +67,7 @@ class HandView(View):
             "Deconvolve everything with these values and the run's own method.",
             self._apply,
         )
-        strength = Form()
+        strength = Form(stacked=True)
         strength.add_labelled("strength", self.strength)
         parts = self._form, strength, self.sure, Form(self.previewing), row(self.back, self.apply)
         stack_in(self.body, scrolling(stack_in(QWidget(), *parts, margin=4, pack=True)))
@@ -90,7 +91,7 @@ class HandView(View):
     def draw(self, run: Run, subject: Subject) -> None:
         self._form.clear()
         self.sliders = {}
-        for each in leading(parameters_of(subject.optimum), subject.optimum.params, 3):
+        for each in leading(parameters_of(subject.optimum), subject.optimum.params, _MOST_WEIGHTS):
             best, bounds = subject.optimum.params[each.name], (each.low, each.high)
             reach = _REACH.get(each.kind) if each.low > 0 else None
             span = (max(best / reach, each.low), min(best * reach, each.high)) if reach else bounds

@@ -46,9 +46,14 @@ def warnings_of(run: Run) -> tuple[str, ...]:
     return tuple(dict.fromkeys(found))
 
 
-def notes_of(run: Run) -> tuple[str, ...]:
-    restoring = [choice.notes if choice else () for choice in run.outcome.choices]
-    found = (*remarks(run.outcome.fits), *by_channel(restoring, run.order.selected.channel_names))
+def notes_of(run: Run, fit: Fit | None = None) -> tuple[str, ...]:
+    """With a fit, those that concern it; the others' would say the same again with other figures."""
+    fits, restoring = run.outcome.fits, [choice.notes if choice else () for choice in run.outcome.choices]
+    subject = next((each for each in run.subjects if each.fit is fit), None)
+    if subject is None:
+        found = (*remarks(fits), *by_channel(restoring, run.order.selected.channel_names))
+    else:
+        found = (*remarks(replace(fits, fits=((subject.fit,),))), *restoring[subject.channel])
     return tuple(dict.fromkeys(found))
 
 
@@ -109,8 +114,8 @@ def instrument(run: Run, fit: Fit | None) -> str:
         return " ".join([*parts, *notes_of(run)])
     figures = list(_figures(fit))
     place = next(each.label for each in run.subjects if each.fit is fit)
-    sentence = f"{place}: " * bool(place) + ", ".join([f"{fit.model} PSF", *figures])
-    return " ".join([*parts, f"{sentence[0].upper()}{sentence[1:]}."])
+    model = f"{fit.model.capitalize()} PSF" + f" for {place}" * bool(place)
+    return " ".join([*parts, f"{model}{': ' * bool(figures)}{', '.join(figures)}."])
 
 
 def _figures(fit: Fit) -> Iterator[str]:
@@ -129,7 +134,7 @@ def _figures(fit: Fit) -> Iterator[str]:
 
 def details(run: Run, fit: Fit | None) -> list[str]:
     """The notes, the parameters of one fit, and how the image was restored."""
-    return [*((*notes_of(run), *_parameters(run, fit)) if fit else ()), *_restoration(run)]
+    return [*((*notes_of(run, fit), *_parameters(run, fit)) if fit else ()), *_restoration(run)]
 
 
 def _parameters(run: Run, fit: Fit) -> Iterator[str]:
@@ -146,8 +151,6 @@ def _parameters(run: Run, fit: Fit) -> Iterator[str]:
             yield "The ellipses are magnified; blue is narrow and orange wide."
             if any(psf.borrowed):
                 yield f"Tiles that borrowed their PSF, for lack of signal: {sum(psf.borrowed)} (grey)."
-    if len(run.subjects) > 1:
-        yield f"For {next(each.label for each in run.subjects if each.fit is fit)}:"
     values = [_amount(f"{each.label} {figure(fit.params[each.name])}", each.unit) for each in shown]
     if (cutoff := fit.derived.get("cutoff_per_um")) is not None:
         values.append(_amount(f"cut-off {figure(cutoff)}", "per µm"))
