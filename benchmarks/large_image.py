@@ -32,15 +32,16 @@ def write_image(path, side):
     tifffile.imwrite(path, tiles, shape=(side, side), dtype=np.uint16, tile=(TILE, TILE))
 
 
-def run(path):
-    """Seconds from start to exit, and the peak resident memory in bytes."""
+def run(path, *flags):
+    """Seconds from start to exit, those on the processor, and the peak resident memory in bytes."""
     command = [Path(sys.executable).with_name("surepsf"), "run", path, "-o", path.parent]
     start = time.perf_counter()
-    with subprocess.Popen([*command, "--method", "wiener", "--quiet"]) as process:
+    with subprocess.Popen([*command, *flags, "--quiet"]) as process:
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise SystemExit(f"surepsf run failed on {path.name}.")
-    return time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return time.perf_counter() - start, usage.ru_utime + usage.ru_stime, peak
 
 
 def main(side=16384):
@@ -48,10 +49,10 @@ def main(side=16384):
     print("|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
         write_image(Path(folder, "warm.tif"), TILE)
-        run(Path(folder, "warm.tif"))  # compiles, if this is the first run
+        run(Path(folder, "warm.tif"), "--method", "wiener")  # compiles, if this is the first run
         for each in (round(side / 10**0.5), side):
             write_image(path := Path(folder, f"{each}.tif"), each)
-            seconds, peak = run(path)
+            seconds, _, peak = run(path, "--method", "wiener")
             width = np.mean(load_fit(Path(folder, f"{each}_fit.json")).fwhm)
             error = width / (SIGMA * np.sqrt(8 * np.log(2))) - 1
             rate = 1e8 * seconds / each**2

@@ -19,7 +19,7 @@ from .methods import TABLE, Method
 from .operators import reach
 from .psf import KernelGrid, Psf, checked_spacing, kernel_grid, tempered
 
-_WIDEST_HALO = 120
+_WIDEST_HALO = 84  # pixels; joins in a widefield stack of an embryo show at half of it, and not at this
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -119,7 +119,7 @@ def plan_steps(
         held_back=held_back,
         layout=layout,
         halo=_halo(method, kernel, haze),
-        bytes_per_pixel=bytes_per_pixel(settings, ndim),
+        bytes_per_pixel=round(bytes_per_pixel(settings, ndim) * _thinness(array, kernel)),
         grid=grid,
         sensors=tuple(sensors),
         statistics=tuple(statistics),
@@ -130,6 +130,11 @@ def bytes_per_pixel(settings: RestoreSettings, ndim: int) -> int:
     """Peak working memory per pixel of a large block, result included."""
     planes, volumes = TABLE[settings.chosen_method].bytes_per_pixel
     return (volumes if ndim == 3 and volumes else planes) * settings.upsample**2
+
+
+def _thinness(image: Array, kernel: Array) -> float:
+    """The factor on a thin stack's memory, for the planes above and below it."""
+    return max(0.8 + 10 / len(image), 1) if kernel.ndim == 3 and len(kernel) > 1 else 1
 
 
 def _typed_noise(psf: Psf, grey: Screened) -> float | None:

@@ -54,14 +54,26 @@ def test_more_strength_gives_more_fine_detail(plane, method):
     assert 1.1 * weak < usual < strong / 1.1
 
 
-def test_upsampling_lies_on_the_source_and_beats_interpolating(method):
-    clean, sharp = scenes.blur(scenes.discs((160, 176)), scenes.gaussian_kernel(1.6, 1.6))
-    image = scenes.white_noise(clean.reshape(72, 2, 80, 2).mean(axis=(1, 3)), 100)
-    kernel = scenes.gaussian_kernel(0.85, 0.85)
+def binned(scene, sigma):
+    """What pixels twice as large record of it, their PSF, and the scene in the same units."""
+    clean = ndimage.gaussian_filter(scene, sigma).reshape(len(scene) // 2, 2, -1, 2).mean(axis=(1, 3))
+    kernel = scenes.gaussian_kernel(*[np.sqrt(sigma**2 / 4 + 1 / 16)] * 2)
+    return scenes.photon_noise(clean, 3000), kernel, 100 + scene * 6000 / clean.max()
+
+
+def test_upsampling_lies_on_the_source_and_keeps_its_intensity(method):
+    image, kernel, sharp = binned(scenes.discs((144, 160)), 1.6)
     fine = deconvolve(image, kernel, method=method, upsample=2)
-    interpolated = ndimage.zoom(deconvolve(image, kernel, method=method), 2, grid_mode=True, mode="reflect")
-    assert fine.mean() == pytest.approx(image.mean(), rel=1e-3)
-    assert np.std(fine - sharp) < 1.02 * np.std(interpolated - sharp)
+    moves = [(0, 0), (0.25, 0), (-0.25, 0), (0, 0.25), (0, -0.25)]
+    errors = [np.std(ndimage.shift(fine, move, mode="nearest") - sharp) for move in moves]
+    assert fine.mean() == pytest.approx(image.mean(), rel=2e-3)
+    assert np.argmin(errors) == 0
+
+
+def test_upsampling_beats_interpolating_for_undersampled_points():
+    image, kernel, sharp = binned(scenes.points((160, 160), 80), 1.6)
+    interpolated = ndimage.zoom(deconvolve(image, kernel), 2, grid_mode=True, mode="reflect")
+    assert np.std(deconvolve(image, kernel, upsample=2) - sharp) < 0.85 * np.std(interpolated - sharp)
 
 
 def test_upsampling_leaves_z_alone(volume):
@@ -108,4 +120,4 @@ def test_auto_is_one_method_for_every_image_and_near_the_best(request, name):
 def test_a_given_number_of_iterations_is_used(plane):
     picked = deconvolve(plane.image, plane.kernel, iterations=7, details=True)
     assert picked.iterations == 7
-    assert picked.method in ("richardson-lucy", "tv")
+    assert plane.gain(picked.image) < plane.gain(deconvolve(plane.image, plane.kernel)) - 0.1

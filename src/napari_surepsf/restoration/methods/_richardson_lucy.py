@@ -6,8 +6,8 @@ The unknown u is the light above the background, within the frame and around it 
 
 where the brackets and the 1 are zero wherever nothing was recorded. The pedestal p makes photon plus read
 noise nearly Poisson. The second term is a diffusion whose conductance c falls with the detail nearby, as in
-total variation (Dey et al. 2006). It moves light and loses none, and makes the iteration settle instead of
-going on to fit the noise, so that the exact count matters little.
+total variation (Dey et al. 2006), and in a plane rises along filaments and edges. It moves light and loses
+none, and makes the iteration settle instead of going on to fit the noise, so the exact count matters little.
 
 W is 1 unless the PSF dims all but the coarsest structures, as a widefield one does. Those limit the step,
 and W, a high-pass filter that is flat above them, lets everything else converge that much sooner.
@@ -28,18 +28,18 @@ from .._observation import Observation
 from .._statistics import Statistics
 from ..operators import Blur, enlarge, pad, padded_shape, passed_power, planewise, reach, refine, workers
 from ._method import Method
-from ._updates import CLIPPED, LEVELS, UNKNOWN, advance, compare, emphasise, reweigh
+from ._updates import CLIPPED, DIRECTIONS, LEVELS, UNKNOWN, advance, compare, emphasise, reweigh, steer
 
 # The constants of `_smoothing` and `_count` were set on simulated cells, spots and photographs, in planes and
-# in widefield, confocal and two-photon stacks. Half or twice the smoothing mostly loses under 0.5 dB. Planes
-# get twice what is best on average: with less, microtubules break into beads that differ between repeats.
-_SMOOTHING, _SMOOTHING_IN_PLANES = 0.33, 0.66
-_CLARITY_POWER, _DEPTH_POWER = 0.68, 0.55
+# in widefield, confocal and two-photon stacks. Half or twice the smoothing mostly loses under 0.5 dB.
+_SMOOTHING, _CLARITY_POWER, _DEPTH_POWER = 0.33, 0.68, 0.55
 _COUNT, _COUNT_POWER, _COUNT_RANGE = 8.0, 0.55, (10, 60)
 # Of the roughness, in planes and in volumes: weaker detail is smoothed like none. Less makes staircases.
 _FLAT = (0.02, 3e-4)
 _MOST_CONDUCTANCE = 0.3  # more would hardly smooth more, and slow every step
 _REWEIGH_EVERY = 3  # steps; with W, light grows too quickly for that, and every step is weighed anew
+_ALONG = 0.5  # the weight of smoothing along filaments; at half of it, microtubules show beads again
+_STEER_EVERY = 6  # steps
 _STRIDES = (1, 3)  # pixels, of the differences in W
 _EMPHASIS = 0.2  # how much W may add to the largest eigenvalue of HᵀH; five times more converges no sooner
 _CURVATURE = 0.8  # the share of the bound on W's curvature that damps a step; at 0.5 bright points oscillate
@@ -70,7 +70,7 @@ def _count(statistics: Statistics, kernel: Array, strength: float) -> int:
     return int(np.clip(_COUNT * (statistics.attenuation * strength**0.5) ** _COUNT_POWER, *_COUNT_RANGE))
 
 
-def _smoothing(statistics: Statistics, kernel: Array, emphasised: bool) -> float:
+def _smoothing(statistics: Statistics, kernel: Array) -> float:
     """The conductance where there is as much detail as the roughness says.
 
     The clarity is the signal-to-noise ratio at which the PSF shows a point of that height. A PSF that spreads
@@ -78,9 +78,7 @@ def _smoothing(statistics: Statistics, kernel: Array, emphasised: bool) -> float
     """
     clarity = float(np.sum(kernel**2) * statistics.roughness) ** 0.5
     planes = 1 / float(kernel.sum(axis=(1, 2)).max())
-    # W is not yet flat where a wide PSF fades out, which by itself makes the smoothing count for more.
-    factor = _SMOOTHING if len(kernel) > 1 or emphasised else _SMOOTHING_IN_PLANES
-    return float(factor * clarity**_CLARITY_POWER * planes**_DEPTH_POWER / statistics.roughness)
+    return float(_SMOOTHING * clarity**_CLARITY_POWER * planes**_DEPTH_POWER / statistics.roughness)
 
 
 def _outer_planes(kernel: Array) -> int:
@@ -143,7 +141,7 @@ class _Solver:
         self._pedestal = np.float32(pedestal)
         fine, volume = self._upsample**2, len(self._shape) == 3 and len(kernel) > 1
         self._axial = 1 / statistics.steps[0] ** 2 / fine if volume else 0.0
-        smoothing = _smoothing(statistics, kernel, weight > 1) * fine * weight / strength
+        smoothing = _smoothing(statistics, kernel) * fine * weight / strength
         flat = max(_FLAT[volume], (smoothing / (_MOST_CONDUCTANCE * fine)) ** 2)
         unit = statistics.roughness / fine
         # W's curvature is bounded by one term for extended light and one for points.
@@ -158,6 +156,11 @@ class _Solver:
         shape = refine((len(self._planes), *self._grid), self._upsample)
         self._damping = np.empty(shape, np.uint16)
         self._light, self._ahead, self._conductance = (np.empty(shape, np.float32) for _ in range(3))
+        # A stack has no memory to spare for these, and few of its filaments stay within a plane.
+        self._along = np.zeros((len(DIRECTIONS) * (len(self._planes) == 1), *shape[1:]), np.float32)
+        self._steering = np.array(
+            [2 * flat * unit * dark_variance, _ALONG, _MOST_CONDUCTANCE * fine], np.float32
+        )
         self._each(self._recorded, self._store_known)
         self._convolve(adjoint=True)
         self._each(self._planes, self._start)
@@ -172,6 +175,8 @@ class _Solver:
     def step(self, done: int) -> None:
         if self._emphasis or done % _REWEIGH_EVERY == 0:
             self._each(self._planes, self._reweigh)
+        if len(self._along) and done % _STEER_EVERY == 0:
+            self._in_parts(self._steer)
         self._convolve(adjoint=False)
         self._in_parts(self._compare)
         self._convolve(adjoint=True)
@@ -221,7 +226,7 @@ class _Solver:
     ) -> None:
         rows = _slab(range(len(change)), part, parts)
         state = self._damping[z], self._light[z], self._ahead[z]
-        advance(*around, change, self._conductance, z, rows.start, rows.stop, constants, *state)
+        advance(*around, change, self._conductance, self._along, z, rows.start, rows.stop, constants, *state)
 
     def _each(self, planes: range, work: Callable[[int], None]) -> None:
         def work_on_slab(part: int, parts: int) -> None:
@@ -259,6 +264,10 @@ class _Solver:
         image = self._nearest_image(z)
         reweigh(below, here, above, image, self._constants, self._conductance[z], self._damping[z])
 
+    def _steer(self, part: int, parts: int) -> None:
+        rows = _slab(range(self._light.shape[1]), part, parts)
+        steer(self._light[0], self._conductance[0], self._steering, rows.start, rows.stop, self._along)
+
     def _compare(self, part: int, parts: int) -> None:
         weights, residual = np.empty((2, *self._data.shape[1:]), np.float32)
         for z in _slab(self._recorded, part, parts):
@@ -279,7 +288,7 @@ def _slab(planes: range, part: int, parts: int) -> range:
 METHOD = Method(
     summary="The classic for fluorescence, with just enough smoothing to keep grain down. Invents the least.",
     solve=_solve,
-    bytes_per_pixel=(64, 48),
+    bytes_per_pixel=(80, 48),
     iterations=_count,
     collected=_collected,
 )

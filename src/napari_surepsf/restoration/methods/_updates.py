@@ -8,6 +8,8 @@ from .._compiled import compiled
 UNKNOWN, KNOWN, CLIPPED = 0, 1, 2
 LEVELS = 256  # the damping is rounded up to whole 256ths: it sets only the step, not the solution
 _MOST_LEVELS = 2**16 - 1
+DIRECTIONS = np.array([(0, 1), (1, 0), (1, 1), (1, -1)])  # (y, x)
+_WINDOW = 7  # pixels per side over which a direction must hold
 
 
 @compiled
@@ -103,12 +105,54 @@ def reweigh(
 
 
 @compiled
+def steer(light: Array, conductance: Array, constants: Array, first: int, last: int, along: Array) -> None:
+    """In these rows, more conductance in each direction in which there is less detail than in the others."""
+    height, width = light.shape
+    flat, gain, most = constants[0], constants[1], constants[2]
+    half, one = _WINDOW // 2, np.float32(1)
+    squares = np.zeros(width + _WINDOW, np.float32)
+    lines, detail = (
+        np.zeros((len(along), _WINDOW, width), np.float32),
+        np.empty((len(along), width), np.float32),
+    )
+    for ahead in range(first - half, last + half):
+        for each in range(len(along)):
+            down, across = DIRECTIONS[each, 0], DIRECTIONS[each, 1]
+            row, other, shift = light[ahead % height], light[(ahead + down) % height], np.uint64(1 + across)
+            scale, line = one / np.float32(down**2 + across**2), lines[each, ahead % _WINDOW]
+            for x in range(np.uint64(max(width - 2, 0))):
+                squares[x + np.uint64(half + 1)] = scale * (other[x + shift] - row[x + np.uint64(1)]) ** 2
+            for x in range(width):
+                total = np.float32(0)
+                for offset in range(_WINDOW):
+                    total += squares[x + offset]
+                line[x] = total
+        if ahead - half < first:
+            continue
+        for each in range(len(along)):
+            for x in range(width):
+                total = np.float32(0)
+                for offset in range(_WINDOW):
+                    total += lines[each, offset, x]
+                detail[each, x] = total / np.float32(_WINDOW**2) + flat
+        for each in range(len(along)):
+            gate, plain = along[each, ahead - half], conductance[ahead - half]
+            for x in range(width):
+                ratio = (detail[0, x] + detail[1, x] + detail[2, x] + detail[3, x]) / (
+                    np.float32(4) * detail[each, x]
+                )
+                gate[x] = min(gain * plain[x] * max(ratio * ratio - one, np.float32(0)), most)
+            gate[0] = gate[width - 1] = 0
+
+
+@compiled
 def advance(
     below: Array,
     here: Array,
     above: Array,
     change: Array,
     conductances: Array,
+    along: Array,
     z: int,
     first: int,
     last: int,
@@ -142,6 +186,16 @@ def advance(
             c, d = min(most, gates[x]), min(most, gates[x + 2])
             flow[x] = a * (up[x] - own) + b * (down[x] - own) + c * (line[x] - own) + d * (line[x + 2] - own)
             stiffness[x] = a + b + c + d
+        for each in range(len(along)):
+            onward, back = (after, before) if DIRECTIONS[each, 0] else (y, y)
+            right, left = np.uint64(1 + DIRECTIONS[each, 1]), np.uint64(1 - DIRECTIONS[each, 1])
+            up, down, gate_up, gate_down = here[back], here[onward], along[each, back], along[each, onward]
+            own_gate = along[each, y]
+            for x in range(np.uint64(max(width - 2, 0))):
+                at = x + np.uint64(1)
+                a, b = min(own_gate[at], gate_up[x + left]), min(own_gate[at], gate_down[x + right])
+                flow[at] += a * (up[x + left] - row[at]) + b * (down[x + right] - row[at])
+                stiffness[at] += a + b
         for x in range(width if axial else 0):
             a, b = axial * min(gate[x], lower[y, x]), axial * min(gate[x], upper[y, x])
             flow[x] += a * (below[y, x] - row[x]) + b * (above[y, x] - row[x])

@@ -1,0 +1,94 @@
+"""Stacks from simulated microscopes, restored with their true PSF."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+import microscopes
+from napari_surepsf import deconvolve
+from napari_surepsf.restoration import reblur
+
+WIDEFIELD = microscopes.OIL | microscopes.WIDEFIELD | {"spacing": (0.25, 0.1, 0.1)}
+CONFOCAL = microscopes.OIL | microscopes.CONFOCAL | {"spacing": (0.2, 0.07, 0.07)}
+
+
+def likeness(image, sharp):
+    """In dB, whatever the scale and the offset, at the resolution that the voxels can hold."""
+    image, sharp = (ndimage.gaussian_filter(each.astype(float), 0.8) for each in (image, sharp))
+    return -10 * np.log10(1 - np.corrcoef(image.ravel(), sharp.ravel())[0, 1] ** 2)
+
+
+def restore(case, box=..., image=None, **options):
+    image = case.image if image is None else image
+    return deconvolve(image[box], case.psf, spacing=case.stated["spacing"], **options)
+
+
+@pytest.fixture(scope="module")
+def widefield():
+    case = microscopes.stack(WIDEFIELD, microscopes.cells, shape=(24, 80, 80), peak=4000)
+    return case, restore(case, details=True)
+
+
+@pytest.fixture(scope="module")
+def confocal():
+    case = microscopes.stack(CONFOCAL, microscopes.cells, shape=(24, 80, 80), peak=150)
+    return case, restore(case, details=True)
+
+
+@pytest.mark.parametrize(("name", "gain"), [("widefield", 7), ("confocal", 4)])
+def test_the_count_is_near_the_best_in_hindsight(request, name, gain):
+    case, made = request.getfixturevalue(name)
+    best = max(likeness(restore(case, iterations=count), case.sharp) for count in (10, 60))
+    assert likeness(made.image, case.sharp) > max(best - 2, likeness(case.image, case.sharp) + gain)
+    assert not made.warnings
+
+
+def test_weighting_the_residual_saves_most_iterations(widefield, monkeypatch):
+    case, made = widefield
+    monkeypatch.setattr("napari_surepsf.restoration.methods._richardson_lucy._LEAST_WEIGHT", np.inf)
+    plain = restore(case, iterations=made.iterations)
+    assert likeness(made.image, case.sharp) > likeness(plain, case.sharp) + 1.5
+
+
+@pytest.mark.parametrize("name", ["widefield", "confocal"])
+@pytest.mark.parametrize("box", [np.s_[:, 16:64, 8:56], np.s_[8:16]], ids=["sideways", "along z"])
+def test_a_crop_through_the_specimen_is_restored_like_the_whole(request, name, box):
+    case, made = request.getfixturevalue(name)
+    crop, sharp = restore(case, box, details=True), case.sharp[box]
+    assert crop.iterations == pytest.approx(made.iterations, rel=0.3)
+    assert likeness(crop.image, made.image[box]) > 15
+    assert likeness(crop.image, sharp) > likeness(case.image[box], sharp) + 3
+
+
+def test_flicker_leaves_no_stripes(widefield):
+    case, made = widefield
+    gains = np.random.default_rng(1).normal(1, 0.04, (len(case.image), 1, 1))
+    flickering = restore(case, image=100 + (case.image - 100.0) * gains)
+    ratios = (flickering - 100).mean(axis=(1, 2)) / (made.image - 100).mean(axis=(1, 2))
+    assert np.diff(ratios[5:-5], 2).std() < 0.02
+    assert likeness(flickering, case.sharp) > likeness(made.image, case.sharp) - 0.6
+
+
+def test_the_dark_level_changes_nothing(widefield):
+    case, made = widefield
+    assert np.std(restore(case, image=case.image + 2000) - 2000 - made.image) < 0.01 * made.image.std()
+
+
+def test_the_light_does_not_depend_on_how_far_the_psf_was_computed(widefield):
+    case, _ = widefield
+    thin = case.image[8:16]
+    long, short = (deconvolve(thin, psf / psf.sum()) - 100 for psf in (case.psf, case.psf[8:-8]))
+    assert long.mean() == pytest.approx(short.mean(), rel=0.05)
+
+
+def test_the_residual_holds_no_detail(widefield):
+    case, made = widefield
+    left = (case.image - reblur(made.image, made._plan))[4:-4]
+    detail = (left - ndimage.gaussian_filter(left, (0, 2, 2)))[:, 12:-12, 12:-12]
+    assert detail.std() < 1.2 * np.sqrt(2 * (case.image.mean() - 100))
+
+
+def test_the_number_of_threads_changes_nothing(confocal, monkeypatch):
+    case, made = confocal
+    monkeypatch.setattr("napari_surepsf.restoration.methods._richardson_lucy.workers", lambda size: 3)
+    np.testing.assert_allclose(restore(case), made.image, atol=1e-3)
