@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array
 from .._steps import Progress, drain, expand
+from .._threads import small_matrices
 from ..spectrum import Measurement, measure
 from ._fit import Fit
 from ._problem import Problem, pose
@@ -125,6 +126,11 @@ def estimation_steps(
 
 
 def fit_steps(measurement: Measurement, settings: EstimateSettings) -> Steps:
+    with small_matrices():
+        return (yield from _fit_steps(measurement, settings))
+
+
+def _fit_steps(measurement: Measurement, settings: EstimateSettings) -> Steps:
     problem = yield from pose(measurement, settings)
     yield Progress(_MINIMISING)
     model = problem.objective.coordinates.model

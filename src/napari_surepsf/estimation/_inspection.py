@@ -9,6 +9,7 @@ from scipy import fft
 from .._arrays import Array
 from .._errors import InputError
 from .._steps import Progress
+from .._threads import small_matrices
 from ..models import DEGREE, MODELS, Parameter
 from ._coordinates import Coordinates, checked_values
 from ._estimate import describe
@@ -52,6 +53,7 @@ class Residual:
     highest: tuple[float, float]  # the frequency at the edge, per µm if the spacing is known
 
 
+@small_matrices()
 def with_params(fit: Fit, params: Mapping[str, float]) -> Fit:
     """The fit with some parameters set by hand, as they are spelt, and λ at its best for them."""
     problem = _problem_of(fit)
@@ -88,17 +90,18 @@ def landscape_steps(
         )
     axes = [_span(fit, parameters[name], size) for name in (first, second)]
     sure = np.empty((size, size))
-    for row in range(size):
-        yield Progress("Mapping SURE", row / size)
-        for column in range(size):
-            named = dict(fit.params) | {first: axes[0][row], second: axes[1][column]}
-            regularization = named.pop("regularization", None)
-            trial = replace(state, values=np.array(list(named.values())))
-            if regularization is None:
-                trial = objective.best_regularization(trial)
-            else:
-                trial = replace(trial, log_regularization=np.log(regularization))
-            sure[row, column] = objective.sure(trial)
+    with small_matrices():
+        for row in range(size):
+            yield Progress("Mapping SURE", row / size)
+            for column in range(size):
+                named = dict(fit.params) | {first: axes[0][row], second: axes[1][column]}
+                regularization = named.pop("regularization", None)
+                trial = replace(state, values=np.array(list(named.values())))
+                if regularization is None:
+                    trial = objective.best_regularization(trial)
+                else:
+                    trial = replace(trial, log_regularization=np.log(regularization))
+                sure[row, column] = objective.sure(trial)
     return Landscape(axes[0], axes[1], (parameters[first].logarithmic, parameters[second].logarithmic), sure)
 
 

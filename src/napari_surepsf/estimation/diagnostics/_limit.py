@@ -2,11 +2,13 @@
 
 from dataclasses import replace
 
+from ..._threads import small_matrices
 from ...models import DiffractionModel
 from .._fit import Fit
 from .._settings import MODALITIES, EstimateSettings, build_model
 
 
+@small_matrices()
 def diffraction_limit(source: Fit | EstimateSettings) -> tuple[float | None, ...] | None:
     """Its FWHM in µm per axis, the pixel's own width included. None where too little is stated.
 

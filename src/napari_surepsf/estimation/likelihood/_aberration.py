@@ -7,7 +7,7 @@ third moment of the whitened image; undoing the wrong one lowers it. The second 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from ..._arrays import Array
 from ...models import DiffractionModel
@@ -15,11 +15,15 @@ from ...spectrum import Measurement, taper
 
 _AMOUNTS = np.array([0.04, 0.08, 0.12, 0.17, 0.23, 0.3, 0.4])  # waves RMS
 _TILES = 8  # per side; they vote independently
-_COARSE = 0.12  # of 2 NA / λ; coarser structure shows the specimen's outline, not the PSF
-_CLEAR_GAIN = 0.15  # widefield stacks 4 µm deep reach 0.3; confocal ones give the side but not the amount
-_SIGNIFICANT = 2.5
+# The power's exponent in the whitening, and the lowest lateral frequency used, in 2 NA / λ. Coarse structure
+# is only haze in a widefield stack, but in a sectioned one it carries most of the phase, and least noise.
+_WIDEFIELD, _SECTIONED = (0.5, 0.12), (0.35, 0.02)
+_SPECTRUMS_SHARE = 0.25  # on simulated stacks the phase reads a little too low, and the spectrum far too high
+_NEIGHBOURHOOD, _LEAST_CONTRAST = 4, 0.3  # pixels; a share of the mean
+_CLEAR_GAIN = 0.25  # widefield stacks 4 µm deep reach 0.35; confocal ones give the side but not the amount
+_SIGNIFICANT = 3.5
 _SHARP = 0.1  # then a peak at zero overrules the spectrum, in which a thin specimen mimics 0.05 waves
-_EVIDENT_AMOUNT, _SUGGESTIVE = 0.07, 1.3  # once the spectrum shows an aberration, only its side is in doubt
+_EVIDENT_AMOUNT, _SUGGESTIVE = 0.07, 1.4  # once the spectrum shows an aberration, only its side is in doubt
 
 
 @dataclass(frozen=True)
@@ -37,7 +41,11 @@ class Asymmetry:
         """
         clear = self.gain > _CLEAR_GAIN and self.amount > _AMOUNTS[0] / 2
         if clear and (points or self.significance > _SIGNIFICANT):
-            return {"side": self.side, "spherical": self.amount}
+            spectrums = min(likeliest, 2 * self.amount)
+            return {
+                "side": self.side,
+                "spherical": self.amount + _SPECTRUMS_SHARE * (spectrums - self.amount),
+            }
         if likeliest > _EVIDENT_AMOUNT and self.significance > _SUGGESTIVE:
             return {"side": self.side}
         none = self.sharpness > _SHARP and self.amount < _AMOUNTS[0] and likeliest <= _EVIDENT_AMOUNT
@@ -64,13 +72,19 @@ def find_asymmetry(
         np.array([np.bincount(ring.ravel(), abs(layer.ravel()) ** 2) / counts for layer in spectrum]) + 1e-30
     )
     noise = floor / measurement.span**2 * np.prod([weights @ weights for weights in tapers])
-    whitening = (1 - noise / power).clip(0) / np.sqrt(power)
-    whitening *= -np.expm1(-((radii / (_COARSE * model.cutoff(values))) ** 2))
+    exponent, coarse = _WIDEFIELD if model.name == "widefield" else _SECTIONED
+    whitening = (1 - noise / power).clip(0) / power**exponent
+    whitening *= -np.expm1(-((radii / (coarse * model.cutoff(values))) ** 2))
     edges = [np.linspace(0, side, _TILES, endpoint=False).astype(int) for side in shape[1:]]
 
     def cubes(phase: Array) -> Array:
         """The skewness, as a sum over tiles."""
         filtered = fft.irfftn(spectrum * (whitening * phase).astype(np.complex64)[:, ring], shape)
+        # Evening out the local contrast lets every part of the field vote, not only the brightest.
+        energy = np.einsum("zyx,zyx->yx", filtered, filtered)
+        filtered /= np.sqrt(
+            ndimage.gaussian_filter(energy, _NEIGHBOURHOOD) + _LEAST_CONTRAST * energy.mean() + 1e-30
+        )
         squares = filtered * filtered
         columns = np.einsum("zyx,zyx->yx", squares, filtered).astype(float) / filtered.size
         sums: Array = np.add.reduceat(np.add.reduceat(columns, edges[0]), edges[1], axis=1).ravel()
