@@ -1,18 +1,19 @@
 """How close the estimated widths come to known ones, and how often the 90% intervals hold them.
 
-    python benchmarks/accuracy.py [--images FOLDER]
+    python benchmarks/accuracy.py [--images FOLDER] [--only microscopes|pictures]
 
-Every image is blurred with a random PSF, cropped so that its borders are real, and given noise.
+The first table is of simulated microscopes. For the second, every picture is blurred with a random PSF,
+cropped so that its borders are real, and given noise.
 """
 
 import numpy as np
 from scipy import ndimage
 
-from common import parser, pictures, scenes, table
-from napari_surepsf import estimate_psf
-from napari_surepsf.models._kernels import axis_widths
+from common import microscopes, parser, pictures, scenes, table
+from napari_surepsf import deconvolve, estimate_psf
+from napari_surepsf.models import axis_widths
 
-OPTICS = {"spacing": (0.2, 0.09, 0.09), "wavelength": 0.52, "immersion_index": 1.515}
+SPACING = (0.2, 0.09, 0.09)
 VOLUME = (80, 190, 190)
 
 
@@ -26,10 +27,6 @@ def airy(rng):
 
 def confocal(rng):
     return scenes.gaussian_kernel(*rng.uniform(1.2, 2.5, 2), 0, rng.uniform(1.2, 2.5))
-
-
-def widefield(rng):
-    return scenes.widefield_kernel(rng.uniform(0.9, 1.35), (41, 85, 85), **OPTICS)
 
 
 def white(clean, rng):
@@ -83,23 +80,81 @@ def rows(images):
     yield row("points", (scenes.points((384, 384), 100 + 70 * i, i) for i in range(20)), gaussian, photons)
     yield row("filaments", (scenes.filaments((384, 384), 60, i) for i in range(20)), gaussian, photons)
     cells = [scenes.filaments(VOLUME, 60, i) + 3 * scenes.points(VOLUME, 300, i) for i in range(8)]
-    yield row("3D Gaussian, flickering planes", cells, confocal, flickering, spacing=OPTICS["spacing"])
-    yield row("3D widefield, `widefield` model", cells, widefield, flickering, model="widefield", **OPTICS)
-    yield row("3D widefield, `gaussian` model", cells, widefield, flickering, spacing=OPTICS["spacing"])
+    yield row("3D Gaussian, flickering planes", cells, confocal, flickering, spacing=SPACING)
 
 
-def main(folder=None):
-    header = (
-        "case",
-        "images",
-        "median error",
-        "90th percentile",
-        "intervals holding the truth",
-        "median half-width",
-        "warned",
+def acquisitions(rng):
+    """Per kind, a function of a seed. The share of the stated NA that is in use is drawn from 0.8 to 1."""
+    m = microscopes
+    camera, dry, scanner = m.OIL | m.WIDEFIELD, m.DRY | m.WIDEFIELD, m.OIL | m.CONFOCAL
+    specimens = (m.cells, m.fibres, m.texture)
+
+    def kind(make, optics, spacing, specimen=None, **options):
+        return lambda seed: make(
+            optics | {"spacing": spacing},
+            specimen or specimens[seed % 3],
+            seed=seed,
+            **{"filling": rng.uniform(0.8, 1)} | options,
+        )
+
+    deep = {"filling": 1, "specimen_index": 1.38, "depth": 7}
+    return {
+        "widefield stack, NA 1.4": kind(m.stack, camera, (0.25, 0.1, 0.1)),
+        "the same, 7 µm deep in cells": kind(m.stack, camera, (0.25, 0.1, 0.1), **deep),
+        "widefield stack, NA 0.8": kind(m.stack, dry, (0.8, 0.3, 0.3)),
+        "confocal stack": kind(m.stack, scanner, (0.15, 0.07, 0.07), peak=200),
+        "two-photon stack": kind(m.stack, m.WATER | m.TWO_PHOTON, (0.6, 0.2, 0.2), peak=200),
+        "plane with a PSF of 1.5 px": kind(m.plane, dry, (0.34, 0.34)),
+        "the same, 3 µm out of focus": kind(m.plane, dry, (0.34, 0.34), defocus=3),
+        "confocal puncta": kind(m.plane, scanner, (0.05, 0.05), m.puncta, peak=200),
+        "slow scan, blinking dyes": kind(m.plane, scanner, (0.02, 0.02), m.fibres, detect=m.blinking()),
+    }
+
+
+def gain(restored, case):
+    """dB by which more of the sharp scene's variance is explained, at the grid's own resolution."""
+    sharp = ndimage.gaussian_filter(case.sharp, 0.8).ravel()
+    before, after = (
+        1 - np.corrcoef(ndimage.gaussian_filter(image.astype(float), 0.8).ravel(), sharp)[0, 1] ** 2
+        for image in (case.image, restored)
     )
-    table(header, rows(pictures(folder)))
+    return 10 * np.log10(before / after)
+
+
+def microscope_rows(count=6):
+    for name, make in acquisitions(np.random.default_rng(0)).items():
+        cases, figures = [make(seed) for seed in range(count)], []
+        for stated in (True, False):
+            errors, held, gains, warned = [], [], [], 0
+            for case in cases:
+                fit = estimate_psf(case.image, model="auto", **case.stated if stated else {})
+                truth = case.fwhm / (1 if stated else np.array(case.stated["spacing"]))
+                low, high = np.transpose(fit.fwhm_interval)
+                errors.append(np.mean(abs(fit.fwhm / truth - 1)))
+                held.extend((low <= truth) & (truth <= high))
+                gains.append(gain(deconvolve(case.image, fit), case))
+                warned += bool(fit.warnings)
+            # A defocused disc has no FWHM to compare.
+            widths = (
+                ("", "") if "out of focus" in name else (f"{np.median(errors):.1%}", f"{np.mean(held):.0%}")
+            )
+            figures += [*widths, f"{np.mean(gains):.1f}", warned]
+        known = np.mean([gain(deconvolve(case.image, case.psf), case) for case in cases])
+        yield name, *figures, f"{known:.1f}"
+
+
+def main(folder=None, only=None):
+    if only != "pictures":
+        columns = ("error", "held", "gain, dB", "warned")
+        header = ("case", "optics stated: error", *columns[1:], "nothing stated: error", *columns[1:])
+        table((*header, "gain with the true PSF"), microscope_rows())
+    if only != "microscopes":
+        columns = ("median error", "90th percentile", "intervals holding the truth", "median half-width")
+        table(("case", "images", *columns, "warned"), rows(pictures(folder)))
 
 
 if __name__ == "__main__":
-    main(parser(__doc__).parse_args().images)
+    options = parser(__doc__)
+    options.add_argument("--only", choices=("microscopes", "pictures"))
+    arguments = options.parse_args()
+    main(arguments.images, arguments.only)

@@ -10,9 +10,10 @@ import numpy as np
 from skimage import color, data, io, transform
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
-import scenes  # the tests' simulated acquisitions
+import microscopes  # the tests' simulated acquisitions
+import scenes
 
-__all__ = ["parser", "peer", "pictures", "prepared", "scenes", "table", "timed"]
+__all__ = ["microscopes", "parser", "peer", "pictures", "prepared", "scenes", "table", "timed"]
 
 BUNDLED = (
     "astronaut",
