@@ -109,12 +109,13 @@ def test_with_no_model_named_only_a_gaussian_that_fails_gives_way(rows_of):
     assert (insisted["model"], insisted["status"]) == ("gaussian", "warning")
 
 
-def test_a_section_is_reported_along_z(rows_of):
+@pytest.mark.parametrize("flags", [[], ["--model", "auto"]])
+def test_a_section_is_not_taken_for_round_and_is_reported_along_z(rows_of, flags):
     clean, _ = scenes.blur(scenes.points((160, 160), 400), scenes.gaussian_kernel(1.5, 2.5))
     described = {"resolution": (10, 10), "metadata": {"axes": "ZYX", "unit": "um", "spacing": 0.2}}
     tifffile.imwrite("xz.tif", scenes.photon_noise(clean, 2000)[:, None], imagej=True, **described)
-    (row,) = rows_of("xz.tif")
-    assert row["fwhm_y"] == ""
+    (row,) = rows_of("xz.tif", *flags)
+    assert (row["fwhm_y"], row["model"]) == ("", "gaussian")
     assert (float(row["fwhm_z"]), float(row["fwhm_x"])) == pytest.approx((1.18, 0.353), rel=0.1)
 
 

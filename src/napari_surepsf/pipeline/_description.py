@@ -139,11 +139,14 @@ def spatial_axes(stack: Stack, job: Job) -> str:
 
 def channel_settings(stack: Stack, spatial: str, job: Job, channel: int) -> EstimateSettings:
     """The settings of one channel's estimate, with the (prepared) stack's spacing and optics."""
+    settings = job.estimate
+    if stack.section and settings.model == "auto":  # the models that it chooses among are round
+        settings = replace(settings, model="gaussian", symmetry="axis-aligned")
     unbounded = stack.super_resolution and not job.estimate.modality
     if unbounded or stack.section or impossible_spacing(stack, spatial):  # optics would force a wrong PSF
         stack = Stack(data=stack.data, axes=stack.axes, spacing=stack.spacing)
     return replace(
-        job.estimate,
+        settings,
         spacing=stack.steps(spatial),
         wavelength=dict(enumerate(stack.wavelengths)).get(channel),
         excitation=dict(enumerate(stack.excitations)).get(channel),

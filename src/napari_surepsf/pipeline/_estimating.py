@@ -65,6 +65,7 @@ def estimate_all(stack: Stack, job: Job, client: Any) -> Generator[Record, None,
         notes.append(f"The image is from {stack.super_resolution}, so its optics were not taken for a limit.")
     if stack.section:
         notes.append("This is an x–z section: its rows, and the first width, run along z.")
+        notes += ["Its PSF is not round, so a Gaussian was fitted."] * (job.estimate.model == "auto")
     failures = []
     fits: list[list[Fit | PsfMap | None]] = [[] for _ in range(channels)]
     for channel, frame in np.ndindex(channels, len(periods)):
@@ -121,7 +122,11 @@ class _Group:
         return (yield from self._fitted(partial(fit_steps, measurement)))
 
     def _fitted(self, fit: Callable[[EstimateSettings], Steps[Found]]) -> Steps[Found]:
-        steps = or_auto(fit, self.settings) if self.job.auto_if_wrong else fit(self.settings)
+        steps = (
+            or_auto(fit, self.settings)
+            if self.job.auto_if_wrong and not self.stack.section
+            else fit(self.settings)
+        )
         return responsive(steps, _MEASURING)
 
     def measured(self, client: Any) -> Steps[Measurement]:
