@@ -77,7 +77,7 @@ def test_a_two_channel_widefield_stack_is_opened_run_and_sharper(user, tmp_path)
     user.inspect_everything(user.fit("cells GFP"))
 
 
-def test_time_comes_before_depth_and_a_layer_can_be_duplicated(user, write_ome, tmp_path):
+def test_time_comes_before_depth_and_the_metadata_can_be_copied(user, write_ome, tmp_path):
     data = np.random.default_rng(0).integers(0, 999, (3, 2, 4, 16, 20), np.uint16)
     layers = user.open(write_ome(tmp_path / "movie.ome.tif", data, "ZCTYX"))
     for channel, layer in enumerate(layers):

@@ -101,7 +101,7 @@ def test_a_remedy_is_a_button_and_no_warning_pushes_the_plots_out_of_view(user, 
     user.run()
     run = user.widget.state.run
     doubts = (
-        Caution("It may be <b>round</b>.", "Make it round", symmetry="isotropic", strength=0.5),
+        Caution("It may be <b>round</b>.", "Make it round", symmetry="isotropic", strength=0.5, order=None),
         Caution("There is no control for this.", "Mend it", memory=4),
         *(f"Reason {number} is long. " * 9 for number in range(5)),
     )
@@ -120,11 +120,22 @@ def test_a_remedy_is_a_button_and_no_warning_pushes_the_plots_out_of_view(user, 
     (remedy,) = user.widget.result.remedies
     assert remedy.text == "Make it round"
     user.viewer.add_image(np.ones((9, 9)))
+    user.settings.estimate.order.value = "2.5"
     user.click(remedy)
     user.wait()
     assert user.widget.source.layers == (image,)
     assert user.settings.restore.strength.value == "0.5"
+    assert user.fit("cells")._settings.order is None
     assert user.fit("cells").params["sigma_x"] == pytest.approx(user.fit("cells").params["sigma_y"])
+
+
+def test_the_restoration_shows_its_progress_and_the_time_left(user, acquire, qtbot):
+    user.viewer.add_image(acquire()[0], name="cells")
+    user.settings.apply({"method": "tv", "iterations": 20_000})
+    user.click(user.widget.run_button)
+    qtbot.waitUntil(lambda: user.status.endswith(" left") and user.widget.plots.restored > 0, timeout=120_000)
+    assert user.status.startswith("Deconvolving… about ")
+    assert user.widget.plots.restored < 1
 
 
 def test_plots_grow_while_the_solver_runs(user, acquire, qtbot):

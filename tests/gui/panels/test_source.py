@@ -132,12 +132,22 @@ def test_colour_and_channels_last(user, acquire):
     assert restored.rgb
     assert restored.data.mean() == pytest.approx(image.mean(), rel=0.01)
     assert user.viewer.layers["colour PSF"].ndim == 2
+    window = user.widget.before_after
+    user.viewer.fit_to_view()
+    user.click(user.widget.before_after_button)
+    user.wait()
+    for colour in range(3):
+        shown = window.right.images[0].image[..., colour]
+        assert np.corrcoef(shown.ravel(), restored.data[..., colour].ravel())[0, 1] > 0.999
 
     user.viewer.add_image(image, name="last", rgb=False)
     assert user.widget.source.axes.value == "YXC"
     user.run()
     assert not user.viewer.layers["last deconvolved"].rgb
     assert user.viewer.layers["last PSF"].data.sum(axis=(0, 1)) == pytest.approx([1, 1, 1])
+    window.channel.value = 2
+    user.wait()
+    np.testing.assert_array_equal(window.pair.before.xy, [image[..., 2]])
 
 
 def test_a_multiscale_layer_is_read_at_full_resolution_off_the_gui_thread(user, acquire, qtbot, monkeypatch):

@@ -44,7 +44,7 @@ class ExportPanel(QWidget):
                 self._save_image,
             ),
             ("psf.ome.tif", "PSF…", "The PSF as a calibrated TIFF, which Fiji opens.", self._save_psf),
-            ("history.csv", "History…", "Every step of the search as a table.", self._save_history),
+            ("history.csv", "History…", "The steps to SURE's minimum as a table.", self._save_history),
             (
                 "region.tif",
                 "Region…",

@@ -7,7 +7,7 @@ from magicgui.widgets import Widget
 
 from ...estimation import BOUNDARIES, MODEL_CHOICES, SOLVERS, SPECIMENS, SYMMETRIES, EstimateSettings
 from ...models import MODELS
-from .._controls import Form, Number, check, choice, explain_choices
+from .._controls import Form, Number, check, choice, explain_choices, set_value
 from ._parameters import ParameterControls
 
 _AUTO = "Picks the model that suits the image and what is known of the microscope, and says why."
@@ -80,6 +80,10 @@ class EstimateControls:
     def by_option(self) -> dict[str, Widget]:
         names = ("model", "noise", "specimen", "symmetry", "solver", "boundary", "exponent", "ramp")
         return {name: getattr(self, name) for name in (*names, "angle_step", "max_iterations")}
+
+    def set_order(self, order: float | str | None) -> None:
+        self.optimize_order.value = order == "optimize"
+        set_value(self.order, None if order == "optimize" else order)
 
     def settings(self, optics: EstimateSettings) -> EstimateSettings:
         start, fixed = self.parameters.values()

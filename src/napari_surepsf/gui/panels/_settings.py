@@ -197,6 +197,10 @@ class SettingsPanel(QWidget):
             sentences.append(self.bead.request() if selected.steps("YX") else "")
         elif self.region.value != WHOLE:
             sentences.append(f"PSF measured in {self.region.current_choice}.")
+        if selected.super_resolution and not job.estimate.modality:
+            sentences.append(
+                f"{selected.super_resolution} is sharper than these optics, so they are not used."
+            )
         if self.restore.removes_haze:
             sentences.append("Haze is removed, which changes intensities.")
         return " ".join(filter(None, sentences))
@@ -215,13 +219,8 @@ class SettingsPanel(QWidget):
             **{name: partial(set_value, control) for name, control in controls.items()},
             **{name: partial(self.microscope.set_value, name) for name in optics},
             "haze": self.restore.set_haze,
-            "map_tile": self._set_tile,
-            "psf": lambda _: set_value(self.origin, OWN),  # a remedy can only take a given PSF away
+            "order": self.estimate.set_order,
         }
-
-    def _set_tile(self, tile: int | None) -> None:
-        self.map.value = tile is not None
-        set_value(self.tile, tile)
 
     def _job(self, selection: Selection | None) -> Job:
         job = self._outline(selection)

@@ -102,7 +102,7 @@ class SourceControls(Form):
         marked = {source_of(each, everything) for each in everything.selection if each not in self.in_use}
         chosen = [layer for layer in images if layer in marked]
         if chosen and chosen == self._fresh[-1:]:
-            chosen = list(channels_beside(chosen[0], images))
+            chosen = [layer for layer in channels_beside(chosen[0], images) if layer in self._fresh]
         chosen = chosen or [layer for layer in self.layers if layer in images]
         chosen = chosen or list(channels_beside(images[-1], images) if images else ())
         if chosen and set(chosen) <= set(beside := channels_beside(chosen[0], images)):

@@ -42,7 +42,7 @@ class CompareView(View):
         self.start = button(_START, self.purpose, self._start_or_stop)
         self.table = table(4, _HINT)
         self.notes = text(rich=True)
-        stack_in(self.body, self.start, self.table, scrolling(self.notes), margin=2)
+        stack_in(self.body, self.start, self.table, scrolling(self.notes), shares=(0, 3, 1), margin=2)
         self._rows: list[_Row] = []
         self._compared: object = None
         self.table.cellClicked.connect(self._adopt)
@@ -95,7 +95,6 @@ class CompareView(View):
                 self.table.setItem(index, column, QTableWidgetItem(cell))
             if row.model == subject.fit.model:
                 self.table.selectRow(index)
-        self.table.setFixedHeight(self.table.viewportSizeHint().height() + 6)
         warned = [
             f"<b>{row.model}:</b> {escape(' '.join(row.warnings))}" for row in self._rows if row.warnings
         ]

@@ -33,7 +33,10 @@ class Figure(Plot):
         self.pair: Pair | None = None
         self.images = [pg.ImageItem(axisOrder="row-major") for _ in range(2)]
         self._names = [tag("x–y", (0, 1)), tag("x–z", (0, 1))]
-        self._bar, self.length = pg.PlotCurveItem(pen=pen("w", width=4)), tag(anchor=(1, 1.2))
+        self._bar, self.length = (
+            pg.PlotCurveItem(pen=pen("w", width=4), shadowPen=pen("k", width=6)),
+            tag(anchor=(1, 1.2)),
+        )
         self._bar.setZValue(5)
         for item in (*self.images, *self._names, self._bar, self.length):
             self.plotItem.addItem(item, ignoreBounds=True)

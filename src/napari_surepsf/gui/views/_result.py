@@ -66,7 +66,10 @@ class ResultView(QWidget):
             part.setVisible(bool(shown))
 
     def _remedy_button(self, caution: Caution) -> PushButton:
-        changes = ", ".join(f"{name.replace('_', ' ')} to {value}" for name, value in caution.remedy.items())
+        changes = ", ".join(
+            f"{name.replace('_', ' ')} to {'auto' if value is None else value}"
+            for name, value in caution.remedy.items()
+        )
         return button(
             (caution.action or f"Set {changes}").replace("&", "&&"),
             f"Sets {changes} in the controls, and runs again.",
