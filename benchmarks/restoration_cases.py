@@ -8,7 +8,7 @@ from skimage import data
 
 from common import prepared, scenes
 
-METHODS = ("wiener", "richardson-lucy", "tv", "bm3d", "auto")
+METHODS = ("wiener", "richardson-lucy", "tv", "bm3d")
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ def acquire(scene, psf, snr=40):
 
 
 def named_pictures():
-    """scikit-image's bundled named_pictures, binned so that they are sharp, and simulated point sources."""
+    """scikit-image's bundled pictures, binned so that they are sharp, and simulated point sources."""
     names = ("camera", "brick", "gravel", "immunohistochemistry", "hubble_deep_field")
     binned = {name: prepared(getattr(data, name)()[:512, :512]) for name in names}
     return binned | {"points": 0.02 + (np.random.default_rng(1).random((256, 256)) < 0.005)}

@@ -16,24 +16,20 @@ def padded_richardson_lucy(case, iterations):
 
 
 def main():
-    gains, picks = {}, []
+    gains = {}
     for name, scene in named_pictures().items():
         case = acquire(scene, gaussian(1.6, 2.2))
-        results = [deconvolve(case.image, case.psf, method=method, details=True) for method in METHODS]
+        results = [deconvolve(case.image, case.psf, method=method) for method in METHODS]
         gains[name] = [
             max(case.gain(padded_richardson_lucy(case, count)) for count in (4, 8, 20, 50, 120, 300)),
-            *(case.gain(result.image) for result in results),
+            *(case.gain(result) for result in results),
             case.gain(deconvolve(case.image, estimate_psf(case.image))),
         ]
-        picks.append(results[-1].method)
     gains["mean without points"] = np.mean([row for name, row in gains.items() if name != "points"], axis=0)
     print("Gain in dB at SNR 40. scikit-image has padding and its best iteration count in hindsight.\n")
     table(
-        ["image", "scikit-image", *METHODS, "auto, blind", "auto picked"],
-        [
-            [name, *(f"{gain:.2f}" for gain in row), pick]
-            for (name, row), pick in zip(gains.items(), [*picks, ""], strict=True)
-        ],
+        ["image", "scikit-image", *METHODS, "auto, blind"],
+        [[name, *(f"{gain:.2f}" for gain in row)] for name, row in gains.items()],
     )
 
 

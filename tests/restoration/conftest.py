@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import scenes
+from napari_surepsf.restoration.methods import TABLE
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,6 @@ def spots(acquire):
     return acquire(scenes.points((128, 128), 60), scenes.gaussian_kernel(1.8, 1.8), peak=1000)
 
 
-@pytest.fixture(params=["wiener", "richardson-lucy", "tv", "bm3d"])
+@pytest.fixture(params=list(TABLE))
 def method(request):
     return request.param

@@ -16,6 +16,7 @@ from napari_surepsf.restoration._deconvolve import restoration_steps
 from napari_surepsf.restoration._plan import plan_steps
 from napari_surepsf.restoration._residual import reblur
 from napari_surepsf.restoration._settings import RestoreSettings
+from napari_surepsf.spectrum import measure
 
 
 def plan_for(image, psf, **options):
@@ -140,3 +141,17 @@ def test_an_uncertain_psf_is_tempered(plane):
     fit = replace(estimate_psf(plane.image), psf=wide, fwhm=(4.0, 6.0), fwhm_interval=((3, 5), (4.5, 7.5)))
     careful, bold = (plane.gain(deconvolve(plane.image, psf, method="wiener")) for psf in (fit, wide))
     assert careful > bold + 0.5
+
+
+def test_the_fits_spectrum_is_used_for_its_own_image_only(plane, monkeypatch):
+    fit, shapes = estimate_psf(plane.image), []
+
+    def counted(image, **options):
+        shapes.append(image.shape)
+        return measure(image, **options)
+
+    monkeypatch.setattr("napari_surepsf.restoration._statistics.measure", counted)
+    plan_for(plane.image, fit)
+    assert not shapes
+    plan_for(2 * plane.image, fit)
+    assert shapes == [plane.image.shape]
