@@ -39,7 +39,7 @@ def confocal():
 def test_the_count_is_near_the_best_in_hindsight(request, name, gain):
     case, made = request.getfixturevalue(name)
     best = max(likeness(restore(case, iterations=count), case.sharp) for count in (10, 60))
-    assert likeness(made.image, case.sharp) > max(best - 2, likeness(case.image, case.sharp) + gain)
+    assert likeness(made.image, case.sharp) > max(best - 1.2, likeness(case.image, case.sharp) + gain)
     assert not made.warnings
 
 

@@ -19,7 +19,7 @@ from .methods import TABLE, Method
 from .operators import reach
 from .psf import KernelGrid, Psf, checked_spacing, kernel_grid, tempered
 
-_WIDEST_HALO = 84  # pixels; joins in a widefield stack of an embryo show at half of it, and not at this
+_WIDEST_HALO = 120  # pixels; the darkest planes of a widefield stack then differ by 1% across a join
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -44,8 +44,9 @@ _STRIDES = (1, 3)  # pixels, of the differences in W
 _EMPHASIS = 0.2  # how much W may add to the largest eigenvalue of HᵀH; five times more converges no sooner
 _CURVATURE = 0.8  # the share of the bound on W's curvature that damps a step; at 0.5 bright points oscillate
 _LEAST_WEIGHT = 5  # below it, W saves less time than it takes
-_COUNT_WITH_EMPHASIS = 30
+_COUNT_WITH_EMPHASIS = 40  # within 1 dB of the best count on simulated widefield stacks
 _OUTER_PLANES = 5  # above and below; they stand in for those further away
+_OUTER_PIXELS = 48  # between a stack's opposite sides, likewise; 80 restores no better
 _OVERSHOOT = 0.8
 _PEDESTAL, _MOST_PEDESTAL = 6.0, 60.0  # standard deviations of the background's noise
 _LEAST_SEEN = 0.05  # a place whose light is seen less than this moves no faster
@@ -127,7 +128,8 @@ class _Solver:
         self._recorded = range(margin, margin + len(self._data))
         self._planes = range(len(self._data) + 2 * margin)
         self._collected = np.float32(_collected(kernel, len(self._data)))
-        _, height, width = padded_shape(self._data.shape, kernel)
+        widest = {"widest": _OUTER_PIXELS} if margin else {}
+        _, height, width = padded_shape(self._data.shape, kernel, **widest)
         self._grid = height, width
         self._blur = planewise(kernel, self._grid, len(self._planes))
         self._sampling = Blur(kernel, self._grid, 2, sampling_only=True) if self._upsample > 1 else None

@@ -20,11 +20,11 @@ _WIDEST_MARGIN = 80  # pixels; light from further away is smooth, and nearer sou
 _SETTLED = 0.03  # standard deviations of the noise
 
 
-def padded_shape(shape: tuple[int, ...], kernel: Array) -> tuple[int, ...]:
+def padded_shape(shape: tuple[int, ...], kernel: Array, widest: int = _WIDEST_MARGIN) -> tuple[int, ...]:
     """A grid that transforms quickly, with a margin wide enough to part opposite borders."""
     sides = []
     for side, radius in zip(shape, reach(kernel, 0.01), strict=True):
-        margin = min(2 * radius + 8, max(32, side // 2), _WIDEST_MARGIN) if radius else 2
+        margin = min(2 * radius + 8, max(32, side // 2), widest) if radius else 2
         sides.append(fft.next_fast_len(side + margin, real=True))
     return tuple(sides)
 

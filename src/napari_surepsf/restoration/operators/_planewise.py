@@ -15,7 +15,7 @@ from .._compiled import compiled
 from ._blur import transfer_function, workers
 from ._separable import separate
 
-_NEGLIGIBLE = 2e-4  # of the brightest plane's light: far less than any PSF is known to
+_NEGLIGIBLE = 1e-3  # of the brightest plane's light: far less than any PSF is known to
 _RUN = 64  # frequencies that are summed along z together
 
 
