@@ -17,6 +17,7 @@ class Defocus(DiffractionModel):
     name = "defocus"
     summary = "A widefield pattern out of focus, for a thin specimen that the autofocus missed."
     dimensions = (2,)
+    in_focus = False
 
     def own_parameters(self) -> tuple[Parameter, ...]:
         return (Parameter("defocus", "defocus", "waves", 0.2, 9, 1.2, spread=1.0),)

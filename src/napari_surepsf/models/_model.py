@@ -101,6 +101,8 @@ class Model(ABC):
     # Whether H is that of round optics alone, which goes on beyond the highest frequency of the pixel grid.
     # The fit then adds the pixel's own area and the aliasing.
     continuous: ClassVar[bool] = False
+    sectioning: ClassVar[bool] = True  # False if light from every depth reaches the image
+    in_focus: ClassVar[bool] = True  # if not, the image's structures all look like the PSF
     parameters: tuple[Parameter, ...]
 
     def __init__(self, acquisition: Acquisition) -> None:

@@ -8,6 +8,7 @@ from ._pupil import intensity
 class Widefield(DiffractionModel):
     name = "widefield"
     summary = "The diffraction pattern of a widefield or TIRF objective, as the camera's pixels record it."
+    sectioning = False
 
     def pattern(self, focus: Focus, defocus: Array) -> Array:
         return intensity(focus.pupil, self.rings, defocus)

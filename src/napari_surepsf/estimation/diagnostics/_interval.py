@@ -32,7 +32,7 @@ def relative_intervals(problem: Problem, values: Array) -> Array:
         variance += chance / 2 * np.log(widths / coordinates.model.widths(pilot.values)) ** 2
     factors: Array = np.exp(np.outer(np.minimum(np.sqrt(variance), 2), (-_NINETY_PERCENT, _NINETY_PERCENT)))
     factors[:, 0] = np.minimum(factors[:, 0], problem.if_extended())
-    if coordinates.model.name == "widefield" and len(widths) == 2 and explanation.specimen != "points":
+    if not coordinates.model.sectioning and len(widths) == 2 and explanation.specimen != "points":
         factors[:, 1] *= _IF_THICK
     if explanation.specimen == "puncta" and problem.spots:
         # The spots may be points after all.

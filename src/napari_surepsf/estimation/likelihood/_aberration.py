@@ -72,7 +72,7 @@ def find_asymmetry(
         np.array([np.bincount(ring.ravel(), abs(layer.ravel()) ** 2) / counts for layer in spectrum]) + 1e-30
     )
     noise = floor / measurement.span**2 * np.prod([weights @ weights for weights in tapers])
-    exponent, coarse = _WIDEFIELD if model.name == "widefield" else _SECTIONED
+    exponent, coarse = _SECTIONED if model.sectioning else _WIDEFIELD
     whitening = (1 - noise / power).clip(0) / power**exponent
     whitening *= -np.expm1(-((radii / (coarse * model.cutoff(values))) ** 2))
     edges = [np.linspace(0, side, _TILES, endpoint=False).astype(int) for side in shape[1:]]

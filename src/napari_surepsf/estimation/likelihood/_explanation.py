@@ -62,10 +62,7 @@ def explain(
     costs = _costs(broad, models)
     first = min(costs, key=costs.__getitem__)
     broad[first] = unaided = yield from _with_likeliest_noise(fitters[first], broad[first])
-    # Out of focus, every structure looks like the PSF's rings.
-    unknowable = settings.image_spectrum is not None or (
-        first.name == "defocus" and settings.specimen == "auto"
-    )
+    unknowable = settings.image_spectrum is not None or not first.in_focus
     wanted = "continuous" if unknowable and settings.specimen == "auto" else settings.specimen
     specimen, spots = classify(unaided, cells, measurement, wanted)
 
@@ -76,7 +73,7 @@ def explain(
             hopeful = costs[model] < _OUT_OF_THE_RUNNING or (
                 specimen == "points" and models[model] < LAST_RESORT
             )
-            if model is first or (hopeful and not unaided.correlated and model.name != "defocus"):
+            if model is first or (hopeful and not unaided.correlated and model.in_focus):
                 start = each.best.values if model.continuous and specimen != "points" else None
                 found[model] = yield from fitters[model].fit(unaided.noise, specimen, start, spots)
         return dict(sorted(found.items(), key=lambda item: _costs(found, models)[item[0]]))
@@ -100,7 +97,7 @@ def explain(
 def _calls_for(model: Model, cells: Cells, stated: Explanation) -> bool:
     """Whether a stack gives reason to try this model in place of the stated one."""
     if has_missing_cone(cells, stated):
-        return model.name == "widefield"
+        return not model.sectioning
     return misfit(cells, stated.best) > _SLIGHT_MISFIT
 
 
