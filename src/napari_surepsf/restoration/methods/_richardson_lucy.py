@@ -34,8 +34,11 @@ from ._updates import CLIPPED, DIRECTIONS, LEVELS, UNKNOWN, advance, compare, em
 # in widefield, confocal and two-photon stacks. Half or twice the smoothing mostly loses under 0.5 dB.
 _SMOOTHING, _CLARITY_POWER, _DEPTH_POWER = 0.33, 0.68, 0.55
 _COUNT, _COUNT_POWER, _COUNT_RANGE = 8.0, 0.55, (10, 60)
-# Of the roughness, in planes and in volumes: weaker detail is smoothed like none. Less makes staircases.
-_FLAT = (0.02, 3e-4)
+# Detail below this share of the roughness is smoothed like none. Less suits a sparse stack, whose background
+# it keeps empty. Elsewhere it makes staircases, and breaks the faint filaments of a real embryo into dots.
+_FLAT, _FLAT_IF_SPARSE = 0.025, 3e-4
+_SPARSE_SLOPE, _DENSE_SLOPE = 0.65, 1.0  # of the scene's spectrum
+_DENSE_SMOOTHING = 1.6  # makes up, in a dense stack, for what the larger share smooths less
 _MOST_CONDUCTANCE = 0.3  # more would hardly smooth more, and slow every step
 _REWEIGH_EVERY = 3  # steps; with W, light grows too quickly for that, and every step is weighed anew
 _ALONG = 0.5  # the weight of smoothing along filaments; at half of it, microtubules show beads again
@@ -71,15 +74,19 @@ def _count(statistics: Statistics, kernel: Array, strength: float) -> int:
     return int(np.clip(_COUNT * (statistics.attenuation * strength**0.5) ** _COUNT_POWER, *_COUNT_RANGE))
 
 
-def _smoothing(statistics: Statistics, kernel: Array) -> float:
-    """The conductance where there is as much detail as the roughness says.
+def _smoothing(statistics: Statistics, kernel: Array) -> tuple[float, float]:
+    """The conductance where there is as much detail as the roughness says, and what counts as none.
 
     The clarity is the signal-to-noise ratio at which the PSF shows a point of that height. A PSF that spreads
     its light over many planes leaves the scene that much brighter than the image, and its steps larger.
     """
     clarity = float(np.sum(kernel**2) * statistics.roughness) ** 0.5
     planes = 1 / float(kernel.sum(axis=(1, 2)).max())
-    return float(_SMOOTHING * clarity**_CLARITY_POWER * planes**_DEPTH_POWER / statistics.roughness)
+    conductance = _SMOOTHING * clarity**_CLARITY_POWER * planes**_DEPTH_POWER / statistics.roughness
+    if len(kernel) == 1:
+        return conductance, _FLAT
+    dense = float(np.interp(statistics.power_law.slope, (_SPARSE_SLOPE, _DENSE_SLOPE), (0, 1)))
+    return conductance * _DENSE_SMOOTHING**dense, _FLAT**dense * _FLAT_IF_SPARSE ** (1 - dense)
 
 
 def _outer_planes(kernel: Array) -> int:
@@ -143,8 +150,9 @@ class _Solver:
         self._pedestal = np.float32(pedestal)
         fine, volume = self._upsample**2, len(self._shape) == 3 and len(kernel) > 1
         self._axial = 1 / statistics.steps[0] ** 2 / fine if volume else 0.0
-        smoothing = _smoothing(statistics, kernel) * fine * weight / strength
-        flat = max(_FLAT[volume], (smoothing / (_MOST_CONDUCTANCE * fine)) ** 2)
+        smoothing, flat = _smoothing(statistics, kernel)
+        smoothing *= fine * weight / strength
+        flat = max(flat, (smoothing / (_MOST_CONDUCTANCE * fine)) ** 2)
         unit = statistics.roughness / fine
         # W's curvature is bounded by one term for extended light and one for points.
         curvatures = _CURVATURE * np.array(
