@@ -97,10 +97,10 @@ def acquisitions(rng):
             **{"filling": rng.uniform(0.8, 1)} | options,
         )
 
-    deep = {"filling": 1, "specimen_index": 1.38, "depth": 7}
+    deep = {"filling": 0.92, "specimen_index": 1.4, "depth": 8}
     return {
         "widefield stack, NA 1.4": kind(m.stack, camera, (0.25, 0.1, 0.1)),
-        "the same, 7 µm deep in cells": kind(m.stack, camera, (0.25, 0.1, 0.1), **deep),
+        "the same, 8 µm deep in cells": kind(m.stack, camera, (0.25, 0.1, 0.1), **deep),
         "widefield stack, NA 0.8": kind(m.stack, dry, (0.8, 0.3, 0.3)),
         "confocal stack": kind(m.stack, scanner, (0.15, 0.07, 0.07), peak=200),
         "two-photon stack": kind(m.stack, m.WATER | m.TWO_PHOTON, (0.6, 0.2, 0.2), peak=200),

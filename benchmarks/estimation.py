@@ -19,7 +19,7 @@ from napari_surepsf._steps import drain
 from napari_surepsf.estimation._settings import EstimateSettings
 from napari_surepsf.estimation.sure._fixed_point import fixed_point
 from napari_surepsf.estimation.sure._newton import newton
-from napari_surepsf.estimation.sure._objective import State
+from napari_surepsf.estimation.sure._objective import WienerFilter
 
 GRID = 15  # values per parameter, which resolves the widths to a third of a pixel
 
@@ -45,7 +45,7 @@ def sizes():
 
 def solvers():
     objective = estimate_psf(frame(512), order=1)._problem.objective
-    start = State(np.array([2.0, 2, 0]), np.log(0.01), 1)
+    start = WienerFilter(np.array([2.0, 2, 0]), np.log(0.01), 1)
     widths, angles, weights = np.linspace(0.3, 5, GRID), np.linspace(-45, 45, GRID), np.linspace(-12, 0, GRID)
 
     def brute_force():

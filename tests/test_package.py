@@ -2,6 +2,7 @@
 
 import ast
 import doctest
+import graphlib
 import subprocess
 import sys
 from pathlib import Path
@@ -39,6 +40,40 @@ def test_imports_point_one_way_and_only_the_gui_needs_a_display():
             allowed = top != "napari_surepsf" or rank(inner) <= rank(own) or (own, inner) in UPWARD
             assert allowed, f"{path} imports {inner}"
             assert top not in DISPLAY or own == "gui", f"{path} imports {top}"
+
+
+def module_name(path):
+    return (
+        "napari_surepsf",
+        *(part for part in path.relative_to(ROOT).with_suffix("").parts if part != "__init__"),
+    )
+
+
+def own_imports():
+    """For each module, the package's modules that it imports."""
+    paths = {module_name(path): path for path in ROOT.rglob("*.py") if path != ROOT / "__init__.py"}
+    graph = {}
+    for name, path in paths.items():
+        found = [tuple(filter(None, parts)) for parts in imported(path)]
+        graph[name] = {parts if parts in paths else parts[:-1] for parts in found} & paths.keys() - {name}
+    return graph
+
+
+def test_imports_form_no_circle():
+    graph = own_imports()
+    downward = {
+        name: {other for other in others if (name[1], other[1]) not in UPWARD}
+        for name, others in graph.items()
+    }
+    assert len(list(graphlib.TopologicalSorter(downward).static_order())) == len(graph) > 100
+
+
+def test_no_folder_reaches_into_the_files_of_another():
+    for name, others in own_imports().items():
+        for other in (each for each in others if (name[1], each[1]) not in UPWARD):
+            private, folder = other[-1].startswith("_"), other[:-1]
+            assert not private or name[: len(folder)] == folder, f"{'.'.join(name)} imports {'.'.join(other)}"
+            assert other[1] == name[1] or len(other) == 2, f"{'.'.join(name)} imports {'.'.join(other)}"
 
 
 def test_importing_the_package_loads_nothing_heavy():

@@ -16,7 +16,7 @@ from ._problem import Problem, pose
 from ._records import Iteration, search_step
 from ._settings import EstimateSettings
 from .diagnostics import find_notes, find_warnings, relative_intervals
-from .sure import State, minimise
+from .sure import WienerFilter, minimise
 
 Steps = Generator[Progress | Iteration, None, Fit]
 _MINIMISING = "Minimising SURE"
@@ -149,7 +149,7 @@ def _fit_steps(measurement: Measurement, settings: EstimateSettings) -> Steps:
 
 def describe(
     problem: Problem,
-    state: State,
+    state: WienerFilter,
     settings: EstimateSettings,
     relative_interval: Array,
     *,

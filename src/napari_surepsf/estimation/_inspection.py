@@ -17,7 +17,7 @@ from ._fit import Fit
 from ._problem import Problem
 from ._records import Iteration
 from ._settings import EstimateSettings, build_model
-from .sure import State
+from .sure import WienerFilter
 
 SET_BY_HAND = "This PSF was set by hand, not measured. Go back to the optimum for a measured one."
 _SECTOR = 15 * DEGREE  # to either side of a profile's direction
@@ -218,5 +218,5 @@ def _problem_of(fit: Fit) -> Problem:
     return fit._problem
 
 
-def _state_of(fit: Fit) -> State:
-    return State(np.array(list(fit.params.values())), float(np.log(fit.regularization)), fit.order)
+def _state_of(fit: Fit) -> WienerFilter:
+    return WienerFilter(np.array(list(fit.params.values())), float(np.log(fit.regularization)), fit.order)

@@ -13,7 +13,7 @@ from ._candidates import candidate_models
 from ._coordinates import Coordinates
 from ._settings import ORDER_BOUNDS, EstimateSettings
 from .likelihood import Explanation, Spots, explain, misfit, spectral_slope
-from .sure import Objective, State, difference_penalty
+from .sure import Objective, WienerFilter, difference_penalty
 
 _LEAST_SHARE = 0.5  # a spot more than twice as wide as the PSF shows its outline, and is no Gaussian
 
@@ -31,7 +31,7 @@ class Problem:
     noise: Array  # and with scan lines
     tolerance: Array  # per cell, power that the PSF model is not asked to explain
     objective: Objective
-    start: State
+    start: WienerFilter
 
     def if_extended(self) -> Array:
         """Per axis, the share of the width that is left if what was only guessed to be spots is not."""
@@ -112,7 +112,7 @@ def pose(measurement: Measurement, settings: EstimateSettings) -> Generator[Prog
         noise=noise,
         tolerance=tolerance,
         objective=objective,
-        start=objective.best_regularization(State(best.values, -4.0, order)),
+        start=objective.best_regularization(WienerFilter(best.values, -4.0, order)),
     )
 
 

@@ -135,7 +135,7 @@ class Model(ABC):
         return axis_widths(self.kernel(values))
 
     def band_limited(self) -> "Model | None":
-        """A twin with the same parameters and widths whose H ends at a cut-off, as a real lens's does."""
+        """A model with the same parameters and widths whose H ends at a cut-off, as a real lens's does."""
         return None
 
     def canonical(self, values: Array) -> Array:

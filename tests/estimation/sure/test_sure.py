@@ -12,9 +12,9 @@ from napari_surepsf.estimation._coordinates import Coordinates
 from napari_surepsf.estimation._settings import EstimateSettings, build_model
 from napari_surepsf.estimation.sure._fixed_point import fixed_point
 from napari_surepsf.estimation.sure._newton import newton
-from napari_surepsf.estimation.sure._objective import Objective, State
+from napari_surepsf.estimation.sure._objective import Objective, WienerFilter
 
-STATE = State(np.array([1.3, 0.8, 20.0]), np.log(0.05), 1.0)
+STATE = WienerFilter(np.array([1.3, 0.8, 20.0]), np.log(0.05), 1.0)
 
 
 def objective_of(image, sigma, order_free=False, **options):

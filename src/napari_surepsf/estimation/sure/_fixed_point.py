@@ -8,7 +8,7 @@ from ..._arrays import Array
 from ...models import DEGREE
 from .._records import Iteration
 from .._settings import EstimateSettings
-from ._objective import Objective, State
+from ._objective import Objective, WienerFilter
 
 # The paper's, on the change of every PSF parameter. Angles count in radians; values above ten in tenths.
 _TOLERANCE = 1e-3
@@ -18,8 +18,8 @@ _LONGEST_GRADIENT_STEP = 0.3
 
 
 def fixed_point(
-    objective: Objective, state: State, settings: EstimateSettings
-) -> Generator[Iteration, None, tuple[State, bool]]:
+    objective: Objective, state: WienerFilter, settings: EstimateSettings
+) -> Generator[Iteration, None, tuple[WienerFilter, bool]]:
     """Yields the start and every iterate; returns the last and whether the PSF came to rest."""
     parameters, longest = objective.coordinates.parameters, objective.longest_step
     exponents = np.zeros(len(longest))

@@ -9,18 +9,18 @@ from .._records import Iteration
 from .._settings import EstimateSettings
 from ._fixed_point import fixed_point
 from ._newton import newton
-from ._objective import Objective, State
+from ._objective import Objective, WienerFilter
 
 
 def minimise(
-    objective: Objective, pilot: State, blur: RoughBlur, settings: EstimateSettings
-) -> Generator[Iteration, None, tuple[tuple[Iteration, ...], State, bool]]:
+    objective: Objective, pilot: WienerFilter, blur: RoughBlur, settings: EstimateSettings
+) -> Generator[Iteration, None, tuple[tuple[Iteration, ...], WienerFilter, bool]]:
     """Yields every iteration; returns them all, the last state and whether the solver converged."""
     coordinates = objective.coordinates
     solver = coordinates.model.solver if settings.solver == "auto" else settings.solver
     history: list[Iteration] = []
 
-    def run(start: State) -> Generator[Iteration, None, tuple[State, bool]]:
+    def run(start: WienerFilter) -> Generator[Iteration, None, tuple[WienerFilter, bool]]:
         allowed = replace(settings, max_iterations=settings.max_iterations - len(history))
         steps = (
             newton(objective, start, allowed.max_iterations)

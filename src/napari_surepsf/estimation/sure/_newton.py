@@ -6,15 +6,15 @@ import numpy as np
 
 from ..._arrays import Array
 from .._records import Iteration
-from ._objective import Evaluation, Objective, State
+from ._objective import Evaluation, Objective, WienerFilter
 
 _STEP_TOLERANCE = 1e-4
 _SURE_TOLERANCE = 1e-10  # a flat valley, such as the angle of a round PSF, never makes the step small
 
 
 def newton(
-    objective: Objective, state: State, max_iterations: int
-) -> Generator[Iteration, None, tuple[State, bool]]:
+    objective: Objective, state: WienerFilter, max_iterations: int
+) -> Generator[Iteration, None, tuple[WienerFilter, bool]]:
     """Yields the start and every iterate; returns the last and whether it is a minimum."""
     here = objective.evaluate(state)
     yield objective.record(0, state, here.sure)
@@ -36,7 +36,7 @@ def newton(
     return state, False
 
 
-def _step(objective: Objective, state: State, here: Evaluation) -> Array:
+def _step(objective: Objective, state: WienerFilter, here: Evaluation) -> Array:
     """Downhill even where SURE is not convex, and no longer than its quadratic model can be trusted."""
     free = ~objective.blocked(state, here.gradient)
     step = np.zeros(len(free))

@@ -25,7 +25,7 @@ _LOG_REGULARIZATION_BOUNDS = (-60.0, 60.0)
 
 
 @dataclass(frozen=True)
-class State:
+class WienerFilter:
     values: Array
     log_regularization: float
     order: float
@@ -81,7 +81,7 @@ class Objective:
     def longest_step(self) -> Array:
         return np.append(self.coordinates.longest_step, [3.0, 0.5][: 1 + self.order_free])
 
-    def evaluate(self, state: State) -> Evaluation:
+    def evaluate(self, state: WienerFilter) -> Evaluation:
         response = self._response(state.values)
         logit = response.log_power - state.log_regularization - self.log_penalty
         slopes = [*response.slopes, np.full(len(logit), -1.0)]
@@ -111,7 +111,7 @@ class Objective:
             return self.coordinates.model.log_power(values, self.frequencies)
         return self.aliasing.log_power(self.coordinates.model, values)
 
-    def logit(self, state: State) -> Array:
+    def logit(self, state: WienerFilter) -> Array:
         """ℓ per cell."""
         logit = self._log_power(state.values) - self.log_penalty
         if self.differences:
@@ -119,7 +119,7 @@ class Objective:
         shifted: Array = logit - state.log_regularization
         return shifted
 
-    def sure(self, state: State) -> float:
+    def sure(self, state: WienerFilter) -> float:
         """SURE alone, without the cost of derivatives."""
         return float(self._risk(special.expit(-self.logit(state))))
 
@@ -127,7 +127,7 @@ class Objective:
         risk: Array = (lost * (lost * self.ratio - 2) + 1) @ self.share
         return risk
 
-    def best_regularization(self, state: State) -> State:
+    def best_regularization(self, state: WienerFilter) -> WienerFilter:
         """The same PSF with the λ that minimises SURE: a coarse search, then ever finer ones."""
         gains = np.exp((self.logit(state) + state.log_regularization).clip(-200, 200))
         best = state.log_regularization
@@ -141,15 +141,15 @@ class Objective:
             best += np.clip(sensitivity @ (1 - rest) / bend, -0.25, 0.25) if bend > 1e-300 else 0
         return replace(state, log_regularization=float(best))
 
-    def move(self, state: State, step: Array) -> State:
+    def move(self, state: WienerFilter, step: Array) -> WienerFilter:
         index = self.regularization_index
-        return State(
+        return WienerFilter(
             self.coordinates.move(state.values, step[:index]),
             float(np.clip(state.log_regularization + step[index], *_LOG_REGULARIZATION_BOUNDS)),
             float(np.clip(state.order + step[-1], *ORDER_BOUNDS)) if self.order_free else state.order,
         )
 
-    def blocked(self, state: State, gradient: Array) -> Array:
+    def blocked(self, state: WienerFilter, gradient: Array) -> Array:
         """Which coordinates sit on a bound that descent would cross."""
         index = self.regularization_index
         others = [(state.log_regularization, _LOG_REGULARIZATION_BOUNDS), (state.order, ORDER_BOUNDS)]
@@ -161,7 +161,7 @@ class Objective:
             ],
         )
 
-    def canonical(self, state: State) -> State:
+    def canonical(self, state: WienerFilter) -> WienerFilter:
         """The same filter in the model's canonical form; λ takes up any change in the PSF's sum."""
         values = self.coordinates.canonical(state.values)
         if not any(parameter.kind == "weight" for parameter in self.coordinates.parameters):
@@ -169,9 +169,9 @@ class Objective:
         new, old = (
             self.coordinates.model.log_power(each, self.frequencies)[0] for each in (values, state.values)
         )
-        return State(values, state.log_regularization + float(new - old), state.order)
+        return WienerFilter(values, state.log_regularization + float(new - old), state.order)
 
-    def record(self, index: int, state: State, sure: float) -> Iteration:
+    def record(self, index: int, state: WienerFilter, sure: float) -> Iteration:
         state = self.canonical(state)
         return Iteration(
             index=index,
