@@ -147,9 +147,8 @@ def user(_short_collections, make_napari_viewer, qtbot, monkeypatch, tmp_path):
     if PLUGIN not in npe2.PluginManager.instance():
         npe2.PluginManager.instance().register(PLUGIN)
     viewer = make_napari_viewer(show=True)
-    viewer.window.set_geometry(
-        0, 0, 1000, 730
-    )  # no wider than needed: drawing without a graphics card is slow
+    # No wider than needed: drawing without a graphics card is slow.
+    viewer.window.set_geometry(0, 0, 1000, 730)
     user = User(viewer, qtbot)
     qtbot.waitUntil(lambda: user.widget.isVisible() and user.widget.window().width() == 1000)
     qtbot.wait(20)  # for the canvas to learn its size

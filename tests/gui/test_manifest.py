@@ -17,8 +17,10 @@ from napari_surepsf.io import SUFFIXES
 MANIFEST = npe2.PluginManifest.from_file(Path(__file__).parents[2] / "napari.yaml")
 
 
-def run_python(code):
-    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=180)
+def run_python(code, *arguments):
+    done = subprocess.run(
+        [sys.executable, "-c", code, *arguments], capture_output=True, text=True, timeout=180
+    )
     assert done.returncode == 0, done.stderr
     return done.stdout.strip()
 
@@ -57,9 +59,11 @@ def test_the_stated_psf_is_the_one_in_the_sample(sample, truth):
     assert 65 * np.linalg.norm(diameters, axis=1) == pytest.approx(truth, rel=0.08)
 
 
-def test_view_opens_a_sample_and_quitting_in_mid_run_is_safe(tmp_path, monkeypatch):
+def test_view_opens_a_file_and_quitting_in_mid_run_is_safe(two_channels, tmp_path, monkeypatch):
     monkeypatch.setenv("NAPARI_CONFIG", str(tmp_path / "settings.yaml"))
     code = """
+import sys
+from pathlib import Path
 import napari
 from qtpy.QtCore import QTimer
 from napari.qt import get_qapp
@@ -83,6 +87,6 @@ def when_open():
 
 get_qapp()
 QTimer.singleShot(100, when_open)
-view(None)
+view(Path(sys.argv[1]))
 """
-    assert run_python(code) == "2 channels of widefield True"
+    assert run_python(code, two_channels) == "2 channels of scan True"
