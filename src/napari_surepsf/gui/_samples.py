@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from .._arrays import Array
+from .._threads import small_matrices
 from ..estimation import EstimateSettings, build_model
 from ..models import DiffractionModel
 from ..pipeline import Stack
@@ -31,6 +32,7 @@ def molecules() -> Sample:
     return _layer(_detect(_blur(scene, 0.3, 0.3), photons=900), "molecules", "YX", "Gaussian, FWHM 300 nm")
 
 
+@small_matrices()
 def widefield() -> Sample:
     """A cell on a coverslip, through this package's diffraction model."""
     shape, rng = (_WIDEFIELD_DEPTH, 224, 224), np.random.default_rng(6)

@@ -77,7 +77,7 @@ class SurePsfWidget(QWidget):
             self.source,
             stack_in(QWidget(), self.description, self.settings.optics_line, spacing=0),
             row(*buttons, shares=(1, 1, 0, 0)),
-            row(self.status, self.subject, shares=(1, 1)),
+            row(self.status, self.subject, shares=(2, 3)),
             self.tabs,
             shares=(0, 0, 0, 0, 1),
             margin=4,
