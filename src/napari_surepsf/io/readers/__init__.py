@@ -1,7 +1,9 @@
 """Image formats, one module each.
 
 A module here that has `SUFFIXES` and `read(path, source)` is a format. It imports its library inside `read`:
-together they take seconds, and one that is broken must fail its own files only.
+together they take seconds, and one that is broken must fail its own files only. It wraps the pixels with
+`source.planes` or `source.windows`, and passes them with their axes and calibration to `scenes`, which checks
+the limits. For File > Open, its suffixes are also listed in napari.yaml.
 """
 
 import pkgutil
