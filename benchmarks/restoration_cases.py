@@ -1,5 +1,6 @@
 """The simulated acquisitions that the restoration benchmarks share."""
 
+import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +22,16 @@ class Acquisition:
     def gain(self, restored):
         """The improvement over the input in dB, borders included."""
         return 10 * np.log10(np.mean((self.image - self.sharp) ** 2) / np.mean((restored - self.sharp) ** 2))
+
+
+def cpu_timed(work, runs=3):
+    """The least processor time, summed over all threads, and the result. Other programs disturb it little."""
+    times = []
+    for _ in range(runs):
+        start = time.process_time()
+        result = work()
+        times.append(time.process_time() - start)
+    return min(times), result
 
 
 def gaussian(*sigmas):

@@ -3,16 +3,16 @@
 import tracemalloc
 from functools import partial
 
-from common import table, timed
+from common import table
 from napari_surepsf import deconvolve
-from restoration_cases import METHODS, plane, volume
+from restoration_cases import METHODS, cpu_timed, plane, volume
 
 
 def measure(case, method):
     options = {"iterations": 20} if method == "richardson-lucy" else {}
     work = partial(deconvolve, case.image, case.psf, method=method, **options)
     tracemalloc.start()
-    seconds = timed(work, runs=1)[0]
+    seconds = cpu_timed(work, runs=1)[0]
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return seconds, peak / case.image.nbytes
@@ -37,7 +37,7 @@ def main():
                     ]
                 )
         sizes = [" × ".join(map(str, case.image.shape)) for case in (small, large)]
-        table(["method", *(f"{s}, s" for s in sizes), "ratio", *(f"{s}, memory" for s in sizes)], rows)
+        table(["method", *(f"{s}, CPU s" for s in sizes), "ratio", *(f"{s}, memory" for s in sizes)], rows)
 
 
 if __name__ == "__main__":

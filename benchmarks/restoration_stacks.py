@@ -1,6 +1,5 @@
 """Simulated stacks with their true PSF: quality and time, beside scikit-image and RedLionfish on the CPU."""
 
-import time
 from functools import partial
 
 import numpy as np
@@ -9,6 +8,7 @@ from skimage.restoration import richardson_lucy
 
 from common import peer, table
 from napari_surepsf import deconvolve
+from restoration_cases import cpu_timed
 
 import microscopes  # isort: skip
 
@@ -27,9 +27,8 @@ def likeness(image, sharp):
 
 def measured(case, work):
     """The gain in dB and the processor's seconds. A padded result counts at its best shift by one voxel."""
-    start = time.process_time()
-    result = work()
-    seconds, crops = time.process_time() - start, [result]
+    seconds, result = cpu_timed(work, runs=1)
+    crops = [result]
     if result.shape != case.sharp.shape:
         corners = [np.add(MARGIN, shift) for shift in np.ndindex(2, 2, 2)]
         crops = [result[tuple(map(slice, corner, corner + case.sharp.shape))] for corner in corners]

@@ -19,7 +19,9 @@ _LOOPS: list[Any] = []
 
 
 def compiled(function: Function) -> Function:
-    loop: Any = numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function)
+    loop: Any = numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy", no_cfunc_wrapper=True)(
+        function
+    )
     with suppress(RuntimeError):  # with nowhere to write, every session compiles afresh
         loop.enable_caching()
         cache = loop._cache
