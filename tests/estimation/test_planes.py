@@ -97,3 +97,11 @@ def test_auto_keeps_to_the_models_that_have_a_fixed_parameter(image):
 
 def test_auto_finds_an_oval_blur(image, fit):
     assert estimate_psf(image, model="auto").params == pytest.approx(fit.params, rel=1e-3)
+
+
+def test_only_a_scanners_noise_is_taken_for_one():
+    counted = microscopes.plane(SCANNER, microscopes.fibres, detect=microscopes.blinking()).image
+    streaky = ndimage.gaussian_filter(microscopes.texture((672, 672)), (0.5, 4))
+    camera = scenes.photon_noise(scenes.over_pixels(streaky), 3000)
+    notes = [" ".join(estimate_psf(image, model="auto").notes) for image in (counted, camera)]
+    assert ["point scanner" in each for each in notes] == [True, False]

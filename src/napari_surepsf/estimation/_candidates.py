@@ -6,7 +6,7 @@ from .._errors import InputError
 from ..models import Model
 from ..spectrum import STREAK_ROUGHNESS, Cells, Measurement
 from ._settings import EstimateSettings, build_model
-from .likelihood import LAST_RESORT
+from .likelihood import LAST_RESORT, floor_falls
 
 # Log odds that a model must gain over the usual one. A real lens is no Gaussian, but only the Gaussian can
 # be oval; and a specimen's own spectrum can mimic one faint ring of defocus.
@@ -55,4 +55,6 @@ def is_scanned(measurement: Measurement, cells: Cells) -> bool:
     streaks = (
         cells.noise_shapes[cells.noise_roughness == STREAK_ROUGHNESS].sum(axis=0) / cells.noise_shapes[0]
     )
-    return measurement.detector.counts_photons or bool(streaks.max() > _NOTABLE_STREAKS)
+    # Where signal reaches the spectrum's edge, a specimen with a direction looks the same.
+    streaky = streaks.max() > _NOTABLE_STREAKS and not floor_falls(cells)
+    return measurement.detector.counts_photons or bool(streaky)

@@ -3,6 +3,7 @@
 from ._cone import has_missing_cone
 from ._explanation import LAST_RESORT, Findings, explain, misfit
 from ._fitter import Explanation
+from ._floor import floor_falls
 from ._pilot import Pilot
 from ._specimen import FEWEST_SPOTS, spectral_slope
 from ._spots import Spots
@@ -15,6 +16,7 @@ __all__ = [
     "Pilot",
     "Spots",
     "explain",
+    "floor_falls",
     "has_missing_cone",
     "misfit",
     "spectral_slope",
