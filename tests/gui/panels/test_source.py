@@ -74,6 +74,7 @@ def test_results_of_napari_s_own_channel_layers_keep_their_place_in_the_blend(us
     user.select(first, second)
     user.type(wavelength="520, 610")
     user.run()
+    assert user.layer_names[:4] == ["a", "a deconvolved", "b", "b deconvolved"]
     shown = [layer for layer in user.viewer.layers if layer.visible]
     assert [layer.name for layer in shown] == ["a", "a deconvolved", "b deconvolved"]  # the first is covered
     for source, result in zip((first, second), shown[1:], strict=True):
