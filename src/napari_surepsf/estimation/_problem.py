@@ -15,6 +15,7 @@ from ._settings import ORDER_BOUNDS, EstimateSettings
 from .likelihood import Explanation, Spots, explain, misfit, spectral_slope
 from .sure import Objective, WienerFilter, difference_penalty
 
+_ERROR_PER_MISFIT, _LARGEST_ERROR = 6, 0.2  # in |H|², for points whose PSF is not the model's shape
 _LEAST_SHARE = 0.5  # a spot more than twice as wide as the PSF shows its outline, and is no Gaussian
 
 
@@ -139,6 +140,6 @@ def _tolerance(model: Model, cells: Cells, explanation: Explanation, log_specime
     if explanation.specimen != "points":
         error *= 1 - explanation.candidates[0][0]  # as far as the blur has a cut-off
     elif error:  # points have a flat spectrum, so whatever the model misses is the PSF's own shape
-        error = min(error + 6 * misfit(cells, explanation.best) ** 2, 0.2)
+        error = min(error + _ERROR_PER_MISFIT * misfit(cells, explanation.best) ** 2, _LARGEST_ERROR)
     tolerance: Array = error * np.exp(log_specimen)
     return tolerance

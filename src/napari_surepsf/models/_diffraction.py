@@ -15,14 +15,17 @@ from ._kernels import FWHM_PER_SIGMA, FWHM_TIMES_CUTOFF, half_width
 from ._model import Acquisition, Frequencies, Model, Parameter, RoughBlur
 from ._pixels import central_pixel, pixel_profile, spread_over_pixels
 from ._pupil import Pupil, Rings
-from ._response import Response, from_differences
+from ._response import LEAST_POWER, Response, from_differences
 
 _CELL_INDEX = 1.38  # the specimen's refractive index sets only the aberration's shape, not its amount
 _OIL_INDEX = 1.515
+_LEAST_MISMATCH = 0.03
+_CRITICAL_EDGE = 60  # how sharply the sine in the specimen levels off below one
 _DEEPEST = 64  # planes from the kernel's centre
 _WIDEST = 128  # pixels from the kernel's centre
 _NEGLIGIBLE = 2e-3  # share of the light that a kernel may leave out
 _FADED_SHARE = 0.4  # of the axial reach
+_AXIAL_STEP = 0.42  # of the shortest axial period: a little finer than Nyquist's
 _AXIAL_OVERSAMPLING = 8
 _SIGMA_PER_BLUR = FWHM_TIMES_CUTOFF / 2 / FWHM_PER_SIGMA  # in λ / NA
 
@@ -59,7 +62,7 @@ class DiffractionModel(Model):
         self.aperture = aperture_of(acquisition, self.wavelength, self.stretch)
         axial = (SPHERICAL, SIDE) if acquisition.ndim == 3 else ()
         self.parameters = (*self.aperture.parameters, *axial, BLUR, *self.own_parameters())
-        step = 0.42 / self.axial_band
+        step = _AXIAL_STEP / self.axial_band
         half = int(self.axial_reach / step) if axial else 0
         self._defocus = step * np.arange(-half, half + 1)
 
@@ -98,7 +101,7 @@ class DiffractionModel(Model):
         sections = pattern @ _transform(self.rings, relative.tobytes()) * _gaussian(relative, blur)
         waves = axial / scale.axial
         phase = 2 * np.pi * np.outer(waves, self._defocus)
-        sampled = (abs(waves) < 1.19 * self.axial_band) * _gaussian(waves, _axially(blur, scale))
+        sampled = (abs(waves) < 0.5 * self.axial_band / _AXIAL_STEP) * _gaussian(waves, _axially(blur, scale))
         transfer: Array = (np.cos(phase) @ sections - 1j * (np.sin(phase) @ sections)) * sampled[:, None]
         return transfer
 
@@ -189,12 +192,14 @@ class DiffractionModel(Model):
         named = self.named(values)
         scale = self.aperture.scale(named)
         mismatch = (self.acquisition.immersion_index or _OIL_INDEX) / _CELL_INDEX
-        inner = scale.sine / scale.filling * (mismatch if abs(mismatch - 1) > 0.03 else 0.97)
+        if abs(mismatch - 1) < _LEAST_MISMATCH:  # with none, the aberration would have no shape
+            mismatch = 1 - _LEAST_MISMATCH
+        inner = scale.sine / scale.filling * mismatch
         # No ray leaves the specimen beyond its critical angle, and that is then what limits the NA.
         pupil = Pupil(
             sine=scale.sine,
             spherical=abs(named.get("spherical", 0)),
-            specimen_sine=inner / (1 + inner**60) ** (1 / 60),
+            specimen_sine=inner / (1 + inner**_CRITICAL_EDGE) ** (1 / _CRITICAL_EDGE),
         )
         return Focus(pupil, self.own_values(named, scale)), scale, named["blur"]
 
@@ -210,7 +215,7 @@ class DiffractionModel(Model):
 
     def _power(self, values: Array, axial: Array, lateral: Array, places: Array) -> Array:
         transfer = self.transfer(values, axial, lateral).ravel()[places]
-        power: Array = transfer.real**2 + transfer.imag**2 + 1e-20
+        power: Array = transfer.real**2 + transfer.imag**2 + LEAST_POWER
         return power
 
     def _on_axis(self, sections: Array, scale: Scale) -> tuple[Array, Array]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._arrays import Array
 
-_FLOOR = 1e-20  # added to |H|², so that the logarithm is finite where H is zero
+LEAST_POWER = 1e-20  # added to |H|², so that the logarithm is finite where H is zero
 _FIRST_STEP, _SECOND_STEP = 1e-7, 1e-4
 
 
@@ -24,7 +24,7 @@ class Response:
 
 def from_transfer(transfer: Array, first: Array, second: Array | None = None) -> Response:
     """From a real H (n,), its first derivatives (p, n) and its second (p, p, n), None if those vanish."""
-    power = transfer**2 + _FLOOR
+    power = transfer**2 + LEAST_POWER
     slopes = 2 * transfer / power * first
 
     def curvature(weights: Array) -> Array:

@@ -10,6 +10,10 @@ from .._arrays import Array
 _BLOCK = 8
 _MOST_BLOCKS = 2500
 _LEVELS = 16
+_OUTLYING = 5  # times the median variance: a block with an edge or a hot pixel
+_LEAST_GROWTH, _SIGNIFICANCE = 0.1, 4  # of the variance over the image's range; standard errors
+_GAIN_ERROR = 0.3  # dead time and the specimen's detail move a photon counter's gain this far
+_PLAINLY_WHITE = 0.25  # share of the blocks; in flat white noise it is a half
 _SECOND = np.diff(np.eye(_BLOCK), 2, axis=0)
 _CENTRE = np.eye(_BLOCK) - 1 / _BLOCK
 
@@ -30,7 +34,7 @@ class Detector:
         return (
             self.gain is not None
             and self.offset is not None
-            and abs(self.gain - 1) < 0.3
+            and abs(self.gain - 1) < _GAIN_ERROR
             and abs(self.offset) < 1
         )
 
@@ -52,7 +56,7 @@ def measure_detector(image: Array) -> Detector:
     blocks, variances = blocks[noisy], variances[noisy]
     detector = _fit_line(blocks, variances)
     overall = np.sum(np.square(_CENTRE @ blocks @ _CENTRE), axis=(1, 2)) / (_BLOCK - 1) ** 2
-    return replace(detector, maybe_smoothed=bool(np.mean(variances > overall) < 0.25))
+    return replace(detector, maybe_smoothed=bool(np.mean(variances > overall) < _PLAINLY_WHITE))
 
 
 def _fit_line(blocks: Array, variances: Array) -> Detector:
@@ -60,7 +64,7 @@ def _fit_line(blocks: Array, variances: Array) -> Detector:
     # Ranked without their extremes, or the blocks with hot pixels would make up a whole group.
     ranks = np.argsort(pixels[:, 2:-2].mean(axis=1), kind="stable")
     groups = np.array_split(ranks, max(1, min(_LEVELS, len(blocks) // 8)))
-    groups = [group[variances[group] <= 5 * np.median(variances[group])] for group in groups]
+    groups = [group[variances[group] <= _OUTLYING * np.median(variances[group])] for group in groups]
     level = np.array([pixels[group].mean() for group in groups])
     variance = np.array([variances[group].mean() for group in groups])
     average, span = float(variance.mean()), np.ptp(level)
@@ -68,7 +72,7 @@ def _fit_line(blocks: Array, variances: Array) -> Detector:
         (slope, middle), covariance = np.polyfit(
             (level - level.mean()) / span, variance / average, 1, w=average / variance, cov=True
         )
-        if slope > max(0.1, 4 * covariance[0, 0] ** 0.5):
+        if slope > max(_LEAST_GROWTH, _SIGNIFICANCE * covariance[0, 0] ** 0.5):
             return Detector(
                 average**0.5, float(slope * average / span), float(level.mean() - span * middle / slope)
             )

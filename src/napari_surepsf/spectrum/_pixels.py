@@ -12,6 +12,8 @@ _SIGNIFICANCE = 6  # noise standard deviations
 # A spot as narrow as σ = 0.5 px lifts its neighbours by this share of its height; a hot pixel does not.
 _NARROWEST_LIFT = 0.15
 _THINNING = 1.8  # clipped noise of σ = 2.5 steps has 1.9 times as many pixels at one step as at three
+_FRAMED_SHARE = 0.15  # of a border, that a frame covers at least
+_FRAME_STEP, _RAGGED = 0.4, 0.05  # the first pixel's share of the rise over three; of those still constant
 _STRIP_PIXELS = 1 << 16
 _CROSS = np.array([(-1, 0), (1, 0), (0, -1), (0, 1)])
 _CORNERS = np.array([(-1, -1), (1, 1), (1, -1), (-1, 1)])
@@ -108,7 +110,7 @@ def find_frame(grey: Array) -> Array:
     edges = [np.moveaxis(grey, axis, 0)[end] for axis in range(grey.ndim) for end in (0, -1)]
     corners = {grey[corner].item() for corner in itertools.product((0, -1), repeat=grey.ndim)}
     for value in corners | {0}:
-        if max(np.mean(edge == value) for edge in edges) > 0.15:
+        if max(np.mean(edge == value) for edge in edges) > _FRAMED_SHARE:
             frame |= _frame_of(grey, value)
     return frame
 
@@ -138,7 +140,7 @@ def _frame_of(grey: Array, value: float) -> Array:
     if rim.any() and further.any():
         # Dark background that was clipped has a ragged edge and rises gradually; a frame does neither.
         step, later = (np.mean(abs(grey[ring].astype(float) - value)) for ring in (rim, further))
-        if step > 0.4 * later and np.mean(equal[further]) < 0.05:
+        if step > _FRAME_STEP * later and np.mean(equal[further]) < _RAGGED:
             return area
     return np.zeros(grey.shape, bool)
 

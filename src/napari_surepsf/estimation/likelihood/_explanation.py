@@ -23,6 +23,7 @@ _SLIGHT_MISFIT = 0.04
 _ODDS_FOR_CORRELATED = {2: 25.0, 3: 50.0}  # by the number of axes; a volume's misfits add up to more
 _NARROWEST_UNALIASED = 2.0  # pixels per FWHM
 _SUSPECT_MISFIT = 0.1
+_FLOOR_STARTS = (0.3, 0.2, 0.12)  # cycles per pixel
 _OUT_OF_THE_RUNNING = 40.0  # log odds by which another kind of specimen will not turn the choice of model
 
 
@@ -145,7 +146,7 @@ def _with_likeliest_noise(fitter: Fitter, white: Explanation) -> Generator[Progr
     if not possible or (fits_well and not floor_falls(cells)):
         return white
     # Where the signal ends is not known yet, so the floor is first fitted from several frequencies on.
-    for lowest in (0.3, 0.2, 0.12):
+    for lowest in _FLOOR_STARTS:
         rival = yield from fitter.fit(correlated_noise(cells, lowest), "continuous", rival=white.best)
         if (odds := white.best.odds_against(rival.best)) > needed:
             best, needed = replace(rival, correlated=True), odds

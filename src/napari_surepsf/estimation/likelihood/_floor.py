@@ -7,6 +7,10 @@ import numpy as np
 from ..._arrays import Array
 from ...spectrum import Cells
 
+_TILT = 0.04
+_MIDDLE, _OUTER = (0.27, 0.37), 0.45  # cycles per pixel
+_NOTABLE_FALL = 1.15  # more than the tilt explains
+
 
 @dataclass(frozen=True, kw_only=True)
 class NoiseModel:
@@ -22,15 +26,17 @@ def white_noise(cells: Cells) -> NoiseModel:
     return NoiseModel(
         shapes=cells.noise_shapes,
         roughness=cells.noise_roughness,
-        tilts=0.04 * np.cos(2 * np.pi * np.array(cells.frequencies[-2:])),
+        tilts=_TILT * np.cos(2 * np.pi * np.array(cells.frequencies[-2:])),
     )
 
 
 def floor_falls(cells: Cells) -> bool:
     """Whether there is more power at middling frequencies than at the highest, beyond any scan lines."""
     radius, ratio = np.hypot(*cells.frequencies[-2:]), cells.power / cells.noise_shapes.sum(axis=0)
-    middle, outer = (np.median(ratio[ring]) for ring in ((radius > 0.27) & (radius < 0.37), radius > 0.45))
-    return bool(middle > 1.15 * outer)
+    middle, outer = (
+        np.median(ratio[ring]) for ring in ((radius > _MIDDLE[0]) & (radius < _MIDDLE[1]), radius > _OUTER)
+    )
+    return bool(middle > _NOTABLE_FALL * outer)
 
 
 def correlated_noise(cells: Cells, lowest: float) -> NoiseModel:

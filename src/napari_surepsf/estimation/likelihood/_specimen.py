@@ -14,6 +14,7 @@ from ._spots import Spots, measure_spots
 FEWEST_SPOTS = 5  # that say anything of each other
 # Set between simulated and real images of beads, puncta, microtubules and cells.
 _SPOT_SKEWNESS, _SPOT_ROUNDNESS, _POINT_SLOPE = 0.6, 0.8, 1.35
+_COARSE_EXCESS = 4  # what a slope of 1.4 gives over one e-fold
 _SPARSE_SKEWNESS, _LONE_SKEWNESS = 6, 10
 _RIDGE_SKEWNESS, _RIDGE_ROUNDNESS, _RIDGE_SLOPES = 0.3, 0.38, (0.6, 1.7)
 _POINT_LIKE = 0.93  # if spots are narrower than this share of a PSF, the wider ones were not points
@@ -71,7 +72,10 @@ def classify(
     ratio = _width_ratio(spots, explanation) if spots else 1.0
     # Scattered points have no more power in coarse structure than in fine; cells or puncta in nuclei do.
     coarse, fine = (abs(pilot.prior.scale - scale) < 0.25 for scale in (-2.5, -1.5))
-    scattered = not (coarse.any() and fine.any()) or cells.power[coarse].mean() < 4 * cells.power[fine].mean()
+    scattered = (
+        not (coarse.any() and fine.any())
+        or cells.power[coarse].mean() < _COARSE_EXCESS * cells.power[fine].mean()
+    )
     # A handful of beads has too rough a spectrum for its slope to count.
     flat = (scattered and (slope < _POINT_SLOPE or skewness > _SPARSE_SKEWNESS)) or skewness > _LONE_SKEWNESS
     if wanted == "auto" and flat:
