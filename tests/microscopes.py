@@ -107,12 +107,12 @@ def puncta(shape, seed=0):
     return scene
 
 
-def blinking(seed=0, photons=60):
-    """Dyes that come and go between the lines of a slow scan."""
+def blinking(seed=0, photons=60, excess=1):
+    """Dyes that come and go between the lines of a slow scan, with `excess` times the photons' noise power."""
 
     def detect(clean):
         rng = np.random.default_rng(seed)
         streaks = ndimage.gaussian_filter1d(rng.normal(size=clean.shape), 3, axis=1)
-        return rng.poisson((photons * clean + streaks * np.sqrt(photons * clean)).clip(0))
+        return rng.poisson((photons * clean + streaks * np.sqrt(excess * photons * clean)).clip(0))
 
     return detect

@@ -65,7 +65,10 @@ def test_bodies_of_one_size_are_not_taken_for_the_psf():
 @pytest.mark.parametrize("model", ["gaussian", "auto"])
 def test_blinking_dyes_leave_the_width_across_the_lines(model):
     case = microscopes.plane(
-        SCANNER | {"spacing": (0.02, 0.02)}, microscopes.fibres, side=256, detect=microscopes.blinking()
+        SCANNER | {"spacing": (0.02, 0.02)},
+        microscopes.fibres,
+        side=256,
+        detect=microscopes.blinking(excess=6),
     )
     fit = estimate_psf(case.image, model=model)
     assert fit.fwhm == pytest.approx(case.fwhm / 0.02, rel=0.15)

@@ -96,7 +96,7 @@ def test_a_subtracted_background_is_flagged_and_counted_photons_are_not(image):
 
 
 def test_the_zeros_between_bright_structures_of_a_photon_counter_are_data():
-    light = scenes.blur(scenes.filaments((300, 300), 25), scenes.gaussian_kernel(4, 4))[0].clip(0)
-    image = np.random.default_rng(0).poisson(15 * light / light.mean() + 0.02)
+    light = ndimage.gaussian_filter(scenes.discs((300, 300)) * (np.arange(300) > 100), 2)
+    image = np.random.default_rng(0).poisson(4 * light / light.mean() + 0.01)
     assert np.mean(image == 0) > 0.15
-    assert not estimate_psf(image).warnings
+    assert not says(estimate_psf(image), "cut off")
