@@ -8,11 +8,12 @@ from skimage.restoration import richardson_lucy
 
 from common import peer, table
 from napari_surepsf import deconvolve
+from napari_surepsf.restoration.operators import trim
 from restoration_cases import cpu_timed
 
 import microscopes  # isort: skip
 
-DARK, MARGIN = 100, (4, 16, 16)
+DARK, MARGIN = 100, (12, 30, 30)
 CASES = {
     "widefield": (microscopes.WIDEFIELD | {"spacing": (0.25, 0.1, 0.1)}, 3000),
     "confocal": (microscopes.CONFOCAL | {"spacing": (0.2, 0.07, 0.07)}, 150),
@@ -42,10 +43,10 @@ def rows():
             image, psf, niter=count, method="cpu"
         )
     for name, (stated, peak) in CASES.items():
-        case = microscopes.stack(microscopes.OIL | stated, microscopes.cells, peak=peak)
+        case = microscopes.stack(microscopes.OIL | stated, microscopes.cells, peak=peak, shape=(24, 80, 80))
         ours = partial(deconvolve, case.image, case.psf, spacing=stated["spacing"])
         default = ours(details=True).iterations
-        runs = {n: measured(case, partial(ours, iterations=n)) for n in (2, 3, 4, 6, 9, 13, 20, default, 60)}
+        runs = {n: measured(case, partial(ours, iterations=n)) for n in (3, 5, 8, 13, 20, default)}
         yield [
             name,
             "ours, by default",
@@ -55,11 +56,10 @@ def rows():
             "",
             "",
         ]
-        yield [name, "ours", f"{runs[60][0]:.1f}", 60, f"{runs[60][1]:.1f}", "", ""]
         padded = np.pad(case.image - np.float32(DARK), np.transpose([MARGIN] * 2), "symmetric").clip(0.1)
-        psf = case.psf[1:-1].astype(np.float32)  # RedLionfish takes none deeper than the image
+        psf = trim(case.psf, 0.002).astype(np.float32)
         for program, solve in peers.items():
-            theirs = {n: measured(case, partial(solve, padded, psf / psf.sum(), n)) for n in (10, 30, 100)}
+            theirs = {n: measured(case, partial(solve, padded, psf, n)) for n in (15, 60)}
             best = max(theirs, key=theirs.get)
             gain, seconds = theirs[best]
             count = min((n for n, run in runs.items() if run[0] >= gain), default=None)
@@ -68,7 +68,9 @@ def rows():
 
 
 def main():
-    print("32 × 112 × 112. The peers get the dark level, mirrored borders and their best count in hindsight.")
+    print(
+        "24 × 80 × 80. The peers get the dark level, mirrored borders and the better of 15 and 60 iterations."
+    )
     table(["stack", "program", "gain, dB", "iterations", "CPU s", "ours for as much", "CPU s"], rows())
 
 
