@@ -15,13 +15,17 @@ Function = TypeVar("Function", bound=Callable[..., object])
 
 # No approximate roots or reciprocals: with them, a result's last digits depend on where its arrays lie.
 _FAST_MATH = {"contract", "ninf", "nnan", "nsz", "reassoc"}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "fastmath": _FAST_MATH,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
 _LOOPS: list[Any] = []
 
 
 def compiled(function: Function) -> Function:
-    loop: Any = numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy", no_cfunc_wrapper=True)(
-        function
-    )
+    loop: Any = numba.njit(**_OPTIONS)(function)
     with suppress(RuntimeError):  # with nowhere to write, every session compiles afresh
         loop.enable_caching()
         cache = loop._cache

@@ -19,7 +19,7 @@ _WEAKEST_LINES = 0.3  # of the white noise's power; filtering less gains nothing
 _LINE_MARGIN = 16  # pixels between opposite borders while scan lines are filtered
 # With so many times more noise where the optics fade out than between pixels, a plane was denoised. A PSF
 # estimated from it is then too rough to bring back detail that is dimmed more than this.
-_NOT_WHITE, _MOST_ATTENUATION = 2.0, 15.0
+_NOT_WHITE, _MOST_ATTENUATION = 2.0, 4.0
 _BLOCK = 5  # pixels per side that are averaged to see the background through the noise
 
 
@@ -67,6 +67,8 @@ class Statistics:
         The power of the scene's gradient at the frequency of that detail.
     lines
         None if there is no line noise.
+    blind
+        Whether the kernel was estimated from an image, and so is not exact.
     """
 
     level: float
@@ -78,6 +80,7 @@ class Statistics:
     attenuation: float = 1.0
     roughness: float = 1.0
     lines: LineFilter | None = None
+    blind: bool = False
 
     def scene_power(self, shape: tuple[int, ...], upsample: int = 1) -> Array:
         power = self.power_law(_radius(frequencies(shape, upsample), self.steps))
@@ -98,20 +101,17 @@ def measure_statistics(
     measurement: Measurement | None = None,
     blind: bool = False,
 ) -> Statistics:
-    """`sigma` is the noise level, if it is not to be measured. `measurement` is the image's, if known.
-
-    `blind` says that the kernel was estimated from an image.
-    """
+    """`sigma` is the noise level, if it is not to be measured. `measurement` is the image's, if known."""
     image, detector = screened.filled, screened.sensor.detector
     level = float(np.mean(image, where=screened.valid, dtype=float)) if screened.valid.any() else 0.0
     lowest, highest = float(image.min()), float(image.max())
     unit = max(sigma or detector.sigma, _ROUNDING * (highest - lowest)) or abs(level) * 1e-3 or 1.0
-    found = Statistics(level=level, sigma=unit, shot=0, background=0, power_law=PowerLaw(1, 1), steps=steps)
+    found = Statistics(
+        level=level, sigma=unit, shot=0, background=0, power_law=PowerLaw(1, 1), steps=steps, blind=blind
+    )
     contrast = 1.0
     with suppress(InputError):  # too small or too empty to have a spectrum: it is then hardly changed
-        found, contrast = _with_spectrum(
-            found, measurement or _measure(screened), kernel, sigma is None, blind
-        )
+        found, contrast = _with_spectrum(found, measurement or _measure(screened), kernel, sigma is None)
     background = _background(image, unit, contrast, detector.offset)
     if lowest >= 0:  # then zero is probably darkness; rounding must not take a result below it
         background = max(background, level * 1e-6)
@@ -131,7 +131,7 @@ def _measure(screened: Screened) -> Measurement:
 
 
 def _with_spectrum(
-    statistics: Statistics, measurement: Measurement, kernel: Array, fit_noise: bool, blind: bool
+    statistics: Statistics, measurement: Measurement, kernel: Array, fit_noise: bool
 ) -> tuple[Statistics, float]:
     """The statistics completed, and by how much a linear restoration would raise the image's variance."""
     grid = measurement.grid
@@ -166,11 +166,12 @@ def _with_spectrum(
         contrast = float(np.sum(resolved / np.maximum(passed, 1e-12)) / max(resolved.sum(), 1e-20))
         return completed, max(contrast, 1)
 
-    found = with_noise(measured)
-    excess = found[0].attenuation / _MOST_ATTENUATION
-    if blind and kernel.ndim == 2 and measured > _NOT_WHITE * statistics.sigma**2 and excess > 1:
+    plain = with_noise(measured)
+    excess = plain[0].attenuation / _MOST_ATTENUATION
+    denoised = kernel.ndim == 2 and measured > _NOT_WHITE * statistics.sigma**2
+    if statistics.blind and denoised and excess > 1:
         return with_noise(measured * excess**2)
-    return found
+    return plain
 
 
 def _undersampled(kernel: Array) -> bool:

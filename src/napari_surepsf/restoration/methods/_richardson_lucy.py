@@ -39,6 +39,7 @@ _COUNT, _COUNT_POWER, _COUNT_RANGE = 8.0, 0.55, (10, 60)
 _FLAT, _FLAT_IF_SPARSE = 0.025, 3e-4
 _SPARSE_SLOPE, _DENSE_SLOPE = 0.65, 1.0  # of the scene's spectrum
 _DENSE_SMOOTHING = 1.6  # makes up, in a dense stack, for what the larger share smooths less
+_BLIND_SMOOTHING = 3.0  # more again with an estimated widefield PSF, or an embryo's microtubules bead
 _MOST_CONDUCTANCE = 0.3  # more would hardly smooth more, and slow every step
 _REWEIGH_EVERY = 3  # steps; with W, light grows too quickly for that, and every step is weighed anew
 _ALONG = 0.5  # the weight of smoothing along filaments; at half of it, microtubules show beads again
@@ -86,7 +87,9 @@ def _smoothing(statistics: Statistics, kernel: Array) -> tuple[float, float]:
     if len(kernel) == 1:
         return conductance, _FLAT
     dense = float(np.interp(statistics.power_law.slope, (_SPARSE_SLOPE, _DENSE_SLOPE), (0, 1)))
-    return conductance * _DENSE_SMOOTHING**dense, _FLAT**dense * _FLAT_IF_SPARSE ** (1 - dense)
+    doubt = _BLIND_SMOOTHING if statistics.blind and _emphasis(kernel)[0] else 1
+    conductance *= (_DENSE_SMOOTHING * doubt) ** dense
+    return conductance, _FLAT**dense * _FLAT_IF_SPARSE ** (1 - dense)
 
 
 def _outer_planes(kernel: Array) -> int:
