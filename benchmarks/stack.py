@@ -1,10 +1,7 @@
 """The whole blind job on a widefield stack, from the command's start to its exit. Linux and macOS only.
 
-    python benchmarks/stack.py            # 48 × 512 × 512
-    python benchmarks/stack.py --large    # also 60 × 2048 × 2048 within --memory 4: minutes, and 3 GB of disk
-
-The seam figure is the largest mean step between two neighbouring rows or columns, over that at the same place
-in the specimen's other repeats. It is 1 without seams, but for the noise.
+python benchmarks/stack.py            # 48 × 512 × 512
+python benchmarks/stack.py --large    # also 60 × 2048 × 2048 within --memory 4: minutes, and 3 GB of disk
 """
 
 import sys
@@ -18,6 +15,9 @@ from scipy import fft
 
 from common import scenes, table, timed
 from large_image import run
+from napari_surepsf import estimate_psf
+from napari_surepsf._steps import drain
+from napari_surepsf.restoration import RestoreSettings, apply_steps, plan_steps
 
 import microscopes  # isort: skip
 
@@ -41,15 +41,15 @@ def write_stack(path, depth, side):
     tifffile.imwrite(path, pages, shape=(depth, side, side), dtype=np.uint16, metadata={"axes": "ZYX"})
 
 
-def seam(path):
-    steps = 0
-    with tifffile.TiffFile(path) as file:
-        for page in file.pages[::4]:
-            plane = page.asarray()
-            steps += np.array([np.abs(each - np.roll(each, 1, 0)).mean(axis=1) for each in (plane, plane.T)])
-    steps = steps.reshape(2, -1, PERIOD)
-    ratios = (steps / np.median(steps, axis=1, keepdims=True)).reshape(2, -1)
-    return ratios[:, 32:-32].max()
+def joins(path):
+    """How far two chunks of a strip of this stack disagree where they meet."""
+    image, middle = tifffile.imread(path)[:, :128], PERIOD // 2
+    plan = drain(plan_steps(image, estimate_psf(image, model="auto", **OPTICS), RestoreSettings()))
+    left = drain(apply_steps(image[..., : middle + plan.halo[2]], plan))[..., middle]
+    right = drain(apply_steps(image[..., middle - plan.halo[2] :], plan))[..., plan.halo[2] :]
+    levels = np.abs(left.mean(axis=1) / right[..., 0].mean(axis=1) - 1).max()
+    share = np.abs(left - right[..., 0]).mean() / np.abs(right[..., 1] - right[..., 0]).mean()
+    print(f"Chunks differ by {share:.1%} of the step between pixels, and a plane's level by {levels:.1%}.")
 
 
 def measure(folder, depth, side):
@@ -66,7 +66,6 @@ def measure(folder, depth, side):
         f"{seconds / transform:.0f}",
         f"{peak / 1e9:.2f}",
         f"{peak / 4 / voxels:.1f}",
-        f"{seam(Path(folder, f'{side}_deconvolved.ome.tif')):.3f}" if side > 2 * PERIOD else "",
     ]
 
 
@@ -74,9 +73,10 @@ def main(large=False):
     with tempfile.TemporaryDirectory() as folder:
         measure(folder, 12, 96)  # compiles, if this is the first run
         table(
-            ["stack", "s", "CPU s", "in single-thread FFTs", "peak, GB", "in float32 stacks", "seams"],
+            ["stack", "s", "CPU s", "in single-thread FFTs", "peak, GB", "in float32 stacks"],
             (measure(folder, *size) for size in [(48, 512), (60, 2048)][: 1 + large]),
         )
+        joins(Path(folder, "512.tif"))
 
 
 if __name__ == "__main__":

@@ -29,13 +29,14 @@ def test_a_zero_frame_passes_through_and_does_not_ring(plane, method):
     assert plane.gain(inner) > 2.3
 
 
-def test_saturated_spots_keep_their_peak_in_the_middle(acquire):
+def test_saturated_spots_get_their_light_back_and_peak_in_the_middle(acquire):
     scene = np.zeros((110, 110))
     scene[20::24, 20::24] = 1
     case = acquire(scene, scenes.gaussian_kernel(2, 2), peak=2000)
     restored = deconvolve(case.image.clip(0, 2600), case.kernel)
     peaks = case.sharp > 1000
     np.testing.assert_array_equal(restored[peaks], ndimage.maximum_filter(restored, 9)[peaks])
+    assert (restored - 100).sum() == pytest.approx((case.image - 100.0).sum(), rel=0.03)
 
 
 @pytest.mark.parametrize("transposed", [False, True])
