@@ -66,7 +66,7 @@ def reweigh(
     shot, pedestal, extended, point = constants[4], constants[5], constants[6], constants[7]
     squares = np.empty((3, width), np.float32)
     sums = np.empty((3, width + 2), np.float32)
-    line = sums[0]
+    line, levels = sums[0], np.empty(width, np.float32)
     for ahead in range(height + 2):
         y = (ahead - 1) % height
         row, up, down, square = here[y], here[y - 1], here[(y + 1) % height], squares[ahead % 3]
@@ -100,8 +100,9 @@ def reweigh(
             light = (sums[2, x] + sums[2, x + 1] + sums[2, x + 2]) / np.float32(9)
             conductance[y, x] = smoothing / np.sqrt(detail / (dark_variance + shot * recorded) + flat)
             curvature = (extended * light + point * here[y, x]) / (recorded + pedestal)
-            levels = min(np.float32(LEVELS) * curvature, np.float32(_MOST_LEVELS))
-            damping[y, x] = max(damping[y, x], np.uint16(levels))
+            levels[x] = min(np.float32(LEVELS) * curvature, np.float32(_MOST_LEVELS))
+        for x in range(width if extended else 0):  # apart, or the loop above is not always vectorised
+            damping[y, x] = max(damping[y, x], np.uint16(levels[x]))
 
 
 @compiled
