@@ -66,6 +66,8 @@ def _instrument(fit: Fit, problem: Problem) -> Iterator[str]:
         )
     if "defocus_um" in fit.derived:
         yield f"The specimen lies {fit.derived['defocus_um']:.2g} µm out of focus."
+    if fit.model == "defocus":
+        yield "Whatever is sharp in the image, such as the shadow of dust, will turn into false bright dots."
 
 
 def _specimen(fit: Fit, problem: Problem) -> Iterator[str]:
