@@ -6,7 +6,7 @@ from ..._arrays import Array
 from .._compiled import compiled
 from ._kernel import trim
 
-_TOLERANCE = 4e-3  # the share of the light that may be misplaced: far less than any PSF is known to
+_TOLERANCE = 1e-2  # the share of the light that may be misplaced: far less than any PSF is known to
 _MOST_TAPS = 130  # per pixel; beyond that, transforms are quicker
 
 
@@ -35,7 +35,7 @@ class Separable:
 
 def separate(kernel: Array, shape: tuple[int, int]) -> Separable | None:
     """None if the kernel takes too many passes."""
-    kernel = trim(kernel, _TOLERANCE / 3)
+    kernel = trim(kernel, _TOLERANCE / 6)
     if sum(kernel.shape) > _MOST_TAPS:
         return None
     left, values, right = np.linalg.svd(kernel, full_matrices=False)
