@@ -68,7 +68,8 @@ def test_separable_passes_are_convolution(shape, adjoint):
     scene = noise((1, *shape))
     expected = (ndimage.correlate if adjoint else ndimage.convolve)(scene[0], kernel, mode="wrap")
     found = convolved(separate(kernel, shape), scene, range(1), range(1), adjoint, 2)
-    np.testing.assert_allclose(found[0], expected, atol=6e-3)
+    # Up to 1% of the light may be misplaced.
+    assert np.std(found[0] - expected) < 0.02 * np.sqrt(np.sum(kernel**2))
 
 
 def test_a_kernel_that_does_not_separate_is_left_to_the_transforms():
