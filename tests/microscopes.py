@@ -108,7 +108,7 @@ def puncta(shape, seed=0):
 
 
 def blinking(seed=0, photons=60, excess=1):
-    """Dyes that come and go between the lines of a slow scan, with `excess` times the photons' noise power."""
+    """Dyes that blink between the lines of a slow scan, with `excess` times the photons' noise power."""
 
     def detect(clean):
         rng = np.random.default_rng(seed)

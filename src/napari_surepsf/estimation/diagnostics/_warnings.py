@@ -24,7 +24,9 @@ _FEWEST_WIDTHS = 4  # across the image
 _NOISE_TOLERANCE = 0.035  # the widths move about twice as far
 _LEAST_SHARE_IF_EXTENDED = 0.78
 _NOTABLE_CUT_OFF = 0.1
-_PLAIN_CONTRADICTION = 10.0  # log likelihood that lies beyond what the optics allow
+# Log likelihood beyond what the optics allow, by the number of axes. A real stack at its full NA reaches 30,
+# and one whose NA is stated a fifth too low, 400.
+_PLAIN_CONTRADICTION = {2: 10.0, 3: 100.0}
 _NOTABLE_BLUR = 0.4  # it widens the PSF by 7%
 _PLAUSIBLE_PIXELS = (0.01, 15.0)  # in λ / 2 NA: from far oversampled scans to a camera binned eightfold
 _WIDEST_PLAUSIBLE = 4.0  # times a perfect instrument's
@@ -156,7 +158,7 @@ def _too_sharp(fit: Fit, problem: Problem) -> bool:
     held_back = (
         fit.params.get("blur", 0) < _NOTABLE_BLUR
         and narrowest.any()
-        and (pilot.pull[bounded] > _PLAIN_CONTRADICTION).any()
+        and (pilot.pull[bounded] > _PLAIN_CONTRADICTION[fit.psf.ndim]).any()
     )
     return bool(held_back or (np.array(fit.fwhm) / (fit.spacing or 1) < 0.95 * narrowest).any())
 
