@@ -15,6 +15,9 @@ _AGAINST_DEFOCUS = 15.0
 _AGAINST_UNCALIBRATED_DEFOCUS = 40.0
 _AGAINST_CONFOCAL = 2.0
 _AGAINST_A_CAMERA = 8.0
+_AGAINST_A_COARSE_SCAN = (
+    15.0  # signal at the spectrum's edge: a camera's pixels are given, a scanner's chosen
+)
 _NOTABLE_STREAKS = 0.2  # of the noise floor
 
 
@@ -29,6 +32,8 @@ def candidate_models(
     names = {modality: 0.0} if modality else {"widefield": 0.0, "confocal": _AGAINST_CONFOCAL}
     if not modality and is_scanned(measurement, cells):
         names = {"confocal": 0.0, "widefield": _AGAINST_A_CAMERA}
+    elif not modality and ndim == 2 and floor_falls(cells):
+        names["confocal"] = _AGAINST_A_COARSE_SCAN
     if ndim == 2 and "widefield" in names:
         names["defocus"] = (
             _AGAINST_DEFOCUS if settings.spacing and settings.na else _AGAINST_UNCALIBRATED_DEFOCUS

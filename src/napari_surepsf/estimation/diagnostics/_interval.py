@@ -13,8 +13,8 @@ _LEAST_SPREAD = 0.03  # no real PSF is quite the model's shape
 _UNSEEN_ABERRATION = 0.02  # waves; the stack's own taper mimics this much
 _ABERRATION_ERROR = 0.2  # a share; its true shape depends on the specimen's index, which is not known
 # A plane's spectrum does not tell a thin specimen from a thick one. Fitted as ten depths of field thick, the
-# same planes give a PSF this much wider.
-_IF_THICK = 1.06
+# same planes give a PSF this much wider; and sparse fine structure on cells reads about as much too narrow.
+_IF_THICK_OR_SPARSE = 1.06
 _SURPRISE = 1.2  # real spectra stray further than a Gaussian prior expects; set by their coverage
 _SPREAD_PER_MISFIT = 0.3  # a model that misses the spectrum also misses the width
 
@@ -32,8 +32,8 @@ def relative_intervals(problem: Problem, values: Array) -> Array:
         variance += chance / 2 * np.log(widths / coordinates.model.widths(pilot.values)) ** 2
     factors: Array = np.exp(np.outer(np.minimum(np.sqrt(variance), 2), (-_NINETY_PERCENT, _NINETY_PERCENT)))
     factors[:, 0] = np.minimum(factors[:, 0], problem.if_extended())
-    if not coordinates.model.sectioning and len(widths) == 2 and explanation.specimen != "points":
-        factors[:, 1] *= _IF_THICK
+    if coordinates.model.continuous and len(widths) == 2 and explanation.specimen != "points":
+        factors[:, 1] *= _IF_THICK_OR_SPARSE
     if explanation.specimen == "puncta" and problem.spots:
         # The spots may be points after all.
         factors[-2:, 1] = np.maximum(

@@ -67,7 +67,7 @@ class Fitter:
         """From the model's own guesses, or from `start`. A fit that cannot catch the rival ends early."""
         cells, coordinates, model = self.cells, self.coordinates, self.coordinates.model
         band = find_band(cells, noise.shapes.sum(axis=0))
-        prior = self._prior(band, "continuous" if spots and spots.on_structure else specimen)
+        prior = self._prior(band, "continuous" if spots and spots.point_like else specimen)
         if spots and not model.has_halo:
             prior = replace(prior, spots=spots)
         starts = [

@@ -19,6 +19,7 @@ _SPARSE_SKEWNESS, _LONE_SKEWNESS = 6, 10
 _RIDGE_SKEWNESS, _RIDGE_ROUNDNESS, _RIDGE_SLOPES = 0.3, 0.38, (0.6, 1.7)
 _POINT_LIKE = 0.93  # if spots are narrower than this share of a PSF, the wider ones were not points
 _NOTABLY_UNEVEN, _ODDS_FOR_A_SIZE = 0.04, 5.0
+_TOO_SMALL_FOR_A_SIZE = 2.0  # pixels per FWHM; the pixel's own width is then most of it
 _LARGEST_SPOTS = 1.35  # over the PSF that the spectrum alone gives; wider ones are bodies, such as nuclei
 
 
@@ -81,7 +82,8 @@ def classify(
     if wanted == "auto" and flat:
         return "points", spots
     if spots and spots.count >= FEWEST_SPOTS and ratio < _LARGEST_SPOTS:
-        return "puncta", replace(spots, on_structure=not scattered)
+        small = bool(spots.widths.max() < _TOO_SMALL_FOR_A_SIZE)
+        return "puncta", replace(spots, point_like=small or not scattered)
     return "continuous" if wanted == "auto" else wanted, None
 
 

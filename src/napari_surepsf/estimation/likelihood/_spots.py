@@ -31,15 +31,15 @@ class Spots:
     widths: Array  # their FWHM in pixels, along y and x
     unevenness: float  # how far spots differ in size beyond what noise and neighbours explain, as a share
     error: float  # of the widths' logarithms
-    # On cells, the spectrum is mostly the cells' and needs the spots. Otherwise they are only a bound.
-    on_structure: bool = False
+    # On cells or under large pixels the spectrum tells little, and they count. Otherwise they are a bound.
+    point_like: bool = False
 
     def surprise(self, widths: Array) -> Array:
         """By how many standard deviations a PSF's widths miss these. Both axes together count once."""
         doubt = self.unevenness / 2  # where spots differ, even the narrow ones have a size
         excess = np.log(widths / self.widths) + doubt
         spread = 2**0.5 * (np.hypot(_LEAST_SPREAD, self.error) + doubt)
-        surprise: Array = (excess if self.on_structure else excess.clip(0)) / spread
+        surprise: Array = (excess if self.point_like else excess.clip(0)) / spread
         return surprise
 
 
