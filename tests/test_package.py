@@ -12,7 +12,7 @@ import pytest
 import napari_surepsf
 
 ROOT = Path(napari_surepsf.__file__).parent
-LAYERS = ["models", "spectrum", "estimation", "restoration", "pipeline", "io", "cli", "gui"]
+LAYERS = ["models", "spectrum", "inversion", "estimation", "restoration", "pipeline", "io", "cli", "gui"]
 # `surepsf view` has to start the viewer, and does so only when asked.
 UPWARD = {("cli", "gui")}
 DISPLAY = {"napari", "qtpy", "magicgui", "superqt", "pyqtgraph", "PyQt5", "PyQt6", "PySide6", "vispy"}

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import scenes
-from napari_surepsf.restoration.methods import TABLE
+from napari_surepsf.inversion.methods import TABLE
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from scipy import ndimage
 import microscopes
 import scenes
 from napari_surepsf import deconvolve, deconvolve_stack, estimate_psf
-from napari_surepsf.restoration.operators import core_widths
+from napari_surepsf.inversion.operators import core_widths
 from napari_surepsf.restoration.psf import tempered
 
 

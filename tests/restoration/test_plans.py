@@ -150,7 +150,7 @@ def test_the_fits_spectrum_is_used_for_its_own_image_only(plane, monkeypatch):
         shapes.append(image.shape)
         return measure(image, **options)
 
-    monkeypatch.setattr("napari_surepsf.restoration._statistics.measure", counted)
+    monkeypatch.setattr("napari_surepsf.inversion._statistics.measure", counted)
     plan_for(plane.image, fit)
     assert not shapes
     plan_for(2 * plane.image, fit)

@@ -45,7 +45,7 @@ def test_the_count_is_near_the_best_in_hindsight(request, name, gain):
 
 def test_weighting_the_residual_saves_most_iterations(widefield, monkeypatch):
     case, made = widefield
-    monkeypatch.setattr("napari_surepsf.restoration.methods._richardson_lucy._LEAST_WEIGHT", np.inf)
+    monkeypatch.setattr("napari_surepsf.inversion.methods._richardson_lucy._LEAST_WEIGHT", np.inf)
     plain = restore(case, iterations=made.iterations)
     assert likeness(made.image, case.sharp) > likeness(plain, case.sharp) + 1.5
 
@@ -90,5 +90,5 @@ def test_the_residual_holds_no_detail(widefield):
 
 def test_the_number_of_threads_changes_nothing(confocal, monkeypatch):
     case, made = confocal
-    monkeypatch.setattr("napari_surepsf.restoration.methods._richardson_lucy.workers", lambda size: 3)
+    monkeypatch.setattr("napari_surepsf.inversion.methods._richardson_lucy.workers", lambda size: 3)
     np.testing.assert_allclose(restore(case), made.image, atol=1e-3)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._arrays import Array
+from ..inversion import KernelsByDepth
 from ._problem import Problem
 from ._records import FrozenValues, Iteration
 from ._settings import EstimateSettings
@@ -60,6 +61,8 @@ class Fit:
     history: tuple[Iteration, ...] = field(repr=False)
     warnings: tuple[str, ...]
     notes: tuple[str, ...] = ()
+    # Where the blur varies with depth. `psf` is then that of the middle plane.
+    _by_depth: KernelsByDepth | None = field(default=None, repr=False)
     _settings: EstimateSettings = field(repr=False)
     # The spectrum behind the fit, for inspection. It is not saved, so a loaded fit has none.
     _problem: Problem | None = field(default=None, repr=False)

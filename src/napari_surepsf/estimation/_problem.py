@@ -12,7 +12,7 @@ from ..spectrum import Cells, Measurement, Noise, find_noise, reduce_to_cells
 from ._candidates import candidate_models
 from ._coordinates import Coordinates
 from ._settings import ORDER_BOUNDS, EstimateSettings
-from .likelihood import Explanation, Spots, explain, misfit, spectral_slope
+from .likelihood import Explanation, Spots, explain, misfit, spectral_slope, with_aberration
 from .sure import Objective, WienerFilter, difference_penalty
 
 _ERROR_PER_MISFIT, _LARGEST_ERROR = 6, 0.2  # in |H|², for points whose PSF is not the model's shape
@@ -59,7 +59,9 @@ def pose(measurement: Measurement, settings: EstimateSettings) -> Generator[Prog
     cells = reduce_to_cells(measurement, shapes)
     models = candidate_models(settings, measurement, cells)
     findings = yield from explain(measurement, cells, models, settings)
-    explanation, coordinates = findings.chosen, findings.chosen.coordinates
+    spots = findings.spots if findings.chosen.specimen == "puncta" else None
+    explanation = yield from with_aberration(findings.fitter, findings.chosen, spots)
+    coordinates = explanation.coordinates
     model, best = coordinates.model, explanation.best
     floor = best.floor
     if not isinstance(settings.noise, str):

@@ -9,13 +9,9 @@ from numpy.typing import ArrayLike
 from .._arrays import Array, as_image
 from .._steps import Progress, abreast, portion, relay
 from .._threads import CORES
-from ._channels import channels, screen
-from ._compiled import announce
+from ..inversion import TABLE, announce, channels, enlarge, lift_dark_parts, observe, refine, screen
 from ._haze import haze_width, remove_haze
-from ._observation import lift_dark_parts, observe
 from ._plan import Plan
-from .methods import TABLE
-from .operators import enlarge, refine
 from .psf import Patch
 
 

@@ -13,10 +13,9 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from .._arrays import Array, as_image
-from ._channels import channels, screen
+from ..inversion import channels, core_widths, screen
 from ._plan import Plan
 from ._residual import reblur
-from .operators import core_widths
 
 _SIDE = {2: 192, 3: 128}  # of the piece that is looked at
 # No result with the true PSF passes these, on simulated cells, spots and photographs.

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from .._arrays import Array
-from .operators import core_widths
+from ..inversion import core_widths
 
 # Both set on simulated specimens ten depths of field thick. At 0.9 nuclei turn hollow. A share read from each
 # image did worse, and would differ between crops.

@@ -10,13 +10,20 @@ from .._arrays import Array, as_image
 from .._errors import InputError
 from .._steps import Progress
 from ..estimation import Fit, PsfMap
+from ..inversion import (
+    TABLE,
+    Method,
+    Screened,
+    Sensor,
+    Statistics,
+    channels,
+    measure_statistics,
+    reach,
+    screen,
+)
 from ..spectrum import Measurement
-from ._channels import Screened, Sensor, channels, screen
 from ._haze import USUAL_SHARE, haze_width
 from ._settings import RestoreSettings
-from ._statistics import Statistics, measure_statistics
-from .methods import TABLE, Method
-from .operators import reach
 from .psf import KernelGrid, Psf, checked_spacing, kernel_grid, tempered
 
 _WIDEST_HALO = 120  # pixels; the darkest planes of a widefield stack then differ by 1% across a join

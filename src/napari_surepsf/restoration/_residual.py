@@ -7,10 +7,8 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from .._arrays import Array, as_image
-from ._channels import channels
+from ..inversion import TABLE, Blur, channels, padded_shape, planewise, refine
 from ._plan import Plan
-from .methods import TABLE
-from .operators import Blur, padded_shape, planewise, refine
 
 _DISTANT = 16  # pixels over which light from beyond a stack's ends is taken to be smooth
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from numbers import Real
 
 from .._errors import InputError, require_choice, require_count, require_positive
-from .methods import TABLE
+from ..inversion import TABLE
 
 METHODS: Mapping[str, str] = {
     "auto": "Richardson–Lucy, for every image alike: the method that invents the least.",

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from napari_surepsf.restoration.methods._updates import LEVELS, advance, emphasise
+from napari_surepsf.inversion.methods._updates import LEVELS, advance, emphasise
 
 RNG = np.random.default_rng(0)
 

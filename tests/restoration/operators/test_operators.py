@@ -8,14 +8,14 @@ from scipy import fft, linalg, ndimage
 
 import scenes
 from napari_surepsf._steps import drain
-from napari_surepsf.restoration.methods import _blocks
-from napari_surepsf.restoration.methods._bm3d import _coefficient_covariance
-from napari_surepsf.restoration.methods._wiener import Inverse
-from napari_surepsf.restoration.operators import planewise
-from napari_surepsf.restoration.operators._blur import Blur, apply_filter, frequencies
-from napari_surepsf.restoration.operators._borders import _levinson, complete, pad
-from napari_surepsf.restoration.operators._differences import Differences
-from napari_surepsf.restoration.operators._separable import separate
+from napari_surepsf.inversion.methods import _blocks
+from napari_surepsf.inversion.methods._bm3d import _coefficient_covariance
+from napari_surepsf.inversion.methods._wiener import Inverse
+from napari_surepsf.inversion.operators import planewise
+from napari_surepsf.inversion.operators._blur import Blur, apply_filter, frequencies
+from napari_surepsf.inversion.operators._borders import _levinson, complete, pad
+from napari_surepsf.inversion.operators._differences import Differences
+from napari_surepsf.inversion.operators._separable import separate
 
 
 def noise(shape, seed=0):

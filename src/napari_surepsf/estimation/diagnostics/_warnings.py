@@ -10,6 +10,7 @@ from .._fit import Fit
 from .._problem import Problem
 from .._settings import ORDER_BOUNDS
 from ..likelihood import FEWEST_SPOTS, has_missing_cone, misfit
+from ._acquisition import acquisition_warnings
 from ._limit import diffraction_limit
 
 TOO_LITTLE_SIGNAL = (
@@ -20,10 +21,8 @@ _FEWEST_SAMPLES = 25  # independent Fourier coefficients that clearly hold signa
 _WIDEST_INTERVAL = 1.9  # high over low
 _WORST_MISFIT = 0.18
 _NARROWEST_UNALIASED = 1.5  # pixels per FWHM; below it a model without aliasing reads a third too narrow
-_FEWEST_WIDTHS = 4  # across the image
 _NOISE_TOLERANCE = 0.035  # the widths move about twice as far
 _LEAST_SHARE_IF_EXTENDED = 0.78
-_NOTABLE_CUT_OFF = 0.1
 # Log likelihood beyond what the optics allow, by the number of axes. A real stack at its full NA reaches 30,
 # and one whose NA is stated a fifth too low, 400.
 _PLAIN_CONTRADICTION = {2: 10.0, 3: 100.0}
@@ -39,7 +38,8 @@ def find_warnings(fit: Fit, problem: Problem) -> tuple[str, ...]:
         return (TOO_LITTLE_SIGNAL,)
     if impossible := tuple(_units(fit, problem)):
         return impossible
-    causes = [warning for check in (_model, _noise, _pixels, _solver) for warning in check(fit, problem)]
+    checks = (_model, _noise, acquisition_warnings, _solver)
+    causes = [warning for check in checks for warning in check(fit, problem)]
     symptoms = (warning for check in (_optics, _symptoms) for warning in check(fit, problem))
     return (*(causes or itertools.islice(symptoms, 1)), *_specimen(fit, problem))
 
@@ -108,33 +108,6 @@ def _noise(fit: Fit, problem: Problem) -> Iterator[str]:
             "wrong level biases the widths. Use the automatic one.",
             "Measure the noise",
             noise="auto",
-        )
-
-
-def _pixels(fit: Fit, problem: Problem) -> Iterator[str]:
-    measurement = problem.measurement
-    if measurement.seamed:
-        yield Caution(
-            "The image's opposite borders do not meet, so it is not periodic. Set the boundary to 'auto'.",
-            "Fade out the borders",
-            boundary="auto",
-        )
-    if not measurement.saturated_left_out:
-        yield (
-            f"{measurement.saturated:.1%} of the pixels are saturated, in too many places to leave them out, "
-            "which distorts the widths. Choose a dimmer region, or lower the exposure."
-        )
-    sides = np.array([len(taper) for taper in measurement.window.tapers])
-    if (short := _FEWEST_WIDTHS * np.array(fit.fwhm) / (fit.spacing or 1) > sides).any():
-        axes = ", ".join(np.array(list("zyx"[-len(sides) :]))[short])
-        yield (
-            f"The image is too short along {axes} beside its blur. Use a region or stack at least ten times "
-            "as long as the PSF is wide."
-        )
-    if measurement.cut_off > _NOTABLE_CUT_OFF:
-        yield (
-            f"{measurement.cut_off:.0%} of the pixels are cut off at the lowest value, which can make the "
-            "PSF seem narrower. Use the image before background subtraction, or raise the detector's offset."
         )
 
 

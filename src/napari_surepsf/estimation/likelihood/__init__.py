@@ -1,8 +1,9 @@
 """The specimen's spectrum, the noise and a pilot PSF, by Whittle's likelihood."""
 
+from ._aberration import with_aberration
 from ._cone import has_missing_cone
 from ._explanation import LAST_RESORT, Findings, explain, misfit
-from ._fitter import Explanation
+from ._fitter import Explanation, Fitter
 from ._floor import floor_falls
 from ._pilot import Pilot
 from ._specimen import FEWEST_SPOTS, spectral_slope
@@ -13,6 +14,7 @@ __all__ = [
     "LAST_RESORT",
     "Explanation",
     "Findings",
+    "Fitter",
     "Pilot",
     "Spots",
     "explain",
@@ -20,4 +22,5 @@ __all__ = [
     "has_missing_cone",
     "misfit",
     "spectral_slope",
+    "with_aberration",
 ]

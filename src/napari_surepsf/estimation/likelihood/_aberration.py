@@ -4,14 +4,19 @@ Fluorescence is sparse and positive. Undoing the right phase of H piles its ligh
 third moment of the whitened image; undoing the wrong one lowers it. The second moment stays as it is.
 """
 
-from dataclasses import dataclass
+from collections.abc import Generator
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft, ndimage
 
 from ..._arrays import Array
+from ..._steps import Progress
 from ...models import DiffractionModel
 from ...spectrum import Measurement, taper
+from .._coordinates import Coordinates
+from ._fitter import Explanation, Fitter
+from ._spots import Spots
 
 _AMOUNTS = np.array([0.04, 0.08, 0.12, 0.17, 0.23, 0.3, 0.4])  # waves RMS
 _TILES = 8  # per side; they vote independently
@@ -112,4 +117,23 @@ def find_asymmetry(
             np.interp(peak + np.array([-0.12, 0.12]), amounts, skewness).max() / max(skewness[best], 1e-30)
         ),
         significance=float(abs(votes.sum()) / (np.linalg.norm(votes - votes.mean()) + 1e-30)),
+    )
+
+
+def with_aberration(
+    fitter: Fitter, found: Explanation, spots: Spots | None
+) -> Generator[Progress, None, Explanation]:
+    """A stack's fit, with the side of its aberration and, if the phase shows that too, the amount."""
+    model, fixed, values = found.coordinates.model, found.coordinates.fixed, found.best.values
+    if not isinstance(model, DiffractionModel) or model.acquisition.ndim == 2 or "side" in fixed:
+        return found
+    yield Progress("Finding the aberration's side")
+    floor = float(np.average(found.best.floor, weights=fitter.cells.count))
+    asymmetry = find_asymmetry(fitter.measurement, model, values, floor)
+    settled = asymmetry.settle(model.named(values)["spherical"], points=found.specimen == "points")
+    if "spherical" in settled and "spherical" not in fixed:
+        fitter = replace(fitter, coordinates=Coordinates(model, fixed=settled | fixed))
+        return (yield from fitter.fit(found.noise, found.specimen, values, spots))
+    return replace(
+        found, pilot=replace(found.pilot, values=model.replaced(values, side=settled.get("side", 0)))
     )

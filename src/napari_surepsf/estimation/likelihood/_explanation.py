@@ -6,11 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._steps import Progress
-from ...models import DiffractionModel, Model
+from ...models import Model
 from ...spectrum import Cells, Measurement, make_folding
 from .._coordinates import Coordinates
 from .._settings import EstimateSettings
-from ._aberration import find_asymmetry
 from ._cone import has_missing_cone
 from ._fitter import Explanation, Fitter
 from ._floor import correlated_noise, floor_falls, white_noise
@@ -30,6 +29,7 @@ _OUT_OF_THE_RUNNING = 40.0  # log odds by which another kind of specimen will no
 @dataclass(frozen=True, kw_only=True)
 class Findings:
     chosen: Explanation
+    fitter: Fitter  # of the chosen model
     unaided: Explanation  # the same model under the broadest prior, whatever the specimen
     rivals: tuple[Explanation, ...]  # the other models that were tried
     spots: Spots | None
@@ -88,7 +88,8 @@ def explain(
         found = yield from refit(specimen, spots)
     model, chosen = next(iter(found.items()))
     return Findings(
-        chosen=(yield from _with_aberration(fitters[model], chosen, spots if specimen == "puncta" else None)),
+        chosen=chosen,
+        fitter=fitters[model],
         unaided=broad[model],
         rivals=tuple(each for other, each in (broad | found).items() if other is not model),
         spots=spots,
@@ -100,25 +101,6 @@ def _calls_for(model: Model, cells: Cells, stated: Explanation) -> bool:
     if has_missing_cone(cells, stated):
         return not model.sectioning
     return misfit(cells, stated.best) > _SLIGHT_MISFIT
-
-
-def _with_aberration(
-    fitter: Fitter, found: Explanation, spots: Spots | None
-) -> Generator[Progress, None, Explanation]:
-    """A stack's fit, with the side of its aberration and, if the phase shows that too, the amount."""
-    model, fixed, values = found.coordinates.model, found.coordinates.fixed, found.best.values
-    if not isinstance(model, DiffractionModel) or model.acquisition.ndim == 2 or "side" in fixed:
-        return found
-    yield Progress("Finding the aberration's side")
-    floor = float(np.average(found.best.floor, weights=fitter.cells.count))
-    asymmetry = find_asymmetry(fitter.measurement, model, values, floor)
-    settled = asymmetry.settle(model.named(values)["spherical"], points=found.specimen == "points")
-    if "spherical" in settled and "spherical" not in fixed:
-        fitter = replace(fitter, coordinates=Coordinates(model, fixed=settled | fixed))
-        return (yield from fitter.fit(found.noise, found.specimen, values, spots))
-    return replace(
-        found, pilot=replace(found.pilot, values=model.replaced(values, side=settled.get("side", 0)))
-    )
 
 
 def _costs(found: Mapping[Model, Explanation], handicaps: Mapping[Model, float]) -> dict[Model, float]:

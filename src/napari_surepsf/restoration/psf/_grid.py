@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..._arrays import Array
 from ..._errors import InputError
 from ...estimation import Fit, PsfMap
-from ..operators import reach, trim
+from ...inversion import reach, trim
 from ._measured import prepare_psf
 
 Psf = Fit | PsfMap | ArrayLike

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..._arrays import Array
 from ..._errors import InputError, require_positive
-from ..operators import peak_profiles, resample, trim
+from ...inversion import peak_profiles, resample, trim
 from ._beads import average_beads, core_centre, sharpest_plane
 
 _NO_BACKGROUND = 1e-3  # of the peak: a normalised array with no more at its rim is a finished kernel

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from ...estimation import Fit, PsfMap
-from ..operators import narrow
+from ...inversion import narrow
 from ._grid import Psf
 
 # By specimen: how far a fitted PSF is narrowed towards the low end of its interval, and the part of that way

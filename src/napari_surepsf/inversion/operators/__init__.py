@@ -14,6 +14,7 @@ from ._blur import (
     workers,
 )
 from ._borders import complete, pad, padded_shape
+from ._depth import KernelsByDepth
 from ._differences import RELAXATION, Differences
 from ._kernel import core_widths, narrow, peak_profiles, reach, resample, trim
 from ._planewise import planewise
@@ -22,6 +23,7 @@ __all__ = [
     "RELAXATION",
     "Blur",
     "Differences",
+    "KernelsByDepth",
     "apply_filter",
     "complete",
     "core_widths",
