@@ -27,8 +27,9 @@ class Job:
     """The options of `deconvolve_stack`, which documents them.
 
     `axes`, `wavelengths` and `excitations` (one per channel), and spacing and optics in `estimate` override
-    the stack's. `residual` asks for the image less its result blurred again, as well. With `auto_if_wrong`,
-    a fit with a warning that model "auto" would mend is replaced by that model's.
+    the stack's. `residual` asks for the image less its result blurred again, as well, and `confidence` for
+    how sure each place is. With `auto_if_wrong`, a fit with a warning that model "auto" would mend is
+    replaced by that model's.
     """
 
     estimate: EstimateSettings = field(default_factory=EstimateSettings)
@@ -45,6 +46,7 @@ class Job:
     psf: FitSet | Psf | None = None
     memory: float | None = None
     residual: bool = False
+    confidence: bool = False
     auto_if_wrong: bool = False
 
     def __post_init__(self) -> None:

@@ -15,11 +15,8 @@ from ._fit_set import as_fit_set
 _ESTIMATE = tuple(field.name for field in fields(EstimateSettings))
 _RESTORE = tuple(field.name for field in fields(RestoreSettings))
 _PER_CHANNEL = {"wavelength": "wavelengths", "excitation": "excitations"}  # options, and their fields
-_OWN = tuple(
-    field.name
-    for field in fields(Job)
-    if field.name not in ("estimate", "restore", *_PER_CHANNEL.values(), "residual", "auto_if_wrong")
-)
+_NO_OPTIONS = ("estimate", "restore", "residual", "confidence", "auto_if_wrong")
+_OWN = tuple(field.name for field in fields(Job) if field.name not in (*_NO_OPTIONS, *_PER_CHANNEL.values()))
 _OPTICS = ("spacing", "wavelength", "na", "immersion_index", "modality", "excitation", "pinhole")
 MEASURING_ONLY = (
     *(name for name in _ESTIMATE if name not in _OPTICS),

@@ -17,7 +17,7 @@ _STORED_SIDE = 512
 
 
 def result_bytes(stack: Stack, job: Job) -> int:
-    return 4 * stack.size(stack.axes) * (job.restore.upsample**2 + job.residual)
+    return 4 * stack.size(stack.axes) * (job.restore.upsample**2 + job.residual + job.confidence)
 
 
 def goes_to_disk(stack: Stack, job: Job) -> bool:

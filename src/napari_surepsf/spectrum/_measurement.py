@@ -18,6 +18,7 @@ from ._window import LEAST_WEIGHT, Window, apply_window, hole_weights
 SMALLEST_SIDE = 16
 FEWEST_PLANES = 5
 _PATCH = {2: (256, 256), 3: (64, 160, 160)}
+_OTHER_PATCHES = 3
 _MOST_VOXELS, _MOST_PLANES = 2**24, 128
 _LEAST_NOISE = 1e-5  # of the image's variance
 
@@ -32,6 +33,7 @@ class Measurement:
     detector: Detector
     patch: Array  # the busiest part, scaled from 0 to 1, for what a spectrum cannot tell
     span: float  # the intensity that the patch's 1 stands for
+    other_patches: tuple[Array, ...] = ()  # of the next busiest pieces that were pooled, on the patch's scale
     saturated: float  # share of the pixels that are clipped
     saturated_left_out: bool
     cut_off: float  # share of the pixels that are clipped at the lowest value
@@ -100,7 +102,7 @@ def pool(measurements: Iterable[Measurement]) -> Measurement:
         raise InputError("No part of the image is usable. Choose a layer or region with structure.")
     first = max(pieces, key=lambda piece: piece.window.energy)
     energies = [piece.window.energy for piece in pieces]
-    busiest = max(pieces, key=lambda piece: float(np.sum(piece.power * piece.grid.count)))
+    busiest, *others = sorted(pieces, key=lambda piece: -float(np.sum(piece.power * piece.grid.count)))
     return replace(
         first,
         power=np.average([_on_grid(piece, first.grid) for piece in pieces], axis=0, weights=energies),
@@ -115,6 +117,9 @@ def pool(measurements: Iterable[Measurement]) -> Measurement:
         detector=busiest.detector,
         patch=busiest.patch,
         span=busiest.span,
+        other_patches=tuple(
+            piece.patch * np.float32(piece.span / busiest.span) for piece in others[:_OTHER_PATCHES]
+        ),
         saturated=float(np.average([piece.saturated for piece in pieces], weights=energies)),
     )
 
