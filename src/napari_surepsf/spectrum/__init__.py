@@ -4,11 +4,15 @@ from ._cells import Cells, reduce_to_cells
 from ._detector import Detector, measure_detector
 from ._flicker import find_flicker
 from ._folding import Folding, make_folding
+from ._gaps import find_frame
 from ._measurement import Measurement, checked_mask, measure, pool
 from ._noise import STREAK_ROUGHNESS, Noise, find_noise
-from ._pixels import fill_gaps, find_frame, find_hot_pixels, find_saturated
+from ._pixels import fill_gaps, find_hot_pixels, find_saturated
 from ._power_law import PowerLaw, fit_power_law
 from ._rough import Band, find_band
+from ._scan_offset import find_scan_offset, without_scan_offset
+from ._shear import sheared_kernel
+from ._transmitted import looks_transmitted
 from ._window import taper
 
 __all__ = [
@@ -28,11 +32,15 @@ __all__ = [
     "find_hot_pixels",
     "find_noise",
     "find_saturated",
+    "find_scan_offset",
     "fit_power_law",
+    "looks_transmitted",
     "make_folding",
     "measure",
     "measure_detector",
     "pool",
     "reduce_to_cells",
+    "sheared_kernel",
     "taper",
+    "without_scan_offset",
 ]

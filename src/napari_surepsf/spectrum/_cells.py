@@ -64,6 +64,7 @@ def reduce_to_cells(measurement: Measurement, noise: Noise) -> Cells:
     squares = np.array([_average(axis**2, members, shares) for axis in (*axial, y, x)])
     count = np.bincount(members, grid.count.ravel())[1:]
     pixels = float(grid.count.sum())
+    repeats = 1 if measurement.repeats is None else _average(measurement.repeats, members, shares)
     return Cells(
         frequencies=frequencies,
         count=count,
@@ -71,7 +72,7 @@ def reduce_to_cells(measurement: Measurement, noise: Noise) -> Cells:
         noise_shapes=np.array([_average(shape, members, shares) for shape in noise_shapes]),
         noise_roughness=noise.roughness,
         smear=np.maximum(squares - np.square(frequencies), 0) + np.array(measurement.window.smear)[:, None],
-        samples=count / 2 * measurement.window.energy / pixels,
+        samples=count / 2 * measurement.window.energy / pixels / repeats,
         pixels=pixels,
         _members=members.reshape(label.shape),
         _shares=shares,

@@ -1,6 +1,4 @@
-"""Pixels that are not data: hot, dead or saturated ones, and constant frames."""
-
-import itertools
+"""Pixels that are not data: hot, dead or saturated ones, and how any gap is filled."""
 
 import numpy as np
 from scipy import ndimage
@@ -12,8 +10,7 @@ _SIGNIFICANCE = 6  # noise standard deviations
 # A spot as narrow as σ = 0.5 px lifts its neighbours by this share of its height; a hot pixel does not.
 _NARROWEST_LIFT = 0.15
 _THINNING = 1.8  # clipped noise of σ = 2.5 steps has 1.9 times as many pixels at one step as at three
-_FRAMED_SHARE = 0.15  # of a border, that a frame covers at least
-_FRAME_STEP, _RAGGED = 0.4, 0.05  # the first pixel's share of the rise over three; of those still constant
+BRIDGED_PLANES = 2  # lost in a row, that their neighbours still stand in for
 _STRIP_PIXELS = 1 << 16
 _CROSS = np.array([(-1, 0), (1, 0), (0, -1), (0, 1)])
 _CORNERS = np.array([(-1, -1), (1, 1), (1, -1), (-1, 1)])
@@ -104,50 +101,15 @@ def share_cut_off(grey: Array, lowest: float) -> float:
     return 1 - len(above) / len(heights)
 
 
-def find_frame(grey: Array) -> Array:
-    """Constant areas that touch the border and end in a step, as registration and stitching leave them."""
-    frame = np.zeros(grey.shape, bool)
-    edges = [np.moveaxis(grey, axis, 0)[end] for axis in range(grey.ndim) for end in (0, -1)]
-    corners = {grey[corner].item() for corner in itertools.product((0, -1), repeat=grey.ndim)}
-    for value in corners | {0}:
-        if max(np.mean(edge == value) for edge in edges) > _FRAMED_SHARE:
-            frame |= _frame_of(grey, value)
-    return frame
-
-
-def _is_quiet_background(grey: Array, value: float) -> bool:
-    """Whether the value's neighbours mostly differ by one grey level, as where 8 bits hide the noise."""
-    rows = grey.reshape(-1, grey.shape[-1])[:: grey.size // _STRIP_PIXELS + 1]
-    beside = rows[:, 1:][(rows[:, :-1] == value) & (rows[:, 1:] != value)].astype(float)
-    levels = np.unique(rows[np.isfinite(rows)]).astype(float)
-    return bool(
-        len(beside) and len(levels) > 2 and np.mean(abs(beside - value) < 1.5 * np.diff(levels).min()) > 0.5
-    )
-
-
-def _frame_of(grey: Array, value: float) -> Array:
-    if _is_quiet_background(grey, value):
-        return np.zeros(grey.shape, bool)
-    equal = grey == value
-    labels, count = ndimage.label(equal)
-    touching = np.zeros(count + 1, bool)
-    for axis in range(grey.ndim):
-        touching[labels.take([0, -1], axis)] = True
-    touching[0] = False
-    area: Array = (touching & (np.bincount(labels.ravel()) >= min(grey.shape[-2:])))[labels]
-    first, second, third = (ndimage.maximum_filter(area, size) for size in (3, 5, 7))
-    rim, further = first & ~area & np.isfinite(grey), third & ~second & np.isfinite(grey)
-    if rim.any() and further.any():
-        # Dark background that was clipped has a ragged edge and rises gradually; a frame does neither.
-        step, later = (np.mean(abs(grey[ring].astype(float) - value)) for ring in (rim, further))
-        if step > _FRAME_STEP * later and np.mean(equal[further]) < _RAGGED:
-            return area
-    return np.zeros(grey.shape, bool)
-
-
 def fill_gaps(grey: Array, valid: Array) -> Array:
     """A copy in which invalid pixels continue their neighbours: small gaps smoothly, large ones flatly."""
     filled = np.array(grey, np.result_type(grey.dtype, np.float32), order="C")
+    if grey.ndim == 3 and (lost := ~valid.any(axis=(1, 2))).any() and not lost.all():
+        whole = np.flatnonzero(~lost)
+        filled[whole] = fill_gaps(grey[whole], valid[whole])
+        for plane in np.flatnonzero(lost).tolist():
+            filled[plane] = _between(filled, whole, plane)
+        return filled
     gaps = np.unravel_index(np.flatnonzero(~valid), valid.shape)
     if not len(gaps[0]):
         return filled
@@ -163,3 +125,14 @@ def fill_gaps(grey: Array, valid: Array) -> Array:
     for _ in range(4):
         filled[gaps] = filled[cross].mean(axis=0)
     return filled
+
+
+def _between(stack: Array, whole: Array, plane: int) -> Array:
+    """The polynomial through the nearest whole planes, as many on each side. At an end, the last one."""
+    before, after = whole[whole < plane][::-1], whole[whole > plane]
+    count = min(len(before), len(after), 2)
+    if count and after[0] - before[0] > BRIDGED_PLANES + 1:  # a cubic would swing out
+        count = 1
+    nodes = np.r_[before[:count], after[:count]] if count else np.r_[before[:1], after[:1]]
+    weights = np.linalg.inv(np.vander(nodes - plane, increasing=True))[0]
+    return np.tensordot(weights.astype(stack.dtype), stack[nodes], 1)

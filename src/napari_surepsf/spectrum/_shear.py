@@ -1,0 +1,113 @@
+"""How the detail in one plane of a stack carries on into the next ones.
+
+In a true volume it stays in place and fades as it leaves the focus. It moves sideways if the stack is
+skewed, and it never fades if the planes are the frames of a movie.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from .._arrays import Array
+from ._window import taper
+
+_BAND = (0.02, 0.3)  # cycles per pixel: finer than the illumination, and coarser than a camera's pattern
+_RINGS = 50  # per cycle per pixel
+_FEWEST_PLANES = 5
+_LEAST_CORRELATION = 0.25  # between neighbouring planes. Noise reaches 0.1
+_SIGNIFICANCE = 6  # standard errors
+_LEAST_LEAN = 0.7  # the shift over the detail's depth, in units of its width. Real PSFs lean by up to 0.4
+_LEAST_LOSS = 0.02  # of correlation, that the shift causes
+_LASTING = 0.6  # the correlation that is left after half of the planes. In real volumes it is below 0.15
+
+
+@dataclass(frozen=True)
+class Succession:
+    """`shear` is the shift from each plane to the next in pixels along y and x, if that matters."""
+
+    shear: tuple[float, float] | None = None
+    still: bool = False
+
+
+def follow_planes(stack: Array) -> Succession:
+    depth, height, width = stack.shape
+    if depth < _FEWEST_PLANES:
+        return Succession()
+    frequencies = np.array(np.meshgrid(fft.fftfreq(height), fft.rfftfreq(width), indexing="ij"))
+    radius = np.hypot(*frequencies)
+    band = (radius > _BAND[0]) & (radius < _BAND[1])
+    angular, ring = 2 * np.pi * frequencies[:, band], (radius[band] * _RINGS).astype(int)
+
+    def by_ring(values: Array) -> Array:
+        means: Array = (np.bincount(ring, values) / np.maximum(np.bincount(ring), 1))[ring]
+        return means
+
+    window = np.outer(taper(height), taper(width)).astype(np.float32)
+    spectra = fft.rfft2((stack - stack.mean(axis=(1, 2), keepdims=True)) * window)[:, band]
+    spectra /= np.sqrt(by_ring(np.mean(abs(spectra) ** 2, axis=0))) + 1e-30
+    pairs = spectra[1:] * spectra[:-1].conj()
+    cross = pairs.mean(axis=0)
+    shift = _peak(cross, band, (height, width))
+    for _ in range(3):
+        turned = cross * np.exp(1j * (shift @ angular))
+        coherence = by_ring(turned.real).clip(1e-6, 0.98)
+        weights = coherence / (1 - coherence**2)
+        # Turns the phases that are left into a shift, by weighted least squares.
+        solve = np.linalg.pinv((angular * weights * coherence) @ angular.T) @ (angular * weights)
+        shift = shift - solve @ turned.imag
+    ramp = np.exp(1j * (shift @ angular))
+
+    def correlation(lag: int) -> float:
+        products = np.mean(spectra[lag:] * spectra[:-lag].conj(), axis=0) * ramp**lag
+        return float(np.average(products.real, weights=weights))
+
+    if (adjacent := correlation(1)) < _LEAST_CORRELATION:
+        return Succession()
+    # For Gaussian detail, these logarithms go as (shift / width)² and as (1 / depth)². Noise cancels.
+    by_shift, by_depth = -np.log(
+        np.maximum([np.average(cross.real, weights=weights), correlation(2)], 1e-3) / adjacent
+    ) / (1, 3)
+    error = np.linalg.norm((solve @ (pairs * ramp).imag.T).std(axis=1)) / (depth - 1) ** 0.5
+    skewed = (
+        by_shift > max(_LEAST_LEAN**2 * by_depth, _LEAST_LOSS)
+        and np.linalg.norm(shift) > _SIGNIFICANCE * error
+    )
+    shear = (float(shift[0]), float(shift[1])) if skewed else None
+    return Succession(shear, correlation(depth // 2) > _LASTING * adjacent)
+
+
+def _peak(cross: Array, band: Array, shape: tuple[int, int]) -> Array:
+    """The whole pixels by which planes with this cross spectrum are shifted."""
+    spectrum = np.zeros(band.shape, complex)
+    spectrum[band] = cross
+    correlation = fft.fftshift(fft.irfft2(spectrum, shape))
+    peak: Array = np.subtract(np.unravel_index(correlation.argmax(), shape), np.array(shape) // 2)
+    return peak.astype(float)
+
+
+def slide_planes(stack: Array, shear: tuple[float, float]) -> Array:
+    """Each plane moved by `shear` more than the one before, and the middle one not at all. They wrap."""
+    moved = np.empty_like(stack)
+    for index, plane in enumerate(stack):
+        down, across = map(_ramp, plane.shape, np.multiply(shear, index - len(stack) // 2))
+        spectrum = fft.rfft2(plane)
+        moved[index] = fft.irfft2(spectrum * down[:, None] * across[: spectrum.shape[1]], plane.shape)
+    return moved
+
+
+def _ramp(side: int, shift: float) -> Array:
+    """The highest frequency can only move by whole pixels. Any other phase would weaken its noise."""
+    frequency = fft.fftfreq(side)
+    ramp: Array = np.exp(-2j * np.pi * frequency * np.where(np.arange(side) == side / 2, round(shift), shift))
+    return ramp
+
+
+def sheared_kernel(kernel: Array, shear: tuple[float, float] | None) -> Array:
+    """An upright PSF as it appears in a stack with this shear."""
+    if shear is None:
+        return kernel
+    margins = np.rint(np.abs(shear) * (len(kernel) // 2)).astype(int)
+    leaning = slide_planes(np.pad(kernel, [(0, 0), *((each, each) for each in margins)]), shear).clip(0)
+    normalised: Array = leaning * (kernel.sum() / leaning.sum())
+    return normalised
