@@ -59,15 +59,15 @@ def test_other_formats_open_through_bioio(read, pixels, tmp_path, monkeypatch):
         )
 
         def __init__(self, path):
-            assert path.name == "a.oir"
+            assert path.name == "a.vsi"
 
         def set_scene(self, name):
             self.dask_data = da.from_array(data[self.scenes.index(name)])
 
     monkeypatch.setitem(sys.modules, "bioio", types.SimpleNamespace(BioImage=BioImage))
     monkeypatch.setattr(_file, "find_spec", sys.modules.get)
-    (tmp_path / "a.oir").touch()
-    stacks = read(tmp_path / "a.oir")
+    (tmp_path / "a.vsi").touch()
+    stacks = read(tmp_path / "a.vsi")
     assert_array_equal([stack.data for stack in stacks], data[:, 0])
     assert (stacks[1].name, stacks[1].axes, stacks[1].spacing) == ("second", "CZYX", {"Y": 0.1, "X": 0.1})
 

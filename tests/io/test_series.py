@@ -103,3 +103,16 @@ def test_stated_axes_keep_appended_pictures_apart(read, pixels, tmp_path):
 def test_a_viewer_gets_one_plane_at_a_time(pixels, tmp_path):
     write(tmp_path, "t{}.tif", pixels(3, 5, 20, 30), imagej=True, metadata={"axes": "ZYX"})
     assert read_scenes(tmp_path, lazy=True)[0].data.chunksize == (1, 1, 20, 30)
+
+
+@pytest.mark.parametrize(("axes", "shape"), [(None, (2, 2, 4, 20, 30)), ("ZYX", (4, 20, 30))])
+def test_opera_and_operetta_wells_stay_apart(pixels, tmp_path, axes, shape):
+    data = pixels(2, 3, 2, 2, 4, 20, 30)
+    for row, column, time, channel, plane in np.ndindex(data.shape[:5]):
+        name = f"r0{row + 2}c0{column + 5}f01p0{plane + 1}-ch{channel + 1}sk{time + 1}fk1fl1.tiff"
+        tifffile.imwrite(tmp_path / name, data[row, column, time, channel, plane])
+    stacks = [read_scenes(each)[0] for each in series_among(sorted(tmp_path.iterdir()), axes, by_names=True)]
+    assert stacks[0].axes == (axes or "TCZYX")
+    assert {stack.data.tobytes() for stack in stacks} == {each.tobytes() for each in data.reshape(-1, *shape)}
+    single = series_among(sorted(tmp_path.glob("*p01-ch1sk1*")), axes, by_names=True)
+    assert [each.axes for each in single] == [""] * 6

@@ -134,3 +134,19 @@ def test_a_psf_whose_planes_are_called_frames_or_channels_is_a_volume(pixels, tm
     assert "taken for ZYX" in psfs.notes[0]
     stated = read_psf(tmp_path / "a.tif", "CYX")
     assert (len(stated.fits), stated.notes) == (count, ())
+
+
+@pytest.mark.parametrize("write", [write_tiff, write_zarr])
+def test_each_channel_keeps_its_modality(tmp_path, write):
+    kinds = ("widefield", "transmitted", "STED", "spinning-disk")
+    path = tmp_path / ("a.ome.tif" if write is write_tiff else "a.ome.zarr")
+    write(path, Stack(data=np.ones((4, 20, 30), np.float32), axes="CYX", modalities=kinds))
+    assert read_scenes(path)[0].modalities == kinds
+
+
+def test_the_description_has_no_character_reference_which_bio_formats_would_refuse(tmp_path):
+    stack = Stack(data=np.ones((20, 30)), axes="YX", spacing={"Y": 0.1, "X": 0.1}, name="grün\t<&#181;>\n")
+    write_tiff(tmp_path / "a.ome.tif", stack)
+    assert "&#" not in tifffile.tiffcomment(tmp_path / "a.ome.tif")
+    (again,) = read_scenes(tmp_path / "a.ome.tif")
+    assert (again.name, again.spacing) == ("grün<&#181;>", stack.spacing)

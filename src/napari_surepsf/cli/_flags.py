@@ -10,7 +10,17 @@ from .._arrays import Array
 from .._errors import InputError
 from ..estimation import BOUNDARIES, MODALITIES, MODEL_CHOICES, SOLVERS, SPECIMENS, SYMMETRIES
 from ..io import read_fit_file, read_psf, read_scenes, read_whole
-from ..pipeline import MEASURING_ONLY, MODES, TIMES, Job, flag_for, job_from, options_of
+from ..pipeline import (
+    MEASURING_ONLY,
+    MODES,
+    TIMES,
+    TRANSMITTED,
+    TRANSMITTED_CHOICES,
+    Job,
+    flag_for,
+    job_from,
+    options_of,
+)
 from ..restoration import METHODS
 from ._inputs import user_path
 
@@ -32,8 +42,20 @@ def _pairs(kind: type) -> Callable[[str], Any]:
     return _parsed("a list of NAME=NUMBER with commas", parse)
 
 
-def _wavelengths(text: str) -> float | tuple[float | None, ...]:
-    return tuple(float(each) if each else None for each in text.split(",")) if "," in text else float(text)
+def _one_or_each(parse: Callable[[str], Any]) -> Callable[[str], Any]:
+    return lambda text: (
+        tuple(parse(each) if each else None for each in text.split(",")) if "," in text else parse(text)
+    )
+
+
+def _modality(text: str) -> str:
+    if text not in (*MODALITIES, TRANSMITTED):
+        raise ValueError(text)
+    return text
+
+
+def _channels(text: str) -> tuple[int | str, ...]:
+    return tuple(int(each) if each.isdecimal() else each for each in map(str.strip, text.split(",")))
 
 
 def _noise(text: str) -> str | float | Path:
@@ -44,7 +66,8 @@ _SPACING = _parsed(
     "numbers with commas between, such as 0.3,0.1,0.1", lambda t: tuple(map(float, t.split(",")))
 )
 _REGION = _parsed("four whole numbers with commas", lambda text: tuple(map(int, text.split(","))))
-_WAVELENGTHS = _parsed("a number, or one per channel with commas", _wavelengths)
+_NUMBERS = _parsed("a number, or one per channel with commas", _one_or_each(float))
+_KINDS = f"one of {', '.join(MODALITIES)}; or one per channel with commas, where {TRANSMITTED} is allowed too"
 _NOISE = _parsed("a number, auto or a file", _noise)
 _HAZE = _parsed("a number from 0 to 1, or auto", lambda text: text if text == "auto" else float(text))
 _ORDER = _parsed("a number or optimize", lambda text: text if text == "optimize" else float(text))
@@ -54,14 +77,21 @@ _FLAGS: dict[str, list[tuple[str, Collection[str] | tuple[str, Callable[[str], A
     "the image (these override what the file says)": [
         ("axes", ("LETTERS", str), "one of T, C, Z, Y, X, S (RGB) for each axis longer than 1, as in TCYX"),
         ("spacing", ("[Z,]Y,X", _SPACING), "µm per pixel"),
-        ("wavelength", ("UM[,UM...]", _WAVELENGTHS), "emission in µm, for all channels or for each"),
+        ("wavelength", ("UM[,UM...]", _NUMBERS), "emission in µm, for all channels or for each"),
         ("na", ("NA", float), "the objective's numerical aperture"),
         ("immersion_index", ("N", float), "the immersion's refractive index"),
-        ("modality", MODALITIES, "the kind of microscope"),
-        ("excitation", ("UM[,UM...]", _WAVELENGTHS), "excitation in µm, for all channels or for each"),
+        (
+            "modality",
+            ("KIND[,KIND...]", _parsed(_KINDS, _one_or_each(_modality))),
+            f"the microscope: {_KINDS}",
+        ),
+        ("excitation", ("UM[,UM...]", _NUMBERS), "excitation in µm, for all channels or for each"),
         ("pinhole", ("AU", float), "the pinhole's diameter in Airy units"),
         ("mode", MODES, "one 2D PSF for all planes, or a 3D PSF"),
         ("select", ("AXIS=INDEX,...", _pairs(int)), "only this channel, frame or plane, counted from 0"),
+        ("skip", ("CHANNEL,...", _channels), "leave these channels as they are: names, or numbers from 0"),
+        ("transmitted", TRANSMITTED_CHOICES, "what to do with brightfield, DIC and phase contrast"),
+        ("scan_offset", ("PIXELS", float), "of a bidirectional scan's odd lines, instead of measuring it"),
     ],
     "the PSF": [
         ("model", MODEL_CHOICES, "the family of PSFs; if none is named, auto replaces a Gaussian that fails"),
@@ -79,7 +109,11 @@ _FLAGS: dict[str, list[tuple[str, Collection[str] | tuple[str, Callable[[str], A
     ],
     "the restoration": [
         ("method", METHODS, "how to remove the blur"),
-        ("strength", ("FACTOR", float), "above 1 is sharper and noisier, below 1 smoother"),
+        (
+            "strength",
+            ("FACTOR[,FACTOR...]", _NUMBERS),
+            "above 1 is sharper and noisier; for all channels or each",
+        ),
         ("iterations", ("COUNT", int), "for the iterative methods, which otherwise stop by themselves"),
         ("upsample", ("FACTOR", int), "2 gives twice the pixels along y and x"),
         ("haze", ("SHARE|auto", _HAZE), "remove out-of-focus light from planes, which changes intensities"),

@@ -1,6 +1,6 @@
 """Files: readers, writers and the saved fit."""
 
-from ._atomic import atomic_path, remove, write_csv
+from ._atomic import atomic_path, inert, remove, write_csv
 from ._bands import all_bands
 from ._file import SUFFIXES, image_files, is_image
 from ._fit_file import fit_text, load_fit, read_fit_file, save_fit
@@ -20,6 +20,7 @@ __all__ = [
     "encode",
     "fit_text",
     "image_files",
+    "inert",
     "is_image",
     "load_fit",
     "psf_picture",

@@ -64,6 +64,8 @@ def write_psf(
     """
     fits = as_fit_set(psf)
     present = {(frame, channel): each for channel, frame, each in entries(fits) if each is not None}
+    if not present:  # all was passed through, as by a PSF of one pixel
+        present = {(0, 0): np.ones((1, 1))}
     first = next(iter(present.values()))
     fit = first.fits[0] if isinstance(first, PsfMap) else first
     spacing = fit.spacing if isinstance(fit, Fit) and fit.spacing else fits.psf_spacing or spacing

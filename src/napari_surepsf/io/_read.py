@@ -15,8 +15,8 @@ from .._errors import InputError
 from ..pipeline import GUESSED, Box, LazyArray, Source, Stack, as_dask, at_position, window
 from ._atomic import StrPath
 from ._file import failures_named, image_files, is_image, open_file
-from ._series import Reopened, Series, joined, leading_letters, series_among
-from .readers import MOST_SCENES, require_loadable
+from ._series import Series, joined, leading_letters, series_among
+from .readers import MOST_SCENES, Reopened, require_loadable
 
 _LOADED_BYTES = 2**27
 _LEAST_CHUNK_SIDE = 1024
@@ -59,7 +59,11 @@ def read_whole(stack: Stack) -> Array:
 
 def _opened(what: StrPath | Sequence[StrPath] | Series, source: Source) -> list[Stack]:
     if isinstance(what, Series):
-        return list(joined(what, source, Reopened(source))) if what.axes else open_file(what.first, source)
+        return (
+            list(joined(what, source, Reopened(source, open_file)))
+            if what.axes
+            else open_file(what.first, source)
+        )
     if not isinstance(what, str | os.PathLike):
         return list(_of_several(list(map(Path, what)), source))
     path = Path(what)
@@ -113,15 +117,17 @@ def _chunks(stack: Stack) -> tuple[int, ...]:
 
 
 def _of_several(paths: list[Path], source: Source) -> Iterator[Stack]:
-    files, done = Reopened(source), set[Path]()
+    files, done = Reopened(source, open_file), set[Path]()
 
     def read(path: Path, scene: int, box: Box) -> Array:
         return window(files.scenes(path)[scene].data, box)
 
     for series in series_among(paths, by_names=True):
+        if (path := series.first).resolve() in done:
+            continue
         if series.axes:
             yield from joined(series, source, files)
-        elif (path := series.first).resolve() not in done:
+        else:
             for scene, stack in enumerate(files.scenes(path)):
                 done.update(file.resolve() for file in stack.files)
                 data = source.windows(

@@ -12,11 +12,11 @@ import numpy as np
 
 from .._arrays import Array
 from .._errors import InputError
-from ..pipeline import GUESSED, PER_CHANNEL, Box, Source, Stack, window
+from ..pipeline import GUESSED, Box, Source, Stack, window
 from ._file import failures_named, open_file
-from .readers import Place, assembled
+from .readers import Place, Reopened, assembled, joined_channels
 
-_SCENE = "P"
+_SCENE, _PLATE = "P", "W"  # a well is never an axis, even where one is asked for
 _WORDS = {
     "Z": ("z", "slice", "plane", "zstep"),
     "T": ("t", "time", "frame", "tp", "timepoint"),
@@ -25,6 +25,17 @@ _WORDS = {
 }
 _ROLES = {word: letter for letter, words in _WORDS.items() for word in words}
 _WELL = re.compile(r"(?<![A-Za-z0-9])[A-P]\d\d(?![A-Za-z0-9])")
+# Opera and Operetta: row, column, field and plane; then channel, and time ("sk").
+_HARMONY = re.compile(r"r\d+c\d+f\d+p\d+", re.IGNORECASE)
+_HARMONY_ROLES = _ROLES | {
+    "r": _PLATE,
+    "c": _PLATE,
+    "f": _PLATE,
+    "p": "Z",
+    "sk": "T",
+    "fk": _SCENE,
+    "fl": _SCENE,
+}
 _UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.IGNORECASE)  # ImageXpress appends one
 # Of the detail in two planes: near zero for unrelated fields, near one for neighbours in a stack.
 _LEAST_CORRELATION = 0.25
@@ -94,8 +105,9 @@ def _split_by_channel(files: list[Path], roles: dict[int, str | None], member: S
 def _named_roles(name: str) -> list[str | None]:
     """For each number, by the letters before it."""
     wells = {match.start() + 1 for match in _WELL.finditer(name)}
+    roles = _HARMONY_ROLES if _HARMONY.search(name) else _ROLES
     return [
-        _SCENE if match.start(2) in wells else _ROLES.get(match[1].lower())
+        _PLATE if match.start(2) in wells else roles.get(match[1].lower())
         for match in re.finditer(r"([A-Za-z]*)[-_= ]?(\d+)", name)
     ]
 
@@ -110,7 +122,7 @@ def _assigned(roles: dict[int, str | None], wanted: str) -> list[int]:
     named = {role: at for at, role in roles.items() if role and role in wanted}
     spare = [at for at, role in roles.items() if at not in named.values() and role is None]
     if len(spare) < len(wanted) - len(named):
-        spare = [at for at in roles if at not in named.values()]
+        spare = [at for at, role in roles.items() if at not in named.values() and role != _PLATE]
     if len(spare) < len(wanted) - len(named) or len(set(wanted)) < len(wanted):
         return []
     rest = iter(spare[len(spare) - (len(wanted) - len(named)) :])
@@ -157,25 +169,6 @@ def _detail(path: Path) -> Array:
     return detail
 
 
-class Reopened:
-    """Reads files by name, and keeps only the last one open: a folder has more than a process may open."""
-
-    def __init__(self, source: Source) -> None:
-        self._last: dict[Path, tuple[Source, list[Stack]]] = {}
-        source.resources.callback(self._close, self._last)
-
-    def scenes(self, path: Path) -> list[Stack]:
-        if path not in self._last:
-            self._close(self._last)
-            self._last[path] = (source := Source()), open_file(path, source)
-        return self._last[path][1]
-
-    @staticmethod
-    def _close(last: dict[Path, tuple[Source, list[Stack]]]) -> None:
-        while last:
-            last.popitem()[1][0].close()
-
-
 def joined(series: Series, source: Source, files: Reopened) -> Iterator[Stack]:
     """The calibration is the first file's, and each channel's name and light that of its own first file."""
     model = files.scenes(series.first)[0]
@@ -193,7 +186,7 @@ def joined(series: Series, source: Source, files: Reopened) -> Iterator[Stack]:
         if "C" in series.axes:
             firsts = {place.C: path for place, path in sorted(stored.items(), reverse=True)}
             channels = [files.scenes(path)[0] for _, path in sorted(firsts.items())]
-            known |= {name: sum((getattr(each, name) for each in channels), ()) for name in PER_CHANNEL}
+            known |= joined_channels(channels)
         axes = series.axes + known.pop("axes")
         told = f"The files' names do not say what their axes are, so {GUESSED} {axes}."
         known["notes"] = [

@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from xml.etree.ElementTree import Element, SubElement, tostring
 
-from ..pipeline import Stack
+from ..pipeline import TRANSMITTED, Stack
 from .readers import ACQUISITION_MODES, OWN_FIELDS, OWN_KEY
 
 _SCHEMA = "http://www.openmicroscopy.org/Schemas/OME/2016-06"
 _TYPES = {"float32": "float", "float64": "double", "bool": "bit"}
 
 
-def ome_xml(stack: Stack, leading: Mapping[str, int]) -> str:
+def ome_xml(stack: Stack, leading: Mapping[str, int]) -> bytes:
     """`leading` has the lengths of those of T, C and Z that the pages run along, slowest first."""
     root = Element("OME", xmlns=_SCHEMA, Creator=OWN_KEY)
     optics = stack.na or stack.immersion_index
@@ -29,8 +29,8 @@ def ome_xml(stack: Stack, leading: Mapping[str, int]) -> str:
         entries = _add(annotation, "Value")
         for name, value in own.items():
             _add(entries, "M", K=name).text = _printable(value)
-    # A TIFF's description is ASCII, so other characters become references.
-    return f'<?xml version="1.0" encoding="UTF-8"?>{tostring(root, "us-ascii").decode()}'
+    # Bio-Formats drops the whole description if it holds a character reference, such as that for µ.
+    return f'<?xml version="1.0" encoding="UTF-8"?>{tostring(root, "unicode")}'.encode()
 
 
 def _add_pixels(image: Element, stack: Stack, leading: Mapping[str, int]) -> None:
@@ -62,13 +62,15 @@ def _add_channel(pixels: Element, stack: Stack, channel: int) -> None:
         for each in (stack.wavelengths, stack.excitations, stack.pinhole_sizes)
     )
     colour = dict(enumerate(stack.colours)).get(channel)
+    modality = dict(enumerate(stack.modalities)).get(channel) or stack.modality or stack.super_resolution
     _add(
         pixels,
         "Channel",
         ID=f"Channel:0:{channel}",
         Name=dict(enumerate(stack.channel_names)).get(channel) or None,
         SamplesPerPixel=stack.size("S"),
-        AcquisitionMode=ACQUISITION_MODES.get(stack.modality or ""),
+        AcquisitionMode=ACQUISITION_MODES.get(modality or ""),
+        IlluminationType="Transmitted" if modality == TRANSMITTED else None,
         Color=colour and int.from_bytes(bytes.fromhex(colour[1:] + "ff"), signed=True),
         **_measures("nm", EmissionWavelength=emission and round(emission * 1000, 6)),
         **_measures("nm", ExcitationWavelength=excitation and round(excitation * 1000, 6)),

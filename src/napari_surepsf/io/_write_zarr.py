@@ -15,7 +15,7 @@ from .readers import OWN_FIELDS, OWN_KEY
 
 _COLOURS = {"red": "#ff0000", "green": "#00ff00", "blue": "#0000ff", "alpha": "#ffffff"}
 _COARSEST_SIDE = 256
-_OPTICS = ("modality", "na", "immersion_index", "wavelengths", "excitations", "pinhole_sizes")
+_OPTICS = ("modality", "modalities", "na", "immersion_index", "wavelengths", "excitations", "pinhole_sizes")
 
 
 def write_zarr(path: StrPath, stack: Stack, *, overwrite: bool = False) -> None:

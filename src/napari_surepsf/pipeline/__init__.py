@@ -2,7 +2,17 @@
 
 from ._axes import GUESSED, frame_axes, guess_axes
 from ._chunks import Box, readable_size, require_disk, spread
-from ._description import MODES, TIMES, Job, calibrated, channel_settings, layout_of, prepared, spatial_axes
+from ._description import (
+    MODES,
+    TIMES,
+    TRANSMITTED_CHOICES,
+    Job,
+    calibrated,
+    channel_settings,
+    layout_of,
+    prepared,
+    spatial_axes,
+)
 from ._fit_set import (
     FitSet,
     Psf,
@@ -10,6 +20,7 @@ from ._fit_set import (
     by_channel,
     entries,
     measured_fits,
+    notes_on,
     place_name,
     psf_notes,
     psf_warnings,
@@ -22,7 +33,7 @@ from ._memory import free_memory
 from ._options import MEASURING_ONLY, changed_options, flag_for, job_from, options_of
 from ._results import goes_to_disk, result_bytes
 from ._script import deconvolve_stack
-from ._stack import PER_CHANNEL, Stack
+from ._stack import PER_CHANNEL, TRANSMITTED, Stack
 from ._tasks import Steps, connect, responsive
 from ._time_left import TimeLeft, readable_time
 
@@ -33,6 +44,8 @@ __all__ = [
     "MODES",
     "PER_CHANNEL",
     "TIMES",
+    "TRANSMITTED",
+    "TRANSMITTED_CHOICES",
     "Box",
     "FitSet",
     "Fitted",
@@ -65,6 +78,7 @@ __all__ = [
     "job_steps",
     "layout_of",
     "measured_fits",
+    "notes_on",
     "options_of",
     "place_name",
     "prepared",

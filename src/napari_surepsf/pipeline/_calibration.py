@@ -1,5 +1,7 @@
 """Pixel sizes that cannot be meant. A wrong one makes every width wrong, and picks a wrong PSF."""
 
+import math
+
 from .._caution import Caution
 from ._stack import Stack
 
@@ -10,6 +12,7 @@ _FINEST, _COARSEST = 0.001, 40.0
 _COARSEST_FOR_OPTICS = 12.0
 _USUAL_WAVELENGTH = 0.52
 _WIDEST_PINHOLE = 18.0  # Airy units. Wide open is about 10, and diameters in µm start at 20
+_ROUNDING = 0.05  # 0.11 typed for 0.108 contradicts nothing
 _MOST_ANISOTROPY = 200.0  # between the longest and the shortest step; real stacks stay below 50
 
 
@@ -45,3 +48,18 @@ def calibration_notes(stack: Stack, spatial: str, *, stated: bool) -> list[str]:
     if stack.steps("YX") and not stack.steps(spatial):
         return ["The distance between planes is unknown, so widths are in pixels. State the spacing."]
     return []
+
+
+def contradicted_spacing(stored: Stack, used: Stack) -> list[str]:
+    """One size that is typed for a batch is wrong for the files that were taken with another objective."""
+    if not stored.files or impossible_spacing(stored, "ZYX"):
+        return []
+    differing = {
+        name: f"The {name} given, {used.spacing[letter]:g} µm, contradicts the file's {own:g} µm."
+        for letter, name in (("Z", "z step"), ("Y", "pixel size"), ("X", "pixel size"))
+        if letter in stored.axes
+        and (own := stored.spacing.get(letter, 1)) != 1  # which is what programs write for none
+        and not math.isclose(own, used.spacing[letter], rel_tol=_ROUNDING)
+    }
+    remedy = "Yours was used. Leave the spacing out if the file is right."
+    return [Caution(" ".join([*differing.values(), remedy]))] if differing else []

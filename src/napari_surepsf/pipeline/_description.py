@@ -2,22 +2,26 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from itertools import zip_longest
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from .._arrays import Array
 from .._errors import InputError, require_choice, require_count, require_positive
-from ..estimation import EstimateSettings, Fit, PsfMap
+from ..estimation import MODALITIES, EstimateSettings, Fit, PsfMap
 from ..models import MODELS
 from ..restoration import RestoreSettings
 from ._axes import GUESSED
 from ._calibration import impossible_spacing
 from ._fit_set import FitSet, Psf, as_fit_set, entries
-from ._stack import PER_CHANNEL, Stack
+from ._stack import PER_CHANNEL, TRANSMITTED, Stack
 
 MODES = ("auto", "planes", "volume")
 TIMES = ("pooled", "per-frame")
+TRANSMITTED_CHOICES = ("skip", "restore")
+_WITH_PINHOLE = ("confocal", "spinning-disk")
 _MOST_IMAGES = 500_000  # each has a task in memory. A long single-molecule movie has 100,000
 _LEAST_DEPTH = 8  # fewer planes do not hold the blur along Z
 
@@ -26,10 +30,10 @@ _LEAST_DEPTH = 8  # fewer planes do not hold the blur along Z
 class Job:
     """The options of `deconvolve_stack`, which documents them.
 
-    `axes`, `wavelengths` and `excitations` (one per channel), and spacing and optics in `estimate` override
-    the stack's. `residual` asks for the image less its result blurred again, as well, and `confidence` for
-    how sure each place is. With `auto_if_wrong`, a fit with a warning that model "auto" would mend is
-    replaced by that model's.
+    `axes`, `wavelengths`, `excitations` and `modalities` (one per channel), and spacing and optics in
+    `estimate` override the stack's. `strengths` (one per channel) override that in `restore`. `residual` asks
+    for the image less its result blurred again, as well, and `confidence` for how sure each place is. With
+    `auto_if_wrong`, a fit with a warning that model "auto" would mend is replaced by that model's.
     """
 
     estimate: EstimateSettings = field(default_factory=EstimateSettings)
@@ -37,6 +41,11 @@ class Job:
     axes: str | None = None
     wavelengths: tuple[float | None, ...] = ()
     excitations: tuple[float | None, ...] = ()
+    modalities: tuple[str | None, ...] = ()
+    strengths: tuple[float | None, ...] = ()
+    skip: tuple[int | str, ...] = ()
+    transmitted: str = "skip"
+    scan_offset: float | None = None
     mode: str = "auto"
     time: str = "pooled"
     select: Mapping[str, int] = field(default_factory=dict)
@@ -54,6 +63,19 @@ class Job:
             replace(self.estimate, wavelength=wavelength)  # checks it
         for excitation in self.excitations:
             replace(self.estimate, excitation=excitation)
+        for modality in filter(None, self.modalities):
+            require_choice("modality", modality, (*MODALITIES, TRANSMITTED))
+        for strength in self.strengths:
+            if strength is not None:
+                replace(self.restore, strength=strength)
+        for channel in self.skip:
+            if not isinstance(channel, str):
+                require_count("skipped channel", channel, least=0)
+        require_choice("treatment of transmitted light", self.transmitted, TRANSMITTED_CHOICES)
+        if self.scan_offset is not None and not (
+            isinstance(self.scan_offset, Real) and abs(self.scan_offset) < np.inf
+        ):
+            raise InputError(f"The scan offset is {self.scan_offset!r}. Give it in pixels, or leave it out.")
         require_choice("mode", self.mode, MODES)
         require_choice("treatment of time", self.time, TIMES)
         for index in self.select.values():
@@ -69,6 +91,11 @@ class Job:
                 require_count("region's edge", edge, least=0)
             if self.map_tile is not None:
                 raise InputError("A PSF map covers the whole image. Leave out the region, or the map.")
+
+    def restore_for(self, channel: int) -> RestoreSettings:
+        """The settings for one channel of the selected stack."""
+        strength = dict(enumerate(self.strengths)).get(self.select.get("C", channel))
+        return self.restore if strength is None else replace(self.restore, strength=strength)
 
 
 def prepared(stack: Stack, job: Job) -> Stack:
@@ -99,9 +126,15 @@ def calibrated(stack: Stack, job: Job) -> Stack:
         if len(steps) not in (2, 3):
             raise InputError(f"The spacing is {given.spacing!r}. Give µm per pixel for Y, X or for Z, Y, X.")
         spacing.update(zip("ZYX"[-len(steps) :], steps, strict=True))
+    _require_one_each(stack, job.strengths, "strengths")
+    _require_one_each(stack, job.modalities, "modalities")
+    # One modality for all describes the microscope, and does not turn its lamp into a dye.
+    stated = [own if own == TRANSMITTED or not given.modality else None for own in stack.modalities]
+    modalities = tuple(typed or own for typed, own in zip_longest(job.modalities, stated))
     return replace(
         stack,
         spacing=spacing,
+        modalities=modalities if any(modalities) else (),
         wavelengths=_per_channel(stack, job.wavelengths, given.wavelength) or stack.wavelengths,
         excitations=_per_channel(stack, job.excitations, given.excitation) or stack.excitations,
         modality=given.modality or stack.modality,
@@ -114,12 +147,16 @@ def calibrated(stack: Stack, job: Job) -> Stack:
 def _per_channel(
     stack: Stack, each: tuple[float | None, ...], common: float | None
 ) -> tuple[float | None, ...]:
+    _require_one_each(stack, each, "wavelengths")
+    return each or ((common,) * stack.size("C") if common else ())
+
+
+def _require_one_each(stack: Stack, each: tuple[object, ...], what: str) -> None:
     if each and len(each) != stack.size("C"):
         raise InputError(
-            f"There are {len(each)} wavelengths for {stack.size('C')} channels. "
+            f"There are {len(each)} {what} for {stack.size('C')} channels. "
             "Give one per channel, or one for all."
         )
-    return each or ((common,) * stack.size("C") if common else ())
 
 
 def spatial_axes(stack: Stack, job: Job) -> str:
@@ -144,8 +181,14 @@ def channel_settings(stack: Stack, spatial: str, job: Job, channel: int) -> Esti
     settings = job.estimate
     if stack.section and settings.model == "auto":  # the models that it chooses among are round
         settings = replace(settings, model="gaussian", symmetry="axis-aligned")
-    unbounded = stack.super_resolution and not job.estimate.modality
-    if unbounded or stack.section or impossible_spacing(stack, spatial):  # optics would force a wrong PSF
+    if own := dict(enumerate(stack.modalities)).get(channel):
+        stack = replace(stack, modality=own if own in MODALITIES else None)
+    mixed = len(set(stack.modalities) - {None, TRANSMITTED}) > 1
+    if mixed and stack.modality not in _WITH_PINHOLE:
+        stack = replace(stack, pinhole=None)  # it is another channel's, and would imply a scanner
+    if (
+        super_resolution_of(stack, job, channel) or stack.section or impossible_spacing(stack, spatial)
+    ):  # optics would force a wrong PSF
         stack = Stack(data=stack.data, axes=stack.axes, spacing=stack.spacing)
     return replace(
         settings,
@@ -157,6 +200,13 @@ def channel_settings(stack: Stack, spatial: str, job: Job, channel: int) -> Esti
         na=stack.na,
         immersion_index=stack.immersion_index,
     )
+
+
+def super_resolution_of(stack: Stack, job: Job, channel: int) -> str | None:
+    """The method that makes this channel sharper than its optics, unless the job names a modality."""
+    if own := dict(enumerate(stack.modalities)).get(channel):
+        return None if own in (*MODALITIES, TRANSMITTED) else own
+    return None if job.estimate.modality else stack.super_resolution
 
 
 def layout_of(stack: Stack, spatial: str) -> str:

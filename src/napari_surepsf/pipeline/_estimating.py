@@ -1,7 +1,7 @@
 """One PSF per channel, or per channel and frame, from as much of a stack as is needed."""
 
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Collection, Generator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -16,9 +16,9 @@ from ..estimation import EstimateSettings, Fit, Iteration, PsfMap, fit_steps, ma
 from ..spectrum import Measurement, measure, pool
 from ._calibration import calibration_notes
 from ._chunks import Box, core_shape, equal_tiles, memory_budget, readable_size, spread
-from ._description import Job, channel_settings, layout_of, pieces, spatial_axes
+from ._description import Job, channel_settings, layout_of, pieces, spatial_axes, super_resolution_of
 from ._fallback import Found, or_auto
-from ._fit_set import FitSet, describe_place
+from ._fit_set import FitSet, by_channel, describe_place
 from ._stack import Stack
 from ._tasks import Steps, Task, reading, responsive, run_tasks
 
@@ -54,21 +54,30 @@ class Fitted:
 Record = Progress | Iteration | Started | Fitted
 
 
-def estimate_all(stack: Stack, job: Job, client: Any) -> Generator[Record, None, FitSet]:
+def estimate_all(
+    stack: Stack, job: Job, skipped: Collection[int], client: Any
+) -> Generator[Record, None, FitSet]:
     spatial = spatial_axes(stack, job)
     box, mask = _area(stack, job, spatial)
     every = range(stack.frames)
     periods = [range(frame, frame + 1) for frame in every] if job.time == "per-frame" else [every]
     channels = stack.size("C")
     notes = [*stack.notes, *calibration_notes(stack, spatial, stated=job.estimate.spacing is not None)]
-    if stack.super_resolution and not job.estimate.modality:
-        notes.append(f"The image is from {stack.super_resolution}, so its optics were not taken for a limit.")
+    methods = [super_resolution_of(stack, job, channel) for channel in range(channels)]
+    told = [
+        [f"The image is from {each}, so its optics were not taken for a limit."] * bool(each)
+        for each in methods
+    ]
+    notes += told[0] if len(set(methods)) == 1 else by_channel(told, stack.channel_names)
     if stack.section:
         notes.append("This is an x–z section: its rows, and the first width, run along z.")
         notes += ["Its PSF is not round, so a Gaussian was fitted."] * (job.estimate.model == "auto")
     failures = []
     fits: list[list[Fit | PsfMap | None]] = [[] for _ in range(channels)]
     for channel, frame in np.ndindex(channels, len(periods)):
+        if channel in skipped:
+            fits[channel].append(None)
+            continue
         place = describe_place(
             channel if channels > 1 else None, frame if len(periods) > 1 else None, stack.channel_names
         )
@@ -86,7 +95,7 @@ def estimate_all(stack: Stack, job: Job, client: Any) -> Generator[Record, None,
             notes.append(Caution(f"In {place}: no PSF was found, so it is left as it was. {error}"))
         fits[channel].append(fit)
         yield Fitted(channel, frame, fit)
-    if len(failures) == channels * len(periods):
+    if failures and len(failures) == (channels - len(skipped)) * len(periods):
         raise InputError(failures[0])
     return FitSet(fits=tuple(map(tuple, fits)), channel_names=stack.channel_names, notes=tuple(notes))
 
@@ -177,7 +186,13 @@ class _Group:
             tasks = []
             for index in sorted(set(spread(count, min(sample, most))) - set(found)):
                 place, box = self.places[index // len(boxes)], boxes[index % len(boxes)]
-                work = partial(_measure, settings=self.settings, axes=self.layout, mask=self._mask(box))
+                work = partial(
+                    _measure,
+                    settings=self.settings,
+                    axes=self.layout,
+                    mask=self._mask(box),
+                    planes=(box[0].start, self.shape[0]),
+                )
                 tasks.append(Task(partial(self._read, place, box), work, partial(found.__setitem__, index)))
             yield from run_tasks(tasks, _MEASURING, at_once=at_once, client=client)
             good = [piece for _, piece in sorted(found.items()) if isinstance(piece, Measurement)]
@@ -204,14 +219,24 @@ class _Group:
 
 
 def _measure(
-    image: Array, *, settings: EstimateSettings, axes: str, mask: Array | None
+    image: Array, *, settings: EstimateSettings, axes: str, mask: Array | None, planes: tuple[int, int]
 ) -> Steps[Measurement | InputError]:
-    """A blank tile or frame is no reason to give up on the others."""
+    """A blank tile or frame is no reason to give up on the others.
+
+    `planes` are the tile's first one, and the number in its whole volume.
+    """
     yield Progress(_MEASURING)
     try:
-        return measure(image, periodic=settings.periodic, axes=axes, mask=mask)
+        found = measure(image, periodic=settings.periodic, axes=axes, mask=mask)
     except InputError as error:
         return InputError(str(error))  # its traceback would keep the pixels in memory
+    if len(found.shape) == 2:
+        return found
+    first, count = planes
+    lost = tuple(first + plane for plane in found.lost_planes)
+    return replace(
+        found, shape=(count, *found.shape[1:]), first_plane=first + found.first_plane, lost_planes=lost
+    )
 
 
 def _area(stack: Stack, job: Job, spatial: str) -> tuple[Box, Array | None]:

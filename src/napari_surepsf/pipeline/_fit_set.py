@@ -1,5 +1,6 @@
 """The PSFs of a whole stack: one per channel, or one per channel and frame."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -20,7 +21,8 @@ class FitSet:
     ----------
     fits
         `fits[channel][frame]` is a `Fit`, a `PsfMap` or a measured PSF. There is one frame if time was
-        pooled. None marks data without a PSF, such as a blank frame, which is passed through unchanged.
+        pooled. None marks data without a PSF, such as a blank frame or a skipped channel, which is
+        passed through unchanged.
     channel_names
         Empty if the channels have no names.
     psf_spacing
@@ -52,6 +54,24 @@ def remarks(fits: FitSet) -> tuple[str, ...]:
     return (*own, *_gathered(fits, psf_notes))
 
 
+def notes_on(fits: FitSet, channel: int, frame: int) -> tuple[str, ...]:
+    """The set's notes, without those that are about other channels or frames."""
+    several = len(fits.fits) > 1
+
+    def concerns(note: str) -> bool:
+        if not (where := re.match(r"In ((channel|frame) \d.*?): [A-Za-z]", note)):
+            return True
+        channels, frames = (
+            set(map(int, re.findall(rf"(?:^|[;,] ){kind} (\d+)", where[1]))) for kind in ("channel", "frame")
+        )
+        return where[1].endswith(" more") or (
+            (not channels or not several or channel in channels)
+            and (not frames or len(fits.fits[0]) == 1 or frame in frames)
+        )
+
+    return tuple(filter(concerns, fits.notes))
+
+
 def by_channel(sentences: Sequence[Sequence[str]], channel_names: tuple[str, ...]) -> tuple[str, ...]:
     """Each sentence once, with the channels that it concerns."""
     places: dict[str, list[str]] = {}
@@ -59,7 +79,7 @@ def by_channel(sentences: Sequence[Sequence[str]], channel_names: tuple[str, ...
         for sentence in own:
             place = describe_place(channel if len(sentences) > 1 else None, None, channel_names)
             places.setdefault(sentence, []).append(place)
-    return tuple(_placed(sentence, where) for sentence, where in places.items())
+    return tuple(placed(sentence, where) for sentence, where in places.items())
 
 
 def as_fit_set(psf: FitSet | Psf) -> FitSet:
@@ -112,10 +132,10 @@ def _gathered(fits: FitSet, sentences: Callable[[Psf | None], tuple[str, ...]]) 
     for channel, frame, psf in entries(fits):
         for sentence in sentences(psf):
             places.setdefault(sentence, []).append(place_name(fits, channel, frame))
-    return [_placed(sentence, where) for sentence, where in places.items()]
+    return [placed(sentence, where) for sentence, where in places.items()]
 
 
-def _placed(sentence: str, places: list[str]) -> str:
+def placed(sentence: str, places: list[str]) -> str:
     named = "; ".join(places[:_MOST_NAMED]) + (
         f" and {len(rest)} more" if (rest := places[_MOST_NAMED:]) else ""
     )

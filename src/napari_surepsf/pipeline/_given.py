@@ -10,7 +10,7 @@ from ..estimation import Fit, PsfMap
 from ._axes import GUESSED
 from ._calibration import impossible_spacing
 from ._description import Job, calibrated, prepared, spatial_axes
-from ._fit_set import FitSet, Psf, as_fit_set, entries
+from ._fit_set import FitSet, Psf, as_fit_set, entries, place_name, placed
 from ._stack import Stack
 
 
@@ -71,6 +71,15 @@ def _mismatches(fits: FitSet, stack: Stack, spatial: str) -> list[str]:
             "The PSF's pixel size is unknown, and was taken to be the image's. If they differ, the result "
             "is wrong. State the PSF's spacing."
         )
+    for channel, frame, psf in entries(fits):
+        place = place_name(fits, channel, frame)
+        told = any(
+            note.startswith(f"In {each}: ")
+            for note in fits.notes
+            for each in (place, place.rsplit(", frame")[0])
+        )
+        if psf is None and not told:
+            found.append(placed("There is no PSF for it, so it is left as it was.", [place]))
     if caution := impossible_spacing(stack, spatial):
         found.append(caution)
     return found

@@ -1,14 +1,18 @@
 """The one entry for N-dimensional data, shared by the widget, the command and scripts."""
 
 from collections.abc import Generator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ._calibration import contradicted_spacing
 from ._description import Job, prepared, require_few_enough, spatial_axes
 from ._estimating import Fitted, Record, Started, estimate_all
 from ._fit_set import FitSet
 from ._given import given_psfs, with_bead_as_volume
 from ._restoring import Outcome, require_room, restore_all
+from ._scan_lines import with_aligned_lines
+from ._skipping import skipped_channels, without_channels
 from ._stack import Stack
 
 __all__ = ["Fitted", "Job", "Outcome", "Record", "Stack", "Started", "estimate_steps", "job_steps"]
@@ -16,7 +20,8 @@ __all__ = ["Fitted", "Job", "Outcome", "Record", "Stack", "Started", "estimate_s
 
 def estimate_steps(stack: Stack, job: Job, *, client: Any = None) -> Generator[Record, None, FitSet]:
     """Measure the PSFs, and restore nothing."""
-    return (yield from estimate_all(prepared(stack, job), job, client))
+    selected, skipped = yield from _screened(stack, job)
+    return (yield from estimate_all(selected, job, skipped, client))
 
 
 def job_steps(
@@ -31,8 +36,20 @@ def job_steps(
     selected = prepared(stack, job)
     require_few_enough(selected, spatial_axes(selected, job))
     require_room(selected, job, scratch)
-    if job.psf is None:
-        fits = yield from estimate_all(selected, job, client)
+    given = None if job.psf is None else given_psfs(stack, job, job.psf)
+    selected, skipped = yield from _screened(stack, job)
+    if given is None:
+        fits = yield from estimate_all(selected, job, skipped, client)
     else:
-        fits = given_psfs(stack, job, job.psf)
+        fits = without_channels(given, skipped, selected.size("C"))
+        fits = replace(fits, notes=tuple(dict.fromkeys((*fits.notes, *selected.notes))))
     return (yield from restore_all(selected, job, fits, client, scratch))
+
+
+def _screened(stack: Stack, job: Job) -> Generator[Record, None, tuple[Stack, set[int]]]:
+    """The selected stack with its lines aligned and notes on what was found, and the channels to skip."""
+    selected = prepared(stack, job)
+    skipped, notes = yield from skipped_channels(stack, job)
+    notes += contradicted_spacing(stack, selected)
+    selected = replace(selected, notes=(*selected.notes, *notes))
+    return (yield from with_aligned_lines(selected, job, skipped)), skipped

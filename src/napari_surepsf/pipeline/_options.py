@@ -14,7 +14,13 @@ from ._fit_set import as_fit_set
 
 _ESTIMATE = tuple(field.name for field in fields(EstimateSettings))
 _RESTORE = tuple(field.name for field in fields(RestoreSettings))
-_PER_CHANNEL = {"wavelength": "wavelengths", "excitation": "excitations"}  # options, and their fields
+# The options that may be given for each channel, and the fields that then hold them.
+_PER_CHANNEL = {
+    "wavelength": "wavelengths",
+    "excitation": "excitations",
+    "modality": "modalities",
+    "strength": "strengths",
+}
 _NO_OPTIONS = ("estimate", "restore", "residual", "confidence", "auto_if_wrong")
 _OWN = tuple(field.name for field in fields(Job) if field.name not in (*_NO_OPTIONS, *_PER_CHANNEL.values()))
 _OPTICS = ("spacing", "wavelength", "na", "immersion_index", "modality", "excitation", "pinhole")
@@ -38,6 +44,9 @@ def job_from(options: Mapping[str, Any]) -> Job:
         if np.ndim(options.get(name, 0))
     }
     options["select"] = {str(axis).upper(): index for axis, index in (options.get("select") or {}).items()}
+    skip = options.get("skip")
+    channels = () if skip is None else [skip] if np.isscalar(skip) else skip
+    options["skip"] = tuple(each.item() if isinstance(each, np.generic) else each for each in channels)
     if options.get("psf_spacing") is not None:
         if options.get("psf") is None:
             raise InputError("There is a PSF spacing but no PSF. Give the measured PSF, or leave it out.")

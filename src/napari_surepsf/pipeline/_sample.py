@@ -6,12 +6,13 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .._arrays import Array
-from ._chunks import Box, spread
+from ._chunks import Box, memory_budget, spread
 
 _COMPARED = 9
 # By the number of spatial axes: at most this many pieces along y and along x, of at most this side.
 _PIECES = {2: (6, 384), 3: (3, 192)}
 _GAP = 16
+_GLANCED_SIDE, _GLANCE_BYTES = 1024, 100  # pixels; per pixel, for several pieces and their copies
 
 
 def most_typical(readers: Sequence[Callable[[], Array]]) -> tuple[int, Array]:
@@ -65,3 +66,8 @@ def _variance(block: Array) -> float:
     values = block.ravel()[:: 1 + block.size // 2**18].astype(float)
     values = values[np.isfinite(values)]
     return float(values.var()) if values.size and np.ptp(values) else 0.0
+
+
+def glanced_side(memory: float | None) -> int:
+    """The side of the pieces in which a channel is screened before any work on it."""
+    return min(_GLANCED_SIDE, math.isqrt(memory_budget(memory) // _GLANCE_BYTES))

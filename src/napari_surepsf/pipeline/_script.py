@@ -31,6 +31,16 @@ def deconvolve_stack(image: Any, *, scheduler: str | None = None, **options: Any
         µm per pixel for (Y, X) or (Z, Y, X).
     wavelength, excitation
         In µm, one for all channels or one for each.
+    modality, strength
+        Likewise. A channel's modality may be "transmitted", and None leaves it at the default.
+    skip
+        Channels to pass through unchanged, by their numbers from 0.
+    transmitted
+        "skip" passes through the channels that look like brightfield, DIC or phase contrast, and says so.
+        "restore" treats them as fluorescence.
+    scan_offset
+        The pixels by which the odd lines of a bidirectional scan lie to the right of the even ones. None
+        measures that for each channel, and 0 moves no line.
     mode
         "volume", or "planes" for one 2D PSF that all planes share. "auto" takes 8 or more planes for a
         volume, unless the model, the method or the given PSF is two-dimensional.

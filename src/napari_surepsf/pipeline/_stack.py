@@ -15,7 +15,8 @@ from ._lazy import at_position, window
 
 # Where a block lies: an index drops its axis, a slice keeps it, and an axis not named is taken whole.
 Where = Mapping[str, int | slice]
-PER_CHANNEL = ("channel_names", "wavelengths", "excitations", "colours", "pinhole_sizes")
+PER_CHANNEL = ("channel_names", "wavelengths", "excitations", "colours", "pinhole_sizes", "modalities")
+TRANSMITTED = "transmitted"  # the modality of brightfield, DIC and phase contrast
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -28,6 +29,9 @@ class Stack:
     Per channel there are `wavelengths` (the emission) and `excitations` in µm, `colours` as "#rrggbb", and
     `pinhole_sizes` in µm as the file states them. `pinhole` is in Airy units. `super_resolution` names a
     method, such as STED, that the optics do not bound. `factor` is what the intensities were multiplied by.
+
+    `modalities` has each channel's own modality, or TRANSMITTED, or its method of super-resolution. Where it
+    has none, `modality` and `super_resolution` hold.
 
     `files` are those that the pixels come from. `notes` tell the user what had to be assumed; a `Caution`
     among them is a warning.
@@ -44,6 +48,7 @@ class Stack:
     excitations: tuple[float | None, ...] = ()
     colours: tuple[str | None, ...] = ()
     modality: str | None = None
+    modalities: tuple[str | None, ...] = ()
     pinhole: float | None = None
     pinhole_sizes: tuple[float | None, ...] = ()
     na: float | None = None

@@ -77,3 +77,22 @@ def test_optics(kind, elements, expected):
     assert (known["modality"], known["pinhole"], known["super_resolution"]) == expected
     assert (known["wavelengths"], known["excitations"], known["colours"]) == ((0.52,), (0.488,), ("#00ff5b",))
     assert (known["na"], known["immersion_index"], "notes" in known) == (1.2, 1.333, elements > 1)
+
+
+@pytest.mark.parametrize(
+    ("stated", "ranges", "emission"),
+    [
+        (517, "495-630", 0.517),  # a dye's
+        (597.5, "495-700", 0.53),  # the middle
+        (488, "415-480,496-560", 0.528),  # the notch for the laser
+        (488, "", None),
+        (600, "600-600", None),
+        (525, "525-525", 0.525),
+        (610, "", 0.61),
+    ],
+)
+def test_the_emission_is_not_the_middle_of_a_wide_band_or_a_notch(stated, ranges, emission):
+    xml = f"""<Channel><ExcitationWavelength>488</ExcitationWavelength>
+        <EmissionWavelength>{stated}</EmissionWavelength>
+        <DetectionWavelength><Ranges>{ranges}</Ranges></DetectionWavelength></Channel>"""
+    assert _czi._emission(ElementTree.fromstring(xml)) == emission

@@ -1,6 +1,7 @@
 import json
 
 import h5py
+import imagecodecs
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -68,3 +69,17 @@ def test_imaris_without_its_padding(read, pixels, tmp_path):
     assert stack.position == pytest.approx({"Z": -0.85, "Y": 0.05, "X": 10.05})
     assert (stack.channel_names, stack.colours) == (("GFP", ""), ("#00ff00", "#ff0000"))
     assert (stack.wavelengths, stack.na, stack.modality) == ((0.525, 0.6), 1.3, "spinning-disk")
+
+
+def test_imaris_with_lz4_and_its_placeholder_for_a_wavelength(read, pixels, tmp_path):
+    data = pixels(5, 20, 30) // 4096
+    with h5py.File(tmp_path / "a.ims", "w") as file:
+        name = "DataSet/ResolutionLevel 0/TimePoint 0/Channel 0/Data"
+        lz4 = {"chunks": data.shape, "compression": 32004, "allow_unknown_filter": True}
+        stored = file.create_dataset(name, data.shape, data.dtype, **lz4)
+        stored.id.write_direct_chunk((0, 0, 0), imagecodecs.lz4h5_encode(data.tobytes()))
+        file.create_group("DataSetInfo/Image").attrs.update({"Z": "5", "Y": "20", "X": "30"})
+        file.create_group("DataSetInfo/Channel 0").attrs["LSMEmissionWavelength"] = "500"
+    (stack,) = read(tmp_path / "a.ims")
+    assert_array_equal(stack.data, data)
+    assert stack.wavelengths == ()

@@ -68,8 +68,23 @@ def test_sequential_scans_give_the_channels_in_their_order(read, pixels, tmp_pat
     (stack,) = read(tmp_path / "a.lif")
     assert (stack.wavelengths, stack.excitations) == ((0.6, 0.52), (0.561, 0.488))
     assert (stack.colours, stack.immersion_index) == (("#00ff00", "#ff00ff"), 1.46)
-    expected = (None, None, "STED") if sted else ("confocal", 1.04, None)
-    assert (stack.modality, stack.pinhole, stack.super_resolution) == expected
+    expected = (None, ("confocal", "STED"), "STED") if sted else ("confocal", (), None)
+    assert (stack.modality, stack.modalities, stack.super_resolution) == expected
+    assert stack.pinhole == 1.04
+
+
+@pytest.mark.parametrize(
+    ("laser", "band", "modality", "emission"),
+    [(488, 465, "confocal", 0.488), (920, 500, "two-photon", 0.52), (633, 500, "confocal", None)],
+)
+def test_only_an_infrared_laser_excites_with_two_photons(
+    read, pixels, tmp_path, laser, band, modality, emission
+):
+    lamp = '<Detector Channel="100" ScanType="TLD" IsActive="1"/><MultiBand'
+    write_lif(tmp_path / "a.lif", [pixels(1, 1, 2, 20, 30)], scan(laser, 1, band).replace("<MultiBand", lamp))
+    (stack,) = read(tmp_path / "a.lif")
+    assert (stack.modality, stack.modalities[1]) == (modality, "transmitted")
+    assert next(iter(stack.wavelengths), None) == emission
 
 
 def test_a_section_has_its_z_step_along_the_rows(read, pixels, tmp_path):

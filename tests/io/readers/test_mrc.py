@@ -53,3 +53,22 @@ def test_deltavision(read, pixels, tmp_path, order, sequence, axes):
         4,
     )
     assert (stack.wavelengths, stack.excitations) == ((0.435, 0.525), (0.39, 0.475))
+
+
+@pytest.mark.parametrize(("sequence", "axes"), [(0, "PCTZ"), (4, "TPCZ"), (9, "TCZP")])
+def test_deltavision_panels_are_scenes(read, pixels, tmp_path, sequence, axes):
+    data = pixels(*({"P": 4, "T": 3, "C": 2, "Z": 5}[letter] for letter in axes), 20, 30)
+    header = bytearray(1024)
+    for at, kinds, *values in [
+        (0, "4i", 30, 20, 120, 6),
+        (96, "h", -16224),
+        (160, "h", 100),
+        (180, "2h", 3, sequence),
+        (196, "3h", 2, 525, -50),
+        (880, "i", 4),
+    ]:
+        struct.pack_into("<" + kinds, header, at, *values)
+    (tmp_path / "a.dv").write_bytes(header + data.astype("<u2").tobytes())
+    stacks = read(tmp_path / "a.dv")
+    assert_array_equal([stack.data for stack in stacks], np.moveaxis(data, axes.index("P"), 0))
+    assert (stacks[0].axes, stacks[0].modalities) == (axes.replace("P", "") + "YX", (None, "transmitted"))

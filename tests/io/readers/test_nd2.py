@@ -29,7 +29,7 @@ def phases(*periods):
 def opened(read, pixels, tmp_path, monkeypatch):
     data = pixels(3, 2, 4, 2, 20, 30)
 
-    def open_with(flags=("fluorescence",), loops=(), frames=24):
+    def open_with(flags=("fluorescence",), loops=(), frames=24, text="", emissions=(500, 600)):
         file = SimpleNamespace(
             shape=data.shape,
             dtype=data.dtype,
@@ -37,7 +37,10 @@ def opened(read, pixels, tmp_path, monkeypatch):
             is_legacy=False,
             attributes=SimpleNamespace(sequenceCount=frames),
             experiment=loops,
-            metadata=SimpleNamespace(channels=[channel("a", 500, flags), channel("b", 600, flags)]),
+            metadata=SimpleNamespace(
+                channels=[channel(*each, flags) for each in zip("ab", emissions, strict=True)]
+            ),
+            text_info={"description": text},
             read_frame=data.reshape(-1, 2, 20, 30).__getitem__,
         )
         monkeypatch.setattr(nd2, "ND2File", lambda path: nullcontext(file))
@@ -64,7 +67,9 @@ def test_the_time_step_of_an_experiment_with_phases(opened, periods, step):
 def test_optics(opened, flags, expected):
     stack = opened(flags)[0][1]
     assert (stack.modality, stack.pinhole, stack.super_resolution) == expected
-    assert (stack.excitations, stack.colours) == ((0.488, 0.488), ("#00ff00", "#ffff00"))
+    # Both behind one mirror, of which only the first band is known.
+    assert stack.excitations == (0.488, 0.488 if "laserScanConfocal" in flags else None)
+    assert stack.colours == ("#00ff00", "#ffff00")
     assert (stack.na, stack.immersion_index) == (1.4, 1.518)
 
 
@@ -72,3 +77,49 @@ def test_frames_that_were_never_written_are_left_out(opened):
     stacks, data = opened(frames=21)
     assert_array_equal([stack.data for stack in stacks], np.moveaxis(data[:2], 1, 0))
     assert "Only 2 of 3 time points" in stacks[0].notes[0]
+
+
+def section(name, laser, device):
+    lines = "".join(
+        f"     Line:{number}; ExW:{line}; Power: 30.0; {'On' if line == laser else 'Off'}\r\n"
+        for number, line in enumerate((405, 488, 561), 1)
+    )
+    return (
+        f"Plane #1:\r\n Name: {name}\r\n Modality: Widefield Fluorescence\r\n"
+        f" Microscope Settings:   {device}\r\n"
+        f"  NIDAQ, Shutter(LUN-F): Active\r\n  NIDAQ, MultiLaser(LUN-F):\r\n{lines}  \r\n"
+        "  NIDAQ, Shutter(Lamp): Closed\r\n"
+        "  NIDAQ, MultiLaser(Lamp):\r\n     Line:1; ExW:470; Power: 9.0; On\r\n"
+    )
+
+
+@pytest.mark.parametrize(
+    ("laser", "device", "second"),
+    [
+        (561, "Nikon Ti2, Zoom: 1", "widefield"),
+        (561, "CSU-W1, Disk: Bypass", "widefield"),
+        (None, "CSU-W1, Speed: 4000", None),
+    ],
+)
+def test_a_disk_that_only_the_text_names(opened, laser, device, second):
+    text = "Metadata:\r\n" + section("a", 488, "CSU-W1, Speed: 4000") + section("b", laser, device)
+    assert opened(text=text)[0][0].modalities == ("spinning-disk", second)
+
+
+@pytest.mark.parametrize(
+    ("lasers", "stated", "emissions", "excitations"),
+    [
+        ((488, 561), (525, 600), (0.525, 0.6), (0.488, 0.561)),
+        ((488, 561), (525, 525), (0.525, None), (0.488, 0.561)),
+        ((405, 488), (525, 525), (None, 0.525), (0.405, 0.488)),
+        ((), (525, 525), (), ()),
+    ],
+)
+def test_the_lasers_that_were_on_outrank_the_mirror(opened, lasers, stated, emissions, excitations):
+    stack = opened(text="".join(section("a", laser, "") for laser in lasers), emissions=stated)[0][0]
+    assert (stack.wavelengths, stack.excitations) == (emissions, excitations)
+
+
+@pytest.mark.parametrize("flag", ["brightfield", "diContrast", "phaseContrast", "transmitDetector"])
+def test_transmitted_light(opened, flag):
+    assert opened([flag, "camera"])[0][0].modalities == ("transmitted",) * 2

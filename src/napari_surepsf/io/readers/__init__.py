@@ -15,7 +15,9 @@ from ...pipeline import Source, Stack
 from ._bioio import read_with_bioio
 from ._gaps import Place, assembled
 from ._limits import MOST_SCENES, TooLargeError, require_at_most, require_loadable
+from ._metadata import joined_channels
 from ._ome_xml import ACQUISITION_MODES, OWN_FIELDS, OWN_KEY
+from ._reopened import Reopened
 
 Reader = Callable[[Path, Source], Iterator[Stack]]
 
@@ -32,8 +34,10 @@ __all__ = [
     "READERS",
     "Place",
     "Reader",
+    "Reopened",
     "TooLargeError",
     "assembled",
+    "joined_channels",
     "read_with_bioio",
     "require_at_most",
     "require_loadable",

@@ -19,19 +19,23 @@ from ...pipeline import Box, Source, Stack
 from ._gaps import Place, assembled
 from ._limits import require_loadable
 from ._metadata import (
+    INFRARED,
     common_pinhole,
     emission_in,
     hex_colour,
     kind_of_microscope,
     known_spacing,
     micrometres,
+    modality_in,
     objective,
     positive,
     seconds,
 )
+from ._ome_xml import MODE_FIELDS
 
 SUFFIXES = (".czi",)
 _ZSTD, _ZSTD_WITH_HEADER = 5, 6
+_LEAST_STOKES_SHIFT, _USUAL_STOKES_SHIFT = 5, 70  # nm
 _SUMMED = "The file is raw: its {} {} were summed to one image. For their full resolution, process it in ZEN."
 
 
@@ -125,7 +129,7 @@ def _described(root: ElementTree.Element, phases: int) -> dict[str, Any]:
     shown = {
         each.get("Id"): each.findtext("Color") for each in root.findall("Metadata/DisplaySetting/*/Channel")
     }
-    known = {
+    known: dict[str, Any] = {
         "spacing": known_spacing(steps),
         "time_step": seconds(root.findtext(image + "Dimensions/T/Positions/Interval/Increment"), "s"),
         "channel_names": tuple(channel.get("Name", "") for channel in channels),
@@ -135,23 +139,41 @@ def _described(root: ElementTree.Element, phases: int) -> dict[str, Any]:
             hex_colour(shown.get(each.get("Id")) or each.findtext("Color")) for each in channels
         ),
         "pinhole": common_pinhole([positive(each.findtext("PinholeSizeAiry")) for each in channels]),
-        **kind_of_microscope(each.findtext("AcquisitionMode") for each in channels),
         **_objective(root),
     }
-    airyscan = any("airyscan" in each.findtext("ChannelType", "").lower() for each in channels)
-    if phases > 1 and (airyscan or known["modality"] == "confocal"):
+    kinds = [modality_in(*map(each.findtext, MODE_FIELDS)) for each in channels]
+    airyscan = ["airyscan" in each.findtext("ChannelType", "").lower() for each in channels]
+    if phases > 1 and (any(airyscan) or "confocal" in kinds):
         # The stated pinhole is wide open, and the detector itself is the aperture.
-        return known | {"pinhole": None, "notes": [_SUMMED.format(phases, "Airyscan detector elements")]}
-    if phases > 1:
-        return known | {"super_resolution": None, "notes": [_SUMMED.format(phases, "phases")]}
-    return known | {"modality": None, "pinhole": None, "super_resolution": "Airyscan"} if airyscan else known
+        known |= {"pinhole": None, "notes": [_SUMMED.format(phases, "Airyscan detector elements")]}
+    elif phases > 1:
+        known["notes"] = [_SUMMED.format(phases, "phases")]
+        kinds = [None if kind == "SIM" else kind for kind in kinds]
+    elif any(airyscan):
+        known["pinhole"] = None
+        kinds = ["Airyscan" if processed else kind for kind, processed in zip(kinds, airyscan, strict=True)]
+    return known | kind_of_microscope(kinds)
 
 
 def _emission(channel: ElementTree.Element) -> float | None:
-    if stated := micrometres(channel.findtext("EmissionWavelength"), "nm"):
-        return stated
-    band = re.match(r"([\d.]+)-([\d.]+)", channel.findtext("DetectionWavelength/Ranges", ""))
-    return emission_in(*(micrometres(end, "nm") for end in band.groups())) if band else None
+    """Unless a dye was chosen, ZEN states the middle of all that is detected, even where a notch is."""
+    stated, laser = (positive(channel.findtext(f"{kind}Wavelength")) for kind in ("Emission", "Excitation"))
+    start = laser + _LEAST_STOKES_SHIFT if laser and laser < 1000 * INFRARED else 0
+    ranges = re.findall(r"(\d+\.?\d*)\s*-\s*(\d+\.?\d*)", channel.findtext("DetectionWavelength/Ranges", ""))
+    bands = sorted((float(low), float(high)) for low, high in ranges if float(high) > float(low))
+    if not bands:
+        # Where the band is given as one wavelength, that is its middle, and its width is not known.
+        farthest = start + _USUAL_STOKES_SHIFT if ranges and start else math.inf
+        return micrometres(stated, "nm") if stated and start < stated < farthest else None
+    middles = [(low + high) / 2 for low, high in (*bands, (bands[0][0], bands[-1][1]))]
+    lit = [(max(low, start), high) for low, high in bands if high > start]
+    if (
+        stated
+        and any(low < stated < high for low, high in lit)
+        and min(abs(stated - at) for at in middles) > 1
+    ):
+        return micrometres(stated, "nm")
+    return emission_in(*(micrometres(end, "nm") for end in lit[0])) if lit else None
 
 
 def _objective(root: ElementTree.Element) -> dict[str, float | None]:

@@ -19,9 +19,7 @@ _LEAST_SIDE = 16  # of two of its axes; anything narrower is a table
 
 def open_hdf5(path: Path, source: Source) -> Any:
     import h5py
-
-    with suppress(ImportError):
-        import hdf5plugin  # noqa: F401  # it registers further kinds of compression
+    import hdf5plugin  # noqa: F401  # it registers LZ4, which Imaris uses, and further kinds of compression
 
     return source.resources.enter_context(h5py.File(path, "r"))
 

@@ -21,11 +21,13 @@ from ._metadata import (
     known_position,
     known_spacing,
     micrometres,
+    modality_in,
     objective,
     positive,
 )
 
 SUFFIXES = (".ims",)
+_UNKNOWN_WAVELENGTH = 0.5  # µm; what Imaris writes where it knows none
 
 
 def read(path: Path, source: Source) -> Iterator[Stack]:
@@ -96,7 +98,9 @@ def _optics(image: dict[str, str], info: Any, count: int) -> dict[str, Any]:
         "excitations": tuple(_wavelength(each.get("LSMExcitationWavelength")) for each in channels),
         "pinhole_sizes": tuple(positive(each.get("LSMPinhole")) for each in channels),
         "colours": tuple(colour(*np.multiply(tint, 255)) if len(tint) == 3 else None for tint in tints),
-        **kind_of_microscope(each.get("MicroscopeMode") or image.get("MicroscopeMode") for each in channels),
+        **kind_of_microscope(
+            modality_in(each.get("MicroscopeMode") or image.get("MicroscopeMode")) for each in channels
+        ),
         **objective(either.get("NumericalAperture"), either.get("RefractionIndexImmersion")),
     }
 
@@ -108,7 +112,9 @@ def _numbers(text: str | None) -> list[float]:
 def _wavelength(text: str | None) -> float | None:
     """Such as "525", "525 nm" or "500-550"."""
     ends = [micrometres(number, "nm") for number in _numbers(text)]
-    return emission_in(*ends) if len(ends) == 2 and "-" in (text or "") else next(iter(ends), None)
+    if len(ends) == 2 and "-" in (text or ""):
+        return emission_in(*ends)
+    return ends[0] if ends and ends[0] != _UNKNOWN_WAVELENGTH else None
 
 
 def _time_step(times: dict[str, str], last: int) -> float | None:

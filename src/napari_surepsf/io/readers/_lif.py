@@ -7,17 +7,19 @@ from typing import Any
 from xml.etree.ElementTree import Element
 
 from ..._arrays import Array
-from ...pipeline import Box, Source, Stack
+from ...pipeline import TRANSMITTED, Box, Source, Stack
 from ._gaps import leading_whole
 from ._limits import MOST_PLANES, require_at_most, require_loadable
 from ._metadata import (
     common_pinhole,
     emission_in,
     excitation_for,
+    kind_of_microscope,
     known_spacing,
     micrometres,
     objective,
     positive,
+    scanner_for,
     seconds,
 )
 from ._scenes import scenes
@@ -92,7 +94,7 @@ def _confocal(root: Element, settings: dict[str, str]) -> dict[str, Any]:
     """Each active detector of each sequential scan gives a channel, in that order."""
     scans = root.findall(".//LDM_Block_Sequential_List/ATLConfocalSettingDefinition")
     scans = scans or root.findall(".//ATLConfocalSettingDefinition")[:1]
-    emissions, lasers = [], []
+    emissions, lasers, kinds = [], [], []
     for scan in scans:
         lit = [each for each in scan.iter("LaserLineSetting") if positive(each.get("IntensityDev"))]
         for detector in (each for each in scan.iter("Detector") if each.get("IsActive") == "1"):
@@ -101,17 +103,15 @@ def _confocal(root: Element, settings: dict[str, str]) -> dict[str, Any]:
             lasers.append(
                 low and excitation_for(low, [micrometres(one.get("LaserLine"), "nm") for one in lit])
             )
+            kind = "STED" if scan.get("IsSTEDActive") == "1" else scanner_for(lasers[-1], emissions[-1])
+            kinds.append(TRANSMITTED if detector.get("ScanType") == "TLD" else kind)
     known: dict[str, Any] = {"wavelengths": tuple(emissions), "excitations": tuple(lasers)}
-    if any(scan.get("IsSTEDActive") == "1" for scan in scans):
-        return known | {"super_resolution": "STED"}
+    depleted = any(scan.get("IsSTEDActive") == "1" for scan in scans)
+    known |= kind_of_microscope(kinds or ["STED" if depleted else "confocal"])
     stated = positive(settings["PinholeAiry"])
     stated_for = micrometres(settings.get("EmissionWavelengthForPinholeAiryCalculation"), "nm")
     pinholes = [stated * (stated_for or _PINHOLE_WAVELENGTH) / each for each in emissions if stated and each]
-    two_photon = any(laser and each and laser > each for laser, each in zip(lasers, emissions, strict=True))
-    return known | {
-        "modality": "two-photon" if two_photon else "confocal",
-        "pinhole": common_pinhole(pinholes or [stated]),
-    }
+    return known | {"pinhole": common_pinhole(pinholes or [stated])}
 
 
 def _band(detector: Element, bands: list[Element]) -> tuple[float | None, float | None]:
@@ -130,4 +130,7 @@ def _camera(root: Element) -> dict[str, Any]:
         return {}
     channels = list(camera.iter("WideFieldChannelInfo"))
     emissions = tuple(micrometres(each.get("EmissionWavelength"), "nm") for each in channels)
-    return {"modality": "widefield", "wavelengths": emissions}
+    # The contrast methods of transmitted light are TL-BF, TL-DIC, TL-PH and so on.
+    lamps = (each.get("ContrastingMethodName", "").startswith("TL") for each in channels)
+    kinds = [TRANSMITTED if lamp else "widefield" for lamp in lamps]
+    return {"wavelengths": emissions, **kind_of_microscope(kinds or ["widefield"])}

@@ -6,12 +6,14 @@ import statistics
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from ...pipeline import PER_CHANNEL, TRANSMITTED, Stack
+
 _MICROMETRES = {
     name: factor
     for factor, names in {
         1e-6: ("pm", "picometer"),
         1e-4: ("å", "angstrom"),
-        1e-3: ("nm", "nanometer"),
+        1e-3: ("nm", "nanometer", "nanometers"),
         1.0: ("µm", "μm", "um", "\\u00b5m", "micron", "microns", "micrometer", "micrometre", "micrometers"),
         1e3: ("mm", "millimeter"),
         1e4: ("cm", "centimeter"),
@@ -41,10 +43,12 @@ _MODALITIES = {
     "confocal": ("laserscan", "confocal"),
     "widefield": ("widefield", "tirf", "totalinternalreflection"),
 }
+_TRANSMITTED = ("transmit", "brightfield", "phasecontrast", "dicontrast", "hoffman", "darkfield")
 _SUPER_RESOLUTION = {"sted": "STED", "structuredillumination": "SIM", "palm": "PALM", "storm": "STORM"}
 _IMMERSIONS = {"sil": 1.406, "oil": 1.518, "gly": 1.46, "water": 1.333, "air": 1.0, "dry": 1.0}
 # µm. A dye's peak lies near the blue end of a wide band, and too long a wavelength would widen the PSF.
 _PEAK_FROM_EDGE = 0.035
+INFRARED = 0.69  # µm; a laser beyond it, and beyond the emission, excites with two photons
 _AIRY_DIAMETER = 1.22  # in wavelengths per NA
 _MOST_PINHOLE_RATIO = 1.6  # one pinhole, in Airy units of 440 nm and of 700 nm
 
@@ -96,15 +100,43 @@ def hex_colour(text: object) -> str | None:
     return colour(*bytes.fromhex(match[1])) if match else None
 
 
-def kind_of_microscope(modes: Iterable[object]) -> dict[str, str | None]:
-    """The fields `modality` and `super_resolution`, from each channel's words. They must agree."""
-    words = [re.sub(r"[^a-z0-9]", "", str(mode).lower()) for mode in modes]
-    kinds = {
-        next((kind for kind, names in _MODALITIES.items() if any(name in word for name in names)), None)
-        for word in words
-    } - {None}
-    beyond = next((_SUPER_RESOLUTION[word] for word in words if word in _SUPER_RESOLUTION), None)
-    return {"modality": kinds.pop() if len(kinds) == 1 and not beyond else None, "super_resolution": beyond}
+def modality_in(*texts: object) -> str | None:
+    """What one channel's words for its mode, its illumination and its contrast say of it."""
+    words = [re.sub(r"[^a-z0-9]", "", str(text).lower()) for text in texts]
+    if any(word == "dic" or any(name in word for name in _TRANSMITTED) for word in words):
+        return TRANSMITTED
+    kinds = (kind for kind, names in _MODALITIES.items() for name in names if any(name in w for w in words))
+    return next((_SUPER_RESOLUTION[word] for word in words if word in _SUPER_RESOLUTION), next(kinds, None))
+
+
+def kind_of_microscope(modalities: Iterable[str | None]) -> dict[str, Any]:
+    """The fields `modalities`, `modality` (if the dyes' channels agree on one) and `super_resolution`."""
+    each = tuple(modalities)
+    kinds = [kind for kind in dict.fromkeys(each) if kind not in (None, TRANSMITTED)]
+    beyond = next((kind for kind in kinds if kind not in _MODALITIES), None)
+    common = kinds[0] if len(kinds) == 1 and not beyond else None
+    return {"modalities": each, "modality": common, "super_resolution": beyond}
+
+
+def joined_channels(stacks: Sequence[Stack]) -> dict[str, Any]:
+    """What is known per channel, for stacks that are the channels of one image."""
+    known = {
+        name: tuple(value for stack in stacks for value in getattr(stack, name) or (None,) * stack.size("C"))
+        for name in PER_CHANNEL
+    }
+    kinds = (
+        own or stack.modality or stack.super_resolution
+        for stack in stacks
+        for own in stack.modalities or (None,) * stack.size("C")
+    )
+    return (
+        known
+        | kind_of_microscope(kinds)
+        | {
+            "channel_names": tuple(name or "" for name in known["channel_names"]),
+            "pinhole": common_pinhole([stack.pinhole for stack in stacks]),
+        }
+    )
 
 
 def objective(na: object, index: object, medium: object = "") -> dict[str, float | None]:
@@ -126,6 +158,11 @@ def excitation_for(band_start: float | None, lines: Iterable[float | None]) -> f
     lit = set(filter(None, lines))
     below = [line for line in lit if band_start and line <= band_start]
     return max(below) if below else lit.pop() if len(lit) == 1 else None
+
+
+def scanner_for(excitation: float | None, emission: float | None) -> str:
+    """The modality of a point scanner's channel."""
+    return "two-photon" if (excitation or 0) > max(INFRARED, emission or 0) else "confocal"
 
 
 def airy_units(diameter: float | None, emission: float | None, na: float | None) -> float | None:

@@ -1,8 +1,10 @@
 """MRC and DeltaVision, which share a header of 1024 bytes. Rows keep the order in which they are stored.
 
-MRC2014: Cheng et al., J. Struct. Biol. 192, 146 (2015). DeltaVision's fields are as in the `mrc` package.
+MRC2014: Cheng et al., J. Struct. Biol. 192, 146 (2015). DeltaVision's fields are as in the `mrc` package,
+and those of its newer header, which has panels, as Bio-Formats reads them.
 """
 
+import math
 import struct
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -10,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ...pipeline import Source, Stack
+from ...pipeline import TRANSMITTED, Source, Stack
 from ._gaps import CUT_SHORT
 from ._metadata import known_spacing, micrometres, positive, seconds
 from ._raw import raw_array
@@ -20,7 +22,10 @@ SUFFIXES = (".dv", ".r3d", ".mrc")
 _HEADER_BYTES = 1024
 _DELTAVISION = {b"\xa0\xc0": "<", b"\xc0\xa0": ">"}
 _TYPES = {0: "i1", 1: "i2", 2: "f4", 5: "i2", 6: "u2", 7: "i4", 12: "f2"}
-_ORDERS = {0: "CTZ", 1: "TZC", 2: "TCZ"}
+# By the header's number, slowest axis first. P are the panels: stage positions.
+_ORDERS = "PCTZ PTZC PTCZ TCPZ TPCZ TPZC ZTPC ZTCP ZCTP TCZP TZCP TZPC ZPTC ZPCT ZCPT".split()  # noqa: SIM905
+_WITH_PANELS = 100  # the type of the newer header
+_POLARISER = -50  # in place of an emission, for transmitted light
 _IMOD_STAMP = 1146047817
 _TIME, _EXCITATION = 1, 10  # among the floats that DeltaVision keeps for each plane
 
@@ -68,18 +73,25 @@ def _mrc(fields: _Fields, sections: int) -> tuple[list[str], list[int], dict[str
 
 
 def _deltavision(fields: _Fields, sections: int) -> tuple[list[str], list[int], dict[str, Any]]:
-    (times, sequence), (channels, *emissions) = fields("2h", 180), fields("6h", 196)
-    sizes = {"T": max(times, 1), "C": max(channels, 1)}
-    sizes["Z"], left = divmod(sections, sizes["T"] * sizes["C"])
+    (times, sequence), (channels, *emissions) = fields("Hh", 180), fields("6h", 196)
+    (panels,), (many_times,) = fields("i", 880), fields("i", 852)
+    # Other programs keep the type, and write titles over these fields.
+    if fields("h", 160) != (_WITH_PANELS,) or not 0 <= panels <= sections:
+        panels = 1
+    elif times in (0, 2**16 - 1):
+        times = many_times
+    sizes = {"P": max(panels, 1), "T": max(times, 1), "C": max(channels, 1)}
+    sizes["Z"], left = divmod(sections, math.prod(sizes.values()))
     if left:
-        raise OSError("its planes do not divide into its channels and time points")
+        raise OSError("its planes do not divide into its channels, time points and panels")
     known = {
         "spacing": known_spacing(
             {a: positive(f"{s:.7g}") for a, s in zip("XYZ", fields("3f", 40), strict=True)}
         ),
         "wavelengths": tuple(micrometres(each, "nm") for each in emissions[: sizes["C"]]),
+        "modalities": tuple(TRANSMITTED if each == _POLARISER else None for each in emissions[: sizes["C"]]),
     }
-    order = _ORDERS.get(sequence, _ORDERS[0])
+    order = _ORDERS[sequence if 0 <= sequence < len(_ORDERS) else 0]
     return [*order, "Y", "X"], [sizes[letter] for letter in order], known
 
 
@@ -89,7 +101,7 @@ def _per_plane(path: Path, fields: _Fields, order: str, sizes: dict[str, int]) -
     if integers < 0 or floats <= _EXCITATION or 4 * count > extended:
         return {}
     table = np.fromfile(path, order + "f4", count, offset=_HEADER_BYTES).reshape(*sizes.values(), -1)
-    first_planes = table.transpose([*map(list(sizes).index, "TCZ"), 3])[:, :, 0, integers:]
+    first_planes = table.transpose([*map(list(sizes).index, "PTCZ"), 4])[0, :, :, 0, integers:]
     intervals = np.diff(first_planes[:, 0, _TIME])
     return {
         "excitations": tuple(micrometres(each, "nm") for each in first_planes[0, :, _EXCITATION]),

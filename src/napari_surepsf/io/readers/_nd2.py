@@ -8,25 +8,30 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import Array
-from ...pipeline import Box, Source, Stack
+from ...pipeline import TRANSMITTED, Box, Source, Stack
 from ._gaps import leading_whole
 from ._limits import require_loadable
 from ._metadata import (
     airy_units,
     colour,
     common_pinhole,
+    excitation_for,
     kind_of_microscope,
     known_spacing,
     micrometres,
+    modality_in,
     objective,
     positive,
     seconds,
 )
+from ._nikon_text import Settings, channel_settings
 from ._scenes import scenes
 
 SUFFIXES = (".nd2",)
 _SUPER_RESOLUTION = {"SIM": "SIM", "iSIM": "iSIM", "sora": "SoRa", "liveSR": "Live-SR", "RCM": "RCM"}
 _POINT_DETECTORS = {"pmt", "gaasp", "nonDescannedDetector", "spectral"}
+_USUAL_STOKES_SHIFT = 0.08  # µm; further from its laser, a band is the next laser's
+_Light = tuple[float | None, float | None]  # emission and excitation
 
 
 def read(path: Path, source: Source) -> Iterator[Stack]:
@@ -64,20 +69,22 @@ def _described(file: Any) -> dict[str, Any]:
         letter: positive(step) if calibrated else None
         for letter, step, calibrated in zip("XYZ", volume.axesCalibration, volume.axesCalibrated, strict=True)
     }
-    flags = [set(each.microscope.modalityFlags) for each in channels]
-    beyond = next(
-        (name for flag, name in _SUPER_RESOLUTION.items() if any(flag in each for each in flags)), None
-    )
+    settings = channel_settings(file.text_info.get("description", ""), len(channels))
+    kinds = [
+        _modality(set(each.microscope.modalityFlags), own)
+        for each, own in zip(channels, settings, strict=True)
+    ]
+    emissions, excitations = zip(*_light(channels, settings, kinds), strict=True)
     return {
         "spacing": known_spacing(steps),
         "time_step": _time_step(file.experiment),
         "channel_names": tuple(each.channel.name for each in channels),
-        "wavelengths": tuple(micrometres(each.channel.emissionLambdaNm, "nm") for each in channels),
-        "excitations": tuple(micrometres(each.channel.excitationLambdaNm, "nm") for each in channels),
+        "wavelengths": emissions,
+        "excitations": excitations,
         "colours": tuple(colour(*each.channel.color[:3]) for each in channels),
         "pinhole_sizes": tuple(positive(each.microscope.pinholeDiameterUm) for each in channels),
-        "pinhole": common_pinhole([_pinhole(each) for each in channels]),
-        **({"super_resolution": beyond} if beyond else kind_of_microscope(map(_mode, flags))),
+        "pinhole": common_pinhole(list(map(_pinhole, channels, emissions))),
+        **kind_of_microscope(kinds),
         **objective(
             microscope.objectiveNumericalAperture,
             microscope.immersionRefractiveIndex,
@@ -86,18 +93,53 @@ def _described(file: Any) -> dict[str, Any]:
     }
 
 
-def _mode(flags: set[str]) -> str:
-    """Widefield has no flag of its own."""
-    plain = "fluorescence" in flags and not flags & _POINT_DETECTORS
-    return " ".join([*flags, *["widefield"] * plain])
+def _modality(flags: set[str], settings: Settings) -> str | None:
+    """Widefield has no flag of its own, and a disk that NIS-Elements does not drive has none either."""
+    if beyond := next((name for flag, name in _SUPER_RESOLUTION.items() if flag in flags), None):
+        return beyond
+    if "fluorescence" in flags:  # a channel keeps the flags of whatever else its configuration has
+        flags = flags - {"brightfield", "phaseContrast", "diContrast"}
+    if (flagged := modality_in(*flags)) or "fluorescence" not in flags or flags & _POINT_DETECTORS:
+        return flagged
+    if not settings.disk:
+        return "widefield"
+    return None if settings.lasers == frozenset() else "spinning-disk"  # a lamp may shine past the disk
 
 
-def _pinhole(channel: Any) -> float | None:
+def _light(channels: list[Any], settings: list[Settings], kinds: list[str | None]) -> list[_Light]:
+    """A scanner states each detector's laser and filter. A camera's channels may share theirs."""
+    stated = [
+        (micrometres(each.channel.emissionLambdaNm, "nm"), micrometres(each.channel.excitationLambdaNm, "nm"))
+        for each in channels
+    ]
+    dyes = [at for at, kind in enumerate(kinds) if kind != TRANSMITTED]
+    return [
+        own
+        if kinds[at] in ("confocal", "two-photon")
+        else _behind_filter(own, [stated[other] for other in dyes if other != at], settings[at].lasers)
+        for at, own in enumerate(stated)
+    ]
+
+
+def _behind_filter(own: _Light, others: list[_Light], lasers: frozenset[float] | None) -> _Light:
+    """Of a mirror or filter with several bands, the library gives every channel the first."""
+    emission, excitation = own
+    shared = any(other == emission for other, _ in others)
+    if lasers:
+        excitation = excitation_for(None if shared else emission, lasers)
+    elif any(laser == excitation and (other or 0) <= (emission or 0) for other, laser in others):
+        excitation = None
+    if not (emission and excitation):
+        return None if shared else emission, excitation
+    farthest = excitation + _USUAL_STOKES_SHIFT if shared else math.inf
+    return emission if not lasers or excitation < emission < farthest else None, excitation
+
+
+def _pinhole(channel: Any, emission: float | None) -> float | None:
     microscope = channel.microscope
     diameter, power = positive(microscope.pinholeDiameterUm), positive(microscope.objectiveMagnification)
     if "spinningDiskConfocal" in microscope.modalityFlags and power:  # a scanner's zoom is no magnification
         power *= positive(microscope.zoomMagnification) or 1
-    emission = micrometres(channel.channel.emissionLambdaNm, "nm")
     return airy_units(
         diameter and power and diameter / power, emission, microscope.objectiveNumericalAperture
     )

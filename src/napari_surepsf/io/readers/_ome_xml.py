@@ -16,6 +16,7 @@ from ._metadata import (
     known_position,
     known_spacing,
     micrometres,
+    modality_in,
     objective,
     positive,
     seconds,
@@ -27,7 +28,12 @@ ACQUISITION_MODES = {
     "spinning-disk": "SpinningDiskConfocal",
     "two-photon": "MultiPhotonMicroscopy",
     "light-sheet": "SPIM",
+    "STED": "STED",
+    "SIM": "StructuredIllumination",
+    "PALM": "PALM",
+    "STORM": "STORM",
 }
+MODE_FIELDS = ("AcquisitionMode", "IlluminationType", "ContrastMethod")
 # The fields of `Stack` that the schema has no place for. Results keep them under this key.
 OWN_KEY = "napari-surepsf"
 OWN_FIELDS = ("pinhole", "section", "super_resolution", "factor")
@@ -78,14 +84,21 @@ class OmeXml:
             "excitations": tuple(map(_excitation, channels)),
             "pinhole_sizes": tuple(_length(channel, "PinholeSize", "µm") for channel in channels),
             "colours": tuple(_colour(channel.get("Color")) for channel in channels),
-            **kind_of_microscope(channel.get("AcquisitionMode") for channel in channels),
+            **kind_of_microscope(modality_in(*map(channel.get, MODE_FIELDS)) for channel in channels),
             **objective(lens.get("LensNA"), settings.get("RefractiveIndex"), medium),
         }
         # A scanner magnifies the pinhole further by a factor that no file states. A disk does not.
-        power = positive(lens.get("NominalMagnification")) if known["modality"] == "spinning-disk" else None
+        power = positive(lens.get("NominalMagnification"))
+        sizes = [size or 0.0 for size in known["pinhole_sizes"]]
         at_specimen = [
-            size if size and size < _WIDEST_AT_SPECIMEN else size and power and size / power
-            for size in known["pinhole_sizes"]
+            size
+            if size < _WIDEST_AT_SPECIMEN
+            else size / power
+            if power and kind == "spinning-disk"
+            else None
+            for size, kind in zip(
+                sizes, (own or known["modality"] for own in known["modalities"]), strict=True
+            )
         ]
         pairs = zip(at_specimen, known["wavelengths"], strict=True)
         return known | {"pinhole": common_pinhole([airy_units(*pair, known["na"]) for pair in pairs])}
@@ -100,6 +113,7 @@ def own_fields(stated: Mapping[str, Any]) -> dict[str, Any]:
     found["modality"] = stated["modality"] if stated.get("modality") in MODALITIES else None
     for name in ("wavelengths", "excitations", "pinhole_sizes"):
         found[name] = tuple(map(positive, stated.get(name) or ()))
+    found["modalities"] = tuple(each and str(each) for each in stated.get("modalities") or ())
     return {name: value for name, value in found.items() if value}
 
 

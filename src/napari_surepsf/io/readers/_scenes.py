@@ -9,10 +9,12 @@ import numpy as np
 
 from ...pipeline import GUESSED, PER_CHANNEL, Stack, at_position, guess_axes
 from ._limits import MOST_AXES, MOST_PLANES, MOST_SCENES, MOST_SIDE, require_at_most
+from ._metadata import INFRARED
 
 UNKNOWN = "?"
 _ROLES = ("T", "C", "Z", "Y", "X", "S")
 _WAVELENGTHS = (0.1, 3.0)  # µm
+_REFLECTED = 0.015  # µm, between a laser and the middle of a band that detects it
 _MOST_NA, _MOST_INDEX = 2.0, 3.0
 _PINHOLES = (0.05, 50.0)  # Airy units
 
@@ -73,12 +75,17 @@ def _possible(stack: Stack) -> Stack:
     each = {name: getattr(stack, name) for name in PER_CHANNEL}
     for name in ("wavelengths", "excitations"):
         each[name] = tuple(_between(value, *_WAVELENGTHS) for value in each[name])
+    if len(each["wavelengths"]) == len(each["excitations"]) > 0:
+        light = map(_possible_light, each["wavelengths"], each["excitations"])
+        each["wavelengths"], each["excitations"] = zip(*light, strict=True)
     if stack.size("C") > 1 == len(set(stack.colours)):  # the default, not a choice
         each["colours"] = ()
     fitting: dict[str, Any] = {
         name: values if len(values) == stack.size("C") and any(values) else ()
         for name, values in each.items()
     }
+    if set(fitting["modalities"]) == {stack.modality or stack.super_resolution}:  # they add nothing
+        fitting["modalities"] = ()
     na = _between(stack.na, 0, _MOST_NA)
     return replace(
         stack,
@@ -87,6 +94,13 @@ def _possible(stack: Stack) -> Stack:
         pinhole=_between(stack.pinhole, *_PINHOLES) if stack.modality != "widefield" else None,
         **fitting,
     )
+
+
+def _possible_light(emission: float | None, excitation: float | None) -> tuple[float | None, float | None]:
+    """One photon makes no bluer light. Either the laser's own is detected, or one of the two is wrong."""
+    if emission and excitation and emission < excitation < INFRARED:
+        return (excitation, excitation) if excitation - emission < _REFLECTED else (None, None)
+    return emission, excitation
 
 
 def _between(value: float | None, low: float, high: float) -> float | None:

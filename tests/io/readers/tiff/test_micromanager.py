@@ -96,3 +96,10 @@ def test_a_hole_is_refused(read, data, tmp_path):
     del planes[0, 1, 0, 2]
     with pytest.raises(InputError, match="missing from the middle"):
         read(write_stack(tmp_path / "a_MMStack.ome.tif", planes))
+
+
+def test_a_pixel_size_that_only_the_ome_xml_states(read, data, tmp_path, monkeypatch):
+    xml = '<OME><Image><Pixels PhysicalSizeX="0.13" PhysicalSizeY="0.13"/></Image></OME>'
+    monkeypatch.setattr(tifffile.TiffFile, "ome_metadata", xml)
+    (stack,) = read(write_stack(tmp_path / "a_MMStack.ome.tif", planes_of(data), pixel=0))
+    assert stack.spacing == {"Z": 0.3, "Y": 0.13, "X": 0.13}

@@ -71,3 +71,55 @@ def test_lsm_tracks_give_channels():
     assert (known["spacing"], known["time_step"], known["colours"]) == ({"Y": 0.1, "X": 0.1}, 2, ("#0000ff",))
     assert (known["wavelengths"], known["excitations"]) == ((0.44, 0.605, 0.525), (0.405, 0.561, 0.488))
     assert (known["modality"], known["na"], known["immersion_index"]) == ("confocal", 1.2, 1.333)
+
+
+def test_lsm_lists_the_bands_of_detectors_behind_filters():
+    lit = [{"Wavelength": laser, "Acquire": 1} for laser in (488, 561)]
+    track = {"DetectionChannels": [{"SpiWavelengthStart": 0}] * 2, "IlluminationChannels": lit}
+    bands = np.array([[505e-9, 545e-9], [575e-9, 750e-9]])
+    known = _lsm.described({"ScanInformation": {"Tracks": [track]}, "ChannelWavelength": bands})
+    assert (known["wavelengths"], known["excitations"]) == ((0.525, 0.61), (0.488, 0.561))
+    assert _lsm.described({"ChannelWavelength": bands})["wavelengths"] == (0.525, 0.61)
+
+
+@pytest.fixture
+def scanimage(read, pixels, tmp_path):
+    def opened(frames, first=1, **settings):
+        settings = {"hChannels_channelSave": "[1;2]", **settings}
+        text = "".join(f"SI.{key.replace('_', '.')} = {value}\n" for key, value in settings.items())
+        with tifffile.TiffWriter(tmp_path / "a.tif", bigtiff=True) as tiff:
+            for plane in (data := pixels(frames, 2, 20, 30)).reshape(-1, 20, 30):
+                tiff.write(
+                    plane, software=text, description=f"frameNumberAcquisition = {first}", metadata=None
+                )
+        (stack,) = read(tmp_path / "a.tif")
+        return stack, data
+
+    return opened
+
+
+def test_scanimage_volumes_without_their_flyback_frames(scanimage):
+    fast = {"hFastZ_enable": "true", "hFastZ_numDiscardFlybackFrames": 1, "hRoiManager_scanFramePeriod": 0.5}
+    stack, data = scanimage(15, hStackManager_numSlices=4, hStackManager_zs="[6 4 2 0]", **fast)
+    assert_array_equal(stack.data, data.reshape(3, 5, 2, 20, 30)[:, :4])
+    assert (stack.axes, stack.spacing, stack.time_step, stack.notes) == ("TZCYX", {"Z": 2}, 2.5, ())
+    # A later file of the acquisition, which begins and ends within a volume.
+    stack, data = scanimage(15, first=104, hStackManager_numSlices=4, **fast)
+    assert_array_equal(stack.data, data[2:12].reshape(2, 5, 2, 20, 30)[:, :4])
+    assert "5 frames belong to volumes that are not whole" in stack.notes[0]
+
+
+def test_scanimage_frames_that_were_averaged(scanimage):
+    slow = {
+        "hStackManager_numSlices": 1,
+        "hStackManager_actualNumSlices": 6,
+        "hStackManager_framesPerSlice": 10,
+    }
+    stack, data = scanimage(6, first=10, hScan2D_logAverageFactor=10, **slow)
+    assert (stack.axes, stack.notes) == ("ZCYX", ())
+    assert_array_equal(stack.data, data)
+    stack, data = scanimage(12, first=5, hScan2D_logAverageFactor=5, **slow)
+    assert_array_equal(stack.data, data.reshape(6, 2, 2, 20, 30).swapaxes(0, 1))
+    assert "axes" in scanimage(15, hScan2D_logAverageFactor=4, **slow)[0].notes[0]
+    assert scanimage(12, hStackManager_enable="false", **slow)[0].axes == "TCYX"
+    assert scanimage(12, hStackManager_framesPerSlice="Inf")[0].axes == "TCYX"

@@ -17,7 +17,7 @@ from .._limits import require_loadable
 from .._palette import lookup_table
 from .._raw import raw_array
 from .._scenes import UNKNOWN, guessed, scenes
-from . import _imagej, _lsm, _metamorph, _micromanager, _ome
+from . import _imagej, _lsm, _metamorph, _micromanager, _ome, _scanimage
 from ._pages import is_colour, page_offsets, page_window, require_whole
 
 _LEAST_APPENDED = 7  # fewer would be guessed to be channels, which are done apart as scenes are
@@ -43,6 +43,8 @@ def read(path: Path, source: Source) -> Iterator[Stack]:
         elif _ome.has_pages(root := root if holder == path else _ome.parsed(_xml_in(holder))):
             return _ome.images(holder, root, source)
         tiff.is_ome = False
+    if _scanimage.settings_of(tiff):
+        return _scanimage.volumes(path, tiff, offsets, source)
     if tiff.imagej_metadata and _imagej.lacks_pages(tiff.imagej_metadata, tiff.pages.first, len(offsets)):
         return _imagej.stopped(path, tiff, offsets, source)
     return _series(tiff, source, notes)

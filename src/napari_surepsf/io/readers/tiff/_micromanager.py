@@ -83,7 +83,7 @@ def described(tiff: Any) -> dict[str, Any]:
         ome = OmeXml(ElementTree.fromstring(tiff.ome_metadata or ""))
         known = {key: value for key, value in ome.described(ome.images[0]).items() if value}
     pixel = positive((plane if isinstance(plane, dict) else {}).get("PixelSizeUm"))
-    pixel = pixel or positive(summary.get("PixelSize_um"))
+    pixel = pixel or positive(summary.get("PixelSize_um")) or known.get("spacing", {}).get("X")
     depth = positive(str(summary.get("z-step_um")).removeprefix("-")) or known.get("spacing", {}).get("Z")
     stated = {
         "time_step": seconds(summary.get("Interval_ms"), "ms"),
