@@ -1,11 +1,14 @@
 """PSF families, one file each: a transfer function and its derivatives."""
 
+from ._aberration import Aberration
 from ._angled import DEGREE, AngledModel
 from ._diffraction import DiffractionModel
 from ._kernels import FWHM_PER_SIGMA, FWHM_TIMES_CUTOFF, axis_profiles, axis_widths
 from ._model import Acquisition, Frequencies, Model, Parameter, RoughBlur
 from ._registry import DEFAULT_MODEL, MODELS
 from ._response import Response
+from ._whole_focus import WholeFocus, along_axes
+from ._zernike import ROUND_TERMS, ZERNIKE, zernike
 
 __all__ = [
     "DEFAULT_MODEL",
@@ -13,6 +16,9 @@ __all__ = [
     "FWHM_PER_SIGMA",
     "FWHM_TIMES_CUTOFF",
     "MODELS",
+    "ROUND_TERMS",
+    "ZERNIKE",
+    "Aberration",
     "Acquisition",
     "AngledModel",
     "DiffractionModel",
@@ -21,6 +27,9 @@ __all__ = [
     "Parameter",
     "Response",
     "RoughBlur",
+    "WholeFocus",
+    "along_axes",
     "axis_profiles",
     "axis_widths",
+    "zernike",
 ]

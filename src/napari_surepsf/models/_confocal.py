@@ -11,6 +11,7 @@ from ._aperture import Scale
 from ._diffraction import DiffractionModel, Focus
 from ._model import Acquisition
 from ._pupil import Rings, intensity
+from ._whole_pupil import Light, WholePupil
 
 AIRY_RADIUS = 0.61  # of the first dark ring, in λ / NA
 _USUAL_STOKES_SHIFT = 1.07  # emission over excitation
@@ -59,3 +60,6 @@ class Confocal(DiffractionModel):
         opening = radius * special.j1(2 * np.pi * radius * frequencies) / frequencies
         passed: Array = (emission @ self.rings.forward * opening) @ self.rings.backward
         return passed
+
+    def whole_pattern(self, focus: Focus, pupil: WholePupil) -> Light:
+        return pupil.intensity(self._colour) * pupil.through(pupil.intensity(), focus.own[0])

@@ -1,21 +1,27 @@
 """What the models of real microscopes share: a round pattern from a pupil, recorded by square pixels."""
 
+import math
 from abc import abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import lru_cache
+from collections.abc import Mapping, Sequence
+from copy import copy
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 from typing import ClassVar
 
 import numpy as np
-from scipy import fft, special
+from scipy import fft, ndimage, special
 
 from .._arrays import Array
-from ._aperture import Scale, aperture_of
+from ._aberration import Aberration
+from ._aperture import KnownAperture, Scale, aperture_of
 from ._kernels import FWHM_PER_SIGMA, FWHM_TIMES_CUTOFF, half_width
 from ._model import Acquisition, Frequencies, Model, Parameter, RoughBlur
 from ._pixels import central_pixel, pixel_profile, spread_over_pixels
-from ._pupil import Pupil, Rings
+from ._pupil import MISMATCH, Pupil, Rings
 from ._response import LEAST_POWER, Response, from_differences
+from ._whole_focus import WholeFocus, along_axes
+from ._whole_pupil import FocalGrid, Light, WholePupil
+from ._zernike import ROUND_TERMS, ZERNIKE
 
 _CELL_INDEX = 1.38  # the specimen's refractive index sets only the aberration's shape, not its amount
 _OIL_INDEX = 1.515
@@ -27,6 +33,13 @@ _NEGLIGIBLE = 2e-3  # share of the light that a kernel may leave out
 _FADED_SHARE = 0.4  # of the axial reach
 _AXIAL_STEP = 0.42  # of the shortest axial period: a little finer than Nyquist's
 _AXIAL_OVERSAMPLING = 8
+# (waves of defocus, λ / NA) from the focus, by whether the microscope sections. Further out, aberrations that
+# are not round only bend cones of faint light a little, and the round pattern stands in.
+_WHOLE_REACH = {False: (8.0, 14.0), True: (5.0, 6.0)}
+_CORE_REACH = {False: (6.0, 8.0), True: (4.0, 4.0)}  # enough to tell one aberration from another
+_USEFUL_BAND = 0.75  # of a product of two beams; beyond it next to nothing is transferred
+_LOSS_STEPS = 32
+_LEAST_SEEN = 0.003  # of the power at the same lateral frequency; what is less has leaked from there
 _SIGMA_PER_BLUR = FWHM_TIMES_CUTOFF / 2 / FWHM_PER_SIGMA  # in λ / NA
 
 SPHERICAL = Parameter(
@@ -47,7 +60,10 @@ class Focus:
 
 
 class DiffractionModel(Model):
-    """A subclass gives the intensity of its kind of microscope, in the units of `_pupil`."""
+    """A subclass gives the intensity of its kind of microscope, in the units of `_pupil`.
+
+    If it gives the same for a pupil that is not round, as `whole_pattern`, its wavefront is measured too.
+    """
 
     dimensions: ClassVar[tuple[int, ...]] = (2, 3)
     continuous = True
@@ -56,6 +72,9 @@ class DiffractionModel(Model):
     axial_reach: float = 20.0  # waves; light from further away is too smooth to tell about the PSF
     fwhm: ClassVar[float] = 0.56  # roughly, in λ / NA
     stretch: ClassVar[float] = 1.0  # the usual wavelength that forms the pattern, over the emission's
+    aberration = Aberration()
+    _loss: Array | None = None  # these two are set by `aberrated`
+    _widening: Array | float = 1.0
 
     def __init__(self, acquisition: Acquisition) -> None:
         super().__init__(acquisition)
@@ -69,6 +88,15 @@ class DiffractionModel(Model):
     @abstractmethod
     def pattern(self, focus: Focus, defocus: Array) -> Array:
         """The intensity at (defocus, `rings.radii`)."""
+
+    def whole_pattern(self, focus: Focus, pupil: WholePupil) -> Light:
+        """The same as `pattern`, on the pupil's grid."""
+        raise NotImplementedError
+
+    @property
+    def has_whole_pupil(self) -> bool:
+        """Not if a subclass has changed `pattern` alone."""
+        return "whole_pattern" in next(vars(each) for each in type(self).__mro__ if "pattern" in vars(each))
 
     def own_parameters(self) -> tuple[Parameter, ...]:
         return ()
@@ -97,8 +125,7 @@ class DiffractionModel(Model):
         """The optics' complex H at (axial, lateral), about the middle of the focus and for side +1."""
         focus, scale, blur = self._unpack(values)
         relative = lateral / scale.lateral
-        pattern = _table(self, focus)
-        sections = pattern @ _transform(self.rings, relative.tobytes()) * _gaussian(relative, blur)
+        sections = _table(self, focus) @ _transform(self.rings, relative.tobytes()) * _gaussian(relative, blur)
         waves = axial / scale.axial
         phase = 2 * np.pi * np.outer(waves, self._defocus)
         sampled = (abs(waves) < 0.5 * self.axial_band / _AXIAL_STEP) * _gaussian(waves, _axially(blur, scale))
@@ -125,6 +152,10 @@ class DiffractionModel(Model):
         return sections, scale
 
     def widths(self, values: Array) -> Array:
+        widths: Array = self._round_widths(values) * self._widening
+        return widths
+
+    def _round_widths(self, values: Array) -> Array:
         sections, scale = self.sections(values)
         section, axial = sections[0], []
         if len(sections) > 1:
@@ -171,8 +202,126 @@ class DiffractionModel(Model):
         pixel = self._pixel(scale)
         sides = [int(np.clip(reach / side, 2, _WIDEST)) for side in pixel]
         kernel = spread_over_pixels(self.rings, pattern[middle] @ damping, pixel, sides)
+        if not self.aberration.is_round:
+            kernel = self._with_whole_core(kernel / weights.sum(), values)
         kernel /= kernel.sum(dtype=float)
         return kernel if len(defocus) > 1 else kernel[0]
+
+    def pupil(self, values: Array) -> Pupil:
+        """With the spherical aberration on its side; none, if that is not known."""
+        pupil = self._unpack(values)[0].pupil
+        return replace(pupil, spherical=pupil.spherical * self.named(values).get("side", 0))
+
+    @property
+    def waves_per_emitted(self) -> float:
+        """What one wave of the emitted light is, in waves of the light that forms the pattern."""
+        emission = self.acquisition.wavelength
+        return emission / self.wavelength if emission and self.wavelength else 1 / self.stretch
+
+    def wavefront(self, values: Array) -> dict[str, float]:
+        """Zernike's terms in waves RMS of the emitted light, over the stated pupil if there is one."""
+        pupil, terms = self.pupil(values), dict(self.aberration.terms)
+        round_terms = zip(ROUND_TERMS, (pupil.shares @ pupil.as_zernike).tolist(), strict=True)
+        terms |= {name: waves for name, waves in round_terms if waves}
+        return {name: terms[name] / self.waves_per_emitted for name in ZERNIKE if name in terms}
+
+    def with_round(self, values: Array, shares: Array) -> tuple[tuple[float, float, float], Array]:
+        """The profile and the values for so many waves of each of `Pupil.shapes`."""
+        pupil = self.pupil(values)
+        if not (amount := pupil.rms(shares.tolist())):
+            return MISMATCH, self.replaced(values, spherical=0, side=0)
+        side = math.copysign(1, (shares @ pupil.as_zernike)[0])
+        mismatch, primary, secondary = (side * shares / amount).tolist()
+        amount = min(amount, SPHERICAL.high)
+        return (mismatch, primary, secondary), self.replaced(values, spherical=amount, side=side)
+
+    def aberrated(self, aberration: Aberration, values: Array | None = None) -> "DiffractionModel":
+        """This model with that aberration, which its kernel then has.
+
+        Given `values`, its power and its widths follow too. They are the round pupil's, times what the other
+        terms make of them at these values. That is exact there, and close to it around them.
+        """
+        model = copy(self)
+        model.aberration, model._loss, model._widening = aberration, None, 1.0
+        if values is not None and not aberration.is_round:
+            model._loss, model._widening = model._against_round(values)
+        return model
+
+    def core(self, values: Array, *, vectorial: bool = False) -> WholeFocus:
+        """The middle of the pattern, sampled just finely enough for the frequencies of the image."""
+        scale, bands = self._unpack(values)[1], self._useful_bands
+        nyquist = 0.5 / (scale.axial or 1), 0.5 / min(self._pixel(scale))
+        rates = [band + min(band, highest) for band, highest in zip(bands, nyquist, strict=True)]
+        return self._whole(values, self.named(values).get("side", 0), _CORE_REACH, rates, vectorial)
+
+    def bands(self, values: Array) -> tuple[float, float, float]:
+        """Along z, y and x, the cycles per voxel beyond which next to nothing is transferred."""
+        scale, (axial, lateral) = self._unpack(values)[1], self._useful_bands
+        y, x = self._pixel(scale)
+        return axial * scale.axial, lateral * y, lateral * x
+
+    @property
+    def _useful_bands(self) -> tuple[float, float]:
+        return max(_USEFUL_BAND * self.axial_band, 1), max(_USEFUL_BAND * self.rings.band, 2)
+
+    def _whole(
+        self,
+        values: Array,
+        side: float,
+        reaches: Mapping[bool, tuple[float, float]],
+        rates: Sequence[float],
+        vectorial: bool,
+    ) -> WholeFocus:
+        """Around the round pattern's peak, with the spherical aberration on this side."""
+        focus, scale, blur = self._unpack(values)
+        focus = replace(focus, pupil=replace(focus.pupil, spherical=side * focus.pupil.spherical))
+        (axial, lateral), centre = reaches[self.sectioning], 0.0
+        if len(self._defocus) == 1:
+            axial = 0
+        elif focus.pupil.spherical:
+            fine, on_axis = self._on_axis(*self.sections(values))
+            centre = side * fine[on_axis.argmax()]
+        grid = FocalGrid.spanning((axial, lateral + _SIGMA_PER_BLUR * blur), rates, centre)
+        sigmas = _SIGMA_PER_BLUR * _axially(blur, scale), _SIGMA_PER_BLUR * blur, _SIGMA_PER_BLUR * blur
+        pupil = WholePupil(focus.pupil, grid, vectorial=vectorial, drift=self.aberration.drift)
+        return WholeFocus(pupil, partial(self.whole_pattern, focus), (scale.axial, *self._pixel(scale)), sigmas)
+
+    def _sides(self, values: Array) -> dict[int, float]:
+        """The share that each side of the spherical aberration has in the pattern."""
+        named = self.named(values)
+        later = (1 + named["side"]) / 2 if named.get("spherical") else 1
+        return {side: share for side, share in ((1, later), (-1, 1 - later)) if share}
+
+    def _with_whole_core(self, kernel: Array, values: Array) -> Array:
+        """The round kernel, which gives way to the whole pupil's towards the focus."""
+        rates = 2 * self.axial_band, 2 * self.rings.band
+        halves = [side // 2 for side in kernel.shape]
+        cores = []
+        for side, share in self._sides(values).items():
+            whole = self._whole(values, side, _WHOLE_REACH, rates, True)
+            light = whole.light(whole.pupil.path(dict(self.aberration.terms))).value
+            places = [np.arange(-half, half + 1) for half in halves]
+            cores.append(share * along_axes(light, [whole.to_voxels(*each) for each in enumerate(places)]))
+        z, y, x = (
+            whole.pupil.grid.fading(axis, each * whole.voxel[axis]).astype(np.float32)
+            for axis, each in enumerate(places)
+        )
+        blended: Array = kernel * (1 - z[:, None, None] * y[:, None] * x) + np.sum(cores, axis=0)
+        return blended.clip(0).astype(np.float32)
+
+    def _against_round(self, values: Array) -> tuple[Array, Array]:
+        """Over the round pupil's: |H|² averaged around the axis, by (axial, lateral) frequency; the widths."""
+        bands = self._useful_bands
+        rates = [2 * band for band in bands]
+        side = max(self._sides(values).items(), key=lambda each: each[1])[0]
+        powers, widths = [], []
+        for model in (self, self.aberrated(replace(self.aberration, terms=(), drift=(0, 0)))):
+            whole = model._whole(values, side, _CORE_REACH, rates, False)
+            light = whole.light(whole.pupil.path(dict(model.aberration.terms))).value
+            powers.append(whole.ring_power(light, bands, _LOSS_STEPS))
+            widths.append(whole.widths(light))
+        least = _LEAST_SEEN * powers[1].max(axis=0) + LEAST_POWER
+        return (powers[0] + least) / (powers[1] + least), (widths[0] / widths[1])[-self.acquisition.ndim :]
 
     def derived(self, values: Array) -> dict[str, float]:
         named = self.named(values)
@@ -191,7 +340,8 @@ class DiffractionModel(Model):
     def _unpack(self, values: Array) -> tuple[Focus, Scale, float]:
         named = self.named(values)
         scale = self.aperture.scale(named)
-        mismatch = (self.acquisition.immersion_index or _OIL_INDEX) / _CELL_INDEX
+        specimen = self.acquisition.specimen_index or _CELL_INDEX
+        mismatch = (self.acquisition.immersion_index or _OIL_INDEX) / specimen
         if abs(mismatch - 1) < _LEAST_MISMATCH:  # with none, the aberration would have no shape
             mismatch = 1 - _LEAST_MISMATCH
         inner = scale.sine / scale.filling * mismatch
@@ -200,6 +350,9 @@ class DiffractionModel(Model):
             sine=scale.sine,
             spherical=abs(named.get("spherical", 0)),
             specimen_sine=inner / (1 + inner**_CRITICAL_EDGE) ** (1 / _CRITICAL_EDGE),
+            profile=self.aberration.profile,
+            filling=scale.filling if self.acquisition.na and isinstance(self.aperture, KnownAperture) else 1,
+            apodisation=self.aberration.apodisation,
         )
         return Focus(pupil, self.own_values(named, scale)), scale, named["blur"]
 
@@ -215,8 +368,13 @@ class DiffractionModel(Model):
 
     def _power(self, values: Array, axial: Array, lateral: Array, places: Array) -> Array:
         transfer = self.transfer(values, axial, lateral).ravel()[places]
-        power: Array = transfer.real**2 + transfer.imag**2 + LEAST_POWER
-        return power
+        power: Array = transfer.real**2 + transfer.imag**2
+        if self._loss is not None:
+            scale, (axial_band, lateral_band) = self._unpack(values)[1], self._useful_bands
+            row, column = np.divmod(places, len(lateral))
+            where = axial[row] / (scale.axial * axial_band or 1), lateral[column] / scale.lateral / lateral_band
+            power *= ndimage.map_coordinates(self._loss, _LOSS_STEPS * np.array(where), order=1, mode="nearest")
+        return power + LEAST_POWER
 
     def _on_axis(self, sections: Array, scale: Scale) -> tuple[Array, Array]:
         """The central pixel's value through the focus, finely sampled."""

@@ -10,6 +10,7 @@ from ._diffraction import DiffractionModel, Focus
 from ._kernels import AXIAL_FWHM
 from ._model import Parameter
 from ._pupil import intensity
+from ._whole_pupil import Light, WholePupil
 
 
 class LightSheet(DiffractionModel):
@@ -26,6 +27,13 @@ class LightSheet(DiffractionModel):
         return (named.get("sheet", 1) * AXIAL_FWHM,)
 
     def pattern(self, focus: Focus, defocus: Array) -> Array:
-        sheet = 0.5 ** np.square(2 * defocus / focus.own[0])
-        pattern: Array = intensity(focus.pupil, self.rings, defocus) * sheet[:, None]
+        pattern: Array = intensity(focus.pupil, self.rings, defocus) * _sheet(focus, defocus)[:, None]
         return pattern
+
+    def whole_pattern(self, focus: Focus, pupil: WholePupil) -> Light:
+        return pupil.intensity() * _sheet(focus, pupil.grid.defocus)[:, None, None]
+
+
+def _sheet(focus: Focus, defocus: Array) -> Array:
+    profile: Array = 0.5 ** np.square(2 * defocus / focus.own[0])
+    return profile

@@ -54,6 +54,7 @@ class Acquisition:
     modality: str | None = None
     excitation: float | None = None
     pinhole: float | None = None  # Airy units
+    specimen_index: float | None = None
     kernels: Array | None = None
 
     @property

@@ -7,6 +7,7 @@ J. Opt. Soc. Am. A 8, 1601).
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -14,9 +15,11 @@ import numpy as np
 from scipy import special
 
 from .._arrays import Array
+from ._zernike import ROUND_TERMS, zernike
 
 _FADED_SHARE = 0.25  # of the reach, over which a pattern fades out so that its end is no edge
 _EVIDENT = 0.07  # waves RMS
+MISMATCH = (1.0, 0.0, 0.0)  # the profile of a specimen whose refractive index is not the immersion's
 
 
 @dataclass(frozen=True)
@@ -74,27 +77,81 @@ class Rings:
 
 @dataclass(frozen=True, kw_only=True)
 class Pupil:
+    """What is round about a pupil. Its methods take radii from zero to one, the rim of the part in use."""
+
     sine: float  # of the half angle of the cone of light: NA / immersion index
     spherical: float = 0.0  # waves RMS; above zero, the outer rays meet at positive defocus
     specimen_sine: float = 0.0  # the same within the specimen, which sets the aberration's shape
+    # The spherical aberration's shape: shares of an index mismatch and of Zernike's two round terms.
+    profile: tuple[float, float, float] = MISMATCH
+    filling: float = 1.0  # the rim, as a share of the radius that Zernike's terms count by
+    apodisation: float = 0.0  # the amplitude falls to the rim by this many e-folds
+
+    def sag(self, radius: Array) -> Array:
+        """The path of one wave of defocus."""
+        rim, cos = math.sqrt(1 - self.sine**2), np.sqrt(1 - (self.sine * radius) ** 2)
+        sag: Array = radius**2 * (1 + rim) / (1 + cos)
+        return sag
+
+    def shapes(self, radius: Array) -> Array:
+        """What refocusing leaves of the three paths that `profile` mixes; the first has one wave RMS."""
+        nodes, areas = _disc()
+        both = np.concatenate([nodes, radius.ravel()])
+        mismatch = np.sqrt(1 - (self.specimen_sine * both) ** 2)
+        paths = np.array([mismatch, *(zernike(name, self.filling * both) for name in ROUND_TERMS)])
+        focus, root = np.array([both**0, self.sag(both)]), np.sqrt(areas)
+        inside = slice(len(nodes))
+        paths -= np.linalg.lstsq((focus[:, inside] * root).T, (paths[:, inside] * root).T)[0].T @ focus
+        paths[0] /= math.copysign(math.sqrt(paths[0, inside] ** 2 @ areas), paths[0, inside][-1]) or 1
+        return paths[:, len(nodes) :].reshape(3, *radius.shape)
+
+    def rms(self, shares: Sequence[float]) -> float:
+        """Of this mixture of the three shapes."""
+        return float(np.linalg.norm(shares @ self._weighted_shapes))
+
+    @property
+    def shares(self) -> Array:
+        """The waves of each of the three shapes."""
+        if not self.spherical:
+            return np.zeros(3)
+        return np.multiply(self.profile, self.spherical / self.rms(self.profile))
+
+    @property
+    def as_zernike(self) -> Array:
+        """`shares @ as_zernike` are the two round Zernike terms that come closest to that mixture."""
+        mismatch, *terms = self._weighted_shapes
+        return np.vstack([np.linalg.lstsq(np.transpose(terms), mismatch)[0], np.eye(2)])
+
+    @cached_property
+    def _weighted_shapes(self) -> Array:
+        nodes, areas = _disc()
+        weighted: Array = self.shapes(nodes) * np.sqrt(areas)
+        return weighted
+
+    def path(self, radius: Array) -> Array:
+        """The spherical aberration, in waves."""
+        return np.tensordot(self.shares, self.shapes(radius), 1) if self.spherical else 0 * radius
+
+    def amplitudes(self, radius: Array) -> Array:
+        """Of Richards and Wolf's three integrals."""
+        radius = np.maximum(radius, 1e-6)
+        sin = self.sine * radius
+        amplitudes = _amplitudes(sin, sin)
+        if mismatch := self.shares[0]:
+            # Only an aberration shows that there is an interface, whose transmission then counts too.
+            through = _amplitudes(sin, self.specimen_sine * radius)
+            amplitudes -= np.expm1(-((mismatch / _EVIDENT) ** 2)) * (through - amplitudes)
+        amplitudes *= np.exp(-self.apodisation * radius**2)
+        return amplitudes
 
 
 def intensity(pupil: Pupil, rings: Rings, defocus: Array, colour: float = 1.0) -> Array:
     """(defocus, radii), with unit power in each plane. `colour` is the unit wavelength over this one."""
-    cycles = colour * (rings.reach + 1.5 * abs(defocus).max() + 8 * pupil.spherical)
+    cycles = colour * (rings.reach + 1.5 * abs(defocus).max() + 8 * abs(pupil.spherical))
     count = 32 * math.ceil((1.6 * cycles + 12) / 32)
     radius, weights = gauss_nodes(count)
-    sin = pupil.sine * radius
-    cos = np.sqrt(1 - sin**2)
-    sag = radius**2 * (1 + math.sqrt(1 - pupil.sine**2)) / (1 + cos)
-    path = np.outer(defocus, sag)
-    amplitudes = _amplitudes(sin, sin)
-    if pupil.spherical:
-        inner = pupil.specimen_sine * radius
-        path += pupil.spherical * _mismatch_path(inner, sag, weights * radius)
-        # Only an aberration shows that there is an interface, whose transmission then counts too.
-        amplitudes -= np.expm1(-((pupil.spherical / _EVIDENT) ** 2)) * (_amplitudes(sin, inner) - amplitudes)
-    phase = 2 * np.pi * colour * path
+    amplitudes = pupil.amplitudes(radius)
+    phase = 2 * np.pi * colour * (np.outer(defocus, pupil.sag(radius)) - pupil.path(radius))
     waves = np.concatenate([np.cos(phase), np.sin(phase)])
     total = np.zeros((len(waves), len(rings.radii)))
     for amplitude, bessel in zip(amplitudes, _bessels(count, rings, colour), strict=True):
@@ -114,14 +171,10 @@ def _amplitudes(outer: Array, inner: Array) -> Array:
     return amplitudes
 
 
-def _mismatch_path(sin: Array, sag: Array, areas: Array) -> Array:
-    """What refocusing leaves of the extra path through the specimen, scaled to one wave RMS."""
-    path = np.sqrt(1 - sin**2)
-    shares = areas / areas.sum()
-    path, sag = path - path @ shares, sag - sag @ shares
-    path -= sag * ((path * sag) @ shares) / (sag**2 @ shares)
-    scaled: Array = path / np.sqrt(path**2 @ shares) * -np.sign(path[-1])
-    return scaled
+def _disc() -> tuple[Array, Array]:
+    """Radii, and the shares of the disc's area that they stand for."""
+    nodes, weights = gauss_nodes(96)
+    return nodes, 2 * nodes * weights
 
 
 @lru_cache(32)

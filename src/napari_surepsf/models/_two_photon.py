@@ -3,6 +3,7 @@
 from .._arrays import Array
 from ._diffraction import DiffractionModel, Focus
 from ._pupil import Rings, intensity
+from ._whole_pupil import Light, WholePupil
 
 
 class TwoPhoton(DiffractionModel):
@@ -20,3 +21,6 @@ class TwoPhoton(DiffractionModel):
 
     def pattern(self, focus: Focus, defocus: Array) -> Array:
         return intensity(focus.pupil, self.rings, defocus) ** 2
+
+    def whole_pattern(self, focus: Focus, pupil: WholePupil) -> Light:
+        return pupil.intensity().squared()

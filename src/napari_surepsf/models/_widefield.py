@@ -3,6 +3,7 @@
 from .._arrays import Array
 from ._diffraction import DiffractionModel, Focus
 from ._pupil import intensity
+from ._whole_pupil import Light, WholePupil
 
 
 class Widefield(DiffractionModel):
@@ -12,3 +13,6 @@ class Widefield(DiffractionModel):
 
     def pattern(self, focus: Focus, defocus: Array) -> Array:
         return intensity(focus.pupil, self.rings, defocus)
+
+    def whole_pattern(self, focus: Focus, pupil: WholePupil) -> Light:
+        return pupil.intensity()

@@ -1,0 +1,188 @@
+"""The focus of a pupil that need not be round, and its gradient by the pupil's phase and amplitude.
+
+Lengths are those of `_pupil`. The field at (defocus, y, x) is the sum over the pupil's points ρ of
+amplitude · exp 2πi (path − defocus · sag + ρ · (y, x)). The sum is two matrix products, so the grid in the
+focus is free of the grid in the pupil.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import fft, special
+
+from .._arrays import Array
+from ._pupil import Pupil
+from ._zernike import zernike
+
+# A sampled pupil's focus repeats. Rays that land beyond the grid are faded out, between these multiples of
+# its reach, before they can come back in from the other side.
+_LAST_WHOLE_RAY, _LAST_RAY, _PERIOD = 1.1, 1.6, 2.6
+_FADED_SHARE = 0.4  # of the grid's reach
+
+
+@dataclass(frozen=True, eq=False)
+class FocalGrid:
+    """Evenly spaced places around the focus: waves of defocus, and λ / NA along both y and x."""
+
+    defocus: Array
+    across: Array
+
+    @classmethod
+    def spanning(cls, reach: Sequence[float], rates: Sequence[float], centre: float = 0.0) -> "FocalGrid":
+        """With this (axial, lateral) reach to either side, and at least so many samples per unit."""
+        halves = (math.ceil(far * rate) for far, rate in zip(reach, rates, strict=True))
+        axial, lateral = (np.linspace(-far, far, 2 * n + 1) for far, n in zip(reach, halves, strict=True))
+        return cls(centre + axial, lateral)
+
+    @property
+    def step(self) -> float:
+        return float(self.across[1] - self.across[0])
+
+    @property
+    def axes(self) -> tuple[Array, Array, Array]:
+        """Distances from the grid's centre along z, y and x."""
+        return self.defocus - self.defocus.mean(), self.across, self.across
+
+    def fading(self, axis: int, distances: Array) -> Array:
+        """One around the centre, and zero from the grid's edge on."""
+        reach = self.axes[axis][-1]
+        inset = np.clip((1 - abs(distances) / reach) / _FADED_SHARE, 0, 1) if reach else distances * 0 + 1
+        fading: Array = np.sin(np.pi / 2 * inset) ** 2
+        return fading
+
+
+@dataclass(frozen=True, eq=False)
+class Light:
+    """An intensity on the grid, which can pass a gradient by itself back to the pupil.
+
+    `back` returns a complex picture of the pupil: the gradient by the path in waves, and as its imaginary
+    part that by the amplitude's logarithm.
+    """
+
+    value: Array
+    back: Callable[[Array], Array]
+
+    def __add__(self, other: "Light") -> "Light":
+        return Light(self.value + other.value, lambda slope: self.back(slope) + other.back(slope))
+
+    def __mul__(self, other: "Light | Array") -> "Light":
+        if isinstance(other, Light):
+            one, two = self.value, other.value
+            return Light(one * two, lambda slope: self.back(slope * two) + other.back(slope * one))
+        factor = other.astype(np.float32)
+        return Light(self.value * factor, lambda slope: self.back(slope * factor))
+
+    def squared(self) -> "Light":
+        return Light(self.value**2, lambda slope: self.back(2 * slope * self.value))
+
+
+class WholePupil:
+    """A round pupil, sampled on a square grid so that any path and amplitude can be added to it.
+
+    With `vectorial=False` one field stands for the dipole's five. That is five times as fast, and leaves the
+    transfer function's phase almost as it is.
+    """
+
+    def __init__(
+        self, pupil: Pupil, grid: FocalGrid, *, vectorial: bool = True, drift: tuple[float, float] = (0, 0)
+    ) -> None:
+        self.grid, self.round, self._drift = grid, pupil, drift
+        half = math.ceil(_PERIOD * grid.across[-1])
+        self._places = np.arange(-half, half + 1) / half
+        self.y, self.x = np.meshgrid(self._places, self._places, indexing="ij")
+        distance, self._angle = np.hypot(self.y, self.x), np.arctan2(self.y, self.x)
+        self.opening = np.clip((1 - distance) * half + 0.5, 0, 1)
+        self.radius = np.minimum(distance, 1)
+        self.sag = pupil.sag(self.radius)
+        amplitudes = pupil.amplitudes(self.radius)
+        self.power = np.sum(amplitudes**2, axis=0) * self.opening
+        fields = np.sqrt(np.sum(amplitudes**2, axis=0))[None]
+        if vectorial:
+            turned = [amplitudes[n] * wave(n * self._angle) for n in (1, 2) for wave in (np.cos, np.sin)]
+            fields = np.array([amplitudes[0], *turned])
+        self._fields = (fields * self.opening / (half * np.sqrt(self.power.sum()))).astype(np.float32)
+        self._added: Array = np.zeros(distance.shape, complex)
+        self._beams: dict[float, tuple[Array, Array]] = {}
+
+    def with_added(self, path: Array, log_amplitude: Array | float = 0.0) -> "WholePupil":
+        """The round pupil with this further path, in waves."""
+        changed = copy(self)
+        changed._added = path + 1j * log_amplitude
+        return changed
+
+    def terms(self, names: Sequence[str]) -> Array:
+        """Zernike's terms without the tilt and the defocus in them, so that the focus stays in its place."""
+        paths = np.array([zernike(name, self.round.filling * self.radius, self._angle) for name in names])
+        shifts = np.array([self.sag**0, self.y, self.x, self.sag]).reshape(4, -1)
+        weighted = shifts * self.opening.ravel()
+        amounts = np.linalg.solve(weighted @ shifts.T, weighted @ paths.reshape(len(names), self.sag.size).T)
+        centred: Array = paths - (amounts.T @ shifts).reshape(-1, *self.sag.shape) if names else paths
+        return centred
+
+    def path(self, terms: Mapping[str, float]) -> Array:
+        return np.tensordot(list(terms.values()), self.terms(list(terms)), 1) if terms else 0 * self.sag
+
+    def intensity(self, colour: float = 1.0) -> Light:
+        """As `_pupil.intensity`, on the grid."""
+        if colour not in self._beams:
+            self._beams[colour] = self._beam(colour)
+        defocused, to_focus = self._beams[colour]
+        added = np.exp(2j * np.pi * colour * self._added.real + self._added.imag).astype(np.complex64)
+        pupils = [defocused * (added * amplitude) for amplitude in self._fields]
+        fields = [_both_axes(each, to_focus) for each in pupils]
+
+        def back(slope: Array) -> Array:
+            total = sum(
+                np.einsum("zyx,zyx->yx", pupil, _both_axes(slope * field.conj(), to_focus.T))
+                for pupil, field in zip(pupils, fields, strict=True)
+            )
+            gradient: Array = -4 * np.pi * colour * np.imag(total) + 2j * np.real(total)
+            return gradient
+
+        return Light(np.asarray(sum(field.real**2 + field.imag**2 for field in fields)), back)
+
+    def through(self, emission: Light, radius: float) -> Light:
+        """The share of a point's light that falls into a round opening, by the point's place."""
+        count, step = len(self.grid.across), self.grid.step
+        side = fft.next_fast_len(count + math.ceil(max(radius - _FADED_SHARE, 0) / step), True)
+        frequencies = np.hypot(fft.fftfreq(side, step)[:, None], fft.rfftfreq(side, step)) + 1e-9
+        opening = (radius * special.j1(2 * np.pi * radius * frequencies) / frequencies).astype(np.float32)
+
+        def spread(light: Array) -> Array:
+            passed: Array = fft.irfft2(fft.rfft2(light, (side, side)) * opening, (side, side))
+            return passed[:, :count, :count]
+
+        return Light(spread(emission.value), lambda slope: emission.back(spread(slope)))
+
+    def _beam(self, colour: float) -> tuple[Array, Array]:
+        """The round pupil in each plane, and the matrix that leads from it to the focus along one axis."""
+        radii, grid = np.linspace(0, 1, 4 * len(self._places)), self.grid
+        paths = self.round.path(radii) - np.outer(grid.defocus, self.round.sag(radii))
+        landing = colour * abs(np.gradient(paths, radii, axis=1)) / grid.across[-1]
+        kept = np.sin(np.pi / 2 * np.clip((_LAST_RAY - landing) / (_LAST_RAY - _LAST_WHOLE_RAY), 0, 1)) ** 2
+        lower, share = self._between
+        path, kept = (
+            each[:, lower] * (1 - share) + each[:, lower + 1] * share
+            for each in (np.float32(2 * np.pi * colour * paths), np.float32(kept))
+        )
+        if any(self._drift):
+            tilt = 2 * np.pi * colour * (self._drift[0] * self.y + self._drift[1] * self.x)
+            path -= np.float32(grid.axes[0][:, None, None] * tilt)
+        to_focus = colour**0.5 * np.exp(2j * np.pi * colour * np.outer(grid.across, self._places))
+        return kept * (np.cos(path) + 1j * np.sin(path)), to_focus.astype(np.complex64)
+
+    @cached_property
+    def _between(self) -> tuple[Array, Array]:
+        """Where each point's radius lies among those of `_beam`."""
+        position = self.radius * (4 * len(self._places) - 1 - 1e-6)
+        return position.astype(int), (position % 1).astype(np.float32)
+
+
+def _both_axes(planes: Array, matrix: Array) -> Array:
+    along_x = (planes.reshape(-1, planes.shape[-1]) @ matrix.T).reshape(*planes.shape[:-1], -1)
+    both: Array = matrix @ along_x
+    return both
