@@ -13,10 +13,12 @@ from ._inspection import (
     suitable_models,
     with_params,
 )
+from ._kernels import kernels_with, with_depth_kernels
 from ._map import DEFAULT_TILE, estimate_psf_map, map_steps
-from ._records import Iteration, SearchStep
+from ._records import Iteration, SearchStep, WavefrontStep
 from ._settings import (
     BOUNDARIES,
+    COVERSLIPS,
     MODALITIES,
     MODEL_CHOICES,
     SOLVERS,
@@ -25,10 +27,12 @@ from ._settings import (
     EstimateSettings,
     build_model,
 )
-from .diagnostics import diffraction_limit
+from .diagnostics import diffraction_limit, wavefront_notes
+from .wavefront import Growth, Lens
 
 __all__ = [
     "BOUNDARIES",
+    "COVERSLIPS",
     "DEFAULT_TILE",
     "MODALITIES",
     "MODEL_CHOICES",
@@ -37,12 +41,15 @@ __all__ = [
     "SYMMETRIES",
     "EstimateSettings",
     "Fit",
+    "Growth",
     "Iteration",
     "Landscape",
+    "Lens",
     "Profile",
     "PsfMap",
     "Residual",
     "SearchStep",
+    "WavefrontStep",
     "build_model",
     "comparable_sure",
     "diffraction_limit",
@@ -50,10 +57,13 @@ __all__ = [
     "estimate_psf_map",
     "estimation_steps",
     "fit_steps",
+    "kernels_with",
     "landscape_steps",
     "map_steps",
     "spectrum_profiles",
     "spectrum_residual",
     "suitable_models",
+    "wavefront_notes",
+    "with_depth_kernels",
     "with_params",
 ]

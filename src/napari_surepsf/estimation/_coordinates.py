@@ -10,6 +10,9 @@ from .._errors import InputError
 from ..models import DEGREE, AngledModel, Frequencies, Model, Response
 
 _LONGEST_STEP = {"scale": 0.7, "weight": 2.0, "angle": 0.5, "size": 0.06}
+_FOR_AN_NA = (
+    " For an NA, state the pixel size, the immersion and the wavelength: with two photons, the excitation's."
+)
 
 
 class Coordinates:
@@ -120,7 +123,8 @@ def checked_values(model: Model, named: Mapping[str, float] | None) -> dict[str,
     for name, value in (named or {}).items():
         if name not in parameters:
             known = ", ".join(list(parameters)[:6]) + (", …" if len(parameters) > 6 else "")
-            raise InputError(f"The {model.name} model has no parameter {name!r}. It has: {known}.")
+            remedy = _FOR_AN_NA if name == "na" and "cutoff" in parameters else ""
+            raise InputError(f"The {model.name} model has no parameter {name!r}. It has: {known}.{remedy}")
         low, high = parameters[name].low, parameters[name].high
         if not (isinstance(value, Real) and low <= float(value) <= high):
             raise InputError(f"{name} is {value!r}. Give a number from {low:g} to {high:g}.")

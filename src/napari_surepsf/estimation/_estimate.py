@@ -10,13 +10,15 @@ from numpy.typing import ArrayLike
 from .._arrays import Array
 from .._steps import Progress, drain, expand
 from .._threads import small_matrices
+from ..models import DiffractionModel
 from ..spectrum import Measurement, measure
 from ._fit import Fit
 from ._problem import Problem, pose
 from ._records import Iteration, search_step
 from ._settings import EstimateSettings
-from .diagnostics import find_notes, find_warnings, relative_intervals
+from .diagnostics import find_notes, find_warnings, relative_intervals, wavefront_notes
 from .sure import WienerFilter, minimise
+from .wavefront import NINETY_PERCENT, kernels_by_depth
 
 Steps = Generator[Progress | Iteration, None, Fit]
 _MINIMISING = "Minimising SURE"
@@ -35,6 +37,10 @@ def estimate_psf(
     modality: str | None = None,
     excitation: float | None = None,
     pinhole: float | None = None,
+    wavefront: bool = EstimateSettings.wavefront,
+    specimen_index: float | None = None,
+    coverslip: str | None = None,
+    bead_diameter: float | None = None,
     axes: str | None = None,
     mask: ArrayLike | None = None,
     symmetry: str = EstimateSettings.symmetry,
@@ -76,6 +82,15 @@ def estimate_psf(
     modality : {"widefield", "confocal", "spinning-disk", "two-photon", "light-sheet"}, optional
     excitation, pinhole : float, optional
         The excitation's wavelength in µm, and the pinhole's diameter in Airy units.
+    wavefront : bool
+        Whether a microscope's model measures the lens's aberrations too. If not, its PSF is round and the
+        same above and below the focus.
+    specimen_index : float, optional
+        The specimen's refractive index, as a prior on how spherical aberration grows with depth.
+    coverslip : {"first", "last"}, optional
+        The plane of the stack that is nearest to the coverslip, as a prior on that aberration's side.
+    bead_diameter : float, optional
+        In µm, if the specimen is beads. A microscope's model then leaves their size out of the PSF.
     axes : {"YX", "YXS", "ZYX", "ZYXS"}, optional
         Overrides the guess, which takes a last axis of 3 or 4 for colour.
     mask : boolean array, optional
@@ -144,7 +159,8 @@ def _fit_steps(measurement: Measurement, settings: EstimateSettings) -> Steps:
     )
     relative = relative_intervals(problem, state.values)
     fit = describe(problem, state, settings, relative, converged=converged, history=history)
-    return replace(fit, warnings=find_warnings(fit, problem), notes=find_notes(fit, problem))
+    notes = (*find_notes(fit, problem), *wavefront_notes(fit))
+    return replace(fit, warnings=find_warnings(fit, problem), notes=notes)
 
 
 def describe(
@@ -159,6 +175,12 @@ def describe(
     """The fit at this state, without warnings."""
     model, detector = problem.objective.coordinates.model, problem.measurement.detector
     state = problem.objective.canonical(state)
+    terms, strehl, lens = {}, None, problem.lens
+    if isinstance(model, DiffractionModel):
+        model = model.aberrated(model.aberration, state.values)
+        terms = lens.reported(model.wavefront(state.values))
+        strehl = model.strehl(state.values) if lens.source or terms else None
+    margins = {name: NINETY_PERCENT * dict(lens.errors).get(name, 0) for name in terms}
     widths = model.widths(state.values) * (model.acquisition.spacing or 1)
     return Fit(
         model=model.name,
@@ -180,6 +202,12 @@ def describe(
         converged=converged,
         history=history,
         warnings=(),
+        wavefront=terms,
+        wavefront_interval={name: (terms[name] - half, terms[name] + half) for name, half in margins.items()},
+        strehl=strehl,
+        set_by_user=tuple(settings.fixed or ()),
+        lens=lens,
+        _by_depth=kernels_by_depth(model, state.values, lens.growth),
         _settings=settings,
         _problem=problem,
     )

@@ -10,6 +10,7 @@ from ..inversion import KernelsByDepth
 from ._problem import Problem
 from ._records import FrozenValues, Iteration
 from ._settings import EstimateSettings
+from .wavefront import Lens
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -28,6 +29,13 @@ class Fit:
         Odd sides, centred, non-negative, sums to 1, on the image's pixel grid.
     fwhm, fwhm_interval
         Per spatial axis in array order, with (low, high) at 90%; µm if `spacing` is set, else pixels.
+    wavefront, wavefront_interval
+        The Zernike terms that the image proves, by name, in waves RMS of the emitted light over the pupil
+        in use; and (low, high) at 90% for each. The PSF has these terms and no others.
+    strehl
+        The focus's peak over that of the same lens without them. None if no wavefront was looked for.
+    set_by_user
+        The names of the parameters that were fixed or set by hand.
     noise_sigma
         Standard deviation of the pixel noise, averaged over the image, in the image's units.
     gain, offset
@@ -61,6 +69,11 @@ class Fit:
     history: tuple[Iteration, ...] = field(repr=False)
     warnings: tuple[str, ...]
     notes: tuple[str, ...] = ()
+    wavefront: Mapping[str, float] = field(default_factory=dict)
+    wavefront_interval: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    strehl: float | None = None
+    set_by_user: tuple[str, ...] = ()
+    lens: Lens = field(default_factory=Lens, repr=False)  # with `params`, all that the kernels are made from
     # Where the blur varies with depth. `psf` is then that of the middle plane.
     _by_depth: KernelsByDepth | None = field(default=None, repr=False)
     _settings: EstimateSettings = field(repr=False)
@@ -70,6 +83,8 @@ class Fit:
     def __post_init__(self) -> None:
         object.__setattr__(self, "params", FrozenValues(self.params))
         object.__setattr__(self, "derived", FrozenValues(self.derived))
+        object.__setattr__(self, "wavefront", FrozenValues(self.wavefront))
+        object.__setattr__(self, "wavefront_interval", dict(self.wavefront_interval))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -90,6 +105,11 @@ class PsfMap:
     borrowed: tuple[bool, ...]
     shape: tuple[int, int]
     tile: int
+
+    @property
+    def spacing(self) -> tuple[float, ...] | None:
+        """µm per pixel of the image that it was measured on, as in each of `fits`."""
+        return self.fits[0].spacing
 
     @property
     def mean(self) -> dict[str, float]:

@@ -71,7 +71,8 @@ def with_params(fit: Fit, params: Mapping[str, float]) -> Fit:
     )
     relative = np.array(fit.fwhm_interval) / np.array(fit.fwhm)[:, None]
     changed = describe(problem, state, fit._settings, relative, converged=fit.converged, history=fit.history)
-    return replace(changed, warnings=(SET_BY_HAND,), _problem=fit._problem)
+    chosen = tuple(name for name in named if name in fit.set_by_user or named[name] != fit.params[name])
+    return replace(changed, warnings=(SET_BY_HAND,), set_by_user=chosen, _problem=fit._problem)
 
 
 def landscape_steps(

@@ -10,10 +10,11 @@ from .._steps import Progress
 from ..models import Model
 from ..spectrum import Cells, Measurement, Noise, find_noise, reduce_to_cells
 from ._candidates import candidate_models
-from ._coordinates import Coordinates
-from ._settings import ORDER_BOUNDS, EstimateSettings
-from .likelihood import Explanation, Spots, explain, misfit, spectral_slope, with_aberration
+from ._coordinates import Coordinates, checked_values
+from ._settings import ORDER_BOUNDS, EstimateSettings, build_model
+from .likelihood import Explanation, Spots, explain, misfit, spectral_slope
 from .sure import Objective, WienerFilter, difference_penalty
+from .wavefront import Lens, with_wavefront
 
 _ERROR_PER_MISFIT, _LARGEST_ERROR = 6, 0.2  # in |H|², for points whose PSF is not the model's shape
 _LEAST_SHARE = 0.5  # a spot more than twice as wide as the PSF shows its outline, and is no Gaussian
@@ -24,6 +25,7 @@ class Problem:
     measurement: Measurement
     cells: Cells
     explanation: Explanation
+    lens: Lens
     unaided: Explanation  # with the broadest prior, whatever the specimen
     rivals: tuple[Explanation, ...]
     spots: Spots | None
@@ -51,6 +53,10 @@ class Problem:
 
 
 def pose(measurement: Measurement, settings: EstimateSettings) -> Generator[Progress, None, Problem]:
+    if settings.implied_modality and len(measurement.shape) == 3:
+        # The other kinds of microscope are a last resort, which a parameter's name must not call for.
+        for named in (settings.fixed, settings.start):
+            checked_values(build_model(settings, 3), named)
     if np.ndim(settings.noise):
         given = measurement.grid.resample(np.asarray(settings.noise), measurement.shape, "noise spectrum")
         shapes = Noise(given[None] + measurement.dither, np.zeros(1))
@@ -60,7 +66,7 @@ def pose(measurement: Measurement, settings: EstimateSettings) -> Generator[Prog
     models = candidate_models(settings, measurement, cells)
     findings = yield from explain(measurement, cells, models, settings)
     spots = findings.spots if findings.chosen.specimen == "puncta" else None
-    explanation = yield from with_aberration(findings.fitter, findings.chosen, spots)
+    explanation, lens = yield from with_wavefront(findings.fitter, findings.chosen, spots)
     coordinates = explanation.coordinates
     model, best = coordinates.model, explanation.best
     floor = best.floor
@@ -107,6 +113,7 @@ def pose(measurement: Measurement, settings: EstimateSettings) -> Generator[Prog
         measurement=measurement,
         cells=cells,
         explanation=explanation,
+        lens=lens,
         unaided=findings.unaided,
         rivals=findings.rivals,
         spots=findings.spots,

@@ -48,6 +48,13 @@ class SearchStep(Progress):
     sure: float | None = None
 
 
+@dataclass(frozen=True, kw_only=True)
+class WavefrontStep(Progress):
+    """Zernike terms that the search tried, in waves RMS of the emitted light. None of them is proven yet."""
+
+    terms: Mapping[str, float]
+
+
 def search_step(
     activity: str, stage: str, model: Model, values: Array, sure: float | None = None
 ) -> SearchStep:

@@ -16,8 +16,10 @@ SPECIMENS = ("auto", "points", "puncta", "filaments", "continuous")
 SOLVERS = ("auto", "fixed-point", "newton")
 BOUNDARIES = ("auto", "periodic")
 SYMMETRIES = ("angled", "axis-aligned", "isotropic")
+COVERSLIPS = ("first", "last")
 ORDER_BOUNDS = (0.0, 3.0)
 _LONGEST_ONE_PHOTON = 0.8  # µm, of an excitation
+_LARGEST_BEAD = 5.0  # µm
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -34,6 +36,10 @@ class EstimateSettings:
     modality: str | None = None
     excitation: float | None = None
     pinhole: float | None = None
+    wavefront: bool = True
+    specimen_index: float | None = None
+    coverslip: str | None = None
+    bead_diameter: float | None = None
     solver: str = "auto"
     boundary: str = "auto"
     order: str | float | None = None
@@ -68,6 +74,7 @@ class EstimateSettings:
         self._check_noise()
         self._check_order()
         self._check_optics()
+        self._check_specimen()
 
     @property
     def periodic(self) -> bool:
@@ -129,6 +136,32 @@ class EstimateSettings:
             for step in self.spacing:
                 require_positive("pixel spacing", step)
 
+    def _check_specimen(self) -> None:
+        if not isinstance(self.wavefront, bool | np.bool_):
+            raise InputError(f"The option wavefront is {self.wavefront!r}. Give True or False.")
+        if self.coverslip is not None:
+            require_choice("coverslip's side", self.coverslip, COVERSLIPS)
+        index = self.specimen_index
+        if index is not None and not (isinstance(index, Real) and 1 <= float(index) <= 2):
+            raise InputError(
+                f"The specimen's refractive index is {index!r}. Give a number from 1 to 2: water has 1.33."
+            )
+        if self.bead_diameter is None:
+            return
+        require_positive("bead diameter", self.bead_diameter)
+        if self.bead_diameter > _LARGEST_BEAD:
+            raise InputError(
+                f"The beads' diameter is {self.bead_diameter:g} µm, which hides the PSF. Give it in µm: "
+                "100 nm is 0.1."
+            )
+        if self.spacing is None:
+            raise InputError("The beads' diameter is in µm, but the pixel size is not known. State it too.")
+        if self.specimen not in ("auto", "points"):
+            raise InputError(
+                f"A bead diameter is given, but the specimen is set to {self.specimen!r}. Set it to "
+                "'points', or leave the diameter out."
+            )
+
 
 def build_model(settings: EstimateSettings, ndim: int, depth: int | None = None) -> Model:
     """The chosen model, set up for a plane or for a volume of so many planes; for "auto", its first try."""
@@ -153,6 +186,8 @@ def build_model(settings: EstimateSettings, ndim: int, depth: int | None = None)
             modality=settings.implied_modality,
             excitation=settings.excitation,
             pinhole=settings.pinhole,
+            specimen_index=settings.specimen_index,
+            bead_diameter=settings.bead_diameter,
             kernels=settings.kernels,
         )
     )

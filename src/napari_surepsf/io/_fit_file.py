@@ -1,8 +1,8 @@
 """The saved fit: versioned JSON, described in docs/files.md. Every later release must open it."""
 
 import json
-from collections.abc import Mapping
-from dataclasses import fields
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, fields
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -12,19 +12,21 @@ import numpy as np
 from .._arrays import Array
 from .._caution import Caution
 from .._errors import InputError
-from ..estimation import EstimateSettings, Fit, Iteration, PsfMap
+from ..estimation import EstimateSettings, Fit, Growth, Iteration, Lens, PsfMap, with_depth_kernels
+from ..models import ZERNIKE, Aberration
 from ..pipeline import FitSet, Psf, as_fit_set, entries
 from ._atomic import StrPath, write_text
 from ._json import decode, encode
 from .readers import TooLargeError, require_loadable
 
-_FORMAT, _VERSION = "napari-surepsf fit", 2
+_FORMAT, _VERSION = "napari-surepsf fit", 3
 _NUMBERS = ("noise_sigma", "order", "regularization", "sure")
 _HISTORY = ("index", "regularization", "order", "sure")
 # As they are in the file: a later change to `Fit` must not change the format unnoticed.
 _FIT_FIELDS = (
     *("model", "params", "derived", "spacing", "fwhm", "fwhm_interval", "warnings", "notes"),
-    *("converged", "specimen", "gain", "offset", *_NUMBERS, "psf"),
+    *("converged", "specimen", "gain", "offset", *_NUMBERS),
+    *("wavefront", "wavefront_interval", "strehl", "set_by_user"),
 )
 
 _Cautions = Mapping[str, Caution]
@@ -81,6 +83,8 @@ def read_fit_file(path: StrPath) -> tuple[FitSet, dict[str, Any]]:
     try:
         if int(document["version"]) == 1:
             _migrate_from_1(document)
+        if int(document["version"]) <= 2:
+            _migrate_from_2(document)
         cautions = {
             text: Caution(text, str(each["action"]), **each["remedy"])
             for text, each in decode(document["cautions"]).items()
@@ -105,9 +109,22 @@ def read_fit_file(path: StrPath) -> tuple[FitSet, dict[str, Any]]:
 def _migrate_from_1(document: dict[str, Any]) -> None:
     """Fits had no notes, and those of the set all counted as warnings. New settings get their defaults."""
     document["cautions"] = {note: {"action": "", "remedy": {}} for note in _sentences(document["notes"])}
-    for stored in filter(None, (psf for frames in document["fits"] for psf in frames)):
-        for fit in stored.get("fits", [stored]):
-            fit["notes"] = []
+    for fit in _stored_fits(document):
+        fit["notes"] = []
+
+
+def _migrate_from_2(document: dict[str, Any]) -> None:
+    """Every PSF was round, and no wavefront was looked for."""
+    for fit in _stored_fits(document):
+        fit |= {"wavefront": {}, "wavefront_interval": {}, "strehl": None, "lens": asdict(Lens())}
+        # The warning was all that told of a PSF set by hand, and it did not say which parameters were.
+        by_hand = any(str(each).startswith("This PSF was set by hand") for each in fit["warnings"])
+        fit["set_by_user"] = list(fit["params"] if by_hand else fit["settings"].get("fixed") or ())
+
+
+def _stored_fits(document: dict[str, Any]) -> list[dict[str, Any]]:
+    psfs = filter(None, (psf for frames in document["fits"] for psf in frames))
+    return [fit for psf in psfs if psf["kind"] != "measured" for fit in psf.get("fits", [psf])]
 
 
 def _document(path: Path) -> dict[str, Any]:
@@ -140,9 +157,31 @@ def _stored(psf: Psf | None) -> dict[str, Any] | None:
     return {
         "kind": "fit",
         **{name: getattr(psf, name) for name in _FIT_FIELDS},
+        **_split(psf.psf),
+        "lens": asdict(psf.lens),
         "settings": {field.name: getattr(psf._settings, field.name) for field in fields(EstimateSettings)},
         "history": {"columns": [*_HISTORY, *names], "rows": np.array(rows, float)},
     }
+
+
+def _split(kernel: Array) -> dict[str, Array]:
+    """An aberrated kernel is round but for its core. Apart, the rest is stored in an eighth of the space."""
+    uneven = (kernel != kernel[..., ::-1]) | (kernel != kernel[..., ::-1, :])
+    if kernel.shape[-1] == kernel.shape[-2]:
+        uneven |= kernel != kernel.swapaxes(-1, -2)
+    if kernel.ndim == 2 or not uneven.any():
+        return {"psf": kernel}
+    margins = [
+        int(min(places.min(), side - 1 - places.max()))
+        for places, side in zip(uneven.nonzero(), kernel.shape, strict=True)
+    ]
+    box, rest = _middle(kernel.shape, margins), kernel.copy()
+    rest[box] = 0
+    return {"psf": rest, "psf_core": kernel[box]}
+
+
+def _middle(shape: tuple[int, ...], margins: Iterable[int]) -> tuple[slice, ...]:
+    return tuple(slice(margin, side - margin) for side, margin in zip(shape, margins, strict=True))
 
 
 def _loaded(stored: dict[str, Any] | None, cautions: _Cautions) -> Psf | None:
@@ -186,13 +225,54 @@ def _fit(stored: dict[str, Any], cautions: _Cautions) -> Fit:
         order=float(stored["order"]),
         regularization=float(stored["regularization"]),
         sure=float(stored["sure"]),
+        wavefront={
+            name: float(stored["wavefront"][name])
+            for name in sorted(stored["wavefront"], key=list(ZERNIKE).index)
+        },
+        wavefront_interval={
+            name: (float(low), float(high)) for name, (low, high) in stored["wavefront_interval"].items()
+        },
+        strehl=None if stored["strehl"] is None else float(stored["strehl"]),
+        set_by_user=_sentences(stored["set_by_user"]),
+        lens=_lens(stored["lens"]),
         _settings=EstimateSettings(**settings),
     )
     if fit._settings.model not in (fit.model, "auto") or not np.isfinite(list(fit.params.values())).all():
         raise ValueError("its model or a parameter has been changed")
     if {len(fit.fwhm), len(fit.fwhm_interval), len(fit.spacing or fit.fwhm)} != {fit.psf.ndim}:
         raise ValueError("its widths or its spacing do not match its PSF")
-    return fit
+    if fit.wavefront.keys() != fit.wavefront_interval.keys():
+        raise ValueError("its wavefront and the intervals of it do not match")
+    return with_depth_kernels(fit)
+
+
+def _lens(stored: dict[str, Any]) -> Lens:
+    own, growth = stored["aberration"], stored["growth"]
+    terms, errors = (
+        tuple((str(name), float(waves)) for name, waves in each) for each in (own["terms"], stored["errors"])
+    )
+    (mismatch, primary, secondary), (y, x) = _floats(own["profile"]), _floats(own["drift"])
+    aberration = Aberration(
+        terms=terms,
+        profile=(mismatch, primary, secondary),
+        apodisation=float(own["apodisation"]),
+        drift=(y, x),
+    )
+    numbers = [*(waves for _, waves in terms), *aberration.profile, aberration.apodisation, y, x]
+    if growth is not None:
+        growth = Growth(
+            per_plane=float(growth["per_plane"]), error=float(growth["error"]), planes=int(growth["planes"])
+        )
+        numbers.append(1 / growth.per_plane)
+    if not (
+        np.isfinite(numbers).all()
+        and any(aberration.profile)
+        and dict(terms + errors).keys() <= ZERNIKE.keys()
+    ):
+        raise ValueError("its wavefront has been changed")
+    return Lens(
+        aberration=aberration, errors=errors, growth=growth, source=stored["source"] and str(stored["source"])
+    )
 
 
 def _map(stored: dict[str, Any], cautions: _Cautions) -> PsfMap:
@@ -211,6 +291,8 @@ def _map(stored: dict[str, Any], cautions: _Cautions) -> PsfMap:
 
 def _kernel(stored: dict[str, Any]) -> Array:
     kernel = stored["psf"]
+    if (core := stored.get("psf_core")) is not None:
+        kernel[_middle(kernel.shape, np.subtract(kernel.shape, core.shape) // 2)] = core
     if not isinstance(kernel, np.ndarray) or kernel.ndim not in (2, 3) or not np.isfinite(kernel).all():
         raise ValueError("its PSF is no picture")
     return kernel

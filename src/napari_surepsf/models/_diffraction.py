@@ -13,11 +13,11 @@ from scipy import fft, ndimage, special
 
 from .._arrays import Array
 from ._aberration import Aberration
-from ._aperture import KnownAperture, Scale, aperture_of
+from ._aperture import Scale, aperture_of, usual_index
 from ._kernels import FWHM_PER_SIGMA, FWHM_TIMES_CUTOFF, half_width
 from ._model import Acquisition, Frequencies, Model, Parameter, RoughBlur
 from ._pixels import central_pixel, pixel_profile, spread_over_pixels
-from ._pupil import MISMATCH, Pupil, Rings
+from ._pupil import MISMATCH, Pupil, Rings, gauss_nodes
 from ._response import LEAST_POWER, Response, from_differences
 from ._whole_focus import WholeFocus, along_axes
 from ._whole_pupil import FocalGrid, Light, WholePupil
@@ -39,6 +39,7 @@ _WHOLE_REACH = {False: (8.0, 14.0), True: (5.0, 6.0)}
 _CORE_REACH = {False: (6.0, 8.0), True: (4.0, 4.0)}  # enough to tell one aberration from another
 _USEFUL_BAND = 0.75  # of a product of two beams; beyond it next to nothing is transferred
 _LOSS_STEPS = 32
+_STEEPEST_RAY = 0.99  # its sine in the specimen; those beyond carry no light
 _LEAST_SEEN = 0.003  # of the power at the same lateral frequency; what is less has leaked from there
 _SIGMA_PER_BLUR = FWHM_TIMES_CUTOFF / 2 / FWHM_PER_SIGMA  # in λ / NA
 
@@ -125,7 +126,9 @@ class DiffractionModel(Model):
         """The optics' complex H at (axial, lateral), about the middle of the focus and for side +1."""
         focus, scale, blur = self._unpack(values)
         relative = lateral / scale.lateral
-        sections = _table(self, focus) @ _transform(self.rings, relative.tobytes()) * _gaussian(relative, blur)
+        sections = (
+            _table(self, focus) @ _transform(self.rings, relative.tobytes()) * _gaussian(relative, blur)
+        )
         waves = axial / scale.axial
         phase = 2 * np.pi * np.outer(waves, self._defocus)
         sampled = (abs(waves) < 0.5 * self.axial_band / _AXIAL_STEP) * _gaussian(waves, _axially(blur, scale))
@@ -176,14 +179,15 @@ class DiffractionModel(Model):
     def radius(self, values: Array) -> tuple[float, ...]:
         return tuple(side // 2 for side in self.kernel(values).shape)
 
-    def kernel(self, values: Array) -> Array:
+    def kernel(self, values: Array, *, within: Sequence[int] = (_DEEPEST, _WIDEST, _WIDEST)) -> Array:
+        """No further from the centre than `within`, in voxels along z, y and x."""
         focus, scale, blur = self._unpack(values)
         damping = self.rings.forward * _gaussian(self.rings.frequencies, blur)
         defocus = self._defocus
         if len(defocus) > 1:
             fine, on_axis = self._on_axis(*self.sections(values))
             half = min(
-                (self.acquisition.depth or _DEEPEST) - 1, _DEEPEST, 3 * self.axial_reach // scale.axial
+                (self.acquisition.depth or _DEEPEST) - 1, within[0], 3 * self.axial_reach // scale.axial
             )
             half = max(int(half), 1)
             defocus = fine[on_axis.argmax()] + scale.axial * np.arange(-half, half + 1)
@@ -200,12 +204,49 @@ class DiffractionModel(Model):
         middle = slice(len(light) // 2 - planes, len(light) // 2 + planes + 1) if planes else slice(None)
         reach = min(self.rings.radii[_needed(light.sum(axis=0))] + blur, 0.7 * self.rings.reach)
         pixel = self._pixel(scale)
-        sides = [int(np.clip(reach / side, 2, _WIDEST)) for side in pixel]
+        sides = [int(np.clip(reach / side, 2, most)) for side, most in zip(pixel, within[1:], strict=True)]
         kernel = spread_over_pixels(self.rings, pattern[middle] @ damping, pixel, sides)
         if not self.aberration.is_round:
             kernel = self._with_whole_core(kernel / weights.sum(), values)
         kernel /= kernel.sum(dtype=float)
         return kernel if len(defocus) > 1 else kernel[0]
+
+    def peak(self, values: Array) -> float:
+        """The planes from the middle of the focus to the round pattern's peak, for side +1."""
+        sections, scale = self.sections(values)
+        defocus, on_axis = self._on_axis(sections, scale)
+        return float(defocus[on_axis.argmax()] / scale.axial)
+
+    def defocus_per_plane(self, values: Array) -> float:
+        """In waves."""
+        return self._unpack(values)[1].axial
+
+    def strehl(self, values: Array) -> float:
+        """The peak of the emitted light's focus, over that of the same pupil without aberration."""
+        pupil, colour = self.pupil(values), 1 / self.waves_per_emitted
+        stack = len(self._defocus) > 1
+        centre = np.sign(pupil.spherical) * self.peak(values) * self.defocus_per_plane(values) if stack else 0
+        grid = FocalGrid.spanning((1.5 * stack, 1.5), (8, 12), centre)
+        sampled = WholePupil(pupil, FocalGrid(grid.defocus, np.array([-8.0, 8.0])), vectorial=False)
+        return sampled.strehl(colour * sampled.path(dict(self.aberration.terms)), grid, colour)
+
+    def growth_per_plane(self, values: Array, specimen_index: float) -> float | None:
+        """The change of `side * spherical` from plane to plane in a specimen of this refractive index.
+
+        Its sign does not depend on which way the stack was taken. None if the immersion is not known.
+        """
+        index = self.acquisition.immersion_index or (self.acquisition.na and usual_index(self.acquisition.na))
+        if not index:
+            return None
+        scale, ratio = self._unpack(values)[1], specimen_index / index
+        # Gibson and Lanni's path. The focus moves through the specimen by `ratio` times the stage's step.
+        radius, weights = gauss_nodes(96)
+        sin = radius * min(scale.sine / scale.filling, _STEEPEST_RAY * min(ratio, 1))
+        root, cos = np.sqrt(2 * radius * weights), np.sqrt(1 - sin**2)
+        path = ratio * np.sqrt(ratio**2 - sin**2) * scale.axial / (1 - math.sqrt(1 - scale.sine**2))
+        focus = np.array([root, root * cos]).T
+        left = root * path - focus @ np.linalg.lstsq(focus, root * path)[0]
+        return math.copysign(float(np.linalg.norm(left)), ratio - 1)
 
     def pupil(self, values: Array) -> Pupil:
         """With the spherical aberration on its side; none, if that is not known."""
@@ -219,7 +260,7 @@ class DiffractionModel(Model):
         return emission / self.wavelength if emission and self.wavelength else 1 / self.stretch
 
     def wavefront(self, values: Array) -> dict[str, float]:
-        """Zernike's terms in waves RMS of the emitted light, over the stated pupil if there is one."""
+        """Zernike's terms in waves RMS of the emitted light, over the part of the pupil in use."""
         pupil, terms = self.pupil(values), dict(self.aberration.terms)
         round_terms = zip(ROUND_TERMS, (pupil.shares @ pupil.as_zernike).tolist(), strict=True)
         terms |= {name: waves for name, waves in round_terms if waves}
@@ -279,12 +320,13 @@ class DiffractionModel(Model):
         if len(self._defocus) == 1:
             axial = 0
         elif focus.pupil.spherical:
-            fine, on_axis = self._on_axis(*self.sections(values))
-            centre = side * fine[on_axis.argmax()]
+            centre = side * self.peak(values) * scale.axial
         grid = FocalGrid.spanning((axial, lateral + _SIGMA_PER_BLUR * blur), rates, centre)
         sigmas = _SIGMA_PER_BLUR * _axially(blur, scale), _SIGMA_PER_BLUR * blur, _SIGMA_PER_BLUR * blur
         pupil = WholePupil(focus.pupil, grid, vectorial=vectorial, drift=self.aberration.drift)
-        return WholeFocus(pupil, partial(self.whole_pattern, focus), (scale.axial, *self._pixel(scale)), sigmas)
+        return WholeFocus(
+            pupil, partial(self.whole_pattern, focus), (scale.axial, *self._pixel(scale)), sigmas
+        )
 
     def _sides(self, values: Array) -> dict[int, float]:
         """The share that each side of the spherical aberration has in the pattern."""
@@ -310,7 +352,7 @@ class DiffractionModel(Model):
         return blended.clip(0).astype(np.float32)
 
     def _against_round(self, values: Array) -> tuple[Array, Array]:
-        """Over the round pupil's: |H|² averaged around the axis, by (axial, lateral) frequency; the widths."""
+        """Over the round pupil's: the mean |H|² by (axial, lateral) frequency, and the widths."""
         bands = self._useful_bands
         rates = [2 * band for band in bands]
         side = max(self._sides(values).items(), key=lambda each: each[1])[0]
@@ -351,7 +393,6 @@ class DiffractionModel(Model):
             spherical=abs(named.get("spherical", 0)),
             specimen_sine=inner / (1 + inner**_CRITICAL_EDGE) ** (1 / _CRITICAL_EDGE),
             profile=self.aberration.profile,
-            filling=scale.filling if self.acquisition.na and isinstance(self.aperture, KnownAperture) else 1,
             apodisation=self.aberration.apodisation,
         )
         return Focus(pupil, self.own_values(named, scale)), scale, named["blur"]
@@ -372,8 +413,13 @@ class DiffractionModel(Model):
         if self._loss is not None:
             scale, (axial_band, lateral_band) = self._unpack(values)[1], self._useful_bands
             row, column = np.divmod(places, len(lateral))
-            where = axial[row] / (scale.axial * axial_band or 1), lateral[column] / scale.lateral / lateral_band
-            power *= ndimage.map_coordinates(self._loss, _LOSS_STEPS * np.array(where), order=1, mode="nearest")
+            where = (
+                axial[row] / (scale.axial * axial_band or 1),
+                lateral[column] / scale.lateral / lateral_band,
+            )
+            power *= ndimage.map_coordinates(
+                self._loss, _LOSS_STEPS * np.array(where), order=1, mode="nearest"
+            )
         return power + LEAST_POWER
 
     def _on_axis(self, sections: Array, scale: Scale) -> tuple[Array, Array]:

@@ -55,6 +55,7 @@ class Acquisition:
     excitation: float | None = None
     pinhole: float | None = None  # Airy units
     specimen_index: float | None = None
+    bead_diameter: float | None = None
     kernels: Array | None = None
 
     @property

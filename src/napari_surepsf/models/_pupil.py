@@ -84,7 +84,6 @@ class Pupil:
     specimen_sine: float = 0.0  # the same within the specimen, which sets the aberration's shape
     # The spherical aberration's shape: shares of an index mismatch and of Zernike's two round terms.
     profile: tuple[float, float, float] = MISMATCH
-    filling: float = 1.0  # the rim, as a share of the radius that Zernike's terms count by
     apodisation: float = 0.0  # the amplitude falls to the rim by this many e-folds
 
     def sag(self, radius: Array) -> Array:
@@ -98,7 +97,7 @@ class Pupil:
         nodes, areas = _disc()
         both = np.concatenate([nodes, radius.ravel()])
         mismatch = np.sqrt(1 - (self.specimen_sine * both) ** 2)
-        paths = np.array([mismatch, *(zernike(name, self.filling * both) for name in ROUND_TERMS)])
+        paths = np.array([mismatch, *(zernike(name, both) for name in ROUND_TERMS)])
         focus, root = np.array([both**0, self.sag(both)]), np.sqrt(areas)
         inside = slice(len(nodes))
         paths -= np.linalg.lstsq((focus[:, inside] * root).T, (paths[:, inside] * root).T)[0].T @ focus

@@ -44,7 +44,7 @@ class WholeFocus:
         count = 2 * len(places) + 1
         frequencies = fft.fftfreq(count, places[1] - places[0]) * self.voxel[axis]
         waves = np.exp(2j * np.pi * np.outer(distances, frequencies)) / count
-        inside = abs(distances * self.voxel[axis]) <= 1.5 * places[-1] + self.voxel[axis] / 2
+        inside = abs(distances * self.voxel[axis]) <= places[-1] + self.voxel[axis] / 2
         matrix = (waves @ self.to_frequencies(axis, frequencies)).real * inside[:, None]
         return np.asarray(matrix, np.float32)
 
@@ -55,7 +55,9 @@ class WholeFocus:
         matrices = [self.to_frequencies(axis, each * self.voxel[axis]) for axis, each in enumerate(wanted)]
         power = abs(along_axes(light, matrices)).astype(float) ** 2
         rings = np.rint(np.hypot(shares[:, None], shares[steps:]) * steps).ravel() == np.c_[: steps + 1]
-        means: Array = (power + power[::-1])[steps:].reshape(steps + 1, -1) @ rings.T / (2 * rings.sum(axis=1))
+        means: Array = (
+            (power + power[::-1])[steps:].reshape(steps + 1, -1) @ rings.T / (2 * rings.sum(axis=1))
+        )
         return means
 
     def widths(self, light: Array) -> Array:

@@ -111,12 +111,12 @@ class WholePupil:
     def with_added(self, path: Array, log_amplitude: Array | float = 0.0) -> "WholePupil":
         """The round pupil with this further path, in waves."""
         changed = copy(self)
-        changed._added = path + 1j * log_amplitude
+        changed._added = np.asarray(path + 1j * log_amplitude)
         return changed
 
     def terms(self, names: Sequence[str]) -> Array:
         """Zernike's terms without the tilt and the defocus in them, so that the focus stays in its place."""
-        paths = np.array([zernike(name, self.round.filling * self.radius, self._angle) for name in names])
+        paths = np.array([zernike(name, self.radius, self._angle) for name in names])
         shifts = np.array([self.sag**0, self.y, self.x, self.sag]).reshape(4, -1)
         weighted = shifts * self.opening.ravel()
         amounts = np.linalg.solve(weighted @ shifts.T, weighted @ paths.reshape(len(names), self.sag.size).T)
@@ -140,8 +140,7 @@ class WholePupil:
                 np.einsum("zyx,zyx->yx", pupil, _both_axes(slope * field.conj(), to_focus.T))
                 for pupil, field in zip(pupils, fields, strict=True)
             )
-            gradient: Array = -4 * np.pi * colour * np.imag(total) + 2j * np.real(total)
-            return gradient
+            return np.asarray(-4 * np.pi * colour * np.imag(total) + 2j * np.real(total))
 
         return Light(np.asarray(sum(field.real**2 + field.imag**2 for field in fields)), back)
 
@@ -158,6 +157,13 @@ class WholePupil:
 
         return Light(spread(emission.value), lambda slope: emission.back(spread(slope)))
 
+    def strehl(self, path: Array, grid: FocalGrid, colour: float) -> float:
+        """On this grid, with that path added to `colour` times the round pupil's."""
+        paths = path + colour * (self.round.path(self.radius) - grid.defocus[:, None, None] * self.sag)
+        to_focus = np.exp(2j * np.pi * np.outer(grid.across, self._places))
+        fields = _both_axes(self._fields[0] * np.exp(2j * np.pi * paths), to_focus)
+        return min(float(abs(fields).max() / self._fields[0].sum()) ** 2, 1.0)
+
     def _beam(self, colour: float) -> tuple[Array, Array]:
         """The round pupil in each plane, and the matrix that leads from it to the focus along one axis."""
         radii, grid = np.linspace(0, 1, 4 * len(self._places)), self.grid
@@ -167,7 +173,7 @@ class WholePupil:
         lower, share = self._between
         path, kept = (
             each[:, lower] * (1 - share) + each[:, lower + 1] * share
-            for each in (np.float32(2 * np.pi * colour * paths), np.float32(kept))
+            for each in np.array([2 * np.pi * colour * paths, kept], np.float32)
         )
         if any(self._drift):
             tilt = 2 * np.pi * colour * (self._drift[0] * self.y + self._drift[1] * self.x)

@@ -4,5 +4,13 @@ from ._interval import relative_intervals
 from ._limit import diffraction_limit
 from ._notes import find_notes
 from ._warnings import TOO_LITTLE_SIGNAL, find_warnings
+from ._wavefront import wavefront_notes
 
-__all__ = ["TOO_LITTLE_SIGNAL", "diffraction_limit", "find_notes", "find_warnings", "relative_intervals"]
+__all__ = [
+    "TOO_LITTLE_SIGNAL",
+    "diffraction_limit",
+    "find_notes",
+    "find_warnings",
+    "relative_intervals",
+    "wavefront_notes",
+]

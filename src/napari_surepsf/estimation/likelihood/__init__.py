@@ -1,6 +1,5 @@
 """The specimen's spectrum, the noise and a pilot PSF, by Whittle's likelihood."""
 
-from ._aberration import with_aberration
 from ._cone import has_missing_cone
 from ._explanation import LAST_RESORT, Findings, explain, misfit
 from ._fitter import Explanation, Fitter
@@ -22,5 +21,4 @@ __all__ = [
     "has_missing_cone",
     "misfit",
     "spectral_slope",
-    "with_aberration",
 ]

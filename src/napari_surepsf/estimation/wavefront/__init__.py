@@ -1,0 +1,7 @@
+"""The lens's aberrations, from the phase that a power spectrum does not show."""
+
+from ._lens import Growth, Lens, kernels_by_depth
+from ._measure import with_wavefront
+from ._proof import NINETY_PERCENT
+
+__all__ = ["NINETY_PERCENT", "Growth", "Lens", "kernels_by_depth", "with_wavefront"]

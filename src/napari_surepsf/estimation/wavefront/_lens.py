@@ -1,0 +1,70 @@
+"""What is known of a lens, in a form that is saved with the fit and from which its kernels are made again."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..._arrays import Array
+from ...inversion import KernelsByDepth
+from ...models import ROUND_TERMS, Aberration, DiffractionModel, Model
+
+_BETWEEN_KERNELS = 0.13  # waves RMS; a blend of two kernels this far apart is close to the one between them
+_FEWEST_KERNELS, _MOST_KERNELS = 3, 5
+_MOST_ABERRATION = 0.8
+
+
+@dataclass(frozen=True, kw_only=True)
+class Growth:
+    """How `side * spherical` changes with depth. The fit's own parameters are those of the middle plane."""
+
+    per_plane: float  # waves RMS
+    error: float  # its standard error
+    planes: int  # in the stack
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lens:
+    """`errors` are the standard errors of the proven terms, by name, in waves of the emitted light."""
+
+    aberration: Aberration = field(default_factory=Aberration)
+    errors: tuple[tuple[str, float], ...] = ()
+    growth: Growth | None = None
+    # Where the wavefront comes from: "specimen", "beads" or "channel". None if it was not looked for.
+    source: str | None = None
+
+    def reported(self, terms: Mapping[str, float]) -> dict[str, float]:
+        """Of a model's terms, those that are proven; and its round ones, if the user has set them."""
+        known = {name for name, _ in self.errors}
+        known |= set() if known.intersection(ROUND_TERMS) else set(ROUND_TERMS)
+        return {name: waves for name, waves in terms.items() if name in known}
+
+
+def with_signed(model: Model, values: Array, amount: float) -> Array:
+    return model.replaced(values, spherical=min(abs(amount), _MOST_ABERRATION), side=float(np.sign(amount)))
+
+
+def signed(named: Mapping[str, float]) -> float:
+    return named.get("side", 0) * named.get("spherical", 0)
+
+
+def kernels_by_depth(model: Model, values: Array, growth: Growth | None) -> KernelsByDepth | None:
+    """Each is centred on its peak, so a point is restored to the plane in which it is brightest."""
+    named = model.named(values)
+    if (
+        growth is None
+        or not isinstance(model, DiffractionModel)
+        or (named["spherical"] and not named["side"])
+    ):
+        return None
+    middle = (growth.planes - 1) / 2
+    # Only as far as the model reaches; beyond that the last kernel holds.
+    ends = middle + (np.array([-1, 1]) * _MOST_ABERRATION - signed(named)) / growth.per_plane
+    first, last = np.sort(ends).clip(0, growth.planes - 1)
+    count = np.ceil(abs(growth.per_plane) * (last - first) / _BETWEEN_KERNELS) + 1
+    planes = np.linspace(first, last, int(np.clip(count, _FEWEST_KERNELS, _MOST_KERNELS))).tolist()
+    amounts = (signed(named) + growth.per_plane * (plane - middle) for plane in planes)
+    kernels = [model.kernel(with_signed(model, values, amount)) for amount in amounts]
+    shape = np.max([kernel.shape for kernel in kernels], axis=0)
+    padded = (np.pad(kernel, np.repeat((shape - kernel.shape)[:, None] // 2, 2, 1)) for kernel in kernels)
+    return KernelsByDepth(tuple(planes), tuple(padded))

@@ -1,0 +1,45 @@
+"""From the round pupil's fit to that of the whole lens."""
+
+from collections.abc import Generator
+from dataclasses import replace
+
+import numpy as np
+
+from ..._steps import Progress
+from ...models import DiffractionModel
+from .._coordinates import Coordinates
+from ..likelihood import Explanation, Fitter, Spots
+from ._lens import Lens
+from ._specimen import Specimen
+
+_COARSEST = 1.2  # cycles per pixel, of the cut-off; larger pixels hide the pattern's shape
+_SMALLEST_FIELD = 10.0  # periods of the cut-off
+
+
+def with_wavefront(
+    fitter: Fitter, explanation: Explanation, spots: Spots | None
+) -> Generator[Progress, None, tuple[Explanation, Lens]]:
+    """The explanation's model then has the lens's aberration."""
+    model, fixed, settings = explanation.coordinates.model, explanation.coordinates.fixed, fitter.settings
+    if not (settings.wavefront and isinstance(model, DiffractionModel) and model.has_whole_pupil):
+        return explanation, Lens()
+    cutoff = model.cutoff(explanation.best.values)
+    if cutoff > _COARSEST or cutoff * min(fitter.measurement.patch.shape[-2:]) < _SMALLEST_FIELD:
+        return explanation, Lens()
+    noise = float(np.average(explanation.best.floor, weights=fitter.cells.count))
+    specimen = Specimen(
+        measurement=fitter.measurement,
+        model=model,
+        values=explanation.best.values,
+        noise=noise,
+        fixed=fixed,
+        coverslip=settings.coverslip,
+    )
+    found = yield from specimen.wavefront()
+    if not found.settled and not found.lens.errors:
+        return explanation, found.lens
+    # The round parameters have stood in for the aberration so far, and now give back what it explains.
+    model = model.aberrated(found.lens.aberration, found.values)
+    settled = {name: value for name, value in model.named(found.values).items() if name in found.settled}
+    fitter = replace(fitter, coordinates=Coordinates(model, fixed=settled | fixed))
+    return (yield from fitter.fit(explanation.noise, explanation.specimen, found.values, spots)), found.lens
