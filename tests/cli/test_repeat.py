@@ -58,3 +58,10 @@ def test_what_is_only_in_memory_gets_a_name(stack, fit):
     assert "--fit FIT.json" in applied
     assert "--specimen" not in applied
     assert "--psf PSF.tif" in shell_command(stack, job_from({"psf": fit.psf}))
+
+
+def test_switches_and_what_differs_by_channel_are_spelled_out(stack):
+    named = Stack(data=stack.data, axes="TCYX", channel_names=("GFP", "DIC"), modality="confocal")
+    command = shell_command(named, job_from({"wavefront": False, "strength": (None, 2), "skip": "GFP"}))
+    for words in ("--no-wavefront", "--modality confocal,transmitted", "--strength ,2", "--skip GFP"):
+        assert words in command

@@ -81,6 +81,13 @@ def test_a_lost_plane_is_named_and_hardly_moves_the_widths(light, fill):
     assert_allclose(fit.fwhm, intact.fwhm, rtol=0.15)
 
 
+def test_a_tile_that_is_lost_in_one_plane_hardly_moves_the_widths(light):
+    stack = recorded(light)
+    intact = estimate_psf(stack)
+    stack[9, 30:] = 0
+    assert_allclose(estimate_psf(stack).fwhm, intact.fwhm, rtol=0.08)
+
+
 def test_an_empty_plane_between_unrelated_ones_is_not_dark():
     layers = [recorded(blurred((64, 64), 1.5, seed) * (seed != 3)) for seed in range(7)]
     assert not find_frame(np.stack(layers)).any()

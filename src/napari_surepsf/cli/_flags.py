@@ -8,7 +8,7 @@ from typing import Any
 
 from .._arrays import Array
 from .._errors import InputError
-from ..estimation import BOUNDARIES, MODALITIES, MODEL_CHOICES, SOLVERS, SPECIMENS, SYMMETRIES
+from ..estimation import BOUNDARIES, COVERSLIPS, MODALITIES, MODEL_CHOICES, SOLVERS, SPECIMENS, SYMMETRIES
 from ..io import read_fit_file, read_psf, read_scenes, read_whole
 from ..pipeline import (
     MEASURING_ONLY,
@@ -72,8 +72,8 @@ _NOISE = _parsed("a number, auto or a file", _noise)
 _HAZE = _parsed("a number from 0 to 1, or auto", lambda text: text if text == "auto" else float(text))
 _ORDER = _parsed("a number or optimize", lambda text: text if text == "optimize" else float(text))
 
-# By section: the option, its choices or its placeholder and type, and its help.
-_FLAGS: dict[str, list[tuple[str, Collection[str] | tuple[str, Callable[[str], Any]], str]]] = {
+# By section: the option; its choices, or its placeholder and type, or None for a switch; and its help.
+_FLAGS: dict[str, list[tuple[str, Collection[str] | tuple[str, Callable[[str], Any]] | None, str]]] = {
     "the image (these override what the file says)": [
         ("axes", ("LETTERS", str), "one of T, C, Z, Y, X, S (RGB) for each axis longer than 1, as in TCYX"),
         ("spacing", ("[Z,]Y,X", _SPACING), "µm per pixel"),
@@ -97,6 +97,10 @@ _FLAGS: dict[str, list[tuple[str, Collection[str] | tuple[str, Callable[[str], A
         ("model", MODEL_CHOICES, "the family of PSFs; if none is named, auto replaces a Gaussian that fails"),
         ("specimen", SPECIMENS, "what the specimen looks like"),
         ("symmetry", SYMMETRIES, "how far the PSF may depart from round"),
+        ("wavefront", None, "measure the lens's aberrations; without, the PSF is kept round"),
+        ("specimen_index", ("N", float), "the specimen's refractive index"),
+        ("coverslip", COVERSLIPS, "the plane that is nearest to the coverslip"),
+        ("bead_diameter", ("UM", float), "the size of the beads in the image, to leave out of the PSF"),
         ("noise", ("SIGMA|FILE", _NOISE), "the noise's standard deviation, or its power spectrum"),
         ("time", TIMES, "one PSF from all frames, or one for each"),
         ("region", ("TOP,BOTTOM,LEFT,RIGHT", _REGION), "measure within these pixels, restore all"),
@@ -140,10 +144,11 @@ def add_job_flags(parser: argparse.ArgumentParser) -> None:
     for title, flags in _FLAGS.items():
         group = parser.add_argument_group(title)
         for name, kind, summary in flags:
-            typed = isinstance(kind, tuple) and callable(kind[-1])
-            how: dict[str, Any] = (
-                dict(zip(("metavar", "type"), kind, strict=True)) if typed else {"choices": kind}
-            )
+            how: dict[str, Any] = {"choices": kind}
+            if kind is None:
+                how = {"action": argparse.BooleanOptionalAction}
+            elif isinstance(kind, tuple) and callable(kind[-1]):
+                how = dict(zip(("metavar", "type"), kind, strict=True))
             default = f" (default: {defaults[name]})" if defaults.get(name) else ""
             group.add_argument(flag_for(name), help=summary + default, **how)
 

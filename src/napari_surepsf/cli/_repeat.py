@@ -13,7 +13,19 @@ from typing import Any
 
 import numpy as np
 
-from ..pipeline import MEASURING_ONLY, Job, Stack, as_fit_set, calibrated, changed_options, entries, flag_for
+from ..estimation import MODALITIES
+from ..pipeline import (
+    MEASURING_ONLY,
+    TRANSMITTED,
+    Job,
+    Stack,
+    as_fit_set,
+    calibrated,
+    changed_options,
+    entries,
+    flag_for,
+    names_transmitted_light,
+)
 
 
 def python_call(stack: Stack, job: Job) -> str:
@@ -40,6 +52,8 @@ def shell_command(
         if name == "psf":
             file = saved.get(name, "PSF.tif" if _is_measured(value) else "FIT.json")
             words += ["--fit" if file.lower().endswith(".json") else "--psf", file]
+        elif isinstance(value, bool | np.bool_):
+            words.append(flag_for(name if value else f"no_{name}"))
         else:
             words += [
                 flag_for(name),
@@ -64,9 +78,29 @@ def _options(stack: Stack, job: Job) -> dict[str, Any]:
         na=stack.na,
         immersion_index=stack.immersion_index,
     )
-    spelled = replace(job, axes=stack.axes, estimate=optics, wavelengths=wavelengths, excitations=excitations)
+    spelled = replace(
+        job,
+        axes=stack.axes,
+        estimate=optics,
+        wavelengths=wavelengths,
+        excitations=excitations,
+        modalities=_modalities(stack),
+    )
     options = changed_options(spelled)
     return {name: value for name, value in options.items() if job.psf is None or name not in MEASURING_ONLY}
+
+
+def _modalities(stack: Stack) -> tuple[str | None, ...]:
+    """Empty if one holds for all channels. A method of super-resolution cannot be given as an option."""
+    names, stated = dict(enumerate(stack.channel_names)), dict(enumerate(stack.modalities))
+    each = [
+        TRANSMITTED
+        if names_transmitted_light(names.get(channel, ""))
+        else stated.get(channel) or stack.modality
+        for channel in range(stack.size("C"))
+    ]
+    kinds = tuple(kind if kind in (*MODALITIES, TRANSMITTED) else None for kind in each)
+    return () if set(kinds) == {stack.modality} else kinds
 
 
 def _one_or_each(

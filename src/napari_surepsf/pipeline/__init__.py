@@ -33,6 +33,7 @@ from ._memory import free_memory
 from ._options import MEASURING_ONLY, changed_options, flag_for, job_from, options_of
 from ._results import goes_to_disk, result_bytes
 from ._script import deconvolve_stack
+from ._skipping import names_transmitted_light
 from ._stack import PER_CHANNEL, TRANSMITTED, Stack
 from ._tasks import Steps, connect, responsive
 from ._time_left import TimeLeft, readable_time
@@ -78,6 +79,7 @@ __all__ = [
     "job_steps",
     "layout_of",
     "measured_fits",
+    "names_transmitted_light",
     "notes_on",
     "options_of",
     "place_name",

@@ -11,6 +11,7 @@ from ..estimation import EstimateSettings
 from ..restoration import RestoreSettings
 from ._description import Job
 from ._fit_set import as_fit_set
+from ._stack import TRANSMITTED
 
 _ESTIMATE = tuple(field.name for field in fields(EstimateSettings))
 _RESTORE = tuple(field.name for field in fields(RestoreSettings))
@@ -38,6 +39,8 @@ def job_from(options: Mapping[str, Any]) -> Job:
     options = dict(options)
     for name in set(options) - {*_ESTIMATE, *_RESTORE, *_OWN, "psf_spacing"}:
         raise TypeError(f"There is no option {name!r}.")
+    if isinstance(options.get("modality"), str) and options["modality"] == TRANSMITTED:
+        options["modality"] = (TRANSMITTED,)  # of the only channel
     several: dict[str, Any] = {
         field: tuple(options.pop(name))
         for name, field in _PER_CHANNEL.items()

@@ -12,9 +12,9 @@ from .._arrays import Array, as_image, luminosity
 from .._errors import InputError
 from ._detector import Detector, measure_detector
 from ._gaps import find_frame
-from ._lost_planes import find_lost_planes, renew_noise
+from ._lost_planes import find_bridged, find_lost_planes, renew_noise
 from ._periodogram import Grid, binned_power, make_grid
-from ._pixels import BRIDGED_PLANES, fill_gaps, find_hot_pixels, find_saturated, share_cut_off
+from ._pixels import fill_gaps, find_hot_pixels, find_saturated, share_cut_off
 from ._scan_offset import find_scan_offset, without_scan_offset
 from ._shear import Succession, follow_planes, slide_planes
 from ._window import LEAST_WEIGHT, Window, apply_window, hole_weights
@@ -74,8 +74,9 @@ def measure(
     filled = valid is not None or hot.any()
     if filled:
         grey = fill_gaps(grey, ~hot if valid is None else valid & ~hot)
-        if valid is not None and valid.ndim == 3:
-            renew_noise(grey, np.logical_not(valid.any(axis=(1, 2))))
+    if valid is not None and (bridged := find_bridged(valid)) is not None:
+        renew_noise(grey, bridged)
+        valid = valid | bridged  # to fade out around a lost plane would cost a dozen good ones
     lowest, highest = float(grey.min()), float(grey.max())
     if lowest == highest:
         raise InputError(
@@ -235,9 +236,6 @@ def _weights(valid: Array | None, saturated: Array | None) -> tuple[Array | None
     holes = None
     if valid is not None:
         holes = ndimage.minimum_filter(~valid, (1, 2, 2)[-valid.ndim :])
-        if valid.ndim == 3:  # to fade out around a lost plane would cost a dozen good ones
-            lost = holes.all(axis=(1, 2))
-            holes[lost & ~ndimage.binary_opening(lost, np.ones(BRIDGED_PLANES + 1))] = False
     if saturated is not None:
         weights = hole_weights(saturated if holes is None else holes | saturated)
         if np.mean(weights**2) >= LEAST_WEIGHT * (1 if valid is None else valid.mean()):

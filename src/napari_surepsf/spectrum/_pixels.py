@@ -5,12 +5,12 @@ from scipy import ndimage
 
 from .._arrays import Array
 from ._detector import Detector, measure_detector
+from ._lost_planes import bridge, find_bridged
 
 _SIGNIFICANCE = 6  # noise standard deviations
 # A spot as narrow as σ = 0.5 px lifts its neighbours by this share of its height; a hot pixel does not.
 _NARROWEST_LIFT = 0.15
 _THINNING = 1.8  # clipped noise of σ = 2.5 steps has 1.9 times as many pixels at one step as at three
-BRIDGED_PLANES = 2  # lost in a row, that their neighbours still stand in for
 _STRIP_PIXELS = 1 << 16
 _CROSS = np.array([(-1, 0), (1, 0), (0, -1), (0, 1)])
 _CORNERS = np.array([(-1, -1), (1, 1), (1, -1), (-1, 1)])
@@ -104,12 +104,6 @@ def share_cut_off(grey: Array, lowest: float) -> float:
 def fill_gaps(grey: Array, valid: Array) -> Array:
     """A copy in which invalid pixels continue their neighbours: small gaps smoothly, large ones flatly."""
     filled = np.array(grey, np.result_type(grey.dtype, np.float32), order="C")
-    if grey.ndim == 3 and (lost := ~valid.any(axis=(1, 2))).any() and not lost.all():
-        whole = np.flatnonzero(~lost)
-        filled[whole] = fill_gaps(grey[whole], valid[whole])
-        for plane in np.flatnonzero(lost).tolist():
-            filled[plane] = _between(filled, whole, plane)
-        return filled
     gaps = np.unravel_index(np.flatnonzero(~valid), valid.shape)
     if not len(gaps[0]):
         return filled
@@ -124,15 +118,6 @@ def fill_gaps(grey: Array, valid: Array) -> Array:
         filled[gaps] = filled[tuple(index[gaps] for index in nearest)]
     for _ in range(4):
         filled[gaps] = filled[cross].mean(axis=0)
+    if not known.any(axis=0).all() and (bridged := find_bridged(valid)) is not None:
+        bridge(filled, bridged)
     return filled
-
-
-def _between(stack: Array, whole: Array, plane: int) -> Array:
-    """The polynomial through the nearest whole planes, as many on each side. At an end, the last one."""
-    before, after = whole[whole < plane][::-1], whole[whole > plane]
-    count = min(len(before), len(after), 2)
-    if count and after[0] - before[0] > BRIDGED_PLANES + 1:  # a cubic would swing out
-        count = 1
-    nodes = np.r_[before[:count], after[:count]] if count else np.r_[before[:1], after[:1]]
-    weights = np.linalg.inv(np.vander(nodes - plane, increasing=True))[0]
-    return np.tensordot(weights.astype(stack.dtype), stack[nodes], 1)
