@@ -136,6 +136,13 @@ def test_a_skewed_stack_has_the_widths_of_the_upright_one(shear):
     assert ([("skewed" in each) for each in fit.warnings], plain.warnings) == ([True], ())
 
 
+@pytest.mark.parametrize("slope", [0.7, 1, 2])
+def test_a_slanted_fibre_is_no_skew(slope):
+    fibre, depth = np.zeros((24, 96, 96)), np.arange(0, 23, 0.1)
+    np.add.at(fibre, (depth.round().astype(int), 48, (24 + slope * depth).round().astype(int)), 2000)
+    assert measure(recorded(ndimage.gaussian_filter(fibre, (1.8, 1.4, 1.4)))).shear is None
+
+
 def test_a_sheared_kernel_leans_as_the_stack_does():
     kernel = ndimage.gaussian_filter(np.pad([[[1.0]]], 6), 1.5, mode="constant")
     leaning = sheared_kernel(kernel, (-0.5, 2.25))

@@ -19,6 +19,7 @@ _LEAST_CORRELATION = 0.25  # between neighbouring planes. Noise reaches 0.1
 _SIGNIFICANCE = 6  # standard errors
 _LEAST_LEAN = 0.7  # the shift over the detail's depth, in units of its width. Real PSFs lean by up to 0.4
 _LEAST_LOSS = 0.02  # of correlation, that the shift causes
+_FIBRE_LOSS = 0.25  # what a slanted fibre can lose, since its sections overlap
 _LASTING = 0.6  # the correlation that is left after half of the planes. In real volumes it is below 0.15
 
 
@@ -69,8 +70,11 @@ def follow_planes(stack: Array) -> Succession:
         np.maximum([np.average(cross.real, weights=weights), correlation(2)], 1e-3) / adjacent
     ) / (1, 3)
     error = np.linalg.norm((solve @ (pairs * ramp).imag.T).std(axis=1)) / (depth - 1) ** 0.5
+    # A slanted fibre moves too, but its sections are drawn out along its way. A skew changes no plane.
+    along = (shift @ angular) ** 2 / (shift @ shift * np.sum(angular**2, axis=0) + 1e-30)
+    drawn_out = np.average(1 - 2 * along, weights=weights * (cross * ramp).real.clip(0) + 1e-30)
     skewed = (
-        by_shift > max(_LEAST_LEAN**2 * by_depth, _LEAST_LOSS)
+        by_shift > max(_LEAST_LEAN**2 * by_depth, _LEAST_LOSS, _FIBRE_LOSS * drawn_out)
         and np.linalg.norm(shift) > _SIGNIFICANCE * error
     )
     shear = (float(shift[0]), float(shift[1])) if skewed else None
