@@ -71,7 +71,7 @@ def describe_outcome(job: Job, outcome: Outcome) -> dict[str, Any]:
     models = {fit._settings.model for _, _, psf in entries(outcome.fits) for fit in measured_fits(psf)}
     return {
         "model_replaced": job.auto_if_wrong and "auto" in models and job.psf is None,
-        "choices": [asdict(choice) if choice else None for choice in outcome.choices],
+        "choices": [encode(asdict(choice)) if choice else None for choice in outcome.choices],
     }
 
 

@@ -13,7 +13,7 @@ representation format {kind}
 representation sign unsigned
 representation compression {compression}
 representation byte_order {order}
-parameter scale 1.0 0.05 0.06 0.2 1.0 1.0
+parameter scale 1.0 0,05 0.06 0.2 1.0 1.0
 parameter units relative micrometers micrometers micrometers seconds undefined
 sensor type IncohConfMicroscope IncohWFMicroscope
 sensor s_params Channels 2
@@ -33,7 +33,7 @@ def write_ics(path, data, *, together, compression="uncompressed"):
     text = HEADER.format(bits=8 * data.itemsize, kind=kind, compression=compression, order=order)
     header = f" {text}end \n".replace(" ", "\t").encode()
     raw = gzip.compress(data.tobytes()) if compression == "gzip" else data.tobytes()
-    path.write_bytes(header + raw * together)
+    path.write_bytes(header + (raw if together else b"\n"))
     if not together:
         path.with_suffix(".ids").write_bytes(raw)
     return path

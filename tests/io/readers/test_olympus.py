@@ -86,7 +86,7 @@ def packed(oif):
 
 @pytest.mark.parametrize("form", [lambda path: path, packed], ids=["oif", "oib"])
 def test_fluoview(read, pixels, tmp_path, form):
-    (stack,) = read(form(write_oif(tmp_path / "a.oif", data := pixels(2, 4, 20, 30))))
+    (stack,) = read(form(write_oif(tmp_path / "[a].oif", data := pixels(2, 4, 20, 30))))
     assert_array_equal(stack.data, data)
     assert (stack.axes, stack.spacing, stack.notes) == ("CZYX", {"Z": 0.4, "Y": 0.1, "X": 0.1}, ())
     assert (stack.channel_names, stack.modalities) == (("EGFP", "TD1"), ("confocal", "transmitted"))

@@ -87,9 +87,12 @@ def _header(path: Path) -> tuple[_Header, int]:
         end += len(line) + 1
         fields = [field for field in line.strip("\r").split(text[:1] or None) if field]
         if fields == ["end"]:
-            return header, end if end < len(text) else 0
+            return header, end if text[end:].strip("\r\n") else 0
         keys = 3 if fields[1:2] == ["s_params"] else 2
-        header[" ".join(fields[:keys])] = fields[keys:]
+        numbers = fields[:1] != ["source"]  # some programs write them with a decimal comma
+        header[" ".join(fields[:keys])] = [
+            each.replace(",", ".") if numbers else each for each in fields[keys:]
+        ]
     return header, 0
 
 

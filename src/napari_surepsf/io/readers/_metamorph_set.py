@@ -1,5 +1,6 @@
 """MetaMorph's .nd: settings, beside one TIFF or STK per wavelength, stage position and time point."""
 
+import codecs
 import re
 from collections import defaultdict
 from collections.abc import Iterator
@@ -15,10 +16,12 @@ from ._metadata import joined_channels, known_spacing, positive
 from ._reopened import Reopened
 
 SUFFIXES = (".nd",)
+_SIGNS = "[^A-Za-z0-9]*"
 
 
 def read(path: Path, source: Source) -> Iterator[Stack]:
-    lines = re.findall(r'^"(\w+)",\s*(.*)', path.read_text("cp1252", "replace"), re.MULTILINE)
+    text = path.read_bytes().removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+    lines = re.findall(r'^"(\w+)",(.*)', text, re.MULTILINE)
     settings = {key: value.strip().strip('"') for key, value in lines}
     if "NDInfoFile" not in settings:
         raise ValueError("it is not MetaMorph's list of settings")
@@ -36,7 +39,7 @@ def read(path: Path, source: Source) -> Iterator[Stack]:
 
 def _members(path: Path, names: list[str]) -> dict[int, dict[Place, Path]]:
     """By stage position. In a file's name, MetaMorph replaces some signs of the wavelength's."""
-    spelled = (".?".join(re.split(r"[^A-Za-z0-9]", name)) for name in names)
+    spelled = (_SIGNS + "".join(word + _SIGNS for word in re.findall("[A-Za-z0-9]+", name)) for name in names)
     waves = [f"_w{number}(?:{name})?" for number, name in enumerate(spelled, 1)] or ["(?:_w1.*?)?"]
     stages: dict[int, dict[Place, Path]] = defaultdict(dict)
     beside = sorted(path.parent.iterdir())

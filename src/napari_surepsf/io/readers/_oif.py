@@ -29,7 +29,10 @@ def read(path: Path, source: Source) -> Iterator[Stack]:
 
     file: Any = source.resources.enter_context(oiffile.OifFile(path))
     images: dict[str, dict[Place, str]] = defaultdict(dict)
-    for name in sorted(file.glob()):
+    # The library finds nothing in a folder that has brackets in its name.
+    folder = path.with_name(f"{path.name}.files")
+    names = set(file.glob()) if file.is_oib else {f"{folder.name}/{each.name}" for each in folder.iterdir()}
+    for name in sorted(names):
         if match := _PLANE.fullmatch(PureWindowsPath(name).name):
             index = {letter: int(number) - 1 for letter, number in re.findall(r"([A-Z])(\d+)", match[1])}
             place = Place(*(index.pop(letter, 0) for letter in "TCZ"))
@@ -44,7 +47,7 @@ def read(path: Path, source: Source) -> Iterator[Stack]:
     for title, stored in images.items():
         first = stored[min(stored)]
         model, details = file.asarray(first), first.removesuffix(".tif") + ".pty"
-        own = oiffile.SettingsFile(file.open_file(details), details) if details in file.glob() else {}
+        own = oiffile.SettingsFile(file.open_file(details), details) if details in names else {}
         axes = {
             each.get("AxisCode"): each
             for key, each in file.mainfile.items()
