@@ -42,7 +42,21 @@ def test_names_of_transmitted_light(name):
 
 
 @pytest.mark.parametrize(
-    "name", ["", "Ch1-T1", "DiA", "BFP", "td Tomato", "trans-Golgi", "DIC-GFP", "PH-GFP", "S phase"]
+    "name",
+    [
+        "",
+        "Ch1-T1",
+        "DiA",
+        "BFP",
+        "td Tomato",
+        "trans-Golgi",
+        "DIC-GFP",
+        "PH-GFP",
+        "S phase",
+        "pH",
+        "PH3",
+        "Pol2",
+    ],
 )
 def test_names_of_labels(name):
     assert not names_transmitted_light(name)

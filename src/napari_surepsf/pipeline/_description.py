@@ -186,9 +186,8 @@ def channel_settings(stack: Stack, spatial: str, job: Job, channel: int) -> Esti
     mixed = len(set(stack.modalities) - {None, TRANSMITTED}) > 1
     if mixed and stack.modality not in _WITH_PINHOLE:
         stack = replace(stack, pinhole=None)  # it is another channel's, and would imply a scanner
-    if (
-        super_resolution_of(stack, job, channel) or stack.section or impossible_spacing(stack, spatial)
-    ):  # optics would force a wrong PSF
+    method = super_resolution_of(stack, job, channel)
+    if method or stack.section or impossible_spacing(stack, spatial):  # optics would force a wrong PSF
         stack = Stack(data=stack.data, axes=stack.axes, spacing=stack.spacing)
     return replace(
         settings,

@@ -21,7 +21,8 @@ from ._tasks import Steps, reading
 
 _PLAINLY = re.compile(r"bright.?field|transmi(tted|ssion)|phase.?contrast|nomarski|durchlicht|hellfeld", re.I)
 # These also occur in the names of labels (trans-Golgi, DIC-GFP, TD-Tomato), so they must stand alone.
-_SHORT = {"bf", "dic", "phase", "phc", "ph", "trans", "tl", "td", "tpmt", "esid", "chd", "dodt", "pol"}
+_SHORT = {"bf", "dic", "phase", "phc", "trans", "tl", "td", "tpmt", "esid", "chd", "dodt"}
+_BY_CASE = {"DIA", "POL", "PH", "Ph1", "Ph2", "PhL"}  # DiA is a dye, and pH, PH3 and Pol2 are labelled
 _NEUTRAL = {"t", "w", "x", "c", "ch", "channel", "light", "led", "lamp", "pmt", "cam", "camera", "contrast"}
 _NEUTRAL |= {"wf", "widefield", "confocal", "csu", "oil", "air"}
 _PLANES = 5  # that are looked at
@@ -30,9 +31,10 @@ _REMEDY = "To deconvolve it all the same, set transmitted to 'restore'."
 
 
 def names_transmitted_light(name: str) -> bool:
-    words = set(re.findall("[a-z]+", re.sub(r"t[-_ ]pmt", "tpmt", name.lower()))) - _NEUTRAL
-    # DIA is Nikon's lamp, and DiA a dye.
-    return bool(_PLAINLY.search(name) or (words and words <= _SHORT) or (words == {"dia"} and "DIA" in name))
+    parts = re.findall("[A-Za-z0-9]+", re.sub("T[-_ ]PMT", "TPMT", name, flags=re.I))
+    rest = " ".join(part for part in parts if part not in _BY_CASE)
+    words = set(re.findall("[a-z]+", rest.lower())) - _NEUTRAL
+    return bool(_PLAINLY.search(name) or ((words or _BY_CASE & set(parts)) and words <= _SHORT))
 
 
 def skipped_channels(whole: Stack, job: Job) -> Steps[tuple[set[int], list[str]]]:

@@ -215,7 +215,8 @@ def _recorded(grey: Array) -> Array:
     finite: Array = np.isfinite(grey)
     if not finite.any():
         raise InputError("Every pixel is NaN or infinite. Choose a layer that holds data.")
-    finite &= ~find_frame(grey)
+    if (frame := find_frame(grey)).any():
+        finite &= ~frame
     return finite
 
 
@@ -272,7 +273,8 @@ def _busiest(image: Array, lengths: tuple[int, ...], mask: Array | None = None) 
 
     def contrast(box: tuple[slice, ...]) -> float:
         with np.errstate(invalid="ignore"):
-            steps = np.nan_to_num(np.diff(image[box][sparse].astype(np.float32)), posinf=0, neginf=0)
+            steps = np.diff(image[box][sparse].astype(np.float32))
+        steps[~np.isfinite(steps)] = 0
         return float(
             (steps if mask is None else steps * mask[box[-mask.ndim :]][sparse[-mask.ndim :]][..., 1:]).std(
                 dtype=float
