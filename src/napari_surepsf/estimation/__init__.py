@@ -14,6 +14,7 @@ from ._inspection import (
     with_params,
 )
 from ._kernels import kernels_with, with_depth_kernels
+from ._lending import lend_wavefronts
 from ._map import DEFAULT_TILE, estimate_psf_map, map_steps
 from ._records import Iteration, SearchStep, WavefrontStep
 from ._settings import (
@@ -59,6 +60,7 @@ __all__ = [
     "fit_steps",
     "kernels_with",
     "landscape_steps",
+    "lend_wavefronts",
     "map_steps",
     "spectrum_profiles",
     "spectrum_residual",

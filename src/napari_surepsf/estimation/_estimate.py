@@ -18,7 +18,7 @@ from ._records import Iteration, search_step
 from ._settings import EstimateSettings
 from .diagnostics import find_notes, find_warnings, relative_intervals, wavefront_notes
 from .sure import WienerFilter, minimise
-from .wavefront import NINETY_PERCENT, kernels_by_depth
+from .wavefront import NINETY_PERCENT, Found, kernels_by_depth
 
 Steps = Generator[Progress | Iteration, None, Fit]
 _MINIMISING = "Minimising SURE"
@@ -140,13 +140,14 @@ def estimation_steps(
     return (yield from fit_steps(measurement, settings))
 
 
-def fit_steps(measurement: Measurement, settings: EstimateSettings) -> Steps:
+def fit_steps(measurement: Measurement, settings: EstimateSettings, lent: Found | None = None) -> Steps:
+    """With a wavefront that is `lent`, none is measured."""
     with small_matrices():
-        return (yield from _fit_steps(measurement, settings))
+        return (yield from _fit_steps(measurement, settings, lent))
 
 
-def _fit_steps(measurement: Measurement, settings: EstimateSettings) -> Steps:
-    problem = yield from pose(measurement, settings)
+def _fit_steps(measurement: Measurement, settings: EstimateSettings, lent: Found | None) -> Steps:
+    problem = yield from pose(measurement, settings, lent)
     yield Progress(_MINIMISING)
     model = problem.objective.coordinates.model
 

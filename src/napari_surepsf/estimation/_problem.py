@@ -14,7 +14,7 @@ from ._coordinates import Coordinates, checked_values
 from ._settings import ORDER_BOUNDS, EstimateSettings, build_model
 from .likelihood import Explanation, Spots, explain, misfit, spectral_slope
 from .sure import Objective, WienerFilter, difference_penalty
-from .wavefront import Lens, with_wavefront
+from .wavefront import Found, Lens, with_wavefront
 
 _ERROR_PER_MISFIT, _LARGEST_ERROR = 6, 0.2  # in |H|², for points whose PSF is not the model's shape
 _LEAST_SHARE = 0.5  # a spot more than twice as wide as the PSF shows its outline, and is no Gaussian
@@ -52,7 +52,9 @@ class Problem:
         return float(max(variance, 1e-4 * self.measurement.dither) ** 0.5)
 
 
-def pose(measurement: Measurement, settings: EstimateSettings) -> Generator[Progress, None, Problem]:
+def pose(measurement: Measurement, settings: EstimateSettings, lent: Found | None = None) -> Generator[Progress, None, Problem]:
+    if settings.bead_diameter:
+        settings = replace(settings, specimen="points")
     if settings.implied_modality and len(measurement.shape) == 3:
         # The other kinds of microscope are a last resort, which a parameter's name must not call for.
         for named in (settings.fixed, settings.start):
@@ -66,7 +68,7 @@ def pose(measurement: Measurement, settings: EstimateSettings) -> Generator[Prog
     models = candidate_models(settings, measurement, cells)
     findings = yield from explain(measurement, cells, models, settings)
     spots = findings.spots if findings.chosen.specimen == "puncta" else None
-    explanation, lens = yield from with_wavefront(findings.fitter, findings.chosen, spots)
+    explanation, lens = yield from with_wavefront(findings.fitter, findings.chosen, spots, lent)
     coordinates = explanation.coordinates
     model, best = coordinates.model, explanation.best
     floor = best.floor

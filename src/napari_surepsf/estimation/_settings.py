@@ -8,7 +8,7 @@ import numpy as np
 
 from .._arrays import Array
 from .._errors import InputError, require_choice, require_count, require_positive
-from ..models import DEFAULT_MODEL, MODELS, Acquisition, Model
+from ..models import DEFAULT_MODEL, MODELS, Acquisition, DiffractionModel, Model
 
 MODEL_CHOICES = ("auto", *MODELS)
 MODALITIES = ("widefield", "confocal", "spinning-disk", "two-photon", "light-sheet")
@@ -153,6 +153,10 @@ class EstimateSettings:
             raise InputError(
                 f"The beads' diameter is {self.bead_diameter:g} µm, which hides the PSF. Give it in µm: "
                 "100 nm is 0.1."
+            )
+        if self.model != "auto" and not issubclass(MODELS[self.model], DiffractionModel):
+            raise InputError(
+                f"The {self.model} model cannot leave out the beads' size. Choose 'auto' or a microscope's model."
             )
         if self.spacing is None:
             raise InputError("The beads' diameter is in µm, but the pixel size is not known. State it too.")

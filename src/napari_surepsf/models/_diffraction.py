@@ -37,6 +37,7 @@ _AXIAL_OVERSAMPLING = 8
 # are not round only bend cones of faint light a little, and the round pattern stands in.
 _WHOLE_REACH = {False: (8.0, 14.0), True: (5.0, 6.0)}
 _CORE_REACH = {False: (6.0, 8.0), True: (4.0, 4.0)}  # enough to tell one aberration from another
+_BEAD_REACH, _BEAD_FADING = {False: (4.5, 5.5), True: (3.5, 3.5)}, 0.15
 _USEFUL_BAND = 0.75  # of a product of two beams; beyond it next to nothing is transferred
 _LOSS_STEPS = 32
 _STEEPEST_RAY = 0.99  # its sine in the specimen; those beyond carry no light
@@ -293,7 +294,19 @@ class DiffractionModel(Model):
         scale, bands = self._unpack(values)[1], self._useful_bands
         nyquist = 0.5 / (scale.axial or 1), 0.5 / min(self._pixel(scale))
         rates = [band + min(band, highest) for band, highest in zip(bands, nyquist, strict=True)]
-        return self._whole(values, self.named(values).get("side", 0), _CORE_REACH, rates, vectorial)
+        return self._whole(values, self.named(values).get("side", 0), self._grid(values, _CORE_REACH, rates), vectorial)
+
+    def around_a_bead(self, values: Array) -> WholeFocus:
+        """As much of the pattern as a bead shows above its background. The grid is the same for all values."""
+        rates = [2 * band for band in self._useful_bands]
+        grid = FocalGrid.spanning(_BEAD_REACH[self.sectioning], rates)
+        return self._whole(values, self.named(values)["side"], replace(grid, faded=_BEAD_FADING), True)
+
+    def bead(self, frequencies: Array) -> Array:
+        """The transform of a solid sphere of the stated diameter, at cycles per µm."""
+        x = np.pi * (self.acquisition.bead_diameter or 0) * frequencies + 1e-3
+        transform: Array = 3 * (np.sin(x) - x * np.cos(x)) / x**3
+        return transform
 
     def bands(self, values: Array) -> tuple[float, float, float]:
         """Along z, y and x, the cycles per voxel beyond which next to nothing is transferred."""
@@ -305,23 +318,17 @@ class DiffractionModel(Model):
     def _useful_bands(self) -> tuple[float, float]:
         return max(_USEFUL_BAND * self.axial_band, 1), max(_USEFUL_BAND * self.rings.band, 2)
 
-    def _whole(
-        self,
-        values: Array,
-        side: float,
-        reaches: Mapping[bool, tuple[float, float]],
-        rates: Sequence[float],
-        vectorial: bool,
-    ) -> WholeFocus:
-        """Around the round pattern's peak, with the spherical aberration on this side."""
+    def _grid(self, values: Array, reaches: Mapping[bool, tuple[float, float]], rates: Sequence[float]) -> FocalGrid:
+        axial, lateral = reaches[self.sectioning]
+        lateral += _SIGMA_PER_BLUR * self.named(values)["blur"]
+        return FocalGrid.spanning((axial * (len(self._defocus) > 1), lateral), rates)
+
+    def _whole(self, values: Array, side: float, grid: FocalGrid, vectorial: bool) -> WholeFocus:
+        """With the grid moved to the round pattern's peak, and the spherical aberration on this side."""
         focus, scale, blur = self._unpack(values)
         focus = replace(focus, pupil=replace(focus.pupil, spherical=side * focus.pupil.spherical))
-        (axial, lateral), centre = reaches[self.sectioning], 0.0
-        if len(self._defocus) == 1:
-            axial = 0
-        elif focus.pupil.spherical:
-            centre = side * self.peak(values) * scale.axial
-        grid = FocalGrid.spanning((axial, lateral + _SIGMA_PER_BLUR * blur), rates, centre)
+        if focus.pupil.spherical:
+            grid = replace(grid, defocus=grid.defocus + side * self.peak(values) * scale.axial)
         sigmas = _SIGMA_PER_BLUR * _axially(blur, scale), _SIGMA_PER_BLUR * blur, _SIGMA_PER_BLUR * blur
         pupil = WholePupil(focus.pupil, grid, vectorial=vectorial, drift=self.aberration.drift)
         return WholeFocus(
@@ -340,7 +347,7 @@ class DiffractionModel(Model):
         halves = [side // 2 for side in kernel.shape]
         cores = []
         for side, share in self._sides(values).items():
-            whole = self._whole(values, side, _WHOLE_REACH, rates, True)
+            whole = self._whole(values, side, self._grid(values, _WHOLE_REACH, rates), True)
             light = whole.light(whole.pupil.path(dict(self.aberration.terms))).value
             places = [np.arange(-half, half + 1) for half in halves]
             cores.append(share * along_axes(light, [whole.to_voxels(*each) for each in enumerate(places)]))
@@ -358,7 +365,7 @@ class DiffractionModel(Model):
         side = max(self._sides(values).items(), key=lambda each: each[1])[0]
         powers, widths = [], []
         for model in (self, self.aberrated(replace(self.aberration, terms=(), drift=(0, 0)))):
-            whole = model._whole(values, side, _CORE_REACH, rates, False)
+            whole = model._whole(values, side, self._grid(values, _CORE_REACH, rates), False)
             light = whole.light(whole.pupil.path(dict(model.aberration.terms))).value
             powers.append(whole.ring_power(light, bands, _LOSS_STEPS))
             widths.append(whole.widths(light))
@@ -420,6 +427,9 @@ class DiffractionModel(Model):
             power *= ndimage.map_coordinates(
                 self._loss, _LOSS_STEPS * np.array(where), order=1, mode="nearest"
             )
+        if self.acquisition.bead_diameter and (spacing := self.acquisition.spacing):
+            radius = np.hypot(axial[:, None] / spacing[0], lateral / spacing[-1])
+            power *= self.bead(radius).ravel()[places] ** 2
         return power + LEAST_POWER
 
     def _on_axis(self, sections: Array, scale: Scale) -> tuple[Array, Array]:

@@ -20,9 +20,9 @@ class WholeFocus:
     voxel: tuple[float, float, float]  # in the pupil's units
     blur: tuple[float, float, float]  # a Gaussian's standard deviations, in the same
 
-    def light(self, path: Array, log_amplitude: Array | float = 0.0) -> Light:
-        """With this path in waves, and this amplitude, added to the round pupil's."""
-        return self.pattern(self.pupil.with_added(path, log_amplitude))
+    def light(self, path: Array) -> Light:
+        """With this path, in waves, added to the round pupil's."""
+        return self.pattern(self.pupil.with_added(path))
 
     def to_frequencies(self, axis: int, frequencies: Array) -> Array:
         """The matrix that takes the pattern along one axis to its transform at these cycles per voxel."""

@@ -1,4 +1,4 @@
-"""The focus of a pupil that need not be round, and its gradient by the pupil's phase and amplitude.
+"""The focus of a pupil that need not be round, and its gradient by the pupil's phase.
 
 Lengths are those of `_pupil`. The field at (defocus, y, x) is the sum over the pupil's points ρ of
 amplitude · exp 2πi (path − defocus · sag + ρ · (y, x)). The sum is two matrix products, so the grid in the
@@ -30,6 +30,7 @@ class FocalGrid:
 
     defocus: Array
     across: Array
+    faded: float = _FADED_SHARE  # of the reach
 
     @classmethod
     def spanning(cls, reach: Sequence[float], rates: Sequence[float], centre: float = 0.0) -> "FocalGrid":
@@ -47,21 +48,21 @@ class FocalGrid:
         """Distances from the grid's centre along z, y and x."""
         return self.defocus - self.defocus.mean(), self.across, self.across
 
+    def unfaded(self, axis: int) -> float:
+        """How far from the centre the pattern is whole."""
+        return float(self.axes[axis][-1]) * (1 - self.faded)
+
     def fading(self, axis: int, distances: Array) -> Array:
         """One around the centre, and zero from the grid's edge on."""
         reach = self.axes[axis][-1]
-        inset = np.clip((1 - abs(distances) / reach) / _FADED_SHARE, 0, 1) if reach else distances * 0 + 1
+        inset = np.clip((1 - abs(distances) / reach) / self.faded, 0, 1) if reach else distances * 0 + 1
         fading: Array = np.sin(np.pi / 2 * inset) ** 2
         return fading
 
 
 @dataclass(frozen=True, eq=False)
 class Light:
-    """An intensity on the grid, which can pass a gradient by itself back to the pupil.
-
-    `back` returns a complex picture of the pupil: the gradient by the path in waves, and as its imaginary
-    part that by the amplitude's logarithm.
-    """
+    """An intensity on the grid, which can pass a gradient by itself back to the pupil's path, in waves."""
 
     value: Array
     back: Callable[[Array], Array]
@@ -81,7 +82,7 @@ class Light:
 
 
 class WholePupil:
-    """A round pupil, sampled on a square grid so that any path and amplitude can be added to it.
+    """A round pupil, sampled on a square grid so that any path can be added to it.
 
     With `vectorial=False` one field stands for the dipole's five. That is five times as fast, and leaves the
     transfer function's phase almost as it is.
@@ -105,13 +106,13 @@ class WholePupil:
             turned = [amplitudes[n] * wave(n * self._angle) for n in (1, 2) for wave in (np.cos, np.sin)]
             fields = np.array([amplitudes[0], *turned])
         self._fields = (fields * self.opening / (half * np.sqrt(self.power.sum()))).astype(np.float32)
-        self._added: Array = np.zeros(distance.shape, complex)
+        self._added: Array = np.zeros(distance.shape)
         self._beams: dict[float, tuple[Array, Array]] = {}
 
-    def with_added(self, path: Array, log_amplitude: Array | float = 0.0) -> "WholePupil":
+    def with_added(self, path: Array) -> "WholePupil":
         """The round pupil with this further path, in waves."""
         changed = copy(self)
-        changed._added = np.asarray(path + 1j * log_amplitude)
+        changed._added = path
         return changed
 
     def terms(self, names: Sequence[str]) -> Array:
@@ -131,7 +132,7 @@ class WholePupil:
         if colour not in self._beams:
             self._beams[colour] = self._beam(colour)
         defocused, to_focus = self._beams[colour]
-        added = np.exp(2j * np.pi * colour * self._added.real + self._added.imag).astype(np.complex64)
+        added = np.exp(2j * np.pi * colour * self._added).astype(np.complex64)
         pupils = [defocused * (added * amplitude) for amplitude in self._fields]
         fields = [_both_axes(each, to_focus) for each in pupils]
 
@@ -140,14 +141,14 @@ class WholePupil:
                 np.einsum("zyx,zyx->yx", pupil, _both_axes(slope * field.conj(), to_focus.T))
                 for pupil, field in zip(pupils, fields, strict=True)
             )
-            return np.asarray(-4 * np.pi * colour * np.imag(total) + 2j * np.real(total))
+            return np.asarray(-4 * np.pi * colour * np.imag(total))
 
         return Light(np.asarray(sum(field.real**2 + field.imag**2 for field in fields)), back)
 
     def through(self, emission: Light, radius: float) -> Light:
         """The share of a point's light that falls into a round opening, by the point's place."""
         count, step = len(self.grid.across), self.grid.step
-        side = fft.next_fast_len(count + math.ceil(max(radius - _FADED_SHARE, 0) / step), True)
+        side = fft.next_fast_len(count + math.ceil(radius / step), True)
         frequencies = np.hypot(fft.fftfreq(side, step)[:, None], fft.rfftfreq(side, step)) + 1e-9
         opening = (radius * special.j1(2 * np.pi * radius * frequencies) / frequencies).astype(np.float32)
 

@@ -49,7 +49,7 @@ def wavefront_notes(fit: Fit) -> tuple[str, ...]:
 def _sentences(fit: Fit) -> Iterator[str]:
     sizes, lens = by_kind(fit.wavefront), fit.lens
     listed = ", ".join(f"{_KINDS[kind]} {waves:.2f}" for kind, waves in sizes.items() if waves >= 0.005)
-    whose = {"beads": "The beads show", "channel": "Another channel shows"}.get(
+    whose = {"beads": "The beads show", "channel": "With what another channel lent, the wavefront has"}.get(
         lens.source or "", "The wavefront has"
     )
     yield f"{whose} {listed or 'less than 0.01'} waves RMS, for a Strehl ratio of {fit.strehl:.2f}."

@@ -1,7 +1,8 @@
 """The lens's aberrations, from the phase that a power spectrum does not show."""
 
-from ._lens import Growth, Lens, kernels_by_depth
+from ._borrowing import borrowed, contradicts
+from ._lens import Found, Growth, Lens, kernels_by_depth
 from ._measure import with_wavefront
 from ._proof import NINETY_PERCENT
 
-__all__ = ["NINETY_PERCENT", "Growth", "Lens", "kernels_by_depth", "with_wavefront"]
+__all__ = ["NINETY_PERCENT", "Found", "Growth", "Lens", "borrowed", "contradicts", "kernels_by_depth", "with_wavefront"]

@@ -14,6 +14,8 @@ import numpy as np
 from scipy import fft, ndimage, signal
 
 from ..._arrays import Array
+from ...models import DiffractionModel
+from ...spectrum import Measurement
 
 _MOST_VOXELS, _MOST_POOLED = 1.2e6, 1.8e6  # within the optics' band; they bound the time
 _TAPERED = (0.4, 0.15, 0.15)  # shares of z, y and x
@@ -100,6 +102,14 @@ class Detail:
         ]
         if agreement(self.moments(np.ones(1, np.float32)).cubes.sum(axis=0)) < _PLAINLY_DARK:
             self._spectra *= -1  # dark structures on a bright ground
+
+    @classmethod
+    def of(
+        cls, measurement: Measurement, noise: float, model: DiffractionModel, values: Array, planes: slice | None = None
+    ) -> "Detail":
+        """Of all the measurement's patches, or of these planes of the first. `noise` is in the image's units."""
+        patches = [measurement.patch[planes]] if planes else [measurement.patch, *measurement.other_patches]
+        return cls(patches, noise / measurement.span**2, model.bands(values), model.cutoff(values))
 
     def moments(self, phase: Array) -> Moments:
         """With this phase undone: complex numbers at `frequencies`, of which none is larger than one."""

@@ -9,6 +9,7 @@ from ..._arrays import Array
 from ...inversion import KernelsByDepth
 from ...models import ROUND_TERMS, Aberration, DiffractionModel, Model
 
+MEASURING = "Measuring the wavefront"
 _BETWEEN_KERNELS = 0.13  # waves RMS; a blend of two kernels this far apart is close to the one between them
 _FEWEST_KERNELS, _MOST_KERNELS = 3, 5
 _MOST_ABERRATION = 0.8
@@ -38,6 +39,15 @@ class Lens:
         known = {name for name, _ in self.errors}
         known |= set() if known.intersection(ROUND_TERMS) else set(ROUND_TERMS)
         return {name: waves for name, waves in terms.items() if name in known}
+
+
+@dataclass(frozen=True)
+class Found:
+    """`settled` names the parameters whose values the wavefront has decided."""
+
+    lens: Lens
+    values: Array
+    settled: tuple[str, ...] = ()
 
 
 def with_signed(model: Model, values: Array, amount: float) -> Array:

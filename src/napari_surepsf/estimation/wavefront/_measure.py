@@ -9,7 +9,8 @@ from ..._steps import Progress
 from ...models import DiffractionModel
 from .._coordinates import Coordinates
 from ..likelihood import Explanation, Fitter, Spots
-from ._lens import Lens
+from ._beads import wavefront_of_beads
+from ._lens import Found, Lens
 from ._specimen import Specimen
 
 _COARSEST = 1.2  # cycles per pixel, of the cut-off; larger pixels hide the pattern's shape
@@ -17,9 +18,9 @@ _SMALLEST_FIELD = 10.0  # periods of the cut-off
 
 
 def with_wavefront(
-    fitter: Fitter, explanation: Explanation, spots: Spots | None
+    fitter: Fitter, explanation: Explanation, spots: Spots | None, found: Found | None = None
 ) -> Generator[Progress, None, tuple[Explanation, Lens]]:
-    """The explanation's model then has the lens's aberration."""
+    """The explanation's model then has the lens's aberration, which is measured unless it is given."""
     model, fixed, settings = explanation.coordinates.model, explanation.coordinates.fixed, fitter.settings
     if not (settings.wavefront and isinstance(model, DiffractionModel) and model.has_whole_pupil):
         return explanation, Lens()
@@ -27,15 +28,20 @@ def with_wavefront(
     if cutoff > _COARSEST or cutoff * min(fitter.measurement.patch.shape[-2:]) < _SMALLEST_FIELD:
         return explanation, Lens()
     noise = float(np.average(explanation.best.floor, weights=fitter.cells.count))
-    specimen = Specimen(
-        measurement=fitter.measurement,
-        model=model,
-        values=explanation.best.values,
-        noise=noise,
-        fixed=fixed,
-        coverslip=settings.coverslip,
-    )
-    found = yield from specimen.wavefront()
+    measurement, values = fitter.measurement, explanation.best.values
+    if found is None and explanation.specimen == "points" and measurement.patch.ndim == 3:
+        variance = noise / measurement.span**2
+        found = yield from wavefront_of_beads(measurement.patch, variance, explanation.coordinates, values)
+    if found is None:
+        specimen = Specimen(
+            measurement=measurement,
+            model=model,
+            values=values,
+            noise=noise,
+            fixed=fixed,
+            coverslip=settings.coverslip,
+        )
+        found = yield from specimen.wavefront()
     if not found.settled and not found.lens.errors:
         return explanation, found.lens
     # The round parameters have stood in for the aberration so far, and now give back what it explains.

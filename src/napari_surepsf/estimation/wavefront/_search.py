@@ -58,7 +58,7 @@ class Skewness:
 
         def gradient() -> Array:
             by_light = along_axes(by_transfer(), self._backward).real * self._scale
-            return np.tensordot(self._terms, light.back(by_light).real, 2)
+            return np.tensordot(self._terms, light.back(by_light), 2)
 
         return moments, gradient
 

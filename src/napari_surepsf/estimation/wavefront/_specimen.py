@@ -12,12 +12,11 @@ from ...spectrum import Measurement
 from .._records import WavefrontStep
 from ._confirm import REACH, busiest, risk_prefers
 from ._detail import Detail, agreement
-from ._lens import Growth, Lens, signed, with_signed
+from ._lens import MEASURING, Found, Growth, Lens, signed, with_signed
 from ._proof import proven, with_shared_error
 from ._search import Skewness
 from ._spherical import Scan, scan
 
-MEASURING = "Measuring the wavefront"
 _NOT_ROUND = [name for name, (order, turns) in ZERNIKE.items() if turns and order <= 3]
 # In one plane in focus, an aberration that is the same at opposite points of the pupil gives H no phase.
 _ODD = [name for name in _NOT_ROUND if ZERNIKE[name][1] % 2]
@@ -35,16 +34,7 @@ _FASTEST_GROWTH = 0.03  # waves RMS per wave of defocus: oil into water
 _SLAB = 28  # planes in which a growing aberration counts as constant
 _USUAL_SPACING = (2.5, 1.0, 1.0)
 
-Steps = Generator[Progress, None, "Found"]
-
-
-@dataclass(frozen=True)
-class Found:
-    """`settled` names the parameters whose values the wavefront has decided."""
-
-    lens: Lens
-    values: Array
-    settled: tuple[str, ...] = ()
+Steps = Generator[Progress, None, Found]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,9 +66,7 @@ class Specimen:
         return (yield from self._with_terms(detail, found, _NOT_ROUND))
 
     def _detail(self, values: Array, planes: slice | None = None) -> Detail:
-        measurement, model = self.measurement, self.model
-        patches = [measurement.patch[planes]] if planes else [measurement.patch, *measurement.other_patches]
-        return Detail(patches, self.noise / measurement.span**2, model.bands(values), model.cutoff(values))
+        return Detail.of(self.measurement, self.noise, self.model, values, planes)
 
     def _with_round_terms(self, detail: Detail, scanned: Scan, found: Found) -> Steps:
         """The skewness has a peak, which is a better measure than the spectrum's, also of no aberration."""
@@ -164,7 +152,7 @@ class Specimen:
         (sharpest, *_) = busiest(patch, (_SLAB, *patch.shape[1:]))
         detail = self._detail(found.values, sharpest)
         terms = yield from self._with_terms(detail, at(sharpest), _NOT_ROUND, planes=sharpest)
-        count, first = self.measurement.shape[0], getattr(self.measurement, "first_plane", 0)
+        count, first = self.measurement.shape[0], self.measurement.first_plane
         middle = line.at(slice(-first, count - first))
         values = with_signed(model, found.values, middle)
         error = np.linalg.norm([line.middle_error, _MISMATCH_ERROR * middle, line.error_from_slope(middle)])
