@@ -15,6 +15,9 @@ contributions:
     - id: napari-surepsf.widefield
       title: Open the sample of a widefield stack
       python_name: napari_surepsf.gui._samples:widefield
+    - id: napari-surepsf.aberrated
+      title: Open the sample of an aberrated stack
+      python_name: napari_surepsf.gui._samples:aberrated
     - id: napari-surepsf.molecules
       title: Open the sample of single molecules
       python_name: napari_surepsf.gui._samples:molecules
@@ -32,7 +35,8 @@ contributions:
       accepts_directories: true
       filename_patterns:
         ["*.tif", "*.tiff", "*.btf", "*.tf8", "*.lsm", "*.stk", "*.ome", "*.png", "*.jpg", "*.jpeg", "*.zarr",
-         "*.nd2", "*.czi", "*.lif", "*.dv", "*.r3d", "*.mrc", "*.ims", "*.h5", "*.hdf5", "*.hdf", "*.npy"]
+         "*.nd2", "*.czi", "*.lif", "*.dv", "*.r3d", "*.mrc", "*.ims", "*.h5", "*.hdf5", "*.hdf", "*.npy",
+         "*.oib", "*.oif", "*.oir", "*.ics", "*.ids", "*.nd"]
   widgets:
     - command: napari-surepsf.widget
       display_name: Deconvolve
@@ -46,6 +50,9 @@ contributions:
     - key: widefield
       command: napari-surepsf.widefield
       display_name: Widefield stack (NA 1.3, spherical aberration 0.1 waves)
+    - key: aberrated
+      command: napari-surepsf.aberrated
+      display_name: Aberrated stack (astigmatism 0.1 and coma 0.07 waves)
     - key: molecules
       command: napari-surepsf.molecules
       display_name: Single molecules (true FWHM 300 nm)

@@ -78,6 +78,13 @@ def main():
         views.append(photograph(widget.tabs, widget))
     save("inspect", *views)
 
+    run_on(viewer, widget, "aberrated")
+    widget.tabs.setCurrentWidget(widget.inspect)
+    widget.inspect.setCurrentWidget(widget.wavefront)
+    widget.before_after.open_over_canvas()
+    save("wavefront", photograph(window, widget))
+    widget.before_after.close()
+
     widget.tabs.setCurrentIndex(0)
     widget.settings.map.value = True
     run_on(viewer, widget, "tilt")

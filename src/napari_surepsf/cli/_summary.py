@@ -11,13 +11,23 @@ import numpy as np
 
 from .._caution import Caution
 from ..estimation import Fit, PsfMap
-from ..io import write_csv
-from ..pipeline import FitSet, Psf, by_channel, entries, measured_fits, psf_notes, psf_warnings, remarks
+from ..io import inert, write_csv
+from ..models import ZERNIKE
+from ..pipeline import FitSet, Psf, by_channel, entries, measured_fits, notes_on, psf_notes, psf_warnings, remarks
 
-COLUMNS = (
+_FIRST_COLUMNS = (
     *("file", "scene", "status", "result", "channel", "channel_name", "frame", "model", "unit"),
     *(f"fwhm_{axis}{part}" for axis in "zyx" for part in ("", "_low", "_high")),
     *("noise_sigma", "converged", "method", "iterations", "message"),
+)
+_RESOLUTIONS = ("resolution_before", "resolution")
+_TERMS = {name: f"wavefront_{name.replace(' ', '_')}" for name in ZERNIKE}
+# New columns go at the end, where they disturb no program that reads the table.
+COLUMNS = (
+    *_FIRST_COLUMNS,
+    *(f"{kind}_{axis}" for kind in _RESOLUTIONS for axis in "zyx"),
+    *("strehl", "spherical_per_plane"),
+    *(column + part for column in _TERMS.values() for part in ("", "_low", "_high")),
 )
 
 Row = dict[str, Any]
@@ -89,7 +99,7 @@ def _still_true(earlier: list[Row], rows: list[Row]) -> Iterator[Row]:
     places = [(row["file"], "" if row["scene"] is None else str(row["scene"])) for row in rows]
     tried, files = set(places), {file for file, _ in places}
     done = {place for place, row in zip(places, rows, strict=True) if row["result"]}
-    results = {row["result"] for row in rows}
+    results = {inert(row["result"]) for row in rows}
     for row in earlier:
         place = row["file"], row["scene"]
         if row["status"] == "failed":
@@ -106,9 +116,9 @@ def _earlier_rows(path: Path) -> list[Row] | None:
     try:
         with path.open(encoding="utf-8-sig", newline="") as file:
             header, *rows = csv.reader(file)
-        if tuple(header) != COLUMNS:
+        if tuple(header) not in (COLUMNS, _FIRST_COLUMNS):
             return None
-        return [dict(zip(COLUMNS, row, strict=True)) for row in rows if any(row)]
+        return [dict.fromkeys(COLUMNS, "") | dict(zip(header, row, strict=True)) for row in rows if any(row)]
     except FileNotFoundError:
         return []
     except (OSError, ValueError, csv.Error):
@@ -116,11 +126,12 @@ def _earlier_rows(path: Path) -> list[Row] | None:
 
 
 def _psf_rows(fits: FitSet, run: dict[str, Any]) -> Iterator[Row]:
-    doubts = [note for note in fits.notes if isinstance(note, Caution)]
-    told = [note for note in fits.notes if not isinstance(note, Caution)]
+    axes = "zx" if run.get("section") else "zyx"
     channels = range(len(run["choices"]))  # one PSF may have served them all
     names = dict(enumerate(fits.channel_names))
     for channel, frame, psf in entries(fits):
+        doubts = [note for note in notes_on(fits, channel, frame) if isinstance(note, Caution)]
+        told = [note for note in notes_on(fits, channel, frame) if not isinstance(note, Caution)]
         served = [run["choices"][each] or {} for each in (channels if len(fits.fits) == 1 else [channel])]
         warnings, notes = (
             [*(sentence for choice in served for sentence in choice.get(kind, ())), *run.get(kind, ())]
@@ -128,14 +139,20 @@ def _psf_rows(fits: FitSet, run: dict[str, Any]) -> Iterator[Row]:
         )
         warnings = [*doubts, *psf_warnings(psf), *warnings]
         yield {
-            "status": "warning" if warnings or psf is None else "ok",
+            "status": "warning" if warnings else "ok",
             "channel": channel,
             "channel_name": names.get(channel),
             "frame": frame if len(fits.fits[0]) > 1 else None,
             "method": served[0].get("method"),
             "iterations": served[0].get("iterations"),
             "message": " ".join(dict.fromkeys([*warnings, *told, *psf_notes(psf), *notes])),
-            **_figures(psf, "zx" if run.get("section") else "zyx"),
+            **_figures(psf, axes),
+            **_wavefront(psf),
+            **{
+                f"{kind}_{axis}": None if width is None else _rounded(width)
+                for kind in _RESOLUTIONS
+                for axis, width in zip(axes[::-1], list(served[0].get(kind) or ())[::-1], strict=False)
+            },
         }
 
 
@@ -159,6 +176,21 @@ def _figures(psf: Psf | None, axes: str) -> Row:
             for part, value in zip(("", "_low", "_high"), triple, strict=True)
         },
     }
+
+
+def _wavefront(psf: Psf | None) -> Row:
+    """Empty where a term is not proven. A map has the mean of its tiles, between the least and the greatest."""
+    if not (fits := [fit for fit in measured_fits(psf) if fit.strehl is not None]):
+        return {}
+    row: Row = {"strehl": _rounded(np.mean([fit.strehl or 0 for fit in fits]))}
+    if rates := [fit.lens.growth.per_plane for fit in fits if fit.lens.growth]:
+        row["spherical_per_plane"] = _rounded(np.mean(rates))
+    for name in {name for fit in fits for name in fit.wavefront}:
+        waves = np.array([fit.wavefront.get(name, 0) for fit in fits])
+        low, high = psf.wavefront_interval[name] if isinstance(psf, Fit) else (waves.min(), waves.max())
+        for part, value in (("", waves.mean()), ("_low", low), ("_high", high)):
+            row[_TERMS[name] + part] = round(float(value), 4)
+    return row
 
 
 def _rounded(value: Any) -> float:

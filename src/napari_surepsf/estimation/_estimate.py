@@ -176,7 +176,7 @@ def describe(
     """The fit at this state, without warnings."""
     model, detector = problem.objective.coordinates.model, problem.measurement.detector
     state = problem.objective.canonical(state)
-    terms, strehl, lens = {}, None, problem.lens
+    terms, strehl, lens = {}, None, replace(problem.lens, shear=problem.measurement.shear)
     if isinstance(model, DiffractionModel):
         model = model.aberrated(model.aberration, state.values)
         terms = lens.reported(model.wavefront(state.values))
@@ -187,7 +187,7 @@ def describe(
         model=model.name,
         params=model.named(state.values),
         derived=model.derived(state.values),
-        psf=model.kernel(state.values),
+        psf=lens.kernel(model, state.values),
         spacing=model.acquisition.spacing,
         fwhm=tuple(widths.tolist()),
         fwhm_interval=tuple(map(tuple, (widths[:, None] * relative_interval).tolist())),
@@ -208,7 +208,7 @@ def describe(
         strehl=strehl,
         set_by_user=tuple(settings.fixed or ()),
         lens=lens,
-        _by_depth=kernels_by_depth(model, state.values, lens.growth),
+        _by_depth=kernels_by_depth(model, state.values, lens),
         _settings=settings,
         _problem=problem,
     )

@@ -30,7 +30,7 @@ def kernels_with(fit: Fit, **params: float) -> Array | KernelsByDepth:
         return fit._by_depth or fit.psf
     model, values = model_of(fit)
     values = model.replaced(values, **checked_values(model, params))
-    return kernels_by_depth(model, values, fit.lens.growth) or model.kernel(values)
+    return kernels_by_depth(model, values, fit.lens) or fit.lens.kernel(model, values)
 
 
 @small_matrices()
@@ -38,4 +38,4 @@ def with_depth_kernels(fit: Fit) -> Fit:
     """A loaded fit, with the kernels that its growth with depth stands for."""
     if fit.lens.growth is None:
         return fit
-    return replace(fit, _by_depth=kernels_by_depth(*model_of(fit), fit.lens.growth))
+    return replace(fit, _by_depth=kernels_by_depth(*model_of(fit), fit.lens))

@@ -52,7 +52,9 @@ class Problem:
         return float(max(variance, 1e-4 * self.measurement.dither) ** 0.5)
 
 
-def pose(measurement: Measurement, settings: EstimateSettings, lent: Found | None = None) -> Generator[Progress, None, Problem]:
+def pose(
+    measurement: Measurement, settings: EstimateSettings, lent: Found | None = None
+) -> Generator[Progress, None, Problem]:
     if settings.bead_diameter:
         settings = replace(settings, specimen="points")
     if settings.implied_modality and len(measurement.shape) == 3:

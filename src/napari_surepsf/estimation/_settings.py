@@ -156,10 +156,8 @@ class EstimateSettings:
             )
         if self.model != "auto" and not issubclass(MODELS[self.model], DiffractionModel):
             raise InputError(
-                f"The {self.model} model cannot leave out the beads' size. Choose 'auto' or a microscope's model."
+                f"The {self.model} model cannot leave out the beads' size. Choose the model 'auto'."
             )
-        if self.spacing is None:
-            raise InputError("The beads' diameter is in µm, but the pixel size is not known. State it too.")
         if self.specimen not in ("auto", "points"):
             raise InputError(
                 f"A bead diameter is given, but the specimen is set to {self.specimen!r}. Set it to "
@@ -179,6 +177,8 @@ def build_model(settings: EstimateSettings, ndim: int, depth: int | None = None)
             f"The spacing has {len(settings.spacing)} values for {ndim} spatial axes. Give one per axis, in "
             "array order."
         )
+    if settings.bead_diameter and settings.spacing is None:
+        raise InputError("The beads' diameter is in µm, but the pixel size is not known. State it too.")
     return family(
         Acquisition(
             ndim=ndim,

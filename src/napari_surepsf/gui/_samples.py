@@ -8,7 +8,7 @@ from scipy import fft, ndimage
 from .._arrays import Array
 from .._threads import small_matrices
 from ..estimation import EstimateSettings, build_model
-from ..models import DiffractionModel
+from ..models import Aberration, DiffractionModel
 from ..pipeline import Stack
 from .layers import LayerData, scene_layers
 
@@ -19,6 +19,7 @@ _Z_STEP = 0.2
 _FWHM_PER_SIGMA = (8 * np.log(2)) ** 0.5
 _OBJECTIVE: dict[str, Any] = {"na": 1.3, "immersion_index": 1.515}
 _SPHERICAL, _WIDEFIELD_DEPTH = 0.1, 40
+_FAULTS = (("astigmatism", 0.1), ("coma y", 0.07))  # waves RMS
 _MARGIN = 12  # blurred with the rest and then cut off, so that the borders are real ones
 
 
@@ -64,6 +65,30 @@ def widefield() -> Sample:
         channel_names=("fibres", "vesicles"),
         wavelengths=tuple(scenes),
         colours=("#00ff00", "#ff00ff"),
+        modality="widefield",
+        **_OBJECTIVE,
+    )
+
+
+@small_matrices()
+def aberrated() -> Sample:
+    """Vesicles and fibres in a thin cell, as with a DIC prism left in and a tilted coverslip."""
+    shape, rng, wavelength = (32, 192, 192), np.random.default_rng(7), 0.52
+    z, y, x = np.ogrid[tuple(slice(-side // 2, side // 2) for side in shape)]
+    cell = (z * _Z_STEP / 1.4) ** 2 + (y**2 + x**2) * (_PIXEL / 7.5) ** 2 < 1
+    scene = (_fibres(shape, 50, rng, flatness=0.05) + 8 * _spots(shape, 500, rng) + 0.004) * cell
+    optics = EstimateSettings(
+        model="widefield", spacing=(_Z_STEP, _PIXEL, _PIXEL), wavelength=wavelength, **_OBJECTIVE
+    )
+    model = build_model(optics, 3, len(scene))
+    assert isinstance(model, DiffractionModel)
+    kernel = model.aberrated(Aberration(terms=_FAULTS)).kernel(model.ideal())
+    return _layer(
+        _detect(_convolved(scene, kernel), photons=3000),
+        "aberrated",
+        "ZYX",
+        " and ".join(f"{name} {waves}" for name, waves in _FAULTS) + " waves",
+        wavelengths=(wavelength,),
         modality="widefield",
         **_OBJECTIVE,
     )

@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QSizePolicy, QTabWidget, QWidget
 
 from .._errors import InputError
 from .._steps import Progress
-from ..estimation import Iteration, SearchStep
+from ..estimation import Fit, Iteration, SearchStep, WavefrontStep
 from ..pipeline import Fitted, Started
 from ..restoration import warm_up
 from ._controls import button, choice, offer, row, scrolling, stack_in, text, tooltip
@@ -30,6 +30,7 @@ from .views import (
     PsfView,
     ResultView,
     SpectrumView,
+    WavefrontView,
     figure,
     has_frames,
     warnings_of,
@@ -98,9 +99,9 @@ class SurePsfWidget(QWidget):
         self._settings_area = scrolling(self.settings)
         self.tabs.addTab(self._settings_area, "Settings")
         self.inspect = QTabWidget()
-        self.psf, self.spectrum = PsfView(state), SpectrumView(state)
+        self.psf, self.wavefront, self.spectrum = PsfView(state), WavefrontView(state), SpectrumView(state)
         self.landscape, self.compare, self.drift = LandscapeView(state), CompareView(state), DriftView(state)
-        for view in (self.psf, self.spectrum, self.landscape, self.compare, self.drift):
+        for view in (self.psf, self.wavefront, self.spectrum, self.landscape, self.compare, self.drift):
             self.inspect.setTabToolTip(self.inspect.addTab(view, view.title), tooltip(view.purpose))
         self.hand, self.export = HandView(state), ExportPanel(state)
         self.tabs.addTab(self.inspect, "Inspect")
@@ -165,8 +166,10 @@ class SurePsfWidget(QWidget):
             self._restoring = isinstance(record, Fitted)
         if isinstance(record, Started) and self._order is not None:
             self.plots.begin(self._order, record.channel)
-        if isinstance(record, SearchStep | Iteration):
+        if isinstance(record, SearchStep | WavefrontStep | Iteration):
             self.plots.append(record)
+        if isinstance(record, Fitted) and isinstance(record.fit, Fit):
+            self.plots.settle(record.fit.wavefront)
         if isinstance(record, Progress):
             self.status.advance(record)
             if self._restoring and record.fraction is not None:

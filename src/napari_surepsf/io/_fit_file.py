@@ -270,7 +270,9 @@ def _lens(stored: dict[str, Any]) -> Lens:
         and dict(terms + errors).keys() <= ZERNIKE.keys()
     ):
         raise ValueError("its wavefront has been changed")
+    shear = stored["shear"] and (float(stored["shear"][0]), float(stored["shear"][1]))
     return Lens(
+        shear=shear,
         aberration=aberration, errors=errors, growth=growth, source=stored["source"] and str(stored["source"])
     )
 

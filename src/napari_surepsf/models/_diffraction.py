@@ -294,10 +294,12 @@ class DiffractionModel(Model):
         scale, bands = self._unpack(values)[1], self._useful_bands
         nyquist = 0.5 / (scale.axial or 1), 0.5 / min(self._pixel(scale))
         rates = [band + min(band, highest) for band, highest in zip(bands, nyquist, strict=True)]
-        return self._whole(values, self.named(values).get("side", 0), self._grid(values, _CORE_REACH, rates), vectorial)
+        return self._whole(
+            values, self.named(values).get("side", 0), self._grid(values, _CORE_REACH, rates), vectorial
+        )
 
     def around_a_bead(self, values: Array) -> WholeFocus:
-        """As much of the pattern as a bead shows above its background. The grid is the same for all values."""
+        """As much of the pattern as a bead shows. The grid is the same for all values."""
         rates = [2 * band for band in self._useful_bands]
         grid = FocalGrid.spanning(_BEAD_REACH[self.sectioning], rates)
         return self._whole(values, self.named(values)["side"], replace(grid, faded=_BEAD_FADING), True)
@@ -318,7 +320,9 @@ class DiffractionModel(Model):
     def _useful_bands(self) -> tuple[float, float]:
         return max(_USEFUL_BAND * self.axial_band, 1), max(_USEFUL_BAND * self.rings.band, 2)
 
-    def _grid(self, values: Array, reaches: Mapping[bool, tuple[float, float]], rates: Sequence[float]) -> FocalGrid:
+    def _grid(
+        self, values: Array, reaches: Mapping[bool, tuple[float, float]], rates: Sequence[float]
+    ) -> FocalGrid:
         axial, lateral = reaches[self.sectioning]
         lateral += _SIGMA_PER_BLUR * self.named(values)["blur"]
         return FocalGrid.spanning((axial * (len(self._defocus) > 1), lateral), rates)

@@ -5,4 +5,13 @@ from ._lens import Found, Growth, Lens, kernels_by_depth
 from ._measure import with_wavefront
 from ._proof import NINETY_PERCENT
 
-__all__ = ["NINETY_PERCENT", "Found", "Growth", "Lens", "borrowed", "contradicts", "kernels_by_depth", "with_wavefront"]
+__all__ = [
+    "NINETY_PERCENT",
+    "Found",
+    "Growth",
+    "Lens",
+    "borrowed",
+    "contradicts",
+    "kernels_by_depth",
+    "with_wavefront",
+]

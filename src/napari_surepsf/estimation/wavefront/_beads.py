@@ -61,7 +61,12 @@ def _find_beads(patch: Array, noise: float, widths: Array, halves: Array) -> lis
         centre, others = np.array([depth, *spot]), np.delete(spots, index, axis=0) - spot
         inset = np.minimum(centre, np.subtract(patch.shape, 1) - centre) / widths
         crowded = (np.linalg.norm(others / widths[1:], axis=1) < 1.5 * _APART).any()
-        if crowded or inset[0] < 0.5 or inset[1:].min() < _APART or heights[index] > _CLUMP * np.median(heights):
+        if (
+            crowded
+            or inset[0] < 0.5
+            or inset[1:].min() < _APART
+            or heights[index] > _CLUMP * np.median(heights)
+        ):
             continue
         spans = zip(centre, halves, patch.shape, strict=True)
         offsets = tuple(np.arange(max(-half, -at), min(half + 1, side - at)) for at, half, side in spans)
@@ -77,7 +82,12 @@ class _BeadFit:
     """The unknowns are the terms, the other traits of the pupil, and steps in the model's own coordinates."""
 
     def __init__(
-        self, beads: list[_Bead], model: DiffractionModel, coordinates: Coordinates, values: Array, names: list[str]
+        self,
+        beads: list[_Bead],
+        model: DiffractionModel,
+        coordinates: Coordinates,
+        values: Array,
+        names: list[str],
     ) -> None:
         self.beads, self._model, self._coordinates, self._values = beads, model, coordinates, values
         self.names, self.count = names, len(names) + _OTHERS + len(coordinates.parameters)
@@ -107,29 +117,38 @@ class _BeadFit:
             return light
         steps = [
             (places[1] - places[0]) / voxel * size
-            for places, voxel, size in zip(focus.pupil.grid.axes, focus.voxel, acquisition.spacing, strict=True)
+            for places, voxel, size in zip(
+                focus.pupil.grid.axes, focus.voxel, acquisition.spacing, strict=True
+            )
         ]
         z, y, x = (fft.fftfreq(side, step) for side, step in zip(light.shape, steps, strict=True))
-        sphere = self._model.bead(np.sqrt(z[:, None, None] ** 2 + y[:, None] ** 2 + x[: len(x) // 2 + 1] ** 2))
+        sphere = self._model.bead(
+            np.sqrt(z[:, None, None] ** 2 + y[:, None] ** 2 + x[: len(x) // 2 + 1] ** 2)
+        )
         return np.asarray(fft.irfftn(fft.rfftn(light) * sphere, light.shape), np.float32)
 
     def _samplers(self, focus: WholeFocus, shifts: Array) -> list[list[Array]]:
         """Per bead, a matrix for each axis."""
         by_axis = []
         for axis in range(3):
-            places = [bead.offsets[axis] - shift[axis] for bead, shift in zip(self.beads, shifts, strict=True)]
+            places = [
+                bead.offsets[axis] - shift[axis] for bead, shift in zip(self.beads, shifts, strict=True)
+            ]
             ends = np.cumsum([len(each) for each in places])[:-1]
             by_axis.append(np.split(focus.to_voxels(axis, np.concatenate(places)), ends))
         return [list(each) for each in zip(*by_axis, strict=True)]
 
     def _seen(self, light: Array, samplers: list[list[Array]]) -> list[Array]:
-        return [bead.levelled(along_axes(light, each)) for bead, each in zip(self.beads, samplers, strict=True)]
+        return [
+            bead.levelled(along_axes(light, each)) for bead, each in zip(self.beads, samplers, strict=True)
+        ]
 
     def cost(self, unknowns: Array, shifts: Array) -> float:
         focus = self._focus(unknowns)
         seen = self._seen(self._light(focus, unknowns), self._samplers(focus, shifts))
         return self.total - sum(
-            max(float(own @ data), 0) ** 2 / float(own @ own) for own, data in zip(seen, self._data, strict=True)
+            max(float(own @ data), 0) ** 2 / float(own @ own)
+            for own, data in zip(seen, self._data, strict=True)
         )
 
     def linearised(self, unknowns: Array, shifts: Array, free: Array) -> list[tuple[Array, Array, Array]]:
@@ -137,24 +156,26 @@ class _BeadFit:
         focus = self._focus(unknowns)
         light, samplers = self._light(focus, unknowns), self._samplers(focus, shifts)
         seen, shared = self._seen(light, samplers), []
-        for index in np.flatnonzero(free):
+        for index in np.flatnonzero(free).tolist():
             # Downwards, since the NA often sits on its upper bound.
             moved = unknowns - _DIFFERENCE * (np.arange(self.count) == index)
             there = focus if index < len(self.names) else self._focus(moved)
-            own = samplers if index < len(self.names) + _OTHERS else self._samplers(there, shifts)
-            shared.append(self._seen(self._light(there, moved), own))
+            sampled = samplers if index < len(self.names) + _OTHERS else self._samplers(there, shifts)
+            shared.append(self._seen(self._light(there, moved), sampled))
         placed = [self._seen(light, self._samplers(focus, shifts - _DIFFERENCE * each)) for each in np.eye(3)]
         parts = []
         for index, (own, data) in enumerate(zip(seen, self._data, strict=True)):
             brightness = float(own @ data / (own @ own))
-            slopes = np.array([own - each[index] for each in (*shared, *placed)], float) * brightness / _DIFFERENCE
+            slopes = (
+                np.array([own - each[index] for each in (*shared, *placed)], float) * brightness / _DIFFERENCE
+            )
             parts.append((slopes[:-3], np.vstack([slopes[-3:], own * brightness]), data - brightness * own))
         return parts
 
     def solve(
         self, unknowns: Array, shifts: Array, free: Array
     ) -> Generator[Array, None, tuple[Array, Array, float, Array]]:
-        """By Levenberg and Marquardt's method. Returns the unknowns, the shifts, the cost and the covariance."""
+        """By Levenberg and Marquardt's method: the unknowns, the shifts, the cost and the covariance."""
         cost, damping = self.cost(unknowns, shifts), 1e-3
         for _ in range(_MOST_STEPS):
             yield unknowns
@@ -183,7 +204,9 @@ class _BeadFit:
                 break
         inverse = np.linalg.inv(normal + 1e-6 * unit)
         covariance = np.zeros((self.count, self.count))
-        covariance[np.ix_(free, free)] = inverse @ self._scatter(reduced, [each[2] for each in parts]) @ inverse
+        covariance[np.ix_(free, free)] = (
+            inverse @ self._scatter(reduced, [each[2] for each in parts]) @ inverse
+        )
         return unknowns, shifts, cost, covariance
 
     def _scatter(self, jacobians: list[Array], residuals: list[Array]) -> Array:
@@ -210,7 +233,9 @@ def wavefront_of_beads(
     held = {name: model.named(values)[name] * bool(given) for name in ("spherical", "side")}
     focus = model.around_a_bead(model.replaced(values, **held))
     halves = np.array([focus.pupil.grid.unfaded(axis) / focus.voxel[axis] - 1 for axis in range(3)])
-    if halves.min() < 2 or not (beads := _find_beads(patch, noise**0.5, model.widths(values), halves.astype(int))):
+    if halves.min() < 2 or not (
+        beads := _find_beads(patch, noise**0.5, model.widths(values), halves.astype(int))
+    ):
         return None
     names = [name for name in ZERNIKE if not (given and name in ROUND_TERMS)]
     coordinates = Coordinates(model, fixed=held | fixed)
@@ -241,7 +266,9 @@ def wavefront_of_beads(
     kept = [name for name, keep in zip(names, free, strict=False) if keep]
     errors = dict(zip(names, (np.sqrt(spread.diagonal()) / model.waves_per_emitted).tolist(), strict=True))
     lens = Lens(
-        aberration=replace(aberration, terms=tuple((name, amounts[name]) for name in kept if name not in ROUND_TERMS)),
+        aberration=replace(
+            aberration, terms=tuple((name, amounts[name]) for name in kept if name not in ROUND_TERMS)
+        ),
         errors=tuple((name, errors[name]) for name in kept),
         source="beads",
     )

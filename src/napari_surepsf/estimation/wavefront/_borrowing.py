@@ -33,9 +33,13 @@ def borrowed(
             growth = replace(growth, per_plane=colour * growth.per_plane, error=colour * growth.error)
         names, settled = names | set(ROUND_TERMS), ("spherical", "side")
     errors = tuple(
-        (name, math.hypot(emitted * error, _CHROMATIC_ERROR)) for name, error in lent.lens.errors if name in names
+        (name, math.hypot(emitted * error, _CHROMATIC_ERROR))
+        for name, error in lent.lens.errors
+        if name in names
     )
-    lens = replace(own.lens, aberration=aberration, errors=own.lens.errors + errors, growth=growth, source="channel")
+    lens = replace(
+        own.lens, aberration=aberration, errors=own.lens.errors + errors, growth=growth, source="channel"
+    )
     return Found(lens, values, settled) if errors else None
 
 

@@ -105,9 +105,14 @@ class Detail:
 
     @classmethod
     def of(
-        cls, measurement: Measurement, noise: float, model: DiffractionModel, values: Array, planes: slice | None = None
+        cls,
+        measurement: Measurement,
+        noise: float,
+        model: DiffractionModel,
+        values: Array,
+        planes: slice | None = None,
     ) -> "Detail":
-        """Of all the measurement's patches, or of these planes of the first. `noise` is in the image's units."""
+        """Of all the patches, or of these planes of the first. `noise` is in the image's units."""
         patches = [measurement.patch[planes]] if planes else [measurement.patch, *measurement.other_patches]
         return cls(patches, noise / measurement.span**2, model.bands(values), model.cutoff(values))
 

@@ -8,6 +8,7 @@ import numpy as np
 from ..._arrays import Array
 from ...inversion import KernelsByDepth
 from ...models import ROUND_TERMS, Aberration, DiffractionModel, Model
+from ...spectrum import sheared_kernel
 
 MEASURING = "Measuring the wavefront"
 _BETWEEN_KERNELS = 0.13  # waves RMS; a blend of two kernels this far apart is close to the one between them
@@ -33,6 +34,11 @@ class Lens:
     growth: Growth | None = None
     # Where the wavefront comes from: "specimen", "beads" or "channel". None if it was not looked for.
     source: str | None = None
+    shear: tuple[float, float] | None = None  # of a skewed stack: pixels along y and x from plane to plane
+
+    def kernel(self, model: Model, values: Array) -> Array:
+        """As it appears in the image. The model is of an upright stack."""
+        return sheared_kernel(model.kernel(values), self.shear)
 
     def reported(self, terms: Mapping[str, float]) -> dict[str, float]:
         """Of a model's terms, those that are proven; and its round ones, if the user has set them."""
@@ -58,9 +64,9 @@ def signed(named: Mapping[str, float]) -> float:
     return named.get("side", 0) * named.get("spherical", 0)
 
 
-def kernels_by_depth(model: Model, values: Array, growth: Growth | None) -> KernelsByDepth | None:
+def kernels_by_depth(model: Model, values: Array, lens: Lens) -> KernelsByDepth | None:
     """Each is centred on its peak, so a point is restored to the plane in which it is brightest."""
-    named = model.named(values)
+    named, growth = model.named(values), lens.growth
     if (
         growth is None
         or not isinstance(model, DiffractionModel)
@@ -74,7 +80,7 @@ def kernels_by_depth(model: Model, values: Array, growth: Growth | None) -> Kern
     count = np.ceil(abs(growth.per_plane) * (last - first) / _BETWEEN_KERNELS) + 1
     planes = np.linspace(first, last, int(np.clip(count, _FEWEST_KERNELS, _MOST_KERNELS))).tolist()
     amounts = (signed(named) + growth.per_plane * (plane - middle) for plane in planes)
-    kernels = [model.kernel(with_signed(model, values, amount)) for amount in amounts]
+    kernels = [lens.kernel(model, with_signed(model, values, amount)) for amount in amounts]
     shape = np.max([kernel.shape for kernel in kernels], axis=0)
     padded = (np.pad(kernel, np.repeat((shape - kernel.shape)[:, None] // 2, 2, 1)) for kernel in kernels)
     return KernelsByDepth(tuple(planes), tuple(padded))

@@ -33,8 +33,10 @@ from ..views import (
     details,
     draw_drift,
     draw_profiles,
+    draw_pupil,
     draw_sections,
     draw_spectrum,
+    draw_terms,
     figure,
     has_frames,
     instrument,
@@ -53,6 +55,7 @@ _SIDE = 512  # of the pictures, in the image's pixels
 _DOTS_PER_INCH = 96  # so that plots and text come out as on screen
 _MARGINS_MM = (14, 12, 14, 12)
 _TITLE_HEIGHT, _FIGURE_HEIGHT, _PSF_HEIGHT, _SEARCH_HEIGHT, _BAND_GAP = 64, 350, 120, 205, 4
+_WAVEFRONT_HEIGHT = 110  # at least; the pictures give up as much
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -142,7 +145,8 @@ def _bands(run: Run, page: Page) -> Iterator[tuple[QWidget, int]]:
     for plot, title, sections, ((low, high),) in sides:
         plot.show_pictures(pair, coloured(sections, [(low, high)] * len(tables), tables))
         plot.set_heading(f"{title} (shown from {figure(low)} to {figure(high)})")
-    yield row(*figures), _FIGURE_HEIGHT
+    aberrated = subject is not None and bool(subject.fit.wavefront)
+    yield row(*figures), _FIGURE_HEIGHT - _WAVEFRONT_HEIGHT * aberrated
     if subject is None:
         return
     views = {name: Plot("") for name in ("xy", "xz", "yz")[: 3 if subject.fit.psf.ndim == 3 else 1]}
@@ -153,6 +157,11 @@ def _bands(run: Run, page: Page) -> Iterator[tuple[QWidget, int]]:
         plots.append(Plot(""))
         draw_drift(plots[-1], run, subject)
     yield row(*views.values(), *plots, shares=[1] * len(views) + [3] * len(plots)), _PSF_HEIGHT
+    if aberrated:
+        pupil, terms = Plot(""), Plot("")
+        draw_pupil(pupil, subject.fit)
+        draw_terms(terms, subject.fit)
+        yield row(pupil, terms, shares=(2, 3)), max(_WAVEFRONT_HEIGHT, terms.minimumHeight())
     search, spectrum = LivePlots(), [Plot("") for _ in page.spectrum[:1]]
     search.show_subject(run.order, subject)
     for plot in spectrum:

@@ -103,6 +103,7 @@ class SettingsPanel(QWidget):
                 ("Microscope", self.microscope, False),
                 ("Measuring the PSF", self._measuring, True),
                 ("Deconvolution", restore.form, True),
+                ("Wavefront", estimate.wavefront_form, False),
                 ("Start and fixed values", estimate.parameters, False),
                 ("Solver", estimate.solver_form, False),
             )

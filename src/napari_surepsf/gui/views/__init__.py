@@ -22,6 +22,7 @@ from ._summary import (
     ways_of_restoring,
     widths_table,
 )
+from ._wavefront import WavefrontView, draw_pupil, draw_terms
 
 __all__ = [
     "BeforeAfter",
@@ -36,14 +37,17 @@ __all__ = [
     "PsfView",
     "ResultView",
     "SpectrumView",
+    "WavefrontView",
     "by_axis",
     "caption",
     "coloured",
     "details",
     "draw_drift",
     "draw_profiles",
+    "draw_pupil",
     "draw_sections",
     "draw_spectrum",
+    "draw_terms",
     "figure",
     "has_frames",
     "instrument",

@@ -10,13 +10,14 @@ from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QWidget
 
 from ..._errors import InputError
-from ...estimation import EstimateSettings, Iteration, SearchStep, build_model, diffraction_limit
+from ...estimation import EstimateSettings, Iteration, SearchStep, WavefrontStep, build_model, diffraction_limit
 from ...models import Parameter
 from ...pipeline import channel_settings
 from .._controls import GREY, row, stack_in
 from .._plot import Plot, colour, key, pen
 from ..layers import Order, Subject, add_step
 from ._summary import parameters_of
+from ._wavefront import LiveTerms
 
 _REDRAW_MS = 250  # as the status line: without a graphics card each drawing takes time from the search
 _MOST_WEIGHTS = 5
@@ -47,6 +48,8 @@ class _Search:
     parameters: dict[str, Sequence[Parameter]] = field(default_factory=dict)
     steps: list[SearchStep] = field(default_factory=list)
     iterations: list[Iteration] = field(default_factory=list)
+    terms: Mapping[str, float] | None = None  # of the wavefront, while a run lasts
+    proven: bool = False
 
     def parameters_of(self, model: str) -> Sequence[Parameter]:
         if model not in self.parameters and self.settings is not None:
@@ -77,7 +80,8 @@ class LivePlots(QWidget):
             plot.setMinimumSize(70, 88)
         self.widths.setMinimumSize(200, 98)
         below = row(*self.parameters, self.regularization, shares=[1] * (_PARAMETER_PLOTS + 1))
-        stack_in(self, row(self.widths, self.sure, shares=(7, 3)), below, shares=(8, 7))
+        self.terms = LiveTerms()
+        stack_in(self, row(self.widths, self.sure, shares=(7, 3)), below, self.terms, shares=(8, 7, 7))
         self._search, self.restored = _Search(), 0.0
         self._add_stages()
         self._timer = QTimer(self)
@@ -100,9 +104,11 @@ class LivePlots(QWidget):
         )
         self._draw_soon()
 
-    def append(self, record: SearchStep | Iteration) -> None:
+    def append(self, record: SearchStep | WavefrontStep | Iteration) -> None:
         search = self._search
-        if isinstance(record, SearchStep):
+        if isinstance(record, WavefrontStep):
+            search.terms = record.terms
+        elif isinstance(record, SearchStep):
             if not add_step(search.steps, record):
                 return
         else:
@@ -110,6 +116,12 @@ class LivePlots(QWidget):
                 search.iterations.clear()
             search.iterations.append(record)
         self._draw_soon()
+
+    def settle(self, terms: Mapping[str, float]) -> None:
+        """What is left of the terms on trial."""
+        if terms or self._search.terms is not None:
+            self._search.terms, self._search.proven = terms, True
+            self._draw_soon()
 
     def advance_restoration(self, fraction: float) -> None:
         if round(fraction, 2) != self.restored:
@@ -162,6 +174,9 @@ class LivePlots(QWidget):
     def _draw(self) -> None:
         search = self._search
         self._draw_widths(search)
+        self.terms.setVisible(search.terms is not None)
+        if search.terms is not None:
+            self.terms.show_terms(search.terms, proven=search.proven)
         own = [step for step in search.steps if step.model == search.steps[-1].model]
         latest = own[-1].params if own else {}
         groups: dict[str, list[Parameter]] = {}

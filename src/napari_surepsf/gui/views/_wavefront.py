@@ -1,0 +1,118 @@
+"""The lens's wavefront: its picture, each term with its interval, and what it means."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pyqtgraph as pg
+from qtpy.QtCore import QRectF
+from qtpy.QtGui import QFontMetrics
+
+from ...estimation import Fit, wavefront_notes
+from ...models import ZERNIKE, zernike
+from .._controls import GREY, row, stack_in, text
+from .._plot import Plot, colour, pen
+from .._state import State
+from ..layers import Run, Subject
+from ._view import View
+
+_SIDE = 161  # of the picture, in pixels
+_LEAST_RANGE = 0.05  # waves; a good lens must not be blown up to look like a bad one
+_SHORT = {
+    "astigmatism": "ast.",
+    "oblique astigmatism": "ast. 45°",
+    "coma x": "coma x",
+    "coma y": "coma y",
+    "trefoil": "tre.",
+    "oblique trefoil": "tre. 30°",
+    "spherical": "sph.",
+    "secondary spherical": "sph. 2",
+}
+_NONE_PROVEN = (
+    "The image proves no aberration, so the PSF has none. Either the lens is good, or the specimen has too "
+    "little fine detail to show its faults. A stack of beads tells which."
+)
+_NOT_SOUGHT = (
+    "No wavefront was measured. That takes the model “auto” or a microscope's, the setting “Measure the "
+    "wavefront”, and pixels that are smaller than the PSF."
+)
+
+
+class WavefrontView(View):
+    title = "Wavefront"
+    purpose = "Shows the lens's aberrations, as far as the image proves them, and their usual cause."
+    needs_spectrum = False
+
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self.pupil = Plot("The extra path of each ray through the pupil, with x and y as in the image.")
+        self.terms = Plot("Zernike's terms, with their 90% intervals. Those that are not proven are left out.")
+        self.caption = text()
+        stack_in(self.body, row(self.pupil), self.terms, self.caption, shares=(1, 1, 0), margin=2)
+        state.trial_changed.connect(self.invalidate)
+
+    def draw(self, run: Run, subject: Subject) -> None:
+        fit = self.state.trial or subject.fit
+        if not fit.wavefront:
+            self.explain(_NONE_PROVEN if fit.lens.source else _NOT_SOUGHT)
+            return
+        draw_pupil(self.pupil, fit)
+        draw_terms(self.terms, fit)
+        self.caption.setText(" ".join(wavefront_notes(fit)))
+
+
+def draw_pupil(plot: Plot, fit: Fit) -> None:
+    y, x = np.meshgrid(*[np.linspace(-1, 1, _SIDE)] * 2, indexing="ij")
+    radius, angle = np.hypot(y, x), np.arctan2(y, x)
+    path = np.sum([waves * zernike(name, radius, angle) for name, waves in fit.wavefront.items()], axis=0)
+    path[radius > 1] = np.nan
+    most = max(float(np.nanmax(abs(path))), 2 * _LEAST_RANGE)
+    plot.plotItem.clear()
+    plot.as_photograph(f"Strehl ratio {fit.strehl:.2f}; from blue to red, ±{most:.2f} waves")
+    plot.picture(path, "CET-D1", (-most, most), QRectF(-1, -1, 2, 2))
+
+
+def draw_terms(plot: Plot, fit: Fit) -> None:
+    """One row for each, from the top."""
+    names = [name for name in ZERNIKE if name in fit.wavefront]
+    waves, rows = np.array([fit.wavefront[name] for name in names]), -np.arange(len(names))
+    low, high = np.transpose([fit.wavefront_interval[name] for name in names])
+    plot.plotItem.clear()
+    plot.plotItem.addItem(pg.InfiniteLine(0, pen=pen(GREY, width=1)))
+    plot.plotItem.addItem(pg.BarGraphItem(x0=0, x1=waves, y=rows, height=0.6, brush=colour(0), pen=None))
+    plot.plotItem.addItem(
+        pg.ErrorBarItem(x=waves, y=rows, left=waves - low, right=high - waves, beam=0.4, pen=pen(colour(1)))
+    )
+    labels = [
+        f"{name} {each:+.3f} ± {half:.3f}".replace("-", "−")
+        for name, each, half in zip(names, waves, (high - low) / 2, strict=True)
+    ]
+    axis = plot.plotItem.getAxis("left")
+    axis.setStyle(tickLength=0, hideOverlappingLabels=False)
+    axis.setTicks([list(zip(rows.tolist(), labels, strict=True))])
+    axis.setWidth(6 + max(map(QFontMetrics(axis.style["tickFont"]).horizontalAdvance, labels)))
+    most = max(*abs(low), *abs(high), _LEAST_RANGE)
+    plot.plotItem.setRange(xRange=(-most, most), yRange=(0.4 - len(names), 0.6), padding=0.04)
+    plot.setMinimumHeight(max(45 + 13 * len(names), 95))
+    plot.set_heading("waves RMS, with 90% intervals")
+
+
+class LiveTerms(Plot):
+    """The main terms side by side, while they are sought."""
+
+    def __init__(self) -> None:
+        super().__init__("The Zernike terms that the search is trying. Only those that are proven stay.")
+        self.setMinimumSize(200, 84)
+        self.bars = pg.BarGraphItem(x=range(len(_SHORT)), height=0, width=0.6, brush=colour(0), pen=None)
+        self.plotItem.addItem(self.bars)
+        self.plotItem.addItem(pg.InfiniteLine(0, angle=0, pen=pen(GREY, width=1)))
+        axis = self.plotItem.getAxis("bottom")
+        axis.setStyle(tickLength=0, hideOverlappingLabels=False)
+        axis.setTicks([list(enumerate(_SHORT.values()))])
+        self.plotItem.setXRange(-0.5, len(_SHORT) - 0.5, padding=0)
+
+    def show_terms(self, terms: Mapping[str, float], *, proven: bool) -> None:
+        waves = [terms.get(name, 0.0) for name in _SHORT]
+        most = max(*map(abs, waves), _LEAST_RANGE)
+        self.bars.setOpts(height=waves)
+        self.show_values(-most, most, 0)
+        self.set_heading(f"wavefront (waves RMS), {'as proven' if proven else 'on trial'}")
