@@ -16,6 +16,15 @@ WIDEFIELD = {"modality": "widefield"}
 CONFOCAL = {"modality": "confocal", "excitation": 0.49, "pinhole": 1.0}
 TWO_PHOTON = {"modality": "two-photon", "excitation": 0.9}
 
+ZERNIKE = {
+    "astigmatism": lambda r, a: 6**0.5 * r**2 * np.cos(2 * a),
+    "oblique astigmatism": lambda r, a: 6**0.5 * r**2 * np.sin(2 * a),
+    "coma x": lambda r, a: 8**0.5 * (3 * r**3 - 2 * r) * np.cos(a),
+    "coma y": lambda r, a: 8**0.5 * (3 * r**3 - 2 * r) * np.sin(a),
+    "trefoil": lambda r, a: 8**0.5 * r**3 * np.cos(3 * a),
+    "spherical": lambda r, a: 5**0.5 * (6 * r**4 - 6 * r**2 + 1),
+}
+
 
 @dataclass(frozen=True)
 class Case:
@@ -26,13 +35,20 @@ class Case:
     stated: dict  # what a file would say, as options of `estimate_psf`
 
 
-def fine_psf(stated, heights, half, filling=0.9, specimen_index=None, depth=0.0):
+def fine_psf(stated, heights, half, filling=0.9, specimen_index=None, depth=0.0, wavefront=None):
     """At these heights from the brightest plane, `half` pixels to either side."""
     pixel, side = stated["spacing"][-1] / FINE, FINE * (2 * half + 1)
 
+    def fault(radius, angle):
+        return stated["wavelength"] * sum(
+            waves * ZERNIKE[name](radius, angle) for name, waves in wavefront.items()
+        )
+
     def focus(wavelength, heights, side=side, pixel=pixel):
         aperture, index = filling * stated["na"], stated["immersion_index"]
-        return scenes.dipole_focus(aperture, heights, side, pixel, wavelength, index, specimen_index, depth)
+        return scenes.dipole_focus(
+            aperture, heights, side, pixel, wavelength, index, specimen_index, depth, wavefront and fault
+        )
 
     if depth:
         search = np.arange(-4, 1, 0.05)

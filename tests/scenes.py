@@ -97,8 +97,11 @@ def widefield_kernel(na, shape, spacing, wavelength, immersion_index):
     return kernel / kernel.sum()
 
 
-def dipole_focus(na, heights, side, pixel, wavelength, index, specimen_index=None, depth=0.0):
-    """Intensity (heights, side, side) of a freely turning dipole, by propagating polarised plane waves."""
+def dipole_focus(na, heights, side, pixel, wavelength, index, specimen_index=None, depth=0.0, fault=None):
+    """Intensity (heights, side, side) of a freely turning dipole, by propagating polarised plane waves.
+
+    `fault` gives a further path in µm, by the radius and the angle in the pupil.
+    """
     y, x = np.meshgrid(*[fft.fftfreq(side, pixel) * wavelength] * 2, indexing="ij")
     inner, lateral, turn = specimen_index or index, np.hypot(y, x), np.arctan2(y, x)
     highest = min(na, 0.999 * inner)
@@ -111,6 +114,7 @@ def dipole_focus(na, heights, side, pixel, wavelength, index, specimen_index=Non
     # Per dipole along x, y and z, the radial and the azimuthal field in the pupil.
     dipoles = [(p * cos_inner * cos, -s * sin), (p * cos_inner * sin, s * cos), (p * lateral / inner, 0)]
     path = depth * (inner * cos_inner - index * cos_outer) + np.multiply.outer(heights, index * cos_outer)
+    path = path + (fault(lateral / highest, turn) if fault else 0)
     waves = np.exp(2j * np.pi * path / wavelength).astype(np.complex64)
     total = sum(
         abs(fft.ifft2(waves * field.astype(np.float32))) ** 2

@@ -1,4 +1,4 @@
-"""Programs for the first release keep working, and what it stored opens. See release_1/make.py."""
+"""Programs for earlier releases keep working, and what they stored opens. See release_*/make.py."""
 
 import base64
 import csv
@@ -13,7 +13,9 @@ import pytest
 
 import napari_surepsf as surepsf
 from napari_surepsf.cli import main
+from napari_surepsf.estimation._kernels import model_of
 from release_1 import make
+from release_2 import make as second
 
 RELEASE = Path(__file__).parent / "release_1"
 KINDS = {"map": surepsf.PsfMap, "set": surepsf.FitSet, "measured": surepsf.FitSet}
@@ -129,7 +131,8 @@ def test_a_folder_resumes(batch, capsys):
     assert capsys.readouterr().out.count("done before") == 2
     assert before == {path: path.read_bytes() for path in before}
     assert Path("out/b_s1_deconvolved.ome.tif").exists()
-    assert [row | {"file": ""} for row in summary()[:2]] == [row | {"file": ""} for row in rows[:2]]
+    for then, now in zip(rows[:2], summary(), strict=False):
+        assert (then | {"file": now["file"]}).items() <= now.items()
     assert len(summary()) == 3
 
 
@@ -153,3 +156,59 @@ def test_a_batch_writes_the_same_names_and_columns(batch):
     assert main(batch) == 0
     assert {path.name for path in Path("out").iterdir()} == names
     assert list(summary()[0])[: len(columns)] == columns
+
+
+SECOND = Path(__file__).parent / "release_2"
+
+
+def test_the_second_releases_interface_stays():
+    then, now = json.loads((SECOND / "interface.json").read_text()), make.interface()
+    for function, arguments in then["arguments"].items():
+        assert arguments.items() <= now["arguments"][function].items()
+    for name, attributes in then["attributes"].items():
+        assert set(attributes) <= set(now["attributes"][name])
+    for command, flags in then["flags"].items():
+        for flag, choices in flags.items():
+            assert set(choices) <= set(now["flags"][command][flag] or choices)  # or it takes any word
+
+
+@pytest.mark.parametrize("name", [*second.estimates(), "by_hand", "map", "set"])
+def test_a_fit_of_the_second_release_opens_whole_without_a_wavefront(name, tmp_path):
+    path = SECOND / "fits" / f"{name}.json"
+    document, loaded = json.loads(path.read_text("utf-8")), surepsf.load_fit(path)
+    assert document["version"] == 2
+    surepsf.save_fit(loaded, tmp_path / "again.json")
+    again = json.loads((tmp_path / "again.json").read_text("utf-8"))
+    assert_within(document["fits"], again["fits"])
+    if isinstance(loaded, surepsf.Fit):
+        assert (loaded.wavefront, loaded.strehl) == ({}, None)
+        chosen = {"sided": ("spherical", "side"), "by_hand": tuple(loaded.params)}
+        assert loaded.set_by_user == chosen.get(name, ())
+    if name in second.estimates():
+        image, options = second.estimates()[name]
+        assert surepsf.deconvolve(image, loaded, method="wiener").shape == image.shape
+        assert set(loaded.params) <= {each.name for each in model_of(loaded)[0].parameters}
+
+
+def assert_within(then, now):
+    if isinstance(then, dict):
+        for name, each in then.items():
+            assert_within(each, now[name])
+    elif isinstance(then, list):
+        for each, other in zip(then, now, strict=True):
+            assert_within(each, other)
+    else:
+        assert then == now
+
+
+def test_a_folder_of_the_second_release_resumes_and_its_table_gains_columns(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(shutil.copytree(SECOND / "batch", tmp_path / "batch"))
+    source = json.loads(Path("out/a_fit.json").read_text())["run"]["source"]
+    os.utime("a.tif", (source["modified"],) * 2)
+    before = summary()
+    assert main(["run", "a.tif", "-o", "out", "--method", "wiener"]) == 0
+    assert "done before" in capsys.readouterr().out
+    untouched, resumed = summary()
+    assert before[1].items() < untouched.items()
+    assert (untouched["strehl"], resumed["fwhm_x"]) == ("", before[0]["fwhm_x"])
+    assert not Path("out/summary_2.csv").exists()

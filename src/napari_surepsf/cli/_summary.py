@@ -13,7 +13,17 @@ from .._caution import Caution
 from ..estimation import Fit, PsfMap
 from ..io import inert, write_csv
 from ..models import ZERNIKE
-from ..pipeline import FitSet, Psf, by_channel, entries, measured_fits, notes_on, psf_notes, psf_warnings, remarks
+from ..pipeline import (
+    FitSet,
+    Psf,
+    by_channel,
+    entries,
+    measured_fits,
+    notes_on,
+    psf_notes,
+    psf_warnings,
+    remarks,
+)
 
 _FIRST_COLUMNS = (
     *("file", "scene", "status", "result", "channel", "channel_name", "frame", "model", "unit"),
@@ -179,7 +189,7 @@ def _figures(psf: Psf | None, axes: str) -> Row:
 
 
 def _wavefront(psf: Psf | None) -> Row:
-    """Empty where a term is not proven. A map has the mean of its tiles, between the least and the greatest."""
+    """Empty where a term is not proven. A map has its tiles' mean, least and greatest."""
     if not (fits := [fit for fit in measured_fits(psf) if fit.strehl is not None]):
         return {}
     row: Row = {"strehl": _rounded(np.mean([fit.strehl or 0 for fit in fits]))}

@@ -273,7 +273,10 @@ def _lens(stored: dict[str, Any]) -> Lens:
     shear = stored["shear"] and (float(stored["shear"][0]), float(stored["shear"][1]))
     return Lens(
         shear=shear,
-        aberration=aberration, errors=errors, growth=growth, source=stored["source"] and str(stored["source"])
+        aberration=aberration,
+        errors=errors,
+        growth=growth,
+        source=stored["source"] and str(stored["source"]),
     )
 
 

@@ -21,6 +21,7 @@ from ._zernike import zernike
 # A sampled pupil's focus repeats. Rays that land beyond the grid are faded out, between these multiples of
 # its reach, before they can come back in from the other side.
 _LAST_WHOLE_RAY, _LAST_RAY, _PERIOD = 1.1, 1.6, 2.6
+_FOR_A_STEEP_RIM = 48  # samples along the radius
 _FADED_SHARE = 0.4  # of the grid's reach
 
 
@@ -92,7 +93,9 @@ class WholePupil:
         self, pupil: Pupil, grid: FocalGrid, *, vectorial: bool = True, drift: tuple[float, float] = (0, 0)
     ) -> None:
         self.grid, self.round, self._drift = grid, pupil, drift
-        half = math.ceil(_PERIOD * grid.across[-1])
+        half = max(
+            math.ceil(_PERIOD * grid.across[-1]), _FOR_A_STEEP_RIM * bool(vectorial and pupil.spherical)
+        )
         self._places = np.arange(-half, half + 1) / half
         self.y, self.x = np.meshgrid(self._places, self._places, indexing="ij")
         distance, self._angle = np.hypot(self.y, self.x), np.arctan2(self.y, self.x)
@@ -123,6 +126,11 @@ class WholePupil:
         amounts = np.linalg.solve(weighted @ shifts.T, weighted @ paths.reshape(len(names), self.sag.size).T)
         centred: Array = paths - (amounts.T @ shifts).reshape(-1, *self.sag.shape) if names else paths
         return centred
+
+    def steep_rim(self) -> Array:
+        """What the round pupil's index mismatch has beyond Zernike's two round terms."""
+        mismatch, *terms = self.round.shapes(self.radius)
+        return np.asarray(self.round.shares[0] * (mismatch - np.tensordot(self.round.as_zernike[0], terms, 1)))
 
     def path(self, terms: Mapping[str, float]) -> Array:
         return np.tensordot(list(terms.values()), self.terms(list(terms)), 1) if terms else 0 * self.sag
@@ -169,7 +177,10 @@ class WholePupil:
         """The round pupil in each plane, and the matrix that leads from it to the focus along one axis."""
         radii, grid = np.linspace(0, 1, 4 * len(self._places)), self.grid
         paths = self.round.path(radii) - np.outer(grid.defocus, self.round.sag(radii))
-        landing = colour * abs(np.gradient(paths, radii, axis=1)) / grid.across[-1]
+        # By defocus alone: where an aberration is steep, it is so over too narrow a zone to count as rays.
+        landing = (
+            colour * np.outer(abs(grid.axes[0]), np.gradient(self.round.sag(radii), radii)) / grid.across[-1]
+        )
         kept = np.sin(np.pi / 2 * np.clip((_LAST_RAY - landing) / (_LAST_RAY - _LAST_WHOLE_RAY), 0, 1)) ** 2
         lower, share = self._between
         path, kept = (

@@ -96,8 +96,9 @@ class Detail:
         energy = ndimage.gaussian_filter(energy, _NEIGHBOURHOOD * period, axes=(2, 3))
         self._evening = (energy / (energy.mean() + 1e-30) + np.float32(_LEAST_CONTRAST)) ** -0.5
         counts = np.clip(np.rint(np.divide(self._shape[1:], _TILE * period)), _FEWEST_TILES, _MOST_TILES)
-        self._edges = [
-            np.unique(np.arange(count) * side // count).astype(int)
+        # With soft edges, or a spot that moves across one would vote for one tile and against the other.
+        self._tiles = [
+            ndimage.gaussian_filter1d(np.float32(np.arange(side) * count // side == np.c_[: int(count)]), period)
             for side, count in zip(self._shape[1:], counts, strict=True)
         ]
         if agreement(self.moments(np.ones(1, np.float32)).cubes.sum(axis=0)) < _PLAINLY_DARK:
@@ -153,10 +154,7 @@ class Detail:
 
     def _by_tile(self, values: Array) -> Array:
         """Patches count as the same tiles, since frames of one field are not independent of each other."""
-        down, across = (
-            np.float32(np.searchsorted(edges, np.arange(side), "right") - 1 == np.c_[: len(edges)])
-            for edges, side in zip(self._edges, self._shape[1:], strict=True)
-        )
+        down, across = self._tiles
         sums: Array = (down @ values @ across.T).sum(axis=0, dtype=float)
         return sums.reshape(len(sums), -1) / values.size
 

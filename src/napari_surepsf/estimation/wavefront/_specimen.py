@@ -21,7 +21,7 @@ _NOT_ROUND = [name for name, (order, turns) in ZERNIKE.items() if turns and orde
 # In one plane in focus, an aberration that is the same at opposite points of the pupil gives H no phase.
 _ODD = [name for name in _NOT_ROUND if ZERNIKE[name][1] % 2]
 # In standard errors. A search over several terms gains about 1.4 over no aberration by chance alone.
-_SUGGESTIVE, _CLEAR, _PLAIN = 1.0, 2.8, 4.5
+_SUGGESTIVE, _LIKELY, _CLEAR, _PLAIN = 1.0, 2.0, 2.8, 4.5
 _AROUND_A_PEAK = 0.2  # waves
 _EVIDENT = 0.1  # waves; a thin or a smooth specimen's spectrum can mimic less than this
 _SPECTRUMS_ERROR = 0.3  # a share of the amount
@@ -29,7 +29,7 @@ _MISMATCH_ERROR = 0.1  # the same: its shape depends on the specimen's index
 # The two surfaces of a specimen look like spherical aberration of opposite signs, by up to this much in all.
 _LEAST_GROWTH = 0.15
 _SPECIMEN_INDICES = (1.33, 1.52)  # water and hardened mountants
-_GROWTH_MARGIN = 1.6
+_GROWTH_MARGIN = 2.0  # the rim of the pupil has most of the aberration, and how much of it is in use is unsure
 _FASTEST_GROWTH = 0.03  # waves RMS per wave of defocus: oil into water
 _SLAB = 28  # planes in which a growing aberration counts as constant
 _USUAL_SPACING = (2.5, 1.0, 1.0)
@@ -79,7 +79,7 @@ class Specimen:
         doubted = (
             amount < _EVIDENT or min(scanned.prefers(0, side * amount) for side in (-1, 1)) > _SUGGESTIVE
         )
-        if signed(self.model.named(measured.values)) or doubted:
+        if signed(self.model.named(measured.values)) or (doubted and not best):
             return measured
         sided = yield from self._with_side(scanned, found)
         lens = replace(measured.lens, errors=measured.lens.errors + sided.lens.errors)
@@ -88,23 +88,22 @@ class Specimen:
     def _with_side(self, scanned: Scan, found: Found) -> Steps:
         """The spectrum gives the amount, and only its side is asked of the skewness."""
         amount = self.model.named(found.values)["spherical"]
-        if amount < _EVIDENT and not self.fixed.get("spherical"):
-            return found
         votes = scanned.side
-        side = float(np.sign(votes))
-        if abs(votes) < _PLAIN and (expected := self._expected_side(found.values)):
-            side = expected if votes * expected > -_CLEAR else 0
-        elif abs(votes) < _SUGGESTIVE:
-            side = 0
-        else:
-            ours, twin = (
-                Found(found.lens, with_signed(self.model, found.values, s * amount)) for s in (side, -side)
-            )
-            risk = yield from self._risk_prefers(ours, twin)
-            side *= risk > 0 and np.hypot(risk, votes) > _CLEAR + _SUGGESTIVE
-        if not side:
+        if amount < _EVIDENT / (1 + (abs(votes) > _PLAIN)) and not self.fixed.get("spherical"):
             return found
-        values = with_signed(self.model, found.values, side * amount)
+        expected = self._expected_side(found.values) * (abs(votes) < _PLAIN)
+        values = with_signed(self.model, found.values, (expected or np.sign(votes)) * amount)
+        sided = replace(found, values=values)
+        if expected:
+            accepted = votes * expected > -_CLEAR
+        elif abs(votes) > _PLAIN:
+            accepted = yield from self._confirms(sided, abs(votes), mirror_round=True)
+        else:  # two weak witnesses, which count only if they agree
+            twin = replace(found, values=with_signed(self.model, values, -np.sign(votes) * amount))
+            risk = (yield from self._risk_prefers(sided, twin)) if abs(votes) > _SUGGESTIVE else 0
+            accepted = risk > _SUGGESTIVE and np.hypot(risk, votes) > _CLEAR + _SUGGESTIVE / 2
+        if not accepted:
+            return found
         errors = self._mismatch_errors(values, _SPECTRUMS_ERROR * amount)
         return Found(replace(found.lens, errors=errors), values, ("side",))
 
@@ -193,10 +192,16 @@ class Specimen:
         over_none = agreement(moments.gain_over(skewness.at(-base)[0]))
         # Some specimens gain from any phase, whatever its sign. An aberration's mirror image must lose.
         over_twin = agreement(moments.gain_over(skewness.at(-2 * base - amounts)[0]))
-        if min(over_none, over_twin) < _CLEAR:
+        if over_none < (_LIKELY if over_twin > _PLAIN else _CLEAR) or over_twin < _CLEAR:
             return otherwise
         skewness = Skewness(detail, core, paths, amounts)
-        amounts, _ = yield from relay(skewness.climb(amounts), shown)
+        rough, mismatch = amounts, pupil.shares[0] * free_round
+        amounts, moments = yield from relay(skewness.climb(rough), shown)
+        if mismatch:  # a lens's own spherical aberration does not have its steep rim
+            smooth = Skewness(detail, core, paths, rough, -core.pupil.steep_rim())
+            others, theirs = yield from relay(smooth.climb(amounts), shown)
+            if agreement(theirs.gain_over(moments)) > _SUGGESTIVE:
+                skewness, amounts, mismatch = smooth, others, 0
         peak = yield from relay(skewness.peak(amounts), shown)
         covariance = with_shared_error(names, base + amounts, peak.covariance)
         kept = proven(names, base + amounts, covariance)
@@ -208,34 +213,40 @@ class Specimen:
         terms = tuple((names[i], float(amounts[i])) for i in chosen if names[i] not in ROUND_TERMS)
         aberration, values = Aberration(terms=terms), start.values
         if free_round:
-            # An index mismatch has a steep rim beyond these two terms, which is kept only along with both.
-            mismatch = pupil.shares[0] * kept[-2:].all()
+            mismatch *= kept[-2:].all()
             shares = np.array([mismatch, *(amounts[-2:] - mismatch * pupil.as_zernike[0])])
             profile, values = model.with_round(values, shares)
             aberration = replace(aberration, profile=profile)
         own = tuple((names[index], float(errors[index])) for index in chosen)
         lens = replace(start.lens, aberration=aberration, errors=start.lens.errors + own)
         found = replace(start, lens=lens, values=values)
-        rival = Found(Lens(), self.values) if free_round else start
-        return found if (yield from self._confirms(found, rival, free_round, planes)) else otherwise
+        confirmed = yield from self._confirms(found, over_none, mirror_round=free_round, planes=planes)
+        return found if confirmed else otherwise
 
     def _confirms(
-        self, found: Found, rival: Found, mirror_round: bool, planes: slice | None
+        self, found: Found, evidence: float, *, mirror_round: bool, planes: slice | None = None
     ) -> Generator[Progress, None, bool]:
-        """Whether SURE of a restoration is lower with what was found.
+        """Whether SURE of a restoration bears out what the tiles agree on by so many standard errors.
 
-        SURE leans to the kernel that passes more, which is the one without aberration. So where that is only
-        just ahead, the aberration is held against its mirror image, which passes as much.
+        SURE leans to the kernel that passes more, which is the one without aberration. So the first rival is
+        the aberration's mirror image, which passes as much. Unless all is plain by then, the next is the
+        round PSF.
         """
-        risk = yield from self._risk_prefers(found, rival, planes)
-        if risk > 0 or risk < -_PLAIN:
-            return risk > 0
-        aberration = found.lens.aberration
-        aberration = replace(aberration, terms=tuple((name, -waves) for name, waves in aberration.terms))
-        values = found.values
+        terms = tuple((name, -waves) for name, waves in found.lens.aberration.terms)
+        twin = Found(Lens(aberration=replace(found.lens.aberration, terms=terms)), found.values)
         if mirror_round:
-            values = with_signed(self.model, values, -signed(self.model.named(values)))
-        return (yield from self._risk_prefers(found, Found(Lens(aberration=aberration), values), planes)) > 0
+            twin = replace(
+                twin, values=with_signed(self.model, found.values, -signed(self.model.named(found.values)))
+            )
+        over_twin = yield from self._risk_prefers(found, twin, planes)
+        if over_twin > 0 and (evidence > _PLAIN or min(evidence, over_twin) > _CLEAR):
+            return True
+        if over_twin < -_CLEAR:
+            return False
+        over_round = yield from self._risk_prefers(
+            found, Found(Lens(), self.values if mirror_round else found.values), planes
+        )
+        return over_round > (-_CLEAR if over_twin > _CLEAR else 0)
 
     def _risk_prefers(
         self, one: Found, other: Found, planes: slice | None = None

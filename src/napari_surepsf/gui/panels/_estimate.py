@@ -5,7 +5,15 @@ from typing import Any
 
 from magicgui.widgets import Widget
 
-from ...estimation import BOUNDARIES, COVERSLIPS, MODEL_CHOICES, SOLVERS, SPECIMENS, SYMMETRIES, EstimateSettings
+from ...estimation import (
+    BOUNDARIES,
+    COVERSLIPS,
+    MODEL_CHOICES,
+    SOLVERS,
+    SPECIMENS,
+    SYMMETRIES,
+    EstimateSettings,
+)
 from ...models import MODELS
 from .._controls import Form, Number, check, choice, explain_choices, set_value
 from ._parameters import ParameterControls
@@ -40,14 +48,14 @@ class EstimateControls:
         )
         self.wavefront = check(
             "Measure the wavefront",
-            "Finds astigmatism, coma, trefoil and spherical aberration, and keeps those that the image proves. "
-            "Without it, a microscope's PSF is round, and the same above and below the focus.",
+            "Finds astigmatism, coma, trefoil and spherical aberration, and keeps those that the image "
+            "proves. Without it, a microscope's PSF is round, and the same above and below the focus.",
             value=_DEFAULT.wavefront,
         )
         self.specimen_index = Number(
             "Specimen's index",
-            "The refractive index of the specimen or its mountant: 1.33 for water, about 1.38 for cells, 1.47 "
-            "for glycerol. It tells how fast spherical aberration can grow with depth.",
+            "The refractive index of the specimen or its mountant: 1.33 for water, about 1.38 for cells, "
+            "1.47 for glycerol. It tells how fast spherical aberration can grow with depth.",
             "unknown",
         )
         self.coverslip = choice(
@@ -57,7 +65,9 @@ class EstimateControls:
             [("unknown", ""), *((f"at the {name} plane", name) for name in COVERSLIPS)],
         )
         self.bead_diameter = Number(
-            "Bead diameter (µm)", "If the specimen is beads: their size, which is then left out of the PSF.", "no beads"
+            "Bead diameter (µm)",
+            "If the specimen is beads: their size, which is then left out of the PSF.",
+            "no beads",
         )
         self.wavefront_form = Form(self.wavefront, self.specimen_index, self.coverslip, self.bead_diameter)
         self.parameters = ParameterControls()
@@ -101,7 +111,17 @@ class EstimateControls:
 
     def by_option(self) -> dict[str, Widget]:
         names = ("model", "noise", "specimen", "symmetry", "solver", "boundary", "exponent", "ramp")
-        return {name: getattr(self, name) for name in (*names, "angle_step", "max_iterations", "wavefront", "specimen_index", "bead_diameter")}
+        return {
+            name: getattr(self, name)
+            for name in (
+                *names,
+                "angle_step",
+                "max_iterations",
+                "wavefront",
+                "specimen_index",
+                "bead_diameter",
+            )
+        }
 
     def set_order(self, order: float | str | None) -> None:
         self.optimize_order.value = order == "optimize"

@@ -240,6 +240,8 @@ class SettingsPanel(QWidget):
             time=self.time.value,
             psf=None if own else _outline_of(self.origin.value),
             map_tile=(DEFAULT_TILE if tile is None else tile) if self.map.value and own else None,
+            # To select one channel alone is to ask for it, whatever its light.
+            transmitted="restore" if selection and selection.stack.size("C") == 1 else Job().transmitted,
             **by_channel,
         )
         if scope != CURRENT_PLANE or selection is None:

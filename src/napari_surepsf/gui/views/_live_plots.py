@@ -10,7 +10,14 @@ from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QWidget
 
 from ..._errors import InputError
-from ...estimation import EstimateSettings, Iteration, SearchStep, WavefrontStep, build_model, diffraction_limit
+from ...estimation import (
+    EstimateSettings,
+    Iteration,
+    SearchStep,
+    WavefrontStep,
+    build_model,
+    diffraction_limit,
+)
 from ...models import Parameter
 from ...pipeline import channel_settings
 from .._controls import GREY, row, stack_in

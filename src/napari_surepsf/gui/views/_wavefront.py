@@ -45,7 +45,9 @@ class WavefrontView(View):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self.pupil = Plot("The extra path of each ray through the pupil, with x and y as in the image.")
-        self.terms = Plot("Zernike's terms, with their 90% intervals. Those that are not proven are left out.")
+        self.terms = Plot(
+            "Zernike's terms, with their 90% intervals. Those that are not proven are left out."
+        )
         self.caption = text()
         stack_in(self.body, row(self.pupil), self.terms, self.caption, shares=(1, 1, 0), margin=2)
         state.trial_changed.connect(self.invalidate)

@@ -1,0 +1,260 @@
+"""Aberrations are found where they are, and not where they are not."""
+
+import numpy as np
+import pytest
+from scipy import ndimage, signal
+
+import microscopes
+import scenes
+from microscopes import CONFOCAL, OIL, WIDEFIELD
+from napari_surepsf import InputError, estimate_psf, estimate_psf_map, load_fit, save_fit
+from napari_surepsf._steps import drain
+from napari_surepsf.estimation import (
+    EstimateSettings,
+    WavefrontStep,
+    build_model,
+    estimation_steps,
+    fit_steps,
+    kernels_with,
+    lend_wavefronts,
+    with_params,
+)
+from napari_surepsf.estimation.wavefront import _specimen
+from napari_surepsf.estimation.wavefront._detail import Detail
+from napari_surepsf.estimation.wavefront._search import Skewness
+from napari_surepsf.spectrum import measure, pool
+
+CAMERA = OIL | WIDEFIELD | {"spacing": (0.25, 0.1, 0.1)}
+FAULTS = {"astigmatism": 0.09, "coma y": -0.07, "spherical": 0.05}
+SHAPE = (24, 96, 96)
+
+
+def error(fit, truth):
+    return np.linalg.norm(
+        [fit.wavefront.get(name, 0) - truth.get(name, 0) for name in {*truth, *fit.wavefront}]
+    )
+
+
+def balls(shape, seed=0):
+    """A few smooth bodies, whose edges any phase makes more skewed."""
+    rng, places = np.random.default_rng(seed), np.indices(shape).T * (2.5, 1, 1)
+    centres = rng.uniform(0.3, 0.7, (3, 3)) * shape * (0, 1, 1) + (1.25 * shape[0], 0, 0)
+    return 0.03 + np.any([np.linalg.norm(places - each, axis=-1).T < 20 for each in centres], axis=0)
+
+
+def crowded(shape, seed=0):
+    return scenes.points(shape, int(np.prod(shape)) // 1500, seed) + microscopes.fibres(shape, seed) / 5
+
+
+@pytest.fixture(scope="module")
+def case():
+    return microscopes.stack(CAMERA, crowded, shape=SHAPE, filling=1, wavefront=FAULTS)
+
+
+@pytest.fixture(scope="module")
+def watched(case):
+    steps, seen = (
+        estimation_steps(case.image, EstimateSettings(model="auto", specimen="continuous", **CAMERA)),
+        [],
+    )
+    try:
+        while True:
+            seen.append(next(steps))
+    except StopIteration as stop:
+        return stop.value, seen
+
+
+@pytest.fixture(scope="module")
+def found(watched):
+    return watched[0]
+
+
+def test_the_terms_are_found_with_their_intervals_and_no_others(found):
+    assert found.wavefront.keys() == found.wavefront_interval.keys() == FAULTS.keys()
+    assert error(found, FAULTS) < 0.015
+    for name, (low, high) in found.wavefront_interval.items():
+        assert low - 0.003 < FAULTS[name] < high + 0.003
+        assert high - low < 0.03
+    assert found.params["side"] == 1
+    assert found.strehl == pytest.approx(np.exp(-4 * np.pi**2 * sum(np.square([*FAULTS.values()]))), abs=0.06)
+    assert any("DIC prism" in note for note in found.notes)
+
+
+def test_the_search_can_be_watched(watched):
+    fit, seen = watched
+    first, *_, last = (step.terms for step in seen if isinstance(step, WavefrontStep))
+    assert first["astigmatism"] == 0
+    assert last["astigmatism"] == pytest.approx(fit.wavefront["astigmatism"], abs=0.005)
+
+
+def test_the_gradient_of_the_skewness_is_that_of_finite_differences(case):
+    model = build_model(EstimateSettings(**CAMERA, model="widefield"), 3, 24)
+    values, amounts = model.ideal(), np.array([0.03, -0.02, 0.01])
+    core = model.core(values)
+    skewness = Skewness(
+        Detail.of(measure(case.image), 1000, model, values), core, core.pupil.terms([*FAULTS]), amounts
+    )
+    rises = [
+        np.subtract(*(skewness.at(amounts + s * step)[0].skewness for s in (1, -1)))
+        for step in np.eye(3) / 1000
+    ]
+    assert skewness.at(amounts)[1]() == pytest.approx(500 * np.array(rises), rel=0.03)
+
+
+def test_what_the_restorations_risk_speaks_against_is_dropped(case, monkeypatch):
+    real = _specimen.risk_prefers
+    monkeypatch.setattr(
+        _specimen, "risk_prefers", lambda image, ours, theirs, spacing: real(image, theirs, ours, spacing)
+    )
+    fit = estimate_psf(case.image, model="widefield", specimen="continuous", **CAMERA)
+    assert not fit.wavefront
+    np.testing.assert_array_equal(fit.psf, fit.psf[:, ::-1])
+
+
+def test_it_can_be_turned_off(case):
+    fit = estimate_psf(case.image, model="widefield", wavefront=False, **CAMERA)
+    assert (fit.wavefront, fit.strehl, fit.params["side"]) == ({}, None, 0)
+
+
+@pytest.mark.parametrize("kind", [WIDEFIELD, CONFOCAL], ids=lambda kind: kind["modality"])
+def test_nothing_is_invented_on_smooth_bodies(kind):
+    stated = CAMERA | kind
+    fit = estimate_psf(microscopes.stack(stated, balls, shape=SHAPE, filling=1).image, model="auto", **stated)
+    assert not fit.wavefront
+
+
+def test_a_saved_fit_keeps_the_wavefront_and_can_make_its_kernel_again(found, tmp_path):
+    save_fit(found, path := tmp_path / "fit.json")
+    loaded = load_fit(path)
+    for name in ("wavefront", "wavefront_interval", "strehl", "lens"):
+        assert getattr(loaded, name) == getattr(found, name)
+    np.testing.assert_array_equal(loaded.psf, found.psf)
+    assert path.stat().st_size < 0.7 * found.psf.nbytes
+    again = kernels_with(loaded, blur=found.params["blur"] + 1e-6)
+    np.testing.assert_allclose(again, found.psf, atol=1e-4 * again.max())
+    assert kernels_with(loaded, blur=1).max() < 0.8 * again.max()
+    path.write_text(path.read_text().replace('"coma y",', '"comma",'))
+    with pytest.raises(InputError, match="wavefront has been changed"):
+        load_fit(path)
+
+
+def test_a_side_set_by_hand_turns_the_round_terms_alone(found):
+    turned = with_params(found, {"side": -1})
+    assert turned.wavefront == pytest.approx(found.wavefront | {"spherical": -found.wavefront["spherical"]})
+    assert (found.set_by_user, turned.set_by_user) == ((), ("side",))
+
+
+def test_a_channel_without_detail_borrows_and_one_with_a_better_lens_refuses(found):
+    red = CAMERA | {"wavelength": 0.62}
+    scaled = {name: waves * 0.53 / 0.62 for name, waves in FAULTS.items()}
+    smooth = microscopes.stack(red, balls, shape=SHAPE, peak=300, filling=1, wavefront=scaled)
+    sharp = microscopes.stack(red, crowded, shape=SHAPE, filling=1)
+    own = [estimate_psf(each.image, model="auto", specimen="continuous", **red) for each in (smooth, sharp)]
+    lender, borrower, refuser = drain(lend_wavefronts([found, *own]))
+    assert (lender, refuser) == (found, own[1])
+    assert error(borrower, scaled) < 0.02 < 0.08 < error(own[0], scaled)
+    assert any("another channel" in note for note in borrower.notes)
+
+
+def test_one_plane_shows_coma_but_claims_no_astigmatism():
+    stated = CAMERA | {"spacing": (0.08, 0.08)}
+    faults = {"coma x": -0.08, "astigmatism": 0.05}
+    image = microscopes.plane(stated, microscopes.fibres, filling=1, wavefront=faults, peak=3000).image
+    assert error(estimate_psf(image, model="auto", **stated), {"coma x": -0.08}) < 0.025
+    assert estimate_psf(image.T[::-1], model="auto", **stated).wavefront["coma y"] > 0.05
+
+
+def test_frames_pool_and_a_map_follows_the_field():
+    stated = CAMERA | {"spacing": (0.08, 0.08)}
+
+    def plane(coma, **options):
+        return microscopes.plane(
+            stated, crowded, filling=1, wavefront={"coma x": coma}, side=128, **options
+        ).image
+
+    settings = EstimateSettings(model="widefield", **stated)
+    frames = [measure(plane(0.1, peak=150, seed=seed)) for seed in range(3)]
+    one, three = (drain(fit_steps(each, settings)) for each in (frames[0], pool(frames)))
+    assert np.ptp(three.wavefront_interval["coma x"]) < np.ptp(one.wavefront_interval.get("coma x", (0, 1)))
+    field = estimate_psf_map(np.hstack([plane(-0.1), plane(0.1)]), tile=128, model="widefield", **stated)
+    assert [field.fits[end].wavefront["coma x"] for end in (0, -1)] == pytest.approx([-0.1, 0.1], abs=0.025)
+    assert field.spacing == (0.08, 0.08)
+
+
+@pytest.fixture(scope="module")
+def thick():
+    """Spots from the coverslip to 17 µm into water, through an oil lens."""
+    stated = OIL | WIDEFIELD | {"na": 1.25, "spacing": (0.45, 0.14, 0.14)}
+    scene, planes, clean = scenes.points((44, 80, 80), 500, 1), np.linspace(0, 43, 5), 0
+    for plane, weights in zip(planes, np.eye(5), strict=True):
+        depth = 0.45 * plane * 1.33 / 1.515
+        fine = microscopes.fine_psf(stated, 0.45 * np.arange(-9, 10), 30, 1, 1.33, depth + 1e-3)
+        share = np.interp(np.arange(44), planes, weights)[:, None, None]
+        clean += signal.fftconvolve(scene * share, scenes.over_pixels(fine), "same")
+    return scenes.photon_noise(clean.clip(0), 3000), stated
+
+
+def test_the_growth_with_depth_is_measured_whichever_way_the_stack_runs(thick, tmp_path):
+    image, stated = thick
+    down, up = (estimate_psf(image[::order], model="widefield", specimen_index=1.33, **stated) for order in (1, -1))
+    assert (down.params["side"], up.params["side"]) == (-1, 1)
+    model = build_model(down._settings, 3)
+    physical = model.growth_per_plane(model.ideal(), 1.33)
+    assert [each.lens.growth.per_plane for each in (down, up)] == pytest.approx([physical] * 2, rel=0.4)
+    assert down.params["spherical"] + 21.5 * down.lens.growth.per_plane == pytest.approx(0, abs=0.03)
+    assert any("grows by" in note and "later planes" in note for note in down.notes)
+    kernels = down._by_depth.kernels
+    assert all(kernel.argmax() == kernel.size // 2 for kernel in kernels)
+    assert np.all(np.diff([kernel.max() for kernel in kernels[1:]]) < 0)
+    save_fit(down, tmp_path / "fit.json")
+    loaded = load_fit(tmp_path / "fit.json")._by_depth
+    assert loaded.planes == down._by_depth.planes
+    np.testing.assert_array_equal(loaded.kernels, kernels)
+
+
+def test_the_coverslip_tells_the_side_where_the_specimen_does_not():
+    """The stack is averaged with its mirror image, so that it has no side of its own."""
+    stated = CAMERA | CONFOCAL | {"spacing": (0.2, 0.08, 0.08)}
+    image = microscopes.stack(stated, microscopes.texture, shape=(16, 48, 48)).image.astype(float)
+    options = {"model": "confocal", "fixed": {"spherical": 0.2}, **stated}
+    sides = [
+        estimate_psf(image + image[::-1], coverslip=end, **options).params["side"]
+        for end in ("first", None, "last")
+    ]
+    assert sides == [-1, 0, 1]
+
+
+@pytest.mark.parametrize("count", [1, 4])
+def test_beads_give_the_pupil_without_their_own_size(count):
+    fine = microscopes.fine_psf(CAMERA, np.arange(-40, 41) * 0.25 / 3, 32, filling=0.95, wavefront=FAULTS)
+    z, y, x = np.ogrid[-3:4, -5:6, -5:6]
+    sphere = np.clip((0.125 - np.sqrt((z / 12) ** 2 + (y / 30) ** 2 + (x / 30) ** 2)) * 30 + 0.5, 0, 1)
+    bead, clean = signal.fftconvolve(fine, sphere, "same"), np.zeros((81, 400, 400))
+    for top, left in [(20, 31), (190, 12), (5, 200), (181, 195)][:count]:
+        clean[:, top : top + 195, left : left + 195] += bead
+    image = scenes.photon_noise(scenes.over_pixels(clean[1::3, :399, :399].clip(0)), 3000)
+    sized = estimate_psf(image, model="widefield", bead_diameter=0.25, **CAMERA)
+    assert sized.lens.source == "beads"
+    assert error(sized, FAULTS) < 0.015
+    assert sized.params["na"] == pytest.approx(0.95 * 1.4, rel=0.02)
+    truth = scenes.full_widths(ndimage.uniform_filter(fine, (1, 3, 3))) / 3 * CAMERA["spacing"]
+    assert sized.fwhm == pytest.approx(truth, rel=0.05)
+    assert scenes.full_widths(bead)[-1] / 30 > 1.1 * truth[-1]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"coverslip": "top"}, "first"),
+        ({"specimen_index": 133}, "water has 1.33"),
+        ({"wavefront": "no"}, "True or False"),
+        ({"bead_diameter": 100}, "100 nm is 0.1"),
+        ({"bead_diameter": 0.1, "spacing": None}, "pixel size"),
+        ({"bead_diameter": 0.1, "model": "gaussian"}, "'auto'"),
+        ({"bead_diameter": 0.1, "specimen": "filaments"}, "'points'"),
+        ({"modality": "two-photon", "fixed": {"na": 1.2}}, "the excitation's"),
+    ],
+)
+def test_bad_options_are_named(case, options, message):
+    with pytest.raises(InputError, match=message):
+        estimate_psf(case.image, **{"model": "auto"} | CAMERA | options)
