@@ -185,7 +185,7 @@ def test_a_fit_of_the_second_release_opens_whole_without_a_wavefront(name, tmp_p
         chosen = {"sided": ("spherical", "side"), "by_hand": tuple(loaded.params)}
         assert loaded.set_by_user == chosen.get(name, ())
     if name in second.estimates():
-        image, options = second.estimates()[name]
+        image, _ = second.estimates()[name]
         assert surepsf.deconvolve(image, loaded, method="wiener").shape == image.shape
         assert set(loaded.params) <= {each.name for each in model_of(loaded)[0].parameters}
 

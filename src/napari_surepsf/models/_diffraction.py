@@ -242,7 +242,7 @@ class DiffractionModel(Model):
         scale, ratio = self._unpack(values)[1], specimen_index / index
         # Gibson and Lanni's path. The focus moves through the specimen by `ratio` times the stage's step.
         radius, weights = gauss_nodes(96)
-        sin = radius * min(scale.sine / scale.filling, _STEEPEST_RAY * min(ratio, 1))
+        sin = radius * min(scale.sine, _STEEPEST_RAY * ratio)
         root, cos = np.sqrt(2 * radius * weights), np.sqrt(1 - sin**2)
         path = ratio * np.sqrt(ratio**2 - sin**2) * scale.axial / (1 - math.sqrt(1 - scale.sine**2))
         focus = np.array([root, root * cos]).T

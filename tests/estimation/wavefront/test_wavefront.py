@@ -176,19 +176,21 @@ def test_frames_pool_and_a_map_follows_the_field():
     frames = [measure(plane(0.1, peak=150, seed=seed)) for seed in range(3)]
     one, three = (drain(fit_steps(each, settings)) for each in (frames[0], pool(frames)))
     assert np.ptp(three.wavefront_interval["coma x"]) < np.ptp(one.wavefront_interval.get("coma x", (0, 1)))
-    field = estimate_psf_map(np.hstack([plane(-0.1), plane(0.1)]), tile=128, model="widefield", **stated)
+    field = estimate_psf_map(
+        np.hstack([plane(-0.1, peak=4000), plane(0.1, peak=4000)]), tile=128, model="widefield", **stated
+    )
     assert [field.fits[end].wavefront["coma x"] for end in (0, -1)] == pytest.approx([-0.1, 0.1], abs=0.025)
     assert field.spacing == (0.08, 0.08)
 
 
 @pytest.fixture(scope="module")
 def thick():
-    """Spots from the coverslip to 17 µm into water, through an oil lens."""
-    stated = OIL | WIDEFIELD | {"na": 1.25, "spacing": (0.45, 0.14, 0.14)}
+    """Spots from the coverslip to 21 µm into water, through an oil lens."""
+    stated = OIL | WIDEFIELD | {"na": 1.25, "spacing": (0.55, 0.14, 0.14)}
     scene, planes, clean = scenes.points((44, 80, 80), 500, 1), np.linspace(0, 43, 5), 0
     for plane, weights in zip(planes, np.eye(5), strict=True):
-        depth = 0.45 * plane * 1.33 / 1.515
-        fine = microscopes.fine_psf(stated, 0.45 * np.arange(-9, 10), 30, 1, 1.33, depth + 1e-3)
+        depth = 0.55 * plane * 1.33 / 1.515
+        fine = microscopes.fine_psf(stated, 0.55 * np.arange(-8, 9), 30, 1, 1.33, depth + 1e-3)
         share = np.interp(np.arange(44), planes, weights)[:, None, None]
         clean += signal.fftconvolve(scene * share, scenes.over_pixels(fine), "same")
     return scenes.photon_noise(clean.clip(0), 3000), stated
@@ -196,11 +198,13 @@ def thick():
 
 def test_the_growth_with_depth_is_measured_whichever_way_the_stack_runs(thick, tmp_path):
     image, stated = thick
-    down, up = (estimate_psf(image[::order], model="widefield", specimen_index=1.33, **stated) for order in (1, -1))
+    down, up = (
+        estimate_psf(image[::order], model="widefield", specimen_index=1.33, **stated) for order in (1, -1)
+    )
     assert (down.params["side"], up.params["side"]) == (-1, 1)
     model = build_model(down._settings, 3)
-    physical = model.growth_per_plane(model.ideal(), 1.33)
-    assert [each.lens.growth.per_plane for each in (down, up)] == pytest.approx([physical] * 2, rel=0.4)
+    physical = model.growth_per_plane(np.array([*down.params.values()]), 1.33)
+    assert [each.lens.growth.per_plane for each in (down, up)] == pytest.approx([physical] * 2, rel=0.33)
     assert down.params["spherical"] + 21.5 * down.lens.growth.per_plane == pytest.approx(0, abs=0.03)
     assert any("grows by" in note and "later planes" in note for note in down.notes)
     kernels = down._by_depth.kernels
@@ -216,11 +220,9 @@ def test_the_coverslip_tells_the_side_where_the_specimen_does_not():
     """The stack is averaged with its mirror image, so that it has no side of its own."""
     stated = CAMERA | CONFOCAL | {"spacing": (0.2, 0.08, 0.08)}
     image = microscopes.stack(stated, microscopes.texture, shape=(16, 48, 48)).image.astype(float)
+    image = image + image[::-1] + np.random.default_rng(0).normal(0, 5, image.shape)
     options = {"model": "confocal", "fixed": {"spherical": 0.2}, **stated}
-    sides = [
-        estimate_psf(image + image[::-1], coverslip=end, **options).params["side"]
-        for end in ("first", None, "last")
-    ]
+    sides = [estimate_psf(image, coverslip=end, **options).params["side"] for end in ("first", None, "last")]
     assert sides == [-1, 0, 1]
 
 

@@ -18,7 +18,7 @@ from ...models import DiffractionModel
 from ...spectrum import Measurement
 
 _MOST_VOXELS, _MOST_POOLED = 1.2e6, 1.8e6  # within the optics' band; they bound the time
-_TAPERED = (0.4, 0.15, 0.15)  # shares of z, y and x
+_TAPERED = (0.3, 0.15, 0.15)  # shares of z, y and x
 _SPARE_PLANES = 6
 _SMOOTHING = (0.7, 2.5, 2.5)  # of the periodogram, in its own steps
 _WHITENING = 0.45  # the power's exponent; a half would give the noisiest frequencies too much say
@@ -98,7 +98,9 @@ class Detail:
         counts = np.clip(np.rint(np.divide(self._shape[1:], _TILE * period)), _FEWEST_TILES, _MOST_TILES)
         # With soft edges, or a spot that moves across one would vote for one tile and against the other.
         self._tiles = [
-            ndimage.gaussian_filter1d(np.float32(np.arange(side) * count // side == np.c_[: int(count)]), period)
+            ndimage.gaussian_filter1d(
+                np.float32(np.arange(side) * count // side == np.c_[: int(count)]), period
+            )
             for side, count in zip(self._shape[1:], counts, strict=True)
         ]
         if agreement(self.moments(np.ones(1, np.float32)).cubes.sum(axis=0)) < _PLAINLY_DARK:

@@ -77,6 +77,11 @@ def kernels_by_depth(model: Model, values: Array, lens: Lens) -> KernelsByDepth 
     # Only as far as the model reaches; beyond that the last kernel holds.
     ends = middle + (np.array([-1, 1]) * _MOST_ABERRATION - signed(named)) / growth.per_plane
     first, last = np.sort(ends).clip(0, growth.planes - 1)
+    # A line that only just passes zero has reached the coverslip there, and beyond that nothing changes.
+    for end in (first, last):
+        amount = signed(named) + growth.per_plane * (end - middle)
+        if -_BETWEEN_KERNELS < amount * named["side"] < 0:
+            first, last = sorted([first + last - end, end - amount / growth.per_plane])
     count = np.ceil(abs(growth.per_plane) * (last - first) / _BETWEEN_KERNELS) + 1
     planes = np.linspace(first, last, int(np.clip(count, _FEWEST_KERNELS, _MOST_KERNELS))).tolist()
     amounts = (signed(named) + growth.per_plane * (plane - middle) for plane in planes)

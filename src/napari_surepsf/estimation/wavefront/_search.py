@@ -44,7 +44,9 @@ class Skewness:
     It is most exact `around` the given amounts. The `fixed` path is added too.
     """
 
-    def __init__(self, detail: Detail, focus: WholeFocus, paths: Array, around: Array, fixed: Array | float = 0.0) -> None:
+    def __init__(
+        self, detail: Detail, focus: WholeFocus, paths: Array, around: Array, fixed: Array | float = 0.0
+    ) -> None:
         self._fixed = fixed
         self._detail, self._focus, self._terms = detail, focus, paths
         self._forward = [focus.to_frequencies(*each) for each in enumerate(detail.frequencies)]

@@ -13,7 +13,7 @@ from .._records import WavefrontStep
 from ._confirm import REACH, busiest, risk_prefers
 from ._detail import Detail, agreement
 from ._lens import MEASURING, Found, Growth, Lens, signed, with_signed
-from ._proof import proven, with_shared_error
+from ._proof import NINETY_PERCENT, proven, with_shared_error
 from ._search import Skewness
 from ._spherical import Scan, scan
 
@@ -29,7 +29,7 @@ _MISMATCH_ERROR = 0.1  # the same: its shape depends on the specimen's index
 # The two surfaces of a specimen look like spherical aberration of opposite signs, by up to this much in all.
 _LEAST_GROWTH = 0.15
 _SPECIMEN_INDICES = (1.33, 1.52)  # water and hardened mountants
-_GROWTH_MARGIN = 2.0  # the rim of the pupil has most of the aberration, and how much of it is in use is unsure
+_GROWTH_MARGIN = 1.6
 _FASTEST_GROWTH = 0.03  # waves RMS per wave of defocus: oil into water
 _SLAB = 28  # planes in which a growing aberration counts as constant
 _USUAL_SPACING = (2.5, 1.0, 1.0)
@@ -117,25 +117,29 @@ class Specimen:
     def _growth_range(self, values: Array) -> tuple[float, float]:
         """What is physically possible, in waves RMS per plane."""
         stated = self.model.acquisition.specimen_index
+        # The rim of the pupil has most of the aberration, and how much of it is in use is not sure.
         rates = [
-            self.model.growth_per_plane(values, index)
+            self.model.growth_per_plane(each, index)
             for index in ((stated,) if stated else _SPECIMEN_INDICES)
+            for each in (values, self.model.replaced(values, **self._full_aperture))
         ]
         if not (known := [rate for rate in rates if rate is not None]):
             fastest = _GROWTH_MARGIN * _FASTEST_GROWTH * self.model.defocus_per_plane(values)
-            return -fastest, fastest / 2
+            return -fastest, 0  # the usual case: an immersion of a higher index than the specimen's
         fastest = max(map(abs, known))
         ends = [rate * margin for rate in known for margin in (1 / _GROWTH_MARGIN, _GROWTH_MARGIN)]
         ends = [rate * (abs(rate) > 0.1 * fastest) for rate in ends]  # oil and a mountant as good as match
         return min(ends), max(ends)
 
+    @property
+    def _full_aperture(self) -> dict[str, float]:
+        return {each.name: each.most for each in self.model.parameters if each.name == "na"}
+
     def _growing(self, scanned: Scan, found: Found) -> Generator[Progress, None, Found | None]:
         line = scanned.line(*self._growth_range(found.values))
         # A line that is as much below zero as above is what a smooth body's top and bottom give.
-        if (
-            min(line.agreement, abs(scanned.side)) < _PLAIN
-            or abs(line.slope) * np.ptp(line.depths) < _LEAST_GROWTH
-        ):
+        least = (abs(line.slope) - NINETY_PERCENT * line.slope_error) * np.ptp(line.depths)
+        if abs(scanned.side) < _PLAIN or line.agreement < _LIKELY or least < _LEAST_GROWTH:
             return None
         patch, model = self.measurement.patch, self.model
 

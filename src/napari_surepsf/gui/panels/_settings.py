@@ -14,7 +14,16 @@ from ..._arrays import Array
 from ..._errors import InputError
 from ...estimation import DEFAULT_TILE, EstimateSettings, build_model
 from ...models import Parameter
-from ...pipeline import TIMES, FitSet, Job, Stack, channel_settings, prepared, spatial_axes
+from ...pipeline import (
+    TIMES,
+    FitSet,
+    Job,
+    Stack,
+    channel_settings,
+    names_transmitted_light,
+    prepared,
+    spatial_axes,
+)
 from .._controls import Form, Number, check, choice, offer, section, set_value, stack_in
 from .._state import State
 from ..layers import (
@@ -226,6 +235,8 @@ class SettingsPanel(QWidget):
     def _job(self, selection: Selection | None) -> Job:
         job = self._outline(selection)
         estimate = self.estimate.settings(job.estimate) if self.origin.value == OWN else job.estimate
+        if selection and selection.stack.size("C") == 1 and _is_transmitted(selection.stack):
+            job = replace(job, transmitted="restore")  # to select it alone is to ask for it
         return replace(job, estimate=estimate, restore=self.restore.settings())
 
     def _outline(self, selection: Selection | None) -> Job:
@@ -240,8 +251,6 @@ class SettingsPanel(QWidget):
             time=self.time.value,
             psf=None if own else _outline_of(self.origin.value),
             map_tile=(DEFAULT_TILE if tile is None else tile) if self.map.value and own else None,
-            # To select one channel alone is to ask for it, whatever its light.
-            transmitted="restore" if selection and selection.stack.size("C") == 1 else Job().transmitted,
             **by_channel,
         )
         if scope != CURRENT_PLANE or selection is None:
@@ -272,3 +281,7 @@ def _outline_of(origin: Image | _Saved) -> FitSet | Array:
     if isinstance(origin, _Saved):
         return origin.fits
     return fits_behind(origin) or np.ones([1 for side in pixels(origin).shape if side > 1])
+
+
+def _is_transmitted(stack: Stack) -> bool:
+    return "transmitted" in stack.modalities or any(map(names_transmitted_light, stack.channel_names))
