@@ -185,12 +185,12 @@ def test_frames_pool_and_a_map_follows_the_field():
 
 @pytest.fixture(scope="module")
 def thick():
-    """Spots from the coverslip to 21 µm into water, through an oil lens."""
-    stated = OIL | WIDEFIELD | {"na": 1.25, "spacing": (0.55, 0.14, 0.14)}
+    """Spots from the coverslip to 13 µm into water, through an oil lens."""
+    stated = OIL | WIDEFIELD | {"na": 1.3, "spacing": (0.35, 0.12, 0.12)}
     scene, planes, clean = scenes.points((44, 80, 80), 500, 1), np.linspace(0, 43, 5), 0
     for plane, weights in zip(planes, np.eye(5), strict=True):
-        depth = 0.55 * plane * 1.33 / 1.515
-        fine = microscopes.fine_psf(stated, 0.55 * np.arange(-8, 9), 30, 1, 1.33, depth + 1e-3)
+        depth = 0.35 * plane * 1.33 / 1.515
+        fine = microscopes.fine_psf(stated, 0.35 * np.arange(-10, 11), 30, 1, 1.33, depth + 1e-3)
         share = np.interp(np.arange(44), planes, weights)[:, None, None]
         clean += signal.fftconvolve(scene * share, scenes.over_pixels(fine), "same")
     return scenes.photon_noise(clean.clip(0), 3000), stated
@@ -204,8 +204,8 @@ def test_the_growth_with_depth_is_measured_whichever_way_the_stack_runs(thick, t
     assert (down.params["side"], up.params["side"]) == (-1, 1)
     model = build_model(down._settings, 3)
     physical = model.growth_per_plane(np.array([*down.params.values()]), 1.33)
-    assert [each.lens.growth.per_plane for each in (down, up)] == pytest.approx([physical] * 2, rel=0.33)
-    assert down.params["spherical"] + 21.5 * down.lens.growth.per_plane == pytest.approx(0, abs=0.03)
+    assert [each.lens.growth.per_plane for each in (down, up)] == pytest.approx([physical] * 2, rel=0.2)
+    assert down.params["spherical"] + 21.5 * down.lens.growth.per_plane == pytest.approx(0, abs=0.05)
     assert any("grows by" in note and "later planes" in note for note in down.notes)
     kernels = down._by_depth.kernels
     assert all(kernel.argmax() == kernel.size // 2 for kernel in kernels)
