@@ -1,6 +1,7 @@
 """Each channel has its own treatment, modality and warnings."""
 
 import csv
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +11,18 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
 from napari_surepsf import InputError, deconvolve_stack
-from napari_surepsf._steps import drain
+from napari_surepsf._steps import Progress, drain
 from napari_surepsf.cli import main
-from napari_surepsf.pipeline import Job, Stack, channel_settings, job_from, job_steps, notes_on, prepared
+from napari_surepsf.pipeline import (
+    Job,
+    Stack,
+    _estimating,
+    channel_settings,
+    job_from,
+    job_steps,
+    notes_on,
+    prepared,
+)
 from napari_surepsf.pipeline._scan_lines import with_aligned_lines
 from napari_surepsf.pipeline._skipping import names_transmitted_light
 
@@ -172,3 +182,37 @@ def test_the_command_skips_channels_and_doubts_a_typed_pixel_size(image, tmp_pat
     first, _ = rows("a.ome.tif", "--spacing", "0.065,0.065", "--skip", "a", "--modality", "confocal,")
     assert "0.065 µm, contradicts the file's 0.108 µm" in first["message"]
     assert_array_equal(tifffile.imread("out/a_deconvolved.ome.tif"), image)
+
+
+def test_a_warning_on_one_channel_leaves_the_rows_of_the_others_ok(image, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    channels = np.stack([image[0], 0 * image[0], image[0]])
+    tifffile.imwrite("a.ome.tif", channels, photometric="minisblack", metadata={"axes": "CYX"})
+    assert [row["status"] for row in rows("a.ome.tif", "--skip", "2")] == ["ok", "warning", "ok"]
+
+
+def test_a_moved_input_whose_name_begins_with_a_sign_keeps_one_row(image, tmp_path, monkeypatch):
+    (tmp_path / "before").mkdir()
+    tifffile.imwrite(tmp_path / "before" / "-dox.tif", image[0])
+    monkeypatch.chdir(tmp_path / "before")
+    rows("./-dox.tif")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.chdir(Path("before").rename("after"))
+    assert len(rows("./-dox.tif")) == 1
+
+
+def test_auto_takes_the_model_that_is_named_like_a_channel_s_method():
+    stack = Stack(data=np.zeros((3, 8, 8)), axes="CYX", modalities=("confocal", "Lorentzian", "SIM"))
+    for named, expected in (("auto", ["auto", "lorentzian", "auto"]), ("airy", ["airy"] * 3)):
+        job = job_from({"model": named})
+        assert [channel_settings(stack, "YX", job, channel).model for channel in range(3)] == expected
+
+
+def test_a_wavefront_that_is_lent_reaches_its_own_channel(image, monkeypatch):
+    def lend(fits):
+        yield Progress("Lending")
+        return [fits[0], replace(fits[1], notes=("lent",))]
+
+    monkeypatch.setattr(_estimating, "lend_wavefronts", lend)
+    _, fits = run(image[[0, 0, 0]], skip=1)
+    assert [fit and fit.notes == ("lent",) for (fit,) in fits.fits] == [False, None, True]

@@ -133,6 +133,8 @@ def test_a_skewed_stack_has_the_widths_of_the_upright_one(shear):
     assert_allclose(measure(stack).shear, shear, atol=0.05)
     fit, plain = estimate_psf(stack), estimate_psf(recorded(upright))
     assert_allclose(fit.fwhm, plain.fwhm, rtol=0.07)
+    first, second = (ndimage.center_of_mass(fit.psf[len(fit.psf) // 2 + step]) for step in (0, 1))
+    assert_allclose(np.subtract(second, first), shear, atol=0.1)
     assert ([("skewed" in each) for each in fit.warnings], plain.warnings) == ([True], ())
 
 

@@ -187,6 +187,9 @@ def channel_settings(stack: Stack, spatial: str, job: Job, channel: int) -> Esti
     if mixed and stack.modality not in _WITH_PINHOLE:
         stack = replace(stack, pinhole=None)  # it is another channel's, and would imply a scanner
     method = super_resolution_of(stack, job, channel)
+    own_model = MODELS.get((method or "").lower())
+    if settings.model == "auto" and own_model and len(spatial) in own_model.dimensions:
+        settings = replace(settings, model=own_model.name)
     if method or stack.section or impossible_spacing(stack, spatial):  # optics would force a wrong PSF
         stack = Stack(data=stack.data, axes=stack.axes, spacing=stack.spacing)
     return replace(

@@ -12,7 +12,7 @@ from .._arrays import Array
 from .._caution import Caution
 from .._errors import InputError
 from .._steps import Progress, relay
-from ..estimation import EstimateSettings, Fit, Iteration, PsfMap, fit_steps, map_steps
+from ..estimation import EstimateSettings, Fit, Iteration, PsfMap, fit_steps, lend_wavefronts, map_steps
 from ..spectrum import Measurement, measure, pool
 from ._calibration import calibration_notes
 from ._chunks import Box, core_shape, equal_tiles, memory_budget, readable_size, spread
@@ -44,7 +44,10 @@ class Started:
 
 @dataclass(frozen=True)
 class Fitted:
-    """One channel and frame is done. `fit` is None if it held nothing to measure."""
+    """One channel and frame is done. `fit` is None if it held nothing to measure.
+
+    It comes once more for a channel that then borrows another's wavefront.
+    """
 
     channel: int
     frame: int
@@ -97,6 +100,14 @@ def estimate_all(
         yield Fitted(channel, frame, fit)
     if failures and len(failures) == (channels - len(skipped)) * len(periods):
         raise InputError(failures[0])
+    for frame in range(len(periods)):
+        own = {channel: each for channel in range(channels) if isinstance(each := fits[channel][frame], Fit)}
+        if len(own) > 1:  # the channels look through one lens
+            shared = yield from responsive(lend_wavefronts(list(own.values())), _MEASURING)
+            for channel, lent in zip(own, shared, strict=True):
+                if lent is not own[channel]:
+                    fits[channel][frame] = lent
+                    yield Fitted(channel, frame, lent)
     return FitSet(fits=tuple(map(tuple, fits)), channel_names=stack.channel_names, notes=tuple(notes))
 
 
