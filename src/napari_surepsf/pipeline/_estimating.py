@@ -46,7 +46,7 @@ class Started:
 class Fitted:
     """One channel and frame is done. `fit` is None if it held nothing to measure.
 
-    It comes once more for a channel that then borrows another's wavefront.
+    The channel may still borrow another's wavefront, so the final fit is the one in the result.
     """
 
     channel: int
@@ -105,9 +105,7 @@ def estimate_all(
         if len(own) > 1:  # the channels look through one lens
             shared = yield from responsive(lend_wavefronts(list(own.values())), _MEASURING)
             for channel, lent in zip(own, shared, strict=True):
-                if lent is not own[channel]:
-                    fits[channel][frame] = lent
-                    yield Fitted(channel, frame, lent)
+                fits[channel][frame] = lent
     return FitSet(fits=tuple(map(tuple, fits)), channel_names=stack.channel_names, notes=tuple(notes))
 
 
