@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from napari_surepsf.restoration._residual import reblur
 
 import scenes
 from napari_surepsf import InputError, PsfMap, deconvolve, estimate_psf
@@ -14,7 +15,6 @@ from napari_surepsf._steps import drain
 from napari_surepsf.restoration._apply import apply_steps
 from napari_surepsf.restoration._deconvolve import restoration_steps
 from napari_surepsf.restoration._plan import plan_steps
-from napari_surepsf.restoration._residual import reblur
 from napari_surepsf.restoration._settings import RestoreSettings
 from napari_surepsf.spectrum import measure
 

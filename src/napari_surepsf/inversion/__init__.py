@@ -2,35 +2,36 @@
 
 from ._channels import Screened, Sensor, channels, screen
 from ._compiled import announce
-from ._observation import lift_dark_parts, observe
-from ._risk import compare_kernels
+from ._observation import Observation, lift_dark_parts, observe
+from ._risk import Trials, choose_strength, compare_kernels
 from ._statistics import Statistics, measure_statistics
-from .methods import TABLE, Method
+from .methods import TABLE, Method, Solution
 from .operators import (
-    Blur,
     KernelsByDepth,
     core_widths,
     enlarge,
     narrow,
-    padded_shape,
     peak_profiles,
-    planewise,
     reach,
     refine,
     resample,
+    transfer_function,
     trim,
 )
 
 __all__ = [
     "TABLE",
-    "Blur",
     "KernelsByDepth",
     "Method",
+    "Observation",
     "Screened",
     "Sensor",
+    "Solution",
     "Statistics",
+    "Trials",
     "announce",
     "channels",
+    "choose_strength",
     "compare_kernels",
     "core_widths",
     "enlarge",
@@ -38,12 +39,11 @@ __all__ = [
     "measure_statistics",
     "narrow",
     "observe",
-    "padded_shape",
     "peak_profiles",
-    "planewise",
     "reach",
     "refine",
     "resample",
     "screen",
+    "transfer_function",
     "trim",
 ]

@@ -9,6 +9,7 @@ from .._arrays import Array
 from ..spectrum import find_flicker
 from ._channels import Screened
 from ._statistics import Statistics
+from .operators import KernelsByDepth
 
 _SLOWEST_FLICKER = 0.1  # cycles per plane; slower changes make no stripes, and may be the specimen's
 _NOT_PASSED = 0.02  # of the axial transfer function
@@ -22,7 +23,8 @@ class Observation:
     """A block whose first pixel lies at `origin` in the whole image.
 
     `data` is normalised, and smooth where it is not `known`. A pixel that is `clipped` (None if none is) says
-    only that there was at least so much light.
+    only that there was at least so much light. Where the blur varies `by_depth`, whose planes are the whole
+    image's, `kernel` is the typical one.
     """
 
     data: Array
@@ -30,17 +32,57 @@ class Observation:
     clipped: Array | None
     origin: tuple[int, ...]
     kernel: Array
+    by_depth: KernelsByDepth | None = None
     upsample: int
     statistics: Statistics
 
-    def piece(self, box: tuple[slice, ...], kernel: Array) -> "Observation":
+    def draw_noise(self) -> Array:
+        """Noise like the image's own, and the same at every call."""
+        statistics, lateral = self.statistics, (-2, -1)
+        variance = statistics.variance(ndimage.uniform_filter(self.data, 3, axes=lateral))
+        white = np.random.default_rng(0).standard_normal(self.data.shape, np.float32)
+        noise: Array = white * np.sqrt(variance) * self.known
+        return noise
+
+    def halves(self) -> tuple["Observation", "Observation"]:
+        """Two exposures of half the light whose noise is independent: the image plus and minus its like.
+
+        Each is normalised by its own noise, so its values are the whole's over √2.
+        """
+        noise, root = self.draw_noise(), np.float32(2**0.5)
+        statistics = replace(
+            self.statistics,
+            sigma=self.statistics.sigma * 2**0.5,
+            shot=self.statistics.shot * 2**0.5,
+            background=self.statistics.background / 2**0.5,
+            power_law=replace(self.statistics.power_law, amplitude=self.statistics.power_law.amplitude / 2),
+        )
+        return (
+            replace(self, data=(self.data + noise) / root, statistics=statistics),
+            replace(self, data=(self.data - noise) / root, statistics=statistics),
+        )
+
+    def trusted(self, rim: int) -> Array:
+        """The voxels that say exactly how much light there was, and lie so far within the frame's sides."""
+        trusted = self.known.copy() if self.clipped is None else self.known & ~self.clipped
+        for axis in (-2, -1):
+            lines = np.moveaxis(trusted, axis, 0)
+            width = min(rim, len(lines) // 4)
+            lines[:width] = lines[len(lines) - width :] = False
+        return trusted
+
+    def with_blur(self, blur: Array | KernelsByDepth) -> "Observation":
+        if isinstance(blur, KernelsByDepth):
+            return replace(self, kernel=blur.at(float(np.mean(blur.planes))), by_depth=blur)
+        return replace(self, kernel=blur, by_depth=None)
+
+    def piece(self, box: tuple[slice, ...]) -> "Observation":
         return replace(
             self,
             data=self.data[box],
             known=self.known[box],
             clipped=None if self.clipped is None else self.clipped[box],
             origin=tuple(int(start + span.start) for start, span in zip(self.origin, box, strict=True)),
-            kernel=kernel,
         )
 
 

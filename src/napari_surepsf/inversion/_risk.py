@@ -1,4 +1,10 @@
-"""SURE of a real restoration, by the coupled bootstrap (Oliveira, Lei and Tibshirani)."""
+"""SURE of a real restoration, by the coupled bootstrap (Oliveira, Lei and Tibshirani).
+
+With ω drawn from the noise model, the noise in y + α·ω is independent of that in y − ω/α. So the first is
+restored and blurred again, and its squared distance from the second is, up to a constant, an unbiased
+estimate of its distance from the noise-free image. As α falls this becomes Monte Carlo SURE (Ramani, Blu and
+Unser 2008). It holds for any method, however far from linear, and sees the PSF's phase as well as its width.
+"""
 
 from collections.abc import Generator, Sequence
 from dataclasses import replace
@@ -7,38 +13,85 @@ import numpy as np
 from scipy import ndimage
 
 from .._arrays import Array
+from .._steps import abreast, portion
 from ._channels import screen
-from ._observation import observe
+from ._observation import Observation, observe
 from ._statistics import measure_statistics
-from .methods import _count, _Solver
+from .methods import TABLE, Method
+from .operators import KernelsByDepth
 
-_ADDED_NOISE = 0.4
+_ADDED_NOISE = 0.4  # α
+_COARSE = 2.5  # pixels; errors on larger scales are the haze's, and say nothing of the detail
+_RIM = 4  # pixels, where the scene beyond the frame can explain anything
+_STEP, _MOST_STEPS = 2.5, 4  # the factor between the strengths that are tried, and how far the search walks
+_TRIAL_SHARE = 0.65  # of the iterations; the order of the risks settles before the scene does
+# Of the strength at the minimum. The risk is flat there, and invented detail is worse than lost detail.
+_CAUTION = 0.8
+_KERNEL_ITERATIONS = 16  # the order of two kernels shows long before the scene has settled
+
+Trials = tuple[tuple[float, float], ...]
+
+
+class Bootstrap:
+    """One draw of noise for one observation, so that all candidates are compared under the same."""
+
+    def __init__(self, observation: Observation) -> None:
+        noise = observation.draw_noise()
+        self.noisier = replace(observation, data=observation.data + np.float32(_ADDED_NOISE) * noise)
+        self._held_out = observation.data - noise / np.float32(_ADDED_NOISE)
+        self._counted = observation.trusted(_RIM)
+
+    def errors(self, predicted: Array) -> Array:
+        """The squared error of the detail in what was predicted from `noisier`, per voxel."""
+        error = (predicted - self._held_out) * self._counted
+        error -= ndimage.gaussian_filter(error, _COARSE, axes=(-2, -1), truncate=3)
+        squares: Array = np.square(error, dtype=float) * self._counted
+        return squares
+
+
+def choose_strength(
+    parts: Sequence[Observation], method: Method, iterations: int | None
+) -> Generator[float, None, tuple[float, Trials]]:
+    """The strength with the least risk over these parts of an image, and each (strength, risk) tried.
+
+    The search walks downhill from 1 until the parabola through the lowest three has its minimum among them.
+    The risk is per voxel, in noise variances above the lowest.
+    """
+    bootstraps, risks = [Bootstrap(replace(part, upsample=1)) for part in parts], dict[int, float]()
+    iterations = iterations and round(_TRIAL_SHARE * iterations)
+    voxels, centre = sum(part.data.size for part in parts), 0
+    while True:
+        for at in sorted({centre - 1, centre, centre + 1} - risks.keys()):
+            runs = [method.solve(each.noisier, _STEP**at, iterations) for each in bootstraps]
+            solutions = yield from portion(abreast(runs), len(risks), 1, _MOST_STEPS + 3)
+            pairs = zip(bootstraps, solutions, strict=True)
+            risks[at] = float(sum(each.errors(made.predicted()).sum() for each, made in pairs)) / voxels
+        low, middle, high = (risks[centre + side] for side in (-1, 0, 1))
+        bend = low - 2 * middle + high
+        shift = (low - high) / (2 * bend) if bend > 0 else 2 * float(np.sign(low - high))
+        onward = centre + int(np.sign(shift))
+        if abs(shift) <= 1 or abs(onward) > _MOST_STEPS or 2 * onward - centre in risks:
+            trials = tuple((_STEP**at, risks[at] - min(risks.values())) for at in sorted(risks))
+            return _CAUTION * _STEP ** (centre + float(np.clip(shift, -1, 1))), trials
+        centre = onward
 
 
 def compare_kernels(
-    image: Array, kernels: Sequence[Array], steps: tuple[float, ...]
+    image: Array, kernels: Sequence[Array | KernelsByDepth], steps: tuple[float, ...]
 ) -> Generator[float, None, Array]:
     """The risk of restoring a small plane or stack with each kernel, as maps (kernel, y, x).
 
     The unit is the noise's variance, summed along z. Only differences between kernels mean anything. `steps`
     is the voxel's size relative to x.
     """
-    screened = screen(image, kernels[0])
-    statistics = measure_statistics(screened, kernels[0], steps)
-    observation = observe(screened, kernels[0], statistics, 1, (0,) * image.ndim)
-    variance = statistics.variance(ndimage.uniform_filter(observation.data, 3))
-    noise = np.random.default_rng(0).standard_normal(image.shape, np.float32) * np.sqrt(variance)
+    first = kernels[0].kernels[0] if isinstance(kernels[0], KernelsByDepth) else kernels[0]
+    screened = screen(image, first)
+    bootstrap = Bootstrap(
+        observe(screened, first, measure_statistics(screened, first, steps), 1, (0,) * image.ndim)
+    )
     maps = []
-    for kernel in kernels:
-        noisier = replace(observation, data=observation.data + _ADDED_NOISE * noise, kernel=kernel)
-        solver = _Solver(noisier, 1.0, lambda work: work(0, 1))
-        for done in range(_count(statistics, kernel, 1.0)):
-            solver.step(done)
-            yield 0.0
-        solver._convolve(adjoint=False)
-        predicted = [solver._blur.read(z, image.shape[-2])[:, : image.shape[-1]] for z in solver._recorded]
-        held_out = observation.data - statistics.background - noise / _ADDED_NOISE
-        error = (np.reshape(predicted, image.shape) - held_out) / np.sqrt(variance)
-        error -= ndimage.gaussian_filter(error, 2.5, axes=(-2, -1))
-        maps.append(np.square(error).reshape(-1, *image.shape[-2:]).sum(axis=0))
+    for done, kernel in enumerate(kernels):
+        run = TABLE["richardson-lucy"].solve(bootstrap.noisier.with_blur(kernel), 1.0, _KERNEL_ITERATIONS)
+        solution = yield from portion(run, done, 1, len(kernels))
+        maps.append(bootstrap.errors(solution.predicted()).reshape(-1, *image.shape[-2:]).sum(axis=0))
     return np.array(maps)

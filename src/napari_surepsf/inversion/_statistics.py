@@ -17,9 +17,6 @@ _ROUNDING = 1e-5  # of the image's range: single precision holds no more, howeve
 _OUTER, _FAINT = 0.4, 1e-3  # cycles per pixel, and |H|² there
 _WEAKEST_LINES = 0.3  # of the white noise's power; filtering less gains nothing
 _LINE_MARGIN = 16  # pixels between opposite borders while scan lines are filtered
-# With so many times more noise where the optics fade out than between pixels, a plane was denoised. A PSF
-# estimated from it is then too rough to bring back detail that is dimmed more than this.
-_NOT_WHITE, _MOST_ATTENUATION = 2.0, 4.0
 _BLOCK = 5  # pixels per side that are averaged to see the background through the noise
 
 
@@ -63,12 +60,8 @@ class Statistics:
         The pixel's size along each axis, relative to x.
     attenuation
         By what factor the blur dims the finest detail that still stands above the noise.
-    roughness
-        The power of the scene's gradient at the frequency of that detail.
     lines
         None if there is no line noise.
-    blind
-        Whether the kernel was estimated from an image, and so is not exact.
     """
 
     level: float
@@ -78,9 +71,7 @@ class Statistics:
     power_law: PowerLaw
     steps: tuple[float, ...]
     attenuation: float = 1.0
-    roughness: float = 1.0
     lines: LineFilter | None = None
-    blind: bool = False
 
     def scene_power(self, shape: tuple[int, ...], upsample: int = 1) -> Array:
         power = self.power_law(_radius(frequencies(shape, upsample), self.steps))
@@ -99,16 +90,13 @@ def measure_statistics(
     steps: tuple[float, ...],
     sigma: float | None = None,
     measurement: Measurement | None = None,
-    blind: bool = False,
 ) -> Statistics:
     """`sigma` is the noise level, if it is not to be measured. `measurement` is the image's, if known."""
     image, detector = screened.filled, screened.sensor.detector
     level = float(np.mean(image, where=screened.valid, dtype=float)) if screened.valid.any() else 0.0
     lowest, highest = float(image.min()), float(image.max())
     unit = max(sigma or detector.sigma, _ROUNDING * (highest - lowest)) or abs(level) * 1e-3 or 1.0
-    found = Statistics(
-        level=level, sigma=unit, shot=0, background=0, power_law=PowerLaw(1, 1), steps=steps, blind=blind
-    )
+    found = Statistics(level=level, sigma=unit, shot=0, background=0, power_law=PowerLaw(1, 1), steps=steps)
     contrast = 1.0
     with suppress(InputError):  # too small or too empty to have a spectrum: it is then hardly changed
         found, contrast = _with_spectrum(found, measurement or _measure(screened), kernel, sigma is None)
@@ -145,33 +133,22 @@ def _with_spectrum(
     shapes, cells = found.shapes, reduce_to_cells(measurement, found)
     passed, radius = cells.average(passed_bins), _radius(list(cells.frequencies), steps)
     floor = statistics.sigma**2 + measurement.dither * fit_noise
-    law, measured = fit_power_law(cells, passed, radius, floor, fit_noise=fit_noise)
-
-    def with_noise(white: float) -> tuple[Statistics, float]:
-        scaled = replace(law, amplitude=law.amplitude * measured / white)
-        scene, noise = scaled(radius), 1 + cells.noise_shapes[1:].sum(axis=0) / white
-        share = scene * passed / (scene * passed + noise)
-        # The finest detail lies where the signal sinks into the noise.
-        weights = cells.count * (share * (1 - share) * (share > 0.1) + 1e-12 * share + 1e-30)
-        resolved = cells.count * np.maximum(cells.power / white - noise, 0) * share**2
-        signal = scaled(_radius(grid.frequencies, steps)) * passed_bins
-        completed = replace(
-            statistics,
-            sigma=white**0.5,
-            power_law=scaled,
-            attenuation=float(np.exp(np.average(-np.log(passed + 1e-20) / 2, weights=weights))),
-            roughness=float(np.exp(np.average(np.log(scene * (2 * np.pi * radius) ** 2), weights=weights))),
-            lines=_line_filter(measurement, shapes[1:] / white, signal),
-        )
-        contrast = float(np.sum(resolved / np.maximum(passed, 1e-12)) / max(resolved.sum(), 1e-20))
-        return completed, max(contrast, 1)
-
-    plain = with_noise(measured)
-    excess = plain[0].attenuation / _MOST_ATTENUATION
-    denoised = kernel.ndim == 2 and measured > _NOT_WHITE * statistics.sigma**2
-    if statistics.blind and denoised and excess > 1:
-        return with_noise(measured * excess**2)
-    return plain
+    law, white = fit_power_law(cells, passed, radius, floor, fit_noise=fit_noise)
+    scene, noise = law(radius), 1 + cells.noise_shapes[1:].sum(axis=0) / white
+    share = scene * passed / (scene * passed + noise)
+    # The finest detail lies where the signal sinks into the noise.
+    weights = cells.count * (share * (1 - share) * (share > 0.1) + 1e-12 * share + 1e-30)
+    resolved = cells.count * np.maximum(cells.power / white - noise, 0) * share**2
+    signal = law(_radius(grid.frequencies, steps)) * passed_bins
+    completed = replace(
+        statistics,
+        sigma=white**0.5,
+        power_law=law,
+        attenuation=float(np.exp(np.average(-np.log(passed + 1e-20) / 2, weights=weights))),
+        lines=_line_filter(measurement, shapes[1:] / white, signal),
+    )
+    contrast = float(np.sum(resolved / np.maximum(passed, 1e-12)) / max(resolved.sum(), 1e-20))
+    return completed, max(contrast, 1)
 
 
 def _undersampled(kernel: Array) -> bool:

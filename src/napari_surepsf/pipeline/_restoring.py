@@ -3,7 +3,7 @@
 import math
 import tempfile
 from collections.abc import Callable, Generator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,14 +14,12 @@ from .._arrays import Array
 from .._errors import InputError
 from .._steps import Progress
 from ..restoration import (
-    Marks,
+    Block,
     Plan,
     apply_steps,
     bytes_per_pixel,
-    find_marks,
-    judge,
+    keep_light,
     plan_steps,
-    reblur,
     require_same_field,
 )
 from ._chunks import (
@@ -33,7 +31,6 @@ from ._chunks import (
     outer_pixels,
     readable_size,
     require_disk,
-    spread,
 )
 from ._description import Job, layout_of, pieces, spatial_axes
 from ._fit_set import FitSet, Psf
@@ -47,7 +44,6 @@ from ._tasks import Steps, Task, reading, responsive, run_tasks
 _WHOLE_PIXELS = {2: 4096**2, 3: 2**28}
 _CHUNK_PIXELS = {2: 2048**2, 3: 2**26}
 _SMALLEST_CHUNK = 96  # pixels per side that even a narrow PSF needs, margins included
-_CHECKED = 9  # blocks per channel in which the marks of a wrong PSF are looked for
 _PLANNING = "Measuring the noise"
 _PLANNING_BYTES = 20  # per pixel
 # The methods use all cores themselves, so more blocks at once would cost memory and gain little.
@@ -56,29 +52,40 @@ _SIDE_BY_SIDE_BYTES = 2**30
 
 @dataclass(frozen=True)
 class Choice:
-    """How a channel was restored. `iterations` is None for a method that does not iterate."""
+    """How a channel was restored, and what the check of its typical frame found.
+
+    `iterations` is None for a method that does not iterate. `automatic` is the strength that SURE chose, if
+    it did, and `trials` each (strength, risk) that it compared. The rest is as in `Restoration` and
+    `Verdict`.
+    """
 
     method: str
     strength: float
     iterations: int | None
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    automatic: float | None = None
+    trials: tuple[tuple[float, float], ...] = ()
+    agreement: float | None = None
+    resolution_before: tuple[float, ...] | None = None
+    resolution: tuple[float, ...] | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Outcome:
     """`restored` has the input's axes in their order, and float32 data: NumPy, or Dask if it is on disk.
 
-    `residual` is alike, if the job asks for it. `choices` is per channel, and None for one without a PSF.
+    `residual` and `confidence` are alike, if the job asks for them. `choices` is per channel, and None for
+    one without a PSF.
     """
 
     fits: FitSet
     restored: Stack
     residual: Stack | None
+    confidence: Stack | None
     choices: tuple[Choice | None, ...]
 
 
-_Blocks = tuple[Array, Array | None, list[Marks]]  # restored, the residual, and what the check found
 _Planner = Callable[[Array], Steps[Plan]]
 
 
@@ -106,13 +113,15 @@ def restore_all(
     try:
         restored = empty_result(stack, job.restore.upsample, on_disk, scratch)
         residual = empty_result(stack, 1, on_disk, scratch) if job.residual else None
-        restorer = _Restorer(stack, job, restored, residual)
+        confidence = empty_result(stack, 1, on_disk, scratch) if job.confidence else None
+        restorer = _Restorer(stack, job, restored, residual, confidence)
         plans = []
         for channel in range(stack.size("C")):
             psfs = fits.fits[channel if len(fits.fits) > 1 else 0]
             plans.append((yield from restorer.add_channel(channel, psfs, fits.psf_spacing)))
         room = memory_budget(job.memory) if job.memory else min(memory_budget(None), _SIDE_BY_SIDE_BYTES)
         yield from run_tasks(restorer.tasks, "Deconvolving", at_once=room // restorer.need, client=client)
+        yield from restorer.keep_light()
     except BaseException:
         if on_disk:
             on_disk.close()
@@ -121,23 +130,39 @@ def restore_all(
         fits=fits,
         restored=finished(restored, on_disk),
         residual=residual and finished(residual, on_disk),
-        choices=tuple(map(_choice, plans, restorer.marks)),
+        confidence=confidence and finished(confidence, on_disk),
+        choices=tuple(_choice(plan) if plan else None for plan in plans),
     )
 
 
-def _choice(plan: Plan | None, marks: list[Marks]) -> Choice | None:
-    if plan is None:
-        return None
-    return Choice(plan.method, plan.strength, plan.iterations, judge(marks, plan), plan.notes)
+def _choice(plan: Plan) -> Choice:
+    """Of a colour image, SURE's choice is that for green."""
+    colour = len(plan.trials) // 2
+    return Choice(
+        plan.method,
+        plan.strength,
+        plan.iterations,
+        plan.warnings,
+        plan.notes,
+        automatic=plan.automatic[colour] if plan.trials else None,
+        trials=plan.trials[colour] if plan.trials else (),
+        agreement=plan.verdict.agreement,
+        resolution_before=plan.verdict.resolution_before,
+        resolution=plan.verdict.resolution,
+    )
 
 
 class _Restorer:
     """Collects the tasks that fill the results, and the memory that the largest of them needs."""
 
-    def __init__(self, stack: Stack, job: Job, restored: Stack, residual: Stack | None) -> None:
-        self.tasks: list[Task[_Blocks]] = []
+    def __init__(
+        self, stack: Stack, job: Job, restored: Stack, residual: Stack | None, confidence: Stack | None
+    ) -> None:
+        self.tasks: list[Task[Block]] = []
         self.need = 1
-        self.marks: list[list[Marks]] = [[] for _ in range(stack.size("C"))]
+        # Of each image in chunks: its place, plan and chunks, and the light of those that are done.
+        self._cut: list[tuple[dict[str, int], Plan, list[Chunk], list[Array]]] = []
+        self._confidence = confidence
         self._stack, self._job, self._restored, self._residual = stack, job, restored, residual
         self._spatial = spatial_axes(stack, job)
         self._layout = layout_of(stack, self._spatial)
@@ -147,13 +172,18 @@ class _Restorer:
     def add_channel(
         self, channel: int, psfs: tuple[Psf | None, ...], psf_spacing: tuple[float, ...] | None
     ) -> Steps[Plan | None]:
-        """The method and its iterations are chosen once, so that frames and planes can be compared.
+        """The strength and the iterations are chosen once, so that frames and planes can be compared.
 
         The noise is measured on each of them: bleaching would make one measurement wrong for the others.
         """
-        settings, spacing = self._job.restore, self._stack.steps(self._spatial)
+        settings, spacing = self._job.restore_for(channel), self._stack.steps(self._spatial)
         planning = partial(
-            plan_steps, axes=self._layout, spacing=spacing, psf_spacing=spacing and psf_spacing
+            plan_steps,
+            layout=self._layout,
+            settings=settings,
+            spacing=spacing,
+            psf_spacing=spacing and psf_spacing,
+            shape=self._shape,
         )
         images = [
             (place, psfs[frame if len(psfs) > 1 else 0])
@@ -166,31 +196,45 @@ class _Restorer:
             require_same_field(blurred[0][1], self._shape)
             index, sample = yield from reading(partial(most_typical, [read for read, _ in blurred]))
             known = blurred[index][1]
-            typical = yield from responsive(planning(sample, known, settings), _PLANNING)
+            typical = yield from responsive(planning(sample, psf=known, check=True), _PLANNING)
             del sample
-            settings = replace(settings, method=typical.method, iterations=typical.iterations)
         chunks = self._chunks(typical)
-        checked = spread(len(images) * len(chunks), _CHECKED)
-        for number, (place, psf) in enumerate(images):
+        for place, psf in images:
             plan: Plan | _Planner | None = None if psf is None else typical
             if psf is not None and len(blurred) > 1:
                 grid = typical.grid if typical and psf is known else None
-                plan = partial(planning, psf=psf, settings=settings, grid=grid)
+                plan = partial(planning, psf=psf, grid=grid, like=typical)
                 if len(chunks) > 1:  # all chunks of an image need the same plan, or their joins would show
                     sample = yield from reading(partial(self._overview, place))
                     plan = yield from responsive(plan(sample), _PLANNING)
-            for index, chunk in enumerate(chunks, number * len(chunks)):
+            light: list[Array] = []
+            if len(chunks) > 1 and isinstance(plan, Plan) and plan.rescaled:
+                self._cut.append((place, plan, chunks, light))
+            for chunk in chunks:
                 work = partial(
                     _restore_chunk,
                     plan=plan,
                     chunk=chunk,
+                    whole=len(chunks) == 1,
                     scale=self._scale,
                     residual=self._job.residual,
-                    check=index in checked,
+                    confidence=self._job.confidence,
                 )
-                keep = partial(self._write, channel, place, chunk.core)
+                keep = partial(self._write, place, chunk.core, light)
                 self.tasks.append(Task(partial(self._read, place, chunk.outer), work, keep))
         return typical
+
+    def keep_light(self) -> Steps[None]:
+        """The light of an image in chunks is known only when all of them are done."""
+        for place, plan, chunks, light in self._cut:
+            for chunk in chunks:
+                yield from reading(partial(self._rescale, place, chunk.core, plan, np.sum(light, axis=0)))
+
+    def _rescale(self, place: dict[str, int], core: Box, plan: Plan, light: Array) -> None:
+        where = self._where(place, plan.scaled(core))
+        restored = np.array(self._restored.read(where, self._layout))
+        keep_light(restored, self._read(place, core), light, plan)
+        self._restored.write(where, self._layout, restored)
 
     def _overview(self, place: dict[str, int]) -> Array:
         room = memory_budget(self._job.memory) // _PLANNING_BYTES
@@ -211,41 +255,47 @@ class _Restorer:
     def _read(self, place: dict[str, int], box: Box) -> Array:
         return self._stack.read(self._where(place, box), self._layout)
 
-    def _write(self, channel: int, place: dict[str, int], core: Box, blocks: _Blocks) -> None:
-        self.marks[channel] += blocks[2]
-        self._restored.write(self._where(place, _scaled(core, self._scale)), self._layout, blocks[0])
-        if self._residual and blocks[1] is not None:
-            self._residual.write(self._where(place, core), self._layout, blocks[1])
+    def _write(self, place: dict[str, int], core: Box, light: list[Array], block: Block) -> None:
+        if block.light is not None:
+            light.append(block.light)
+        self._restored.write(self._where(place, _scaled(core, self._scale)), self._layout, block.restored)
+        for stack, values in ((self._residual, block.residual), (self._confidence, block.confidence)):
+            if stack and values is not None:
+                stack.write(self._where(place, core), self._layout, values)
 
     def _where(self, place: dict[str, int], box: Box) -> Where:
         return {**place, **dict(zip(self._spatial, box, strict=True))}
 
 
 def _restore_chunk(
-    block: Array,
+    image: Array,
     *,
     plan: Plan | _Planner | None,
     chunk: Chunk,
+    whole: bool,
     scale: tuple[int, ...],
     residual: bool,
-    check: bool,
-) -> Steps[_Blocks]:
+    confidence: bool,
+) -> Steps[Block]:
     if plan is None:
-        unchanged = block.astype(np.float32)
+        unchanged, nothing = image.astype(np.float32), np.broadcast_to(np.float32(0), image.shape)
         for axis, factor in enumerate(scale):
             unchanged = unchanged.repeat(factor, axis)
-        return unchanged, np.zeros(block.shape, np.float32) if residual else None, []
+        return Block(
+            restored=unchanged,
+            residual=nothing if residual else None,
+            confidence=nothing if confidence else None,
+        )
     if not isinstance(plan, Plan):
-        plan = yield from plan(block)
+        plan = yield from plan(image)
     origin = [span.start for span in chunk.outer]
-    restored = yield from apply_steps(block, plan, origin=origin)
     core = tuple(slice(s.start - at, s.stop - at) for s, at in zip(chunk.core, origin, strict=True))
-    left = (block - reblur(restored, plan, origin=origin))[core] if residual else None
-    return (
-        restored[_scaled(core, scale)],
-        left,
-        find_marks(block, restored, plan, origin=origin) if check else [],
+    block = yield from apply_steps(
+        image, plan, origin=origin, core=core, residual=residual, confidence=confidence
     )
+    if whole:
+        keep_light(block.restored, image, block.light, plan)
+    return block
 
 
 def _scaled(box: Box, scale: tuple[int, ...]) -> Box:

@@ -1,62 +1,122 @@
 """Carrying out a plan on an image, or on one block of it."""
 
 from collections.abc import Generator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from numpy.typing import ArrayLike
+from scipy import ndimage
 
-from .._arrays import Array, as_image
+from .._arrays import Array
 from .._steps import Progress, abreast, portion, relay
 from .._threads import CORES
-from ..inversion import TABLE, announce, channels, enlarge, lift_dark_parts, observe, refine, screen
+from ..inversion import (
+    TABLE,
+    Observation,
+    announce,
+    channels,
+    enlarge,
+    lift_dark_parts,
+    observe,
+    refine,
+    screen,
+)
 from ._haze import haze_width, remove_haze
 from ._plan import Plan
-from .psf import Patch
+
+_NEIGHBOURHOOD = 2.0  # pixels over which the half exposures' difference is averaged
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Block:
+    """What became of a block's core.
+
+    Attributes
+    ----------
+    restored
+        Before `keep_light`.
+    light
+        For `keep_light`: per colour, the light that was recorded and that was found. None if they are alike.
+    residual, confidence
+        If asked for, on the input's pixels. The residual is the input less what the scene explains.
+    """
+
+    restored: Array
+    light: Array | None = None
+    residual: Array | None = None
+    confidence: Array | None = None
 
 
 def apply_steps(
-    image: ArrayLike, plan: Plan, *, origin: Sequence[int] | None = None
-) -> Generator[Progress, None, Array]:
-    """Restore a block whose first pixel lies at `origin` (per spatial axis) in the whole image."""
-    array, layout = as_image(image, plan.layout)
-    shape = array.shape[: len(plan.halo)]
-    origin = (0,) * len(shape) if origin is None else origin
-    result = np.zeros(refine(shape, plan.upsample) + array.shape[len(shape) :], np.float32)
-    activity = announce("Deconvolving")
-    greys = channels(array, layout)
-    for channel, (grey, target) in enumerate(zip(greys, channels(result, layout), strict=True)):
-        steps = portion(_restore_grey(grey, target, plan, channel, origin), channel, 1, len(greys))
-        yield from relay(steps, partial(Progress, activity))
-    if layout.endswith("S") and array.shape[-1] == 4:
-        result[..., 3] = enlarge(array[..., 3], plan.upsample)
-    return result
+    image: Array,
+    plan: Plan,
+    *,
+    origin: Sequence[int] | None = None,
+    core: tuple[slice, ...] | None = None,
+    residual: bool = False,
+    confidence: bool = False,
+) -> Generator[Progress, None, Block]:
+    """Restore a block whose first pixel lies at `origin` in the whole image, and keep its part `core`."""
+    shape = image.shape[: len(plan.halo)]
+    origin, core = tuple(origin or (0,) * len(shape)), core or tuple(slice(0, side) for side in shape)
+    restored = np.zeros(refine(shape, plan.upsample) + image.shape[len(shape) :], np.float32)
+    left, sure = (np.zeros(image.shape, np.float32) if wanted else None for wanted in (residual, confidence))
+    activity, greys, light = announce("Deconvolving"), channels(image, plan.layout), []
+    for colour, grey in enumerate(greys):
+        targets = (None if each is None else channels(each, plan.layout)[colour] for each in (left, sure))
+        steps = _restore_grey(
+            grey, plan, colour, origin, core, channels(restored, plan.layout)[colour], *targets
+        )
+        light.append((yield from relay(portion(steps, colour, 1, len(greys)), partial(Progress, activity))))
+    if plan.layout.endswith("S") and image.shape[-1] == 4:
+        restored[..., 3] = enlarge(image[..., 3], plan.upsample)
+    return Block(
+        restored=restored[plan.scaled(core)],
+        light=np.array(light) if plan.rescaled else None,
+        residual=None if left is None else left[core],
+        confidence=None if sure is None else sure[core],
+    )
 
 
 def _restore_grey(
-    grey: Array, target: Array, plan: Plan, channel: int, origin: Sequence[int]
-) -> Generator[float, None, None]:
+    grey: Array,
+    plan: Plan,
+    colour: int,
+    origin: tuple[int, ...],
+    core: tuple[slice, ...],
+    target: Array,
+    residual: Array | None,
+    confidence: Array | None,
+) -> Generator[float, None, tuple[float, float]]:
+    """Fills the targets, and returns the light in the core: as recorded, and as found."""
     yield 0.0
-    statistics, kernel = plan.statistics[channel], plan.grid.mean_kernel
-    screened = screen(grey, kernel, plan.sensors[channel])
-    observation, kept = observe(screened, kernel, statistics, plan.upsample, tuple(origin)), screened.kept
+    statistics, kernel = plan.statistics[colour], plan.grid.mean_kernel
+    screened = screen(grey, kernel, plan.sensors[colour])
+    observation = replace(
+        observe(screened, kernel, statistics, plan.upsample, origin), by_depth=plan.grid.by_depth
+    )
+    kept = screened.kept
     del screened
     lift = lift_dark_parts(observation)
-
-    def restore(patch: Patch) -> Generator[float, None, Array]:
-        return TABLE[plan.method].solve(
-            observation.piece(patch.outer, patch.kernel), plan.strength, plan.iterations
-        )
-
-    patches = plan.grid.patches(grey.shape, origin, plan.upsample)
-    useful = [patch for patch in patches if observation.known[patch.outer].any()]
-    for done in range(0, len(useful), CORES):
-        batch = useful[done : done + CORES]
-        scenes = yield from portion(
-            abreast([restore(patch) for patch in batch]), done, len(batch), len(useful)
-        )
-        for patch, scene in zip(batch, scenes, strict=True):
-            patch.add(scene, target, plan.scale)
+    runs, strength = 1 if confidence is None else 3, plan.automatic[colour] * plan.strength
+    saturated = observation.clipped if plan.rescaled else None
+    predicted = np.zeros(grey.shape, np.float32) if residual is None and saturated is not None else residual
+    yield from portion(_solve(observation, plan, strength, target, predicted), 0, 1, runs)
+    light = 0.0, 0.0
+    if plan.rescaled:
+        counted, lifted = ~kept[core], 0.0 if lift is None else lift[core]
+        recorded = observation.data[core]
+        if saturated is not None and predicted is not None:
+            recorded = np.where(saturated[core], np.maximum(predicted[core], recorded), recorded)
+        floor = float(np.sum(np.broadcast_to(statistics.background + lifted, counted.shape), where=counted))
+        found = np.sum(target[plan.scaled(core)], where=enlarge(counted, plan.upsample), dtype=float)
+        light = float(np.sum(recorded, where=counted, dtype=float)) - floor, found / plan.upsample**2 - floor
+    if confidence is not None:
+        yield from portion(_map_confidence(observation, plan, strength, confidence), 1, 2, runs)
+        confidence[kept] = 0
+    if residual is not None:
+        np.subtract(observation.data, residual, out=residual)
+        residual *= np.float32(statistics.sigma) * observation.known
     if lift is not None:
         target -= enlarge(lift, plan.upsample)
     if plan.haze:
@@ -66,3 +126,39 @@ def _restore_grey(
     if kept.any():
         kept = enlarge(kept, plan.upsample)
         target[kept] = enlarge(grey, plan.upsample)[kept]
+    return light
+
+
+def _solve(
+    observation: Observation, plan: Plan, strength: float, scene: Array, predicted: Array | None = None
+) -> Generator[float, None, None]:
+    """Adds each patch's share to the scene, and to the image that it predicts."""
+    shape, origin, upsample = observation.data.shape, observation.origin, observation.upsample
+    patches = zip(plan.grid.patches(shape, origin, upsample), plan.grid.patches(shape, origin), strict=True)
+    useful = [pair for pair in patches if observation.known[pair[0].outer].any()]
+    for done in range(0, len(useful), CORES):
+        batch = useful[done : done + CORES]
+        pieces = (replace(observation.piece(patch.outer), kernel=patch.kernel) for patch, _ in batch)
+        runs = [TABLE[plan.method].solve(piece, strength, plan.iterations) for piece in pieces]
+        solutions = yield from portion(abreast(runs), done, len(batch), len(useful))
+        for (fine, coarse), solution in zip(batch, solutions, strict=True):
+            fine.add(solution.scene, scene, upsample)
+            if predicted is not None:
+                coarse.add(solution.predicted(), predicted, 1)
+
+
+def _map_confidence(
+    observation: Observation, plan: Plan, strength: float, confidence: Array
+) -> Generator[float, None, None]:
+    """Half the difference between the half exposures' scenes is a draw of the whole one's error."""
+    first, second = scenes = confidence, np.zeros_like(confidence)
+    for done, half in enumerate(replace(observation, upsample=1).halves()):
+        yield from portion(_solve(half, plan, strength, scenes[done]), done, 1, 2)
+    statistics = half.statistics
+    noise = np.sqrt(statistics.variance(np.float32(statistics.background)))
+    for index in np.ndindex(confidence.shape[:-2]):
+        error = np.sqrt(ndimage.gaussian_filter((first[index] - second[index]) ** 2, _NEIGHBOURHOOD))
+        light = (first[index] + second[index] - 2 * statistics.background).clip(0)
+        # With the noise added to the light, a place is sure to be dark where both halves find nothing.
+        light = np.sqrt(ndimage.gaussian_filter(light**2, _NEIGHBOURHOOD)) + noise
+        confidence[index] = (1 - error / light).clip(0)

@@ -1,37 +1,54 @@
-"""The marks that too wide a PSF leaves in a result.
+"""Judging a restoration on the evidence of the image's busiest parts.
 
-Where the scene lies on its background, it cannot be made any sharper, and the residual keeps the structure
-that the PSF cannot explain. Elsewhere the residual is clean, and edges get dark and bright rims instead.
-Too narrow a PSF leaves no mark: its result is only less sharp than it could be.
+Each part is split into two half exposures with independent noise, and both are restored as the image is.
+Detail on which they disagree was made from noise. They cannot show an error that they share, such as a wrong
+PSF. Too wide a one leaves marks of its own: where the scene lies on its background it cannot be made any
+sharper, so the residual keeps detail, and elsewhere edges get dark rims. Too narrow a PSF leaves no mark: its
+result is only less sharp than it could be.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Generator, Iterator, Sequence
+from dataclasses import dataclass, fields
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from .._arrays import Array, as_image
-from ..inversion import channels, core_widths, screen
-from ._plan import Plan
-from ._residual import reblur
+from .._arrays import Array
+from .._steps import Progress, abreast, relay
+from ..inversion import Method, Observation, Solution, core_widths
+from ._resolution import measure_resolution
 
-_SIDE = {2: 192, 3: 128}  # of the piece that is looked at
-# No result with the true PSF passes these, on simulated cells, spots and photographs.
+# No result with the true PSF and SURE's strength passes these, on simulated cells, spots and photographs.
+_LEAST_AGREEMENT = 0.4
 _MISFIT = {2: 1.4, 3: 3.0}  # times the noise's power; a real stack's PSF also changes with depth
 _UNEXPLAINED = 0.002  # of the image's power, at the PSF's scale
 _DARK_RIMS = 0.07  # of the local contrast
 _FLATTEST = 0.2  # slope of the scene's spectrum; only isolated points are so flat, and they have no rims
+_MOST_EXCESS = 3.0  # times the disagreement at the automatic strength, which is about what strength 4 gives
+_LITTLE_GAIN = 0.9  # the lateral width after over before
 _ADVICE = (
-    "Do not trust fine structure in the result. Check the PSF's pixel size and optics, or use a narrower one."
+    "Do not trust fine structure in the result. Check the PSF's pixel size and optics, and that the image "
+    "was not deconvolved or sharpened before."
 )
 
 
-@dataclass(frozen=True)
-class Marks:
-    """Sums of squares over the piece, in units of the noise's variance."""
+@dataclass(frozen=True, kw_only=True)
+class Verdict:
+    """`agreement` is the correlation of the half exposures' fine detail, at gamma 0.5."""
 
+    agreement: float | None = None
+    resolution_before: tuple[float, ...] | None = None
+    resolution: tuple[float, ...] | None = None
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class _Evidence:
+    """Sums of squares over a part, in units of the noise's variance."""
+
+    disagreement: float
+    picture: float
     residual: float
     noise: float
     signal: float
@@ -40,43 +57,86 @@ class Marks:
     contrast: float
 
 
-def find_marks(
-    image: ArrayLike, restored: Array, plan: Plan, *, origin: Sequence[int] | None = None
-) -> list[Marks]:
-    """Per colour, in the busiest part of a block. Empty if there is nothing to judge by."""
-    array, layout = as_image(image, plan.layout)
-    ndim, kernel = len(plan.halo), plan.grid.mean_kernel
-    width = float(np.mean(core_widths(kernel)[-2:]))
-    box = _busiest(channels(array, layout)[0], _SIDE[ndim])
-    rims = (len(array) // 5,) * (ndim - 2) + (int(2 * width) + 2,) * 2
-    inner = tuple(slice(rim, span.stop - span.start - rim) for rim, span in zip(rims, box, strict=True))
-    if plan.haze or any(span.stop - span.start < 4 * width for span in inner[-2:]):
-        return []
-    scene = restored[tuple(slice(s.start * n, s.stop * n) for s, n in zip(box, plan.scale, strict=True))]
-    start = [span.start + at for span, at in zip(box, origin or (0,) * ndim, strict=True)]
-    pieces = (channels(each, layout) for each in (array[box], scene, reblur(scene, plan, origin=start)))
-    found = []
-    for grey, sharp, model, sensor, statistics in zip(*pieces, plan.sensors, plan.statistics, strict=True):
-        screened = screen(grey, kernel, sensor)
-        usable = screened.valid & (screened.filled != sensor.ceiling)
-        if plan.upsample > 1:
-            sharp = sharp.reshape(*grey.shape[:-1], 2, -1, 2).mean(axis=(-3, -1))
-        data, sharp, model = (
-            ((np.where(screened.kept, screened.filled, each) - statistics.level) / statistics.sigma).astype(
-                np.float32
-            )
-            for each in (screened.filled, sharp, model)
+def check_steps(
+    parts: Sequence[tuple[Observation, float]],
+    method: Method,
+    strength: float,
+    iterations: int | None,
+    spacing: tuple[float, ...],
+    held_back: bool,
+) -> Generator[Progress, None, Verdict]:
+    """Each part comes with its automatic strength. Where `held_back`, the residual may keep detail."""
+
+    def restored(halves: Sequence[Observation], factor: float) -> Generator[Progress, None, list[Solution]]:
+        runs = abreast([method.solve(half, factor, iterations) for half in halves])
+        return relay(runs, lambda _: Progress("Checking the result"))
+
+    found, widths, usual = [], [], 0.0
+    for part, automatic in parts:
+        halves = part.halves()
+        solutions = yield from restored(halves, automatic * strength)
+        if not (evidence := _weigh(part, solutions)):
+            continue
+        found.append(evidence)
+        scenes = [solution.scene for solution in solutions]
+        widths.append(measure_resolution([half.data for half in halves], scenes, part.kernel))
+        if strength > 1:
+            evidence = _weigh(part, (yield from restored(halves, automatic))) or evidence
+        usual += evidence.disagreement
+    if not found:
+        return Verdict(notes=("The image is too small or too empty for the result to be checked.",))
+    total = _Evidence(*(sum(getattr(each, field.name) for each in found) for field in fields(_Evidence)))
+    before = after = None
+    notes: tuple[str, ...] = ("The image has too little fine detail to measure what was gained.",)
+    if measured := [each for each in widths if each is not None]:
+        before, after = (tuple(each.tolist()) for each in np.mean(measured, axis=0) * spacing)
+        share = float(np.mean(np.divide(after, before)[-2:]))
+        little = f"Little resolution was gained: the blur in the result is {share:.0%} as wide as it was."
+        notes = (little,) * (share > _LITTLE_GAIN)
+    agreement = max(total.picture - total.disagreement, 0) / max(total.picture + total.disagreement, 1e-30)
+    warnings = [*_noise_made(agreement, total.disagreement / max(usual, 1e-30), strength)]
+    warnings += _marks_of_width(total, [part for part, _ in parts], held_back)
+    return Verdict(
+        agreement=agreement, resolution_before=before, resolution=after, warnings=tuple(warnings), notes=notes
+    )
+
+
+def _noise_made(agreement: float, excess: float, strength: float) -> Iterator[str]:
+    if excess > _MOST_EXCESS:
+        yield (
+            "The strength is too high. Two independent halves of the exposure disagree on the result's "
+            f"detail {excess:.0f} times as much as at strength 1, so that detail is made from noise."
         )
-        if statistics.lines:
-            model += statistics.lines.noise(data - model)
-        counted = np.zeros(grey.shape, bool)
-        counted[inner] = ndimage.minimum_filter(usable, 2 * int(width) + 1, axes=(-2, -1))[inner]
-        if counted.any():
-            found.append(_marks(data, sharp, model, statistics.variance(model), counted, width))
-    return found
+    elif agreement < _LEAST_AGREEMENT:
+        remedy = "Set the strength to 1" if strength > 1 else "Lower the strength"
+        yield (
+            f"Two independent halves of the exposure agree on only {agreement:.0%} of the result's fine "
+            f"detail, so much of it is made from noise. {remedy}, or expose for longer."
+        )
 
 
-def _marks(data: Array, scene: Array, model: Array, variance: Array, counted: Array, width: float) -> Marks:
+def _marks_of_width(total: _Evidence, parts: Sequence[Observation], held_back: bool) -> Iterator[str]:
+    ndim = parts[0].data.ndim
+    tolerated = max(_MISFIT[ndim] * total.noise, total.noise + _UNEXPLAINED * total.signal)
+    if total.residual > tolerated and not held_back:
+        yield f"The image holds detail that this PSF cannot explain, so it is probably too wide. {_ADVICE}"
+    elif (
+        ndim == 2  # in a stack, light that is taken back to other planes darkens this one too
+        and max(part.statistics.power_law.slope for part in parts) < _FLATTEST
+        and _DARK_RIMS**2 * total.contrast < total.dark < 1.5 * total.bright
+    ):
+        yield f"The result has dark rims around bright structures, so the PSF is probably too wide. {_ADVICE}"
+
+
+def _weigh(part: Observation, solutions: Sequence[Solution]) -> _Evidence | None:
+    """None if the part is too small or has too few data."""
+    width = float(np.mean(core_widths(part.kernel)[-2:]))
+    counted = ndimage.minimum_filter(part.trusted(int(width) + 2), 2 * int(width) + 1, axes=(-2, -1))
+    if ends := len(counted) // 5 * (counted.ndim - 2):  # light from beyond blurs the evidence there
+        counted[:ends] = counted[-ends:] = False
+    if counted.sum() < (4 * width) ** 2:
+        return None
+
     def smooth(values: Array, sigma: float) -> Array:
         smoothed: Array = ndimage.gaussian_filter(values, sigma, axes=(-2, -1))
         return smoothed
@@ -84,48 +144,25 @@ def _marks(data: Array, scene: Array, model: Array, variance: Array, counted: Ar
     def power(values: Array) -> float:
         return float(np.sum(np.square(values[counted], dtype=float)))
 
+    root, statistics = np.float32(2**0.5), part.statistics
+    first, second = (np.sqrt((root * each.scene - statistics.background).clip(0)) for each in solutions)
+    first, second = (smooth(each, max(0.2 * width, 0.5)) - smooth(each, width) for each in (first, second))
+    scene = (solutions[0].scene + solutions[1].scene) / root
+    model = (solutions[0].predicted() + solutions[1].predicted()) / root
     fine, coarse = max(0.25 * width, 0.7), max(0.6 * width, 1.5)
     passed = (1 / (4 * fine**2) + 1 / (4 * coarse**2) - 1 / (fine**2 + coarse**2)) / np.pi  # of white noise
-    denoised, scene = smooth(data, 0.4 * width), smooth(scene, 0.25 * width)
+    denoised, scene = smooth(part.data, 0.4 * width), smooth(scene, 0.25 * width)
     lowest, highest = (
         extreme(denoised, 2 * int(2 * width) + 1, axes=(-2, -1))
         for extreme in (ndimage.minimum_filter, ndimage.maximum_filter)
     )
-    return Marks(
-        residual=power(smooth(data - model, fine) - smooth(data - model, coarse)),
-        noise=passed * float(variance[counted].sum()),
-        signal=power(smooth(data, fine) - smooth(data, coarse)),
+    return _Evidence(
+        disagreement=power(first - second),
+        picture=power(first + second),
+        residual=power(smooth(part.data - model, fine) - smooth(part.data - model, coarse)),
+        noise=passed * float(statistics.variance(model)[counted].sum()),
+        signal=power(smooth(part.data, fine) - smooth(part.data, coarse)),
         dark=power((lowest - scene).clip(0)),
         bright=power((scene - highest).clip(0)),
         contrast=power(highest - lowest),
     )
-
-
-def judge(found: Sequence[Marks], plan: Plan) -> tuple[str, ...]:
-    """The warnings for a result: those of its PSF, and what these marks show together."""
-    total = Marks(*(sum(getattr(marks, name) for marks in found) for name in Marks.__annotations__))
-    tolerated = max(_MISFIT[len(plan.halo)] * total.noise, total.noise + _UNEXPLAINED * total.signal)
-    if total.residual > tolerated and not plan.held_back:
-        mark = "The image holds detail that this PSF cannot explain"
-    elif (
-        len(plan.halo) == 2  # in a stack, light that is taken back to other planes darkens this one too
-        and max(each.power_law.slope for each in plan.statistics) < _FLATTEST
-        and _DARK_RIMS**2 * total.contrast < total.dark < 1.5 * total.bright
-    ):
-        mark = "The result has dark rims around bright structures"
-    else:
-        return plan.grid.warnings
-    return (*plan.grid.warnings, f"{mark}, so the PSF is probably too wide. {_ADVICE}")
-
-
-def _busiest(grey: Array, side: int) -> tuple[slice, ...]:
-    """All planes of the square with the most fine detail."""
-    thinned = grey[..., ::4, :].reshape(-1, len(range(0, grey.shape[-2], 4)), grey.shape[-1])
-    thinned = thinned[:: 1 + len(thinned) // 8, :, ::2].astype(np.float32)
-    with np.errstate(invalid="ignore"):
-        detail = np.nan_to_num(np.abs(thinned - np.roll(thinned, 1, 2)), posinf=0).mean(axis=0)
-    busy = ndimage.uniform_filter(detail, (side // 4, side // 2), mode="constant")
-    centre = np.multiply(np.unravel_index(busy.argmax(), busy.shape), (4, 2))
-    starts = np.clip(centre - side // 2, 0, np.subtract(grey.shape[-2:], side).clip(0))
-    lateral = (slice(int(at), min(int(at) + side, n)) for at, n in zip(starts, grey.shape[-2:], strict=True))
-    return (*(slice(0, depth) for depth in grey.shape[:-2]), *lateral)

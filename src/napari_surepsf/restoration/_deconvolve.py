@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from .._arrays import Array, as_image
 from .._errors import InputError
 from .._steps import Progress, drain
+from ..spectrum import find_scan_offset, without_scan_offset
 from ._apply import apply_steps
-from ._check import find_marks, judge
+from ._light import keep_light
 from ._plan import Plan, plan_steps
 from ._settings import RestoreSettings
 from .psf import Psf, require_same_field
@@ -31,8 +32,16 @@ class Restoration:
         How many were run; None for a method that does not iterate.
     strength, upsample
         As they were given.
+    resolution_before, resolution
+        Per spatial axis, the FWHM of the blur that was removed, and of what is left of it in the result's
+        busiest parts. In µm if the pixel size is known, else in the input's pixels. None if the image has too
+        little detail to tell.
+    confidence
+        Only if asked for: from 0 to 1 for each of the input's pixels, 1 less the result's relative standard
+        error from noise. It cannot show the error of a wrong PSF.
     warnings
-        Reasons to distrust it, such as the marks of a wrong PSF; empty if there are none.
+        Reasons to distrust this picture: two half exposures disagree on its detail, it does not explain the
+        data, or it has dark rims. Empty if there are none.
     notes
         What is worth knowing but no reason for distrust, such as how many beads made the PSF.
     """
@@ -42,6 +51,9 @@ class Restoration:
     iterations: int | None
     strength: float
     upsample: int
+    resolution_before: tuple[float, ...] | None = None
+    resolution: tuple[float, ...] | None = None
+    confidence: Array | None = field(default=None, repr=False)
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     _plan: Plan = field(repr=False)
@@ -78,6 +90,7 @@ def deconvolve(
     spacing: Sequence[float] | None = ...,
     psf_spacing: Sequence[float] | None = ...,
     details: Literal[True],
+    confidence: bool = ...,
 ) -> Restoration: ...
 
 
@@ -94,11 +107,12 @@ def deconvolve(
     spacing: Sequence[float] | None = None,
     psf_spacing: Sequence[float] | None = None,
     details: bool = False,
+    confidence: bool = False,
 ) -> Array | Restoration:
     """Remove the blur from an image.
 
     Finds the scene u behind `image = psf ∗ u + noise`, with the scene outside the frame unknown, so that
-    edges do not ring. The noise, and from it how far to go, are measured from the image.
+    edges do not ring. The noise is measured from the image, and SURE chooses how far to go.
 
     Parameters
     ----------
@@ -124,7 +138,9 @@ def deconvolve(
         The image's and the PSF's pixel size per spatial axis, in one unit. Where they differ, the PSF is
         resampled. A fit brings its own.
     details
-        Return a `Restoration`, which also says how it was made and warns of the marks of a wrong PSF.
+        Return a `Restoration`, which also says how it was made, what was gained and whether to distrust it.
+    confidence
+        With `details`, also map how sure each place is. That takes three times as long.
 
     Returns
     -------
@@ -145,8 +161,17 @@ def deconvolve(
     settings = RestoreSettings(
         method=method, iterations=iterations, strength=strength, upsample=upsample, haze=haze
     )
+    if confidence and not details:
+        raise InputError("The confidence is returned among the details. Pass details=True as well.")
     steps = restoration_steps(
-        image, psf, settings, axes=axes, spacing=spacing, psf_spacing=psf_spacing, check=details
+        image,
+        psf,
+        settings,
+        axes=axes,
+        spacing=spacing,
+        psf_spacing=psf_spacing,
+        check=details,
+        confidence=confidence,
     )
     restoration = drain(steps)
     return restoration if details else restoration.image
@@ -169,21 +194,32 @@ def restoration_steps(
     spacing: Sequence[float] | None = None,
     psf_spacing: Sequence[float] | None = None,
     check: bool = False,
+    confidence: bool = False,
 ) -> Generator[Progress, None, Restoration]:
-    """`deconvolve`, step by step. The marks of a wrong PSF are looked for only with `check`."""
+    """`deconvolve`, step by step. The result is judged only with `check`."""
     array, layout = as_image(image, axes)
     if not np.isfinite(array).any():
         raise InputError("The image holds only NaN or infinite values. Choose one that holds intensities.")
     require_same_field(psf, array.shape[: len(layout.removesuffix("S"))])
-    plan = yield from plan_steps(array, psf, settings, axes=layout, spacing=spacing, psf_spacing=psf_spacing)
-    restored = yield from apply_steps(array, plan)
+    aligned: tuple[str, ...] = ()
+    if not layout.endswith("S") and (offset := find_scan_offset(array)):
+        array = without_scan_offset(array, offset)
+        aligned = (f"Odd and even scan lines lay {abs(offset):.2g} pixels apart, and were aligned.",)
+    plan = yield from plan_steps(
+        array, layout, psf, settings, spacing=spacing, psf_spacing=psf_spacing, check=check
+    )
+    block = yield from apply_steps(array, plan, confidence=confidence)
+    keep_light(block.restored, array, block.light, plan)
     return Restoration(
-        image=restored,
+        image=block.restored,
         method=plan.method,
         iterations=plan.iterations,
         strength=plan.strength,
         upsample=plan.upsample,
-        warnings=judge(find_marks(array, restored, plan) if check else [], plan),
-        notes=plan.notes,
+        resolution_before=plan.verdict.resolution_before,
+        resolution=plan.verdict.resolution,
+        confidence=block.confidence,
+        warnings=plan.warnings,
+        notes=(*aligned, *plan.notes),
         _plan=plan,
     )

@@ -1,30 +1,36 @@
 """Deciding how to restore, apart from doing it, so that every chunk of a large image is treated alike."""
 
 from collections.abc import Generator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 
-from numpy.typing import ArrayLike
-
-from .._arrays import Array, as_image
+from .._arrays import Array
 from .._errors import InputError
-from .._steps import Progress
+from .._steps import Progress, relay
 from ..estimation import Fit, PsfMap
 from ..inversion import (
     TABLE,
     Method,
+    Observation,
     Screened,
     Sensor,
     Statistics,
+    Trials,
+    announce,
     channels,
+    choose_strength,
+    lift_dark_parts,
     measure_statistics,
+    observe,
     reach,
     screen,
 )
 from ..spectrum import Measurement
+from ._check import Verdict, check_steps
 from ._haze import USUAL_SHARE, haze_width
+from ._parts import choose_parts
 from ._settings import RestoreSettings
-from .psf import KernelGrid, Psf, checked_spacing, kernel_grid, tempered
+from .psf import KernelGrid, Psf, checked_spacing, proven_grid
 
 _WIDEST_HALO = 120  # pixels; the darkest planes of a widefield stack then differ by 1% across a join
 
@@ -37,8 +43,10 @@ class Plan:
     ----------
     method, iterations, strength, upsample, haze
         As in the settings, but decided. `iterations` is None for a method that does not iterate.
-    held_back
-        Whether the settings ask for less than the image allows, so that the residual keeps some detail.
+    automatic, trials
+        Per colour: the strength that SURE chose, which `strength` multiplies, and those that it compared.
+    verdict
+        What the check of the restoration found, if there was one.
     layout
         The axes of the image that it was made from, and of those that it can restore.
     halo
@@ -52,7 +60,9 @@ class Plan:
     strength: float
     upsample: int
     haze: float
-    held_back: bool
+    automatic: tuple[float, ...]
+    trials: tuple[Trials, ...]
+    verdict: Verdict
     layout: str
     halo: tuple[int, ...]
     bytes_per_pixel: int
@@ -66,71 +76,124 @@ class Plan:
             f"Haze removal took away {self.haze:.0%} of the smooth light. Intensities no longer compare with "
             "the input's, nor between large and small structures."
         )
-        return self.grid.notes + ((haze,) if self.haze else ())
+        return self.grid.notes + self.verdict.notes + ((haze,) if self.haze else ())
 
     @property
-    def scale(self) -> tuple[int, ...]:
-        """Per spatial axis, the result's pixels for each of the image's."""
-        return (1,) * (len(self.halo) - 2) + (self.upsample,) * 2
+    def warnings(self) -> tuple[str, ...]:
+        return self.grid.warnings + self.verdict.warnings
+
+    @property
+    def rescaled(self) -> bool:
+        """Whether `keep_light` has work to do."""
+        return TABLE[self.method].rescaled
+
+    def scaled(self, box: tuple[slice, ...]) -> tuple[slice, ...]:
+        """The result's pixels that stand for these of the image."""
+        return (
+            *box[:-2],
+            *(slice(span.start * self.upsample, span.stop * self.upsample) for span in box[-2:]),
+        )
 
 
 def plan_steps(
-    image: ArrayLike,
+    image: Array,
+    layout: str,
     psf: Psf,
     settings: RestoreSettings,
     *,
-    grid: KernelGrid | None = None,
-    axes: str | None = None,
     spacing: Sequence[float] | None = None,
     psf_spacing: Sequence[float] | None = None,
+    shape: tuple[int, ...] | None = None,
+    grid: KernelGrid | None = None,
+    like: Plan | None = None,
+    check: bool = False,
 ) -> Generator[Progress, None, Plan]:
-    """Make a plan from the image, or from a piece typical of it. `grid` is the PSF's, if it is known."""
-    array, layout = as_image(image, axes)
+    """Make a plan from the image, or from a sample of the middle of one of this `shape`.
+
+    `grid` is the PSF's, if it is known. With `like`, the plan of another frame, only the noise is measured
+    anew, so that the frames can be compared. With `check`, parts of the result are put to the test.
+    """
     ndim = len(layout.removesuffix("S"))
-    grid = grid or kernel_grid(tempered(psf), ndim, spacing, psf_spacing)
-    if spacing is None and isinstance(psf, Fit) and psf.psf.ndim == ndim:
+    shape = shape or image.shape[:ndim]
+    grid = grid or proven_grid(psf, shape, spacing, psf_spacing)
+    if spacing is None and isinstance(psf, Fit | PsfMap) and len(psf.spacing or ()) == ndim:
         spacing = psf.spacing
     sizes = (1.0,) * ndim if spacing is None else checked_spacing(spacing, ndim, "image")
     steps = tuple(size / sizes[-1] for size in sizes)
-    name = settings.chosen_method
-    method, kernel = TABLE[name], grid.mean_kernel
-    if method.bytes_per_pixel[ndim - 2] is None:
-        raise InputError(
-            f"The method {name!r} restores planes, not volumes. Choose 'tv' or 'richardson-lucy'."
-        )
-    if settings.haze and ndim == 3 and len(kernel) > 1:
-        raise InputError(
-            "Haze is removed from planes; in a volume the 3D PSF does that. Set haze to 0, or restore planes."
-        )
-    sensors, statistics, blind = [], [], isinstance(psf, Fit | PsfMap)
-    for channel in channels(array, layout):
+    method, kernel = TABLE[settings.chosen_method], grid.mean_kernel
+    _require_suitable(settings, kernel)
+    sensors, statistics, parts = [], [], []
+    for channel in channels(image, layout):
         yield Progress("Measuring the noise")
         grey = screen(channel, kernel)
         yield Progress("Measuring the noise")
         sensors.append(grey.sensor)
         statistics.append(
-            measure_statistics(grey, kernel, steps, _typed_noise(psf, grey), _measurement(psf, grey), blind)
+            measure_statistics(grey, kernel, steps, _typed_noise(psf, grey), _measurement(psf, grey))
         )
+        if like is None and (check or method.chosen_by_risk):
+            parts.append(_observed_parts(grey, grid, statistics[-1], shape))
+    del grey
+    enough = max(map(method.iterations, statistics)) if method.iterations else None
     haze = USUAL_SHARE if isinstance(settings.haze, str) else float(settings.haze)
-    iterations, held_back = None, settings.strength < 1
-    if method.iterations:
-        enough = max(method.iterations(each, kernel, settings.strength) for each in statistics)
-        iterations = int(settings.iterations or enough)
-        held_back |= iterations < enough
-    return Plan(
-        method=name,
-        iterations=iterations,
+    plan = Plan(
+        method=settings.chosen_method,
+        iterations=enough and int(settings.iterations or enough),
         strength=float(settings.strength),
         upsample=int(settings.upsample),
         haze=haze,
-        held_back=held_back,
+        automatic=(1.0,) * len(statistics),
+        trials=(),
+        verdict=Verdict(),
         layout=layout,
         halo=_halo(method, kernel, haze),
-        bytes_per_pixel=round(bytes_per_pixel(settings, ndim) * _thinness(array, kernel)),
+        bytes_per_pixel=round(bytes_per_pixel(settings, ndim) * _thinness(image, kernel)),
         grid=grid,
         sensors=tuple(sensors),
         statistics=tuple(statistics),
     )
+    if like:
+        return replace(plan, iterations=like.iterations, automatic=like.automatic)
+    if method.chosen_by_risk:
+        choices, choosing = [], Progress(announce("Choosing the strength by SURE"))
+        for own in parts:
+            choices.append((yield from relay(choose_strength(own, method, enough), lambda _: choosing)))
+        automatic, trials = zip(*choices, strict=True)
+        plan = replace(plan, automatic=automatic, trials=trials)
+    if check:
+        held_back = settings.strength < 1 or (plan.iterations or 0) < (enough or 0)
+        trials = [(part, factor) for own, factor in zip(parts, plan.automatic, strict=True) for part in own]
+        checking = check_steps(trials, method, plan.strength, plan.iterations, sizes, held_back)
+        plan = replace(plan, verdict=(yield from checking))
+    return plan
+
+
+def _require_suitable(settings: RestoreSettings, kernel: Array) -> None:
+    name = settings.chosen_method
+    if TABLE[name].bytes_per_pixel[kernel.ndim - 2] is None:
+        raise InputError(
+            f"The method {name!r} restores planes, not volumes. Choose 'tv' or 'richardson-lucy'."
+        )
+    if settings.haze and kernel.ndim == 3 and len(kernel) > 1:
+        raise InputError(
+            "Haze is removed from planes; in a volume the 3D PSF does that. Set haze to 0, or restore planes."
+        )
+
+
+def _observed_parts(
+    grey: Screened, grid: KernelGrid, statistics: Statistics, shape: tuple[int, ...]
+) -> list[Observation]:
+    """Each with the blur that holds there. In a sample of a larger image, that is the mean one."""
+    parts, sampled = [], grey.filled.shape
+    for box in choose_parts(grey, statistics, grid.mean_kernel):
+        origin = tuple(
+            span.start + (whole - own) // 2 for span, whole, own in zip(box, shape, sampled, strict=True)
+        )
+        kernel = grid.nearest(box) if sampled == shape else grid.mean_kernel
+        part = replace(observe(grey.piece(box), kernel, statistics, 1, origin), by_depth=grid.by_depth)
+        lift_dark_parts(part)
+        parts.append(part)
+    return parts
 
 
 def bytes_per_pixel(settings: RestoreSettings, ndim: int) -> int:

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-
 from napari_surepsf.inversion.methods._updates import LEVELS, advance, emphasise
 
 RNG = np.random.default_rng(0)

@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 
 from . import _bm3d, _richardson_lucy, _total_variation, _wiener
-from ._method import Method
-from ._richardson_lucy import _count, _Solver
+from ._method import Method, Solution
 
 TABLE: Mapping[str, Method] = {
     "wiener": _wiener.METHOD,
@@ -13,4 +12,4 @@ TABLE: Mapping[str, Method] = {
     "bm3d": _bm3d.METHOD,
 }
 
-__all__ = ["TABLE", "Method", "_Solver", "_count"]
+__all__ = ["TABLE", "Method", "Solution"]

@@ -19,7 +19,7 @@ from .._observation import Observation
 from ..operators import enlarge, invert
 from ._blocks import AREA, COSINES, SIDE, analyse, match, shrink, spread_basis, synthesise
 from ._intensity import keep_intensity
-from ._method import Method
+from ._method import Method, Solution
 from ._periodic import Periodic, make_periodic
 from ._total_variation import ITERATIONS, total_variation
 from ._wiener import inverse
@@ -33,11 +33,11 @@ _WINDOW = np.kaiser(SIDE, 2).astype(np.float32)
 _ROUNDS = ((4.0, True, 8.0), (7.0, False, 0.9))
 
 
-def _solve(observation: Observation, strength: float, _: int | None) -> Generator[float, None, Array]:
+def _solve(observation: Observation, strength: float, _: int | None) -> Generator[float, None, Solution]:
     periodic = yield from make_periodic(observation)
     scene = yield from portion(total_variation(periodic, strength, ITERATIONS), 0, 1, 3)
     scene = yield from portion(_refine(periodic, scene, strength, observation.origin), 1, 2, 3)
-    return periodic.crop(keep_intensity(periodic, scene))
+    return periodic.solution(keep_intensity(periodic, scene))
 
 
 def _refine(

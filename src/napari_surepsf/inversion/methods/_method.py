@@ -8,6 +8,17 @@ from .._observation import Observation
 from .._statistics import Statistics
 
 
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The normalised scene within the frame, and a way to get the image that the microscope makes of it.
+
+    That image includes the light that the method took to come from beyond the frame.
+    """
+
+    scene: Array
+    predicted: Callable[[], Array]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Method:
     """
@@ -17,20 +28,23 @@ class Method:
         One line for the user.
     solve
         From the observation, the strength and the number of iterations (None unless it has `iterations`) to
-        the normalised scene within the frame. It yields the share of its time that has passed.
+        its solution. It yields the share of its time that has passed.
     bytes_per_pixel
         Peak working memory, result included, for planes and for volumes; None if it cannot restore volumes.
     iterations
-        From the statistics, the kernel and the strength to how many to run; None if it does not iterate.
+        From the statistics to how many to run; None if it does not iterate.
     context
         The pixels around a block that it needs besides those that the PSF reaches.
-    collected
-        From a ZYX kernel and a stack's depth to the share of the kernel that its scene is scaled by.
+    chosen_by_risk
+        Whether SURE chooses its strength. The others derive theirs from the image's spectrum.
+    rescaled
+        Whether its scene has to be scaled to hold the light that was recorded.
     """
 
     summary: str
-    solve: Callable[[Observation, float, int | None], Generator[float, None, Array]]
+    solve: Callable[[Observation, float, int | None], Generator[float, None, Solution]]
     bytes_per_pixel: tuple[int, int | None]
-    iterations: Callable[[Statistics, Array, float], int] | None = None
+    iterations: Callable[[Statistics], int] | None = None
     context: int = 12
-    collected: Callable[[Array, int], float] = lambda kernel, depth: 1.0
+    chosen_by_risk: bool = False
+    rescaled: bool = False

@@ -9,6 +9,7 @@ from ..._arrays import Array
 from .._observation import Observation
 from .._statistics import Statistics
 from ..operators import Blur, apply_filter, complete, pad, padded_shape, refine
+from ._method import Solution
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -22,8 +23,13 @@ class Periodic:
     scene_power: Array
     statistics: Statistics
 
-    def crop(self, scene: Array) -> Array:
-        return scene[tuple(map(slice, refine(self.frame, self.blur.upsample)))]
+    def solution(self, scene: Array) -> Solution:
+        """From a scene on the whole grid."""
+        blur, frame = self.blur, self.frame
+        return Solution(
+            scene[tuple(map(slice, refine(frame, blur.upsample)))],
+            lambda: blur.forward(scene)[tuple(map(slice, frame))],
+        )
 
     def variance(self) -> Array:
         """Of the noise in each pixel."""

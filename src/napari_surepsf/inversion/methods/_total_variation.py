@@ -14,7 +14,7 @@ from .._compiled import compiled
 from .._observation import Observation
 from ..operators import RELAXATION, Differences, apply_filter, enlarge, gaussian_gain, invert, transform
 from ._intensity import keep_intensity
-from ._method import Method
+from ._method import Method, Solution
 from ._periodic import Periodic, make_periodic
 from ._wiener import Inverse, inverse
 
@@ -32,10 +32,10 @@ _BOUND = 0.3  # that on the bound, relative to it
 
 def _solve(
     observation: Observation, strength: float, iterations: int | None
-) -> Generator[float, None, Array]:
+) -> Generator[float, None, Solution]:
     periodic = yield from make_periodic(observation)
     scene = yield from total_variation(periodic, strength, iterations or ITERATIONS)
-    return periodic.crop(keep_intensity(periodic, scene))
+    return periodic.solution(keep_intensity(periodic, scene))
 
 
 def total_variation(periodic: Periodic, strength: float, iterations: int) -> Generator[float, None, Array]:
@@ -112,5 +112,5 @@ METHOD = Method(
     summary="Total variation. Keeps edges crisp and flat areas quiet; thin filaments may break into beads.",
     solve=_solve,
     bytes_per_pixel=(128, 256),
-    iterations=lambda *_: ITERATIONS,
+    iterations=lambda _: ITERATIONS,
 )

@@ -11,7 +11,7 @@ import numpy as np
 from ..._arrays import Array
 from .._observation import Observation
 from ..operators import Blur, invert, transform
-from ._method import Method
+from ._method import Method, Solution
 from ._periodic import Periodic, make_periodic
 
 # Fine detail is scarcer than a power law has it, and too much of it costs more than too little.
@@ -47,9 +47,9 @@ def inverse(periodic: Periodic, strength: float) -> Inverse:
     return Inverse(periodic.blur, periodic.scene_power * np.float32(_CAUTION * strength))
 
 
-def _solve(observation: Observation, strength: float, _: int | None) -> Generator[float, None, Array]:
+def _solve(observation: Observation, strength: float, _: int | None) -> Generator[float, None, Solution]:
     periodic = yield from make_periodic(observation)
-    return periodic.crop(inverse(periodic, strength)(periodic.data))
+    return periodic.solution(inverse(periodic, strength)(periodic.data))
 
 
 METHOD = Method(

@@ -17,6 +17,7 @@ from ._borders import complete, pad, padded_shape
 from ._depth import KernelsByDepth
 from ._differences import RELAXATION, Differences
 from ._kernel import core_widths, narrow, peak_profiles, reach, resample, trim
+from ._open_frame import OpenFrame
 from ._planewise import planewise
 
 __all__ = [
@@ -24,6 +25,7 @@ __all__ = [
     "Blur",
     "Differences",
     "KernelsByDepth",
+    "OpenFrame",
     "apply_filter",
     "complete",
     "core_widths",

@@ -2,6 +2,14 @@
 
 from ._grid import KernelGrid, Patch, Psf, kernel_grid, require_same_field
 from ._measured import checked_spacing
-from ._tempering import tempered
+from ._proven import proven_grid
 
-__all__ = ["KernelGrid", "Patch", "Psf", "checked_spacing", "kernel_grid", "require_same_field", "tempered"]
+__all__ = [
+    "KernelGrid",
+    "Patch",
+    "Psf",
+    "checked_spacing",
+    "kernel_grid",
+    "proven_grid",
+    "require_same_field",
+]

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..._arrays import Array
 from ..._errors import InputError
 from ...estimation import Fit, PsfMap
-from ...inversion import reach, trim
+from ...inversion import KernelsByDepth, reach, trim
 from ._measured import prepare_psf
 
 Psf = Fit | PsfMap | ArrayLike
@@ -28,24 +28,31 @@ class Patch:
     rows: Array
     columns: Array
 
-    def add(self, made: Array, target: Array, scale: Sequence[int]) -> None:
-        """Add this patch's share of what was made from `outer`, at `scale` pixels for each of those."""
+    def add(self, made: Array, target: Array, upsample: int) -> None:
+        """Add this patch's share of what was made from `outer`."""
+        scale = (1, upsample, upsample)[-made.ndim :]
         within = tuple(
             slice(inner.start - outer.start * factor, inner.stop - outer.start * factor)
             for inner, outer, factor in zip(self.inner, self.outer, scale, strict=True)
         )
-        target[self.inner] += made[within] * (self.rows[:, None] * self.columns)
+        weights, whole, share = self.rows[:, None] * self.columns, target[self.inner], made[within]
+        for plane in np.ndindex(share.shape[:-2]):  # which needs no copy of a stack
+            whole[plane] += share[plane] * weights
 
 
 @dataclass(frozen=True, eq=False)
 class KernelGrid:
-    """Kernels row by row, each exact at its (y, x) and fading out towards its neighbours."""
+    """Kernels row by row, each exact at its (y, x) and fading out towards its neighbours.
+
+    Where the blur varies `by_depth` instead, the one kernel is that of the middle plane.
+    """
 
     kernels: tuple[Array, ...]
     rows: tuple[float, ...] = (0.0,)
     columns: tuple[float, ...] = (0.0,)
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    by_depth: KernelsByDepth | None = None
 
     @cached_property
     def mean_kernel(self) -> Array:
@@ -54,6 +61,14 @@ class KernelGrid:
         for kernel in self.kernels:
             total += np.pad(kernel, [(extra // 2,) * 2 for extra in shape - kernel.shape])
         return total / len(self.kernels)
+
+    def nearest(self, box: Box) -> Array:
+        """The kernel nearest to the middle of this box."""
+        row, column = (
+            int(np.argmin(np.abs(np.subtract(centres, (span.start + span.stop) / 2))))
+            for centres, span in zip((self.rows, self.columns), box[-2:], strict=True)
+        )
+        return self.kernels[row * len(self.columns) + column]
 
     def patches(self, shape: tuple[int, ...], origin: Sequence[int], upsample: int = 1) -> Iterator[Patch]:
         """Those that touch a block of this shape at `origin`. `inner` counts upsampled pixels."""
@@ -90,7 +105,7 @@ def kernel_grid(
     psf: Psf, ndim: int, spacing: Sequence[float] | None, psf_spacing: Sequence[float] | None
 ) -> KernelGrid:
     if isinstance(psf, PsfMap):
-        kernels = tuple(_fitted_kernel(fit, ndim, None, None) for fit in psf.fits)
+        kernels = tuple(_fitted_kernel(fit, ndim, spacing, psf_spacing) for fit in psf.fits)
         rows, columns = (tuple(sorted(set(axis))) for axis in zip(*psf.centers, strict=True))
         return KernelGrid(kernels, rows, columns)
     if isinstance(psf, Fit):

@@ -1,0 +1,82 @@
+"""The part of a fitted blur that is proven to be the instrument's.
+
+A fit measures the blur that the image shows, and the size of the finest structures is part of that. Removing
+it turns tubules into beaded hairlines, whereas too narrow a PSF only leaves some blur.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...estimation import Fit, PsfMap, kernels_with
+from ...inversion import KernelsByDepth, core_widths, narrow
+from ._grid import KernelGrid, Psf, kernel_grid
+
+# By specimen: how far a fitted PSF is narrowed towards the low end of its interval, and the part of that way
+# which does not count. Puncta have an unknown size, so they get the safe end. Points and filaments show the
+# PSF directly, unless their interval is wider than usual. Set by the mean and the worst gain on simulations.
+_NARROWING = {"continuous": (0.4, 0.0), "puncta": (1.0, 0.0), "points": (1.0, 0.07)}
+_NARROWEST = 0.75
+_USUAL_BLUR = 0.2  # what vibration and small aberrations add, as a share of the Airy pattern
+_SLIGHT = 1.25  # times the usual further blur, which widens a PSF by 1%
+_NOTABLE = 0.03  # of the width
+
+
+def proven_grid(
+    psf: Psf, shape: tuple[int, ...], spacing: Sequence[float] | None, psf_spacing: Sequence[float] | None
+) -> KernelGrid:
+    """The kernels that an image of this shape is restored with, and notes on what was left out."""
+    if not isinstance(psf, Fit | PsfMap):
+        return kernel_grid(psf, len(shape), spacing, psf_spacing)
+    fits = psf.fits if isinstance(psf, PsfMap) else (psf,)
+    proven = tuple(map(_proven, fits))
+    grid = kernel_grid(
+        replace(psf, fits=proven) if isinstance(psf, PsfMap) else proven[0], len(shape), spacing, psf_spacing
+    )
+    less = 1 - float(np.mean([_width(used) / _width(fit) for used, fit in zip(proven, fits, strict=True)]))
+    if less > _NOTABLE:
+        note = (
+            f"The image was restored with a PSF {less:.0%} narrower than the blur that it shows, since the "
+            "rest may be the size of its structures."
+        )
+        grid = replace(grid, notes=(*grid.notes, note))
+    if not isinstance(psf, Fit) or not (by_depth := proven[0]._by_depth) or not psf.lens.growth:
+        return grid
+    measured = psf_spacing or psf.spacing
+    resampled = spacing is not None and measured is not None and not np.array_equal(spacing, measured)
+    if shape[:-2] == (psf.lens.growth.planes,) and not resampled:
+        return replace(grid, by_depth=by_depth)
+    note = "The PSF varies with depth in a stack with other planes, so that of its middle plane was used."
+    return replace(grid, notes=(*grid.notes, note))
+
+
+def _width(fit: Fit) -> float:
+    return float(np.mean(core_widths(fit.psf)[-2:]))
+
+
+def _proven(fit: Fit) -> Fit:
+    if fit.set_by_user:
+        return fit
+    shown = np.array(core_widths(fit.psf))
+    if (
+        fit.params.get("blur", 0) > _USUAL_BLUR * _SLIGHT
+        and fit.specimen != "points"
+        and fit.model != "defocus"
+    ):
+        kernels = kernels_with(fit, blur=_USUAL_BLUR)
+        if isinstance(kernels, KernelsByDepth):
+            fit = replace(fit, psf=kernels.at(float(np.mean(kernels.planes))), _by_depth=kernels)
+        else:
+            fit = replace(fit, psf=kernels)
+    # A stack's cones and the zeros of a defocus show the PSF directly, and narrowing would move them.
+    if fit.model == "defocus" or (fit.psf.ndim == 3 and "blur" in fit.params):
+        return fit
+    share, usual = _NARROWING.get(fit.specimen, _NARROWING["points"])
+    widths = np.array(fit.fwhm) * core_widths(fit.psf) / shown
+    doubts = [
+        1 - low / width if 0 <= low < width else 0
+        for width, (low, _) in zip(widths, fit.fwhm_interval, strict=True)
+    ]
+    factors = [max(1 - share * max(doubt - usual, 0), _NARROWEST) for doubt in doubts]
+    return replace(fit, psf=narrow(fit.psf, factors))
