@@ -3,8 +3,9 @@
 from ._channels import Screened, Sensor, channels, screen
 from ._compiled import announce
 from ._observation import Observation, lift_dark_parts, observe
-from ._risk import Trials, choose_strength, compare_kernels
+from ._risk import compare_kernels
 from ._statistics import Statistics, measure_statistics
+from ._strength import Trials, choose_strength
 from .methods import TABLE, Method, Solution
 from .operators import (
     KernelsByDepth,

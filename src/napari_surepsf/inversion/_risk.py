@@ -13,23 +13,17 @@ import numpy as np
 from scipy import ndimage
 
 from .._arrays import Array
-from .._steps import abreast, portion
+from .._steps import portion
 from ._channels import screen
 from ._observation import Observation, observe
 from ._statistics import measure_statistics
-from .methods import TABLE, Method
+from .methods import TABLE
 from .operators import KernelsByDepth
 
 _ADDED_NOISE = 0.4  # α
 _COARSE = 2.5  # pixels; errors on larger scales are the haze's, and say nothing of the detail
 _RIM = 4  # pixels, where the scene beyond the frame can explain anything
-_STEP, _MOST_STEPS = 2.5, 4  # the factor between the strengths that are tried, and how far the search walks
-_TRIAL_SHARE = 0.65  # of the iterations; the order of the risks settles before the scene does
-# Of the strength at the minimum. The risk is flat there, and invented detail is worse than lost detail.
-_CAUTION = 0.8
 _KERNEL_ITERATIONS = 16  # the order of two kernels shows long before the scene has settled
-
-Trials = tuple[tuple[float, float], ...]
 
 
 class Bootstrap:
@@ -47,33 +41,6 @@ class Bootstrap:
         error -= ndimage.gaussian_filter(error, _COARSE, axes=(-2, -1), truncate=3)
         squares: Array = np.square(error, dtype=float) * self._counted
         return squares
-
-
-def choose_strength(
-    parts: Sequence[Observation], method: Method, iterations: int | None
-) -> Generator[float, None, tuple[float, Trials]]:
-    """The strength with the least risk over these parts of an image, and each (strength, risk) tried.
-
-    The search walks downhill from 1 until the parabola through the lowest three has its minimum among them.
-    The risk is per voxel, in noise variances above the lowest.
-    """
-    bootstraps, risks = [Bootstrap(replace(part, upsample=1)) for part in parts], dict[int, float]()
-    iterations = iterations and round(_TRIAL_SHARE * iterations)
-    voxels, centre = sum(part.data.size for part in parts), 0
-    while True:
-        for at in sorted({centre - 1, centre, centre + 1} - risks.keys()):
-            runs = [method.solve(each.noisier, _STEP**at, iterations) for each in bootstraps]
-            solutions = yield from portion(abreast(runs), len(risks), 1, _MOST_STEPS + 3)
-            pairs = zip(bootstraps, solutions, strict=True)
-            risks[at] = float(sum(each.errors(made.predicted()).sum() for each, made in pairs)) / voxels
-        low, middle, high = (risks[centre + side] for side in (-1, 0, 1))
-        bend = low - 2 * middle + high
-        shift = (low - high) / (2 * bend) if bend > 0 else 2 * float(np.sign(low - high))
-        onward = centre + int(np.sign(shift))
-        if abs(shift) <= 1 or abs(onward) > _MOST_STEPS or 2 * onward - centre in risks:
-            trials = tuple((_STEP**at, risks[at] - min(risks.values())) for at in sorted(risks))
-            return _CAUTION * _STEP ** (centre + float(np.clip(shift, -1, 1))), trials
-        centre = onward
 
 
 def compare_kernels(

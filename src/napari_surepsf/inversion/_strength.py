@@ -1,0 +1,78 @@
+"""Choosing the strength, by restoring parts of the image at several.
+
+SURE decides, within one limit. It is the risk of the restoration blurred again, so it takes the PSF for
+exact, and rewards a scene that explains the PSF's own errors and the specimen's refraction too. Such a scene
+needs less than no light in places, and shows it: black holes open in lit surroundings. The strength stops
+where they do.
+"""
+
+from collections.abc import Generator, Sequence
+
+import numpy as np
+
+from .._arrays import Array
+from .._steps import abreast, portion
+from ._observation import Observation
+from ._risk import Bootstrap
+from .methods import Method, Solution
+from .operators import core_widths
+
+_FIRST, _STEP = 0.2, 2.5  # the strength that is tried first, and the factor from one to the next
+_FEWEST_STEPS, _MOST_STEPS = -3, 5
+_TRIAL_SHARE = 0.65  # of the iterations; the order of the risks settles before the scene does
+# Of the strength at the minimum. The risk is flat there, and invented detail is worse than lost detail.
+_CAUTION = 0.8
+# Of the light, beyond the first trial's. With the true PSF, simulated stacks pass it near their best strength.
+_MOST_HOLES = 0.007
+
+Trials = tuple[tuple[float, float], ...]
+
+
+def choose_strength(
+    parts: Sequence[Observation], method: Method, iterations: int | None
+) -> Generator[float, None, tuple[float, Trials]]:
+    """The strength, and each (strength, risk) that was tried. The risk is per voxel, above the lowest.
+
+    The search walks downhill until the parabola through the last three risks has its minimum among them.
+    """
+    bootstraps = [Bootstrap(part) for part in parts]
+    iterations = iterations and round(_TRIAL_SHARE * iterations)
+    risks: dict[int, float] = {}
+    holes: dict[int, float] = {}
+    at, least, limit = 0, np.inf, np.inf
+    while np.isinf(least) and np.isinf(limit):
+        runs = [method.solve(each.noisier, _FIRST * _STEP**at, iterations) for each in bootstraps]
+        solutions = yield from portion(abreast(runs), len(risks), 1, _MOST_STEPS + 1)
+        errors = [each.errors(made.predicted()) for each, made in zip(bootstraps, solutions, strict=True)]
+        risks[at] = float(sum(each.sum() for each in errors)) / sum(each.size for each in errors)
+        missing, light = np.sum([_holes(*pair) for pair in zip(parts, solutions, strict=True)], axis=0)
+        holes[at] = missing / max(light, 1e-30)
+        if at > 0 and (excess := holes[at] - holes[0] - _MOST_HOLES) > 0:
+            limit = at - excess / (holes[at] - holes[at - 1])
+        least, at = _minimum(risks)
+    trials = tuple((_FIRST * _STEP**at, risks[at] - min(risks.values())) for at in sorted(risks))
+    return float(_FIRST * min(_CAUTION * _STEP**least, _STEP**limit)), trials
+
+
+def _minimum(risks: dict[int, float]) -> tuple[float, int]:
+    """Where the risk is least, in steps; infinite if that is not known yet. And the step to try next."""
+    lowest, highest, best = min(risks), max(risks), min(risks, key=risks.__getitem__)
+    onward = highest + 1 if best == highest else lowest - 1
+    if len(risks) >= 3:
+        centre = int(np.clip(best, lowest + 1, highest - 1))
+        low, middle, high = (risks[centre + side] for side in (-1, 0, 1))
+        if abs(low - high) < 2 * (bend := low - 2 * middle + high):
+            return centre + (low - high) / (2 * bend), onward
+    return np.inf if _FEWEST_STEPS <= onward <= _MOST_STEPS else best, onward
+
+
+def _holes(part: Observation, solution: Solution) -> tuple[float, float]:
+    """By how much the scene falls short of half the median around it, summed; and its light."""
+    light: Array = solution.scene - np.float32(part.statistics.background)
+    stride = max(round(0.8 * core_widths(part.kernel)[-1]), 2)
+    if min(light.shape[-2:]) <= 4 * stride:
+        return 0.0, 0.0
+    windows = np.lib.stride_tricks.sliding_window_view(light, (4 * stride + 1,) * 2, axis=(-2, -1))
+    around = windows[..., ::3, ::3, ::stride, ::stride]
+    own, median = around[..., 2, 2], np.sort(around.reshape(*around.shape[:-2], -1))[..., 12]
+    return float((median / 2 - own).clip(0).sum()), float(own.sum())
