@@ -22,7 +22,7 @@ _FEWEST_STEPS, _MOST_STEPS = -3, 5
 _TRIAL_SHARE = 0.65  # of the iterations; the order of the risks settles before the scene does
 # Of the strength at the minimum. The risk is flat there, and invented detail is worse than lost detail.
 _CAUTION = 0.8
-# Of the light, beyond the first trial's. With the true PSF, simulated stacks pass it near their best strength.
+# Of the light, beyond the first trial's. With their true PSF, simulations pass it near their best strength.
 _MOST_HOLES = 0.007
 
 Trials = tuple[tuple[float, float], ...]
