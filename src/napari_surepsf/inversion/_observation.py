@@ -1,4 +1,4 @@
-"""One grey image made ready for any method: normalised, and free of flicker and scan lines."""
+"""One grey image made ready for any method: normalised, and free of flicker, fixed pattern and scan lines."""
 
 from dataclasses import dataclass, replace
 
@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from .._arrays import Array
-from ..spectrum import find_flicker
+from ..spectrum import find_fixed_pattern, find_flicker
 from ._channels import Screened
 from ._statistics import Statistics
 from .operators import KernelsByDepth
@@ -41,7 +41,7 @@ class Observation:
         statistics, lateral = self.statistics, (-2, -1)
         variance = statistics.variance(ndimage.uniform_filter(self.data, 3, axes=lateral))
         white = np.random.default_rng(0).standard_normal(self.data.shape, np.float32)
-        noise: Array = white * np.sqrt(variance) * self.known
+        noise: Array = statistics.coloured(white) * np.sqrt(variance) * self.known
         return noise
 
     def halves(self) -> tuple["Observation", "Observation"]:
@@ -96,6 +96,8 @@ def observe(
         gains = find_flicker(data, statistics.background, _slowest_flicker(kernel))
         for plane, gain in zip(data, gains.tolist(), strict=True):
             plane[:] = (plane - statistics.background) / gain + statistics.background
+        if (pattern := find_fixed_pattern(data)) is not None:
+            data -= pattern
     if statistics.lines:
         data -= statistics.lines.noise(data)
     return Observation(

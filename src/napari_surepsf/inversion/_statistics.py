@@ -1,14 +1,23 @@
 """What the methods need to know of an image: its noise, its background, and how much detail it holds."""
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import fft
 
 from .._arrays import Array
 from .._errors import InputError
-from ..spectrum import Measurement, PowerLaw, find_noise, fit_power_law, measure, reduce_to_cells
+from ..spectrum import (
+    Measurement,
+    NoiseCorrelation,
+    PowerLaw,
+    find_noise,
+    find_noise_correlation,
+    fit_power_law,
+    measure,
+    reduce_to_cells,
+)
 from ._channels import Screened
 from .operators import apply_filter, frequencies, pad, passed_power
 
@@ -62,6 +71,8 @@ class Statistics:
         By what factor the blur dims the finest detail that still stands above the noise.
     lines
         None if there is no line noise.
+    correlation, measured
+        Of the noise between neighbours, and the share of sigma² that this noise accounts for.
     """
 
     level: float
@@ -72,6 +83,19 @@ class Statistics:
     steps: tuple[float, ...]
     attenuation: float = 1.0
     lines: LineFilter | None = None
+    correlation: NoiseCorrelation = field(default_factory=NoiseCorrelation)
+    measured: float = 1.0
+
+    def coloured(self, white: Array) -> Array:
+        """White noise of unit variance, raised at the frequencies where the image's own is stronger."""
+        y, x = frequencies(white.shape[-2:])
+        power = self.measured * self.correlation.power(y, x)
+        if power.max() <= 1:
+            return white
+        coloured: Array = fft.irfft2(
+            fft.rfft2(white) * np.sqrt(np.maximum(power, 1), dtype=np.float32), white.shape[-2:]
+        )
+        return coloured
 
     def scene_power(self, shape: tuple[int, ...], upsample: int = 1) -> Array:
         power = self.power_law(_radius(frequencies(shape, upsample), self.steps))
@@ -95,7 +119,12 @@ def measure_statistics(
     image, detector = screened.filled, screened.sensor.detector
     level = float(np.mean(image, where=screened.valid, dtype=float)) if screened.valid.any() else 0.0
     lowest, highest = float(image.min()), float(image.max())
-    unit = max(sigma or detector.sigma, _ROUNDING * (highest - lowest)) or abs(level) * 1e-3 or 1.0
+    correlation = find_noise_correlation(image, screened.valid)
+    unit = (
+        max(sigma or detector.sigma * correlation.hidden**0.5, _ROUNDING * (highest - lowest))
+        or abs(level) * 1e-3
+        or 1.0
+    )
     found = Statistics(level=level, sigma=unit, shot=0, background=0, power_law=PowerLaw(1, 1), steps=steps)
     contrast = 1.0
     with suppress(InputError):  # too small or too empty to have a spectrum: it is then hardly changed
@@ -107,6 +136,8 @@ def measure_statistics(
         found,
         shot=detector.gain / detector.sigma * found.sigma / detector.sigma if detector.gain else 0.0,
         background=(background - level) / found.sigma,
+        correlation=correlation,
+        measured=min(unit / found.sigma, 1) ** 2,
     )
 
 

@@ -150,7 +150,7 @@ def _weigh(part: Observation, solutions: Sequence[Solution]) -> _Evidence | None
     scene = (solutions[0].scene + solutions[1].scene) / root
     model = (solutions[0].predicted() + solutions[1].predicted()) / root
     fine, coarse = max(0.25 * width, 0.7), max(0.6 * width, 1.5)
-    passed = (1 / (4 * fine**2) + 1 / (4 * coarse**2) - 1 / (fine**2 + coarse**2)) / np.pi  # of white noise
+    noise = part.draw_noise()
     denoised, scene = smooth(part.data, 0.4 * width), smooth(scene, 0.25 * width)
     lowest, highest = (
         extreme(denoised, 2 * int(2 * width) + 1, axes=(-2, -1))
@@ -160,7 +160,7 @@ def _weigh(part: Observation, solutions: Sequence[Solution]) -> _Evidence | None
         disagreement=power(first - second),
         picture=power(first + second),
         residual=power(smooth(part.data - model, fine) - smooth(part.data - model, coarse)),
-        noise=passed * float(statistics.variance(model)[counted].sum()),
+        noise=power(smooth(noise, fine) - smooth(noise, coarse)),
         signal=power(smooth(part.data, fine) - smooth(part.data, coarse)),
         dark=power((lowest - scene).clip(0)),
         bright=power((scene - highest).clip(0)),

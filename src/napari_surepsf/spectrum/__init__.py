@@ -1,7 +1,9 @@
 """What an image shows of its signal and noise: valid pixels, taper, periodogram, detector."""
 
 from ._cells import Cells, reduce_to_cells
+from ._correlation import NoiseCorrelation, find_noise_correlation
 from ._detector import Detector, measure_detector
+from ._fixed_pattern import find_fixed_pattern
 from ._flicker import find_flicker
 from ._folding import Folding, make_folding
 from ._gaps import find_frame
@@ -23,14 +25,17 @@ __all__ = [
     "Folding",
     "Measurement",
     "Noise",
+    "NoiseCorrelation",
     "PowerLaw",
     "checked_mask",
     "fill_gaps",
     "find_band",
+    "find_fixed_pattern",
     "find_flicker",
     "find_frame",
     "find_hot_pixels",
     "find_noise",
+    "find_noise_correlation",
     "find_saturated",
     "find_scan_offset",
     "fit_power_law",

@@ -1,0 +1,39 @@
+"""A camera's fixed pattern: each pixel's own offset, which is the same in every plane of a stack."""
+
+import numpy as np
+from scipy import fft, ndimage
+
+from .._arrays import Array
+
+_FEWEST_PLANES = 6
+_NOTABLE = 0.3  # correlation of the finest detail between the stack's first and last third
+_AVERAGED = 9  # frequencies per side
+_OUTLYING = 5  # standard deviations; beads and hot pixels
+
+
+def find_fixed_pattern(stack: Array) -> Array | None:
+    """The pattern (y, x), as far as it can be told from the specimen. None if there is none to speak of.
+
+    No fine detail of a specimen is in focus at both ends of a stack, so what they share is the camera's. Its
+    spectrum is flat, and Wiener's filter takes that much out of the stack's mean.
+    """
+    if stack.ndim != 3 or len(stack) < _FEWEST_PLANES or min(stack.shape[1:]) < 2 * _AVERAGED:
+        return None
+    third = len(stack) // 3
+    first, last = (_finest(planes.mean(axis=0)) for planes in (stack[:third], stack[-third:]))
+    shared = float(np.mean(first * last))
+    if not shared > _NOTABLE * float(first.std() * last.std()):
+        return None
+    spectrum = fft.dctn(stack.mean(axis=0), norm="ortho")
+    spectrum[0, 0] = 0
+    power = ndimage.uniform_filter(spectrum.astype(float) ** 2, _AVERAGED)
+    pattern: Array = fft.idctn(spectrum * shared / np.maximum(power, shared), norm="ortho")
+    return pattern.astype(np.float32)
+
+
+def _finest(plane: Array) -> Array:
+    """Second differences along both axes, scaled to keep the variance of white noise."""
+    detail = np.diff(np.diff(plane.astype(float), 2, axis=0), 2, axis=1) / 6
+    limit = _OUTLYING * 1.48 * np.median(np.abs(detail))
+    clipped: Array = detail.clip(-limit, limit)
+    return clipped
