@@ -21,7 +21,7 @@ from ._zernike import zernike
 # A sampled pupil's focus repeats. Rays that land beyond the grid are faded out, between these multiples of
 # its reach, before they can come back in from the other side.
 _LAST_WHOLE_RAY, _LAST_RAY, _PERIOD = 1.1, 1.6, 2.6
-_FOR_A_STEEP_RIM = 48  # samples along the radius
+_SAMPLES_PER_WAVE, _FOR_A_STEEP_RIM = 130, 48  # along the radius: for spherical aberration, and at most
 _FADED_SHARE = 0.4  # of the grid's reach
 
 
@@ -93,9 +93,8 @@ class WholePupil:
         self, pupil: Pupil, grid: FocalGrid, *, vectorial: bool = True, drift: tuple[float, float] = (0, 0)
     ) -> None:
         self.grid, self.round, self._drift = grid, pupil, drift
-        half = max(
-            math.ceil(_PERIOD * grid.across[-1]), _FOR_A_STEEP_RIM * bool(vectorial and pupil.spherical)
-        )
+        steep = min(_SAMPLES_PER_WAVE * abs(pupil.spherical) * (1 + 3 * vectorial), _FOR_A_STEEP_RIM)
+        half = math.ceil(max(_PERIOD * grid.across[-1], steep))
         self._places = np.arange(-half, half + 1) / half
         self.y, self.x = np.meshgrid(self._places, self._places, indexing="ij")
         distance, self._angle = np.hypot(self.y, self.x), np.arctan2(self.y, self.x)

@@ -6,10 +6,11 @@ import numpy as np
 from scipy import ndimage
 
 from ..._arrays import Array
-from ...inversion import compare_kernels
+from ...inversion import KernelsByDepth, compare_kernels
 from ._detail import agreement
 
 _PART = {2: (128, 128), 3: (24, 60, 60)}
+_COLUMN = (1000, 48, 48)  # all planes
 REACH = (9, 16, 16)  # of the kernels, in voxels. What lies beyond is smooth, and the same for both.
 _MARGIN, _TILES = 4, 5  # pixels; per side
 
@@ -29,10 +30,11 @@ def busiest(patch: Array, sides: tuple[int, ...]) -> tuple[slice, ...]:
 
 
 def risk_prefers(
-    image: Array, kernel: Array, rival: Array, spacing: tuple[float, ...]
+    image: Array, kernel: Array | KernelsByDepth, rival: Array | KernelsByDepth, spacing: tuple[float, ...]
 ) -> Generator[float, None, float]:
     """By how many standard errors the restoration's risk is lower with the kernel than with its rival."""
-    part = image[busiest(image, _PART[image.ndim])]
+    sides = _COLUMN if isinstance(kernel, KernelsByDepth) else _PART[image.ndim]
+    part = image[busiest(image, sides)]
     theirs, ours = yield from compare_kernels(part, (rival, kernel), tuple(np.divide(spacing, spacing[-1])))
     gains = (theirs - ours)[_MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
     rows = np.array_split(gains, _TILES)

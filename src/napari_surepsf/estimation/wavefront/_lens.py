@@ -86,6 +86,9 @@ def kernels_by_depth(model: Model, values: Array, lens: Lens) -> KernelsByDepth 
     planes = np.linspace(first, last, int(np.clip(count, _FEWEST_KERNELS, _MOST_KERNELS))).tolist()
     amounts = (signed(named) + growth.per_plane * (plane - middle) for plane in planes)
     kernels = [lens.kernel(model, with_signed(model, values, amount)) for amount in amounts]
+    return KernelsByDepth(tuple(planes), same_shaped(kernels))
+
+
+def same_shaped(kernels: list[Array]) -> tuple[Array, ...]:
     shape = np.max([kernel.shape for kernel in kernels], axis=0)
-    padded = (np.pad(kernel, np.repeat((shape - kernel.shape)[:, None] // 2, 2, 1)) for kernel in kernels)
-    return KernelsByDepth(tuple(planes), tuple(padded))
+    return tuple(np.pad(kernel, np.repeat((shape - kernel.shape)[:, None] // 2, 2, 1)) for kernel in kernels)

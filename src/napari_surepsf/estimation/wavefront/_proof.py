@@ -9,6 +9,9 @@ from ..._arrays import Array
 from ...models import ZERNIKE
 
 NINETY_PERCENT = 1.645
+# Degrees of agreement, in standard errors. A search over several terms gains about 1.4 over no aberration by
+# chance alone, and twice that over its mirror image.
+SUGGESTIVE, LIKELY, CLEAR, PLAIN = 1.0, 2.0, 2.8, 4.2
 _FALSE_SHARE = 0.02  # of the aberrations that pass, by the rule of Benjamini and Hochberg
 # No scatter between tiles shows what they all share: the model's own error. From simulated microscopes.
 _LEAST_ERROR, _ERROR_SHARE = 0.003, 0.015  # waves; of the whole wavefront's RMS

@@ -10,7 +10,7 @@ from ...models import WholeFocus, along_axes
 from ._detail import Detail, Moments
 
 _SOFTNESS = 0.1  # of |H|, beside its largest at the same lateral frequency; below it the phase is not used
-_FIRST_STEP, _LONGEST_STEP, _SETTLED = 0.03, 0.08, 0.001  # waves
+_FIRST_STEP, _LONGEST_STEP, _SETTLED = 0.03, 0.08, 0.0015  # waves
 _LARGEST_TERM = 0.5
 _MOST_EVALUATIONS = 22
 _DIFFERENCE = 0.012  # waves; wide enough to pass over the skewness's own roughness
@@ -38,6 +38,15 @@ class Peak:
         return amounts
 
 
+@dataclass(frozen=True)
+class Climb:
+    """Where it ended, and its guess at the inverse of the curvature there."""
+
+    amounts: Array
+    moments: Moments
+    inverse: Array | None
+
+
 class Skewness:
     """Of the detail, as a function of the amounts of some paths that are added to a round pupil.
 
@@ -47,8 +56,7 @@ class Skewness:
     def __init__(
         self, detail: Detail, focus: WholeFocus, paths: Array, around: Array, fixed: Array | float = 0.0
     ) -> None:
-        self._fixed = fixed
-        self._detail, self._focus, self._terms = detail, focus, paths
+        self._detail, self._focus, self._terms, self._fixed = detail, focus, paths, fixed
         self._forward = [focus.to_frequencies(*each) for each in enumerate(detail.frequencies)]
         self._backward = [np.ascontiguousarray(each.T) for each in self._forward]
         light = focus.light(fixed + np.tensordot(around, self._terms, 1)).value
@@ -68,16 +76,21 @@ class Skewness:
 
         return moments, gradient
 
-    def climb(self, amounts: Array) -> Generator[Array, None, tuple[Array, Moments]]:
-        """By the method of Broyden, Fletcher, Goldfarb and Shanno, which is written out so that it yields."""
+    def climb(self, amounts: Array, inverse: Array | None = None) -> Generator[Array, None, Climb]:
+        """By the method of Broyden, Fletcher, Goldfarb and Shanno, which is written out so that it yields.
+
+        `inverse` is what an earlier climb nearby has learnt of the curvature.
+        """
         moments, find_gradient = self.at(amounts)
-        gradient, inverse = find_gradient(), None
-        step = _FIRST_STEP * gradient / (np.linalg.norm(gradient) + 1e-30)
+        gradient, longest = find_gradient(), _FIRST_STEP
         for _ in range(_MOST_EVALUATIONS):
             yield amounts
+            step = gradient if inverse is None else inverse @ gradient
+            length = np.linalg.norm(step) + 1e-30
+            step = step * (longest / length if inverse is None else min(longest / length, 1))
             trial = np.clip(amounts + step, -_LARGEST_TERM, _LARGEST_TERM)
             step = trial - amounts
-            if np.linalg.norm(step) < _SETTLED and inverse is not None:
+            if np.linalg.norm(step) < _SETTLED:
                 break
             there, find_gradient = self.at(trial)
             slope = find_gradient()
@@ -85,16 +98,13 @@ class Skewness:
                 inverse = np.eye(len(step)) * (step @ step) / bend if inverse is None else inverse
                 turn = np.eye(len(step)) - np.outer(step, gradient - slope) / bend
                 inverse = turn @ inverse @ turn.T + np.outer(step, step) / bend
-            longest = min(2 * np.linalg.norm(step), _LONGEST_STEP)
+            longest = min(2 * float(np.linalg.norm(step)), _LONGEST_STEP)
             if there.skewness > moments.skewness:
                 amounts, moments, gradient = trial, there, slope
                 longest = max(longest, _FIRST_STEP)
             else:
                 longest /= 4
-            step = gradient if inverse is None else inverse @ gradient
-            length = np.linalg.norm(step) + 1e-30
-            step = step * (longest / length if inverse is None else min(longest / length, 1))
-        return amounts, moments
+        return Climb(amounts, moments, inverse)
 
     def peak(self, amounts: Array) -> Generator[Array, None, Peak]:
         moments, find_gradient = self.at(amounts)

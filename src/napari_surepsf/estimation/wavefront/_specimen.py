@@ -7,21 +7,19 @@ import numpy as np
 
 from ..._arrays import Array
 from ..._steps import Progress, relay
-from ...models import ROUND_TERMS, ZERNIKE, Aberration, DiffractionModel
+from ...inversion import KernelsByDepth
+from ...models import ROUND_TERMS, ZERNIKE, DiffractionModel
 from ...spectrum import Measurement
-from .._records import WavefrontStep
 from ._confirm import REACH, busiest, risk_prefers
-from ._detail import Detail, agreement
-from ._lens import MEASURING, Found, Growth, Lens, signed, with_signed
-from ._proof import NINETY_PERCENT, proven, with_shared_error
-from ._search import Skewness
+from ._detail import Detail
+from ._lens import MEASURING, Found, Growth, Lens, same_shaped, signed, with_signed
+from ._proof import CLEAR, LIKELY, NINETY_PERCENT, PLAIN, SUGGESTIVE
 from ._spherical import Scan, scan
+from ._terms import find_terms
 
 _NOT_ROUND = [name for name, (order, turns) in ZERNIKE.items() if turns and order <= 3]
 # In one plane in focus, an aberration that is the same at opposite points of the pupil gives H no phase.
 _ODD = [name for name in _NOT_ROUND if ZERNIKE[name][1] % 2]
-# In standard errors. A search over several terms gains about 1.4 over no aberration by chance alone.
-_SUGGESTIVE, _LIKELY, _CLEAR, _PLAIN = 1.0, 2.0, 2.8, 4.5
 _AROUND_A_PEAK = 0.2  # waves
 _EVIDENT = 0.1  # waves; a thin or a smooth specimen's spectrum can mimic less than this
 _SPECTRUMS_ERROR = 0.3  # a share of the amount
@@ -60,7 +58,7 @@ class Specimen:
             if growing := (yield from self._growing(scanned, found)):
                 return growing
             best = scanned.best
-            if min(scanned.prefers(best, best + side * _AROUND_A_PEAK) for side in (-1, 1)) > _CLEAR:
+            if min(scanned.prefers(best, best + side * _AROUND_A_PEAK) for side in (-1, 1)) > CLEAR:
                 return (yield from self._with_round_terms(detail, scanned, found))
         found = yield from self._with_side(scanned, found)
         return (yield from self._with_terms(detail, found, _NOT_ROUND))
@@ -70,15 +68,13 @@ class Specimen:
 
     def _with_round_terms(self, detail: Detail, scanned: Scan, found: Found) -> Steps:
         """The skewness has a peak, which is a better measure than the spectrum's, also of no aberration."""
-        best = scanned.best if scanned.prefers(scanned.best, 0) > _CLEAR else 0
+        best = scanned.best if scanned.prefers(scanned.best, 0) > CLEAR else 0
         start = Found(found.lens, with_signed(self.model, found.values, best), ("spherical", "side"))
         none = replace(start, values=with_signed(self.model, found.values, 0))
         measured = yield from self._with_terms(detail, start, [*_NOT_ROUND, *ROUND_TERMS], none)
         # Unproven is not disproven: the spectrum's amount goes only if the skewness is against it.
         amount = self.model.named(found.values)["spherical"]
-        doubted = (
-            amount < _EVIDENT or min(scanned.prefers(0, side * amount) for side in (-1, 1)) > _SUGGESTIVE
-        )
+        doubted = amount < _EVIDENT or min(scanned.prefers(0, side * amount) for side in (-1, 1)) > SUGGESTIVE
         if signed(self.model.named(measured.values)) or (doubted and not best):
             return measured
         sided = yield from self._with_side(scanned, found)
@@ -89,19 +85,19 @@ class Specimen:
         """The spectrum gives the amount, and only its side is asked of the skewness."""
         amount = self.model.named(found.values)["spherical"]
         votes = scanned.side
-        if amount < _EVIDENT / (1 + (abs(votes) > _PLAIN)) and not self.fixed.get("spherical"):
+        if amount < _EVIDENT / (1 + (abs(votes) > PLAIN)) and not self.fixed.get("spherical"):
             return found
-        expected = self._expected_side(found.values) * (abs(votes) < _PLAIN)
+        expected = self._expected_side(found.values) * (abs(votes) < PLAIN)
         values = with_signed(self.model, found.values, (expected or np.sign(votes)) * amount)
         sided = replace(found, values=values)
         if expected:
-            accepted = votes * expected > -_CLEAR
-        elif abs(votes) > _PLAIN:
+            accepted = votes * expected > -CLEAR
+        elif abs(votes) > PLAIN:
             accepted = yield from self._confirms(sided, abs(votes), mirror_round=True)
         else:  # two weak witnesses, which count only if they agree
             twin = replace(found, values=with_signed(self.model, values, -np.sign(votes) * amount))
-            risk = (yield from self._risk_prefers(sided, twin)) if abs(votes) > _SUGGESTIVE else 0
-            accepted = risk > _SUGGESTIVE and np.hypot(risk, votes) > _CLEAR + _SUGGESTIVE / 2
+            risk = (yield from self._risk_prefers(sided, twin)) if abs(votes) > SUGGESTIVE else 0
+            accepted = risk > SUGGESTIVE and np.hypot(risk, votes) > CLEAR + SUGGESTIVE / 2
         if not accepted:
             return found
         errors = self._mismatch_errors(values, _SPECTRUMS_ERROR * amount)
@@ -139,24 +135,22 @@ class Specimen:
         line = scanned.line(*self._growth_range(found.values))
         # A line that is as much below zero as above is what a smooth body's top and bottom give.
         least = (abs(line.slope) - NINETY_PERCENT * line.slope_error) * np.ptp(line.depths)
-        if abs(scanned.side) < _PLAIN or line.agreement < _LIKELY or least < _LEAST_GROWTH:
+        if abs(scanned.side) < PLAIN or line.agreement < LIKELY or least < _LEAST_GROWTH:
             return None
         patch, model = self.measurement.patch, self.model
 
-        def at(planes: slice) -> Found:
-            return replace(found, values=with_signed(model, found.values, line.at(planes)))
-
-        # Where a constant amount is furthest off, the line must do better.
-        ends = [line.slab(depth, _SLAB) for depth in line.depths[[0, -1]]]
-        far = max(ends, key=lambda planes: abs(line.at(planes) - scanned.best))
-        constant = replace(found, values=with_signed(model, found.values, scanned.best))
-        if (yield from self._risk_prefers(at(far), constant, far)) <= 0:
+        # Against the same kernels in the opposite order, which pass as much in all.
+        depths = np.linspace(*line.depths[[0, -1]], 3).tolist()
+        kernels = [model.kernel(with_signed(model, found.values, line.at(each)), within=REACH) for each in depths]
+        ours, theirs = (KernelsByDepth(tuple(depths), same_shaped(kernels)[::order]) for order in (1, -1))
+        if (yield from self._compare(patch, ours, theirs)) < SUGGESTIVE:
             return None
         (sharpest, *_) = busiest(patch, (_SLAB, *patch.shape[1:]))
         detail = self._detail(found.values, sharpest)
-        terms = yield from self._with_terms(detail, at(sharpest), _NOT_ROUND, planes=sharpest)
+        there = with_signed(model, found.values, line.at((sharpest.start + sharpest.stop - 1) / 2))
+        terms = yield from self._with_terms(detail, replace(found, values=there), _NOT_ROUND, planes=sharpest)
         count, first = self.measurement.shape[0], self.measurement.first_plane
-        middle = line.at(slice(-first, count - first))
+        middle = line.at((count - 1) / 2 - first)
         values = with_signed(model, found.values, middle)
         error = np.linalg.norm([line.middle_error, _MISMATCH_ERROR * middle, line.error_from_slope(middle)])
         slope_error = float(np.hypot(line.slope_error, 2 * _MISMATCH_ERROR * line.slope))
@@ -180,52 +174,15 @@ class Specimen:
         planes: slice | None = None,
     ) -> Steps:
         """The start with those of these terms that are proven. If none is, `otherwise` or the start."""
-        model, otherwise = self.model, otherwise or start
-        core, free_round = model.core(start.values), ROUND_TERMS[0] in names
-        pupil, paths = core.pupil.round, core.pupil.terms(names)
-        base = np.zeros(len(names))  # what the start has of each; the search adds to it
-        if free_round:
-            base[-2:] = pupil.shares @ pupil.as_zernike
-
-        def shown(amounts: Array) -> WavefrontStep:
-            terms = ((base + amounts) / model.waves_per_emitted).tolist()
-            return WavefrontStep(MEASURING, terms=dict(zip(names, terms, strict=True)))
-
-        skewness = Skewness(detail, core, paths, 0 * base)
-        amounts, moments = yield from relay(skewness.climb(0 * base), shown)
-        over_none = agreement(moments.gain_over(skewness.at(-base)[0]))
-        # Some specimens gain from any phase, whatever its sign. An aberration's mirror image must lose.
-        over_twin = agreement(moments.gain_over(skewness.at(-2 * base - amounts)[0]))
-        if over_none < (_LIKELY if over_twin > _PLAIN else _CLEAR) or over_twin < _CLEAR:
-            return otherwise
-        skewness = Skewness(detail, core, paths, amounts)
-        rough, mismatch = amounts, pupil.shares[0] * free_round
-        amounts, moments = yield from relay(skewness.climb(rough), shown)
-        if mismatch:  # a lens's own spherical aberration does not have its steep rim
-            smooth = Skewness(detail, core, paths, rough, -core.pupil.steep_rim())
-            others, theirs = yield from relay(smooth.climb(amounts), shown)
-            if agreement(theirs.gain_over(moments)) > _SUGGESTIVE:
-                skewness, amounts, mismatch = smooth, others, 0
-        peak = yield from relay(skewness.peak(amounts), shown)
-        covariance = with_shared_error(names, base + amounts, peak.covariance)
-        kept = proven(names, base + amounts, covariance)
-        if not kept.any():
-            return otherwise
-        amounts = base + peak.restricted(kept, -base)
-        errors = np.sqrt(covariance.diagonal()) / model.waves_per_emitted
-        chosen = np.flatnonzero(kept).tolist()
-        terms = tuple((names[i], float(amounts[i])) for i in chosen if names[i] not in ROUND_TERMS)
-        aberration, values = Aberration(terms=terms), start.values
-        if free_round:
-            mismatch *= kept[-2:].all()
-            shares = np.array([mismatch, *(amounts[-2:] - mismatch * pupil.as_zernike[0])])
-            profile, values = model.with_round(values, shares)
-            aberration = replace(aberration, profile=profile)
-        own = tuple((names[index], float(errors[index])) for index in chosen)
-        lens = replace(start.lens, aberration=aberration, errors=start.lens.errors + own)
-        found = replace(start, lens=lens, values=values)
-        confirmed = yield from self._confirms(found, over_none, mirror_round=free_round, planes=planes)
-        return found if confirmed else otherwise
+        if proposed := (yield from find_terms(detail, self.model, start, names)):
+            found, evidence = proposed
+            if (
+                yield from self._confirms(
+                    found, evidence, mirror_round=ROUND_TERMS[0] in names, planes=planes
+                )
+            ):
+                return found
+        return otherwise or start
 
     def _confirms(
         self, found: Found, evidence: float, *, mirror_round: bool, planes: slice | None = None
@@ -243,23 +200,33 @@ class Specimen:
                 twin, values=with_signed(self.model, found.values, -signed(self.model.named(found.values)))
             )
         over_twin = yield from self._risk_prefers(found, twin, planes)
-        if over_twin > 0 and (evidence > _PLAIN or min(evidence, over_twin) > _CLEAR):
+        amount, spectrums = (
+            self.model.named(each).get("spherical", 0) for each in (found.values, self.values)
+        )
+        if mirror_round and amount > 2 * spectrums + _EVIDENT / 2 and over_twin < CLEAR:
+            return False  # so much would show in the spectrum; a cell's flat bottom does not
+        # Under thick haze no light is near zero, so the risk is blind to the phase, and a tie is all it gives.
+        if (evidence > PLAIN and over_twin > -LIKELY) or min(evidence, over_twin) > CLEAR:
             return True
-        if over_twin < -_CLEAR:
+        if over_twin < -CLEAR:
             return False
         over_round = yield from self._risk_prefers(
             found, Found(Lens(), self.values if mirror_round else found.values), planes
         )
-        return over_round > (-_CLEAR if over_twin > _CLEAR else 0)
+        return over_round > (-CLEAR if over_twin > CLEAR else 0)
 
     def _risk_prefers(
         self, one: Found, other: Found, planes: slice | None = None
     ) -> Generator[Progress, None, float]:
-        patch = self.measurement.patch[planes or ...] * self.measurement.span
         ours, theirs = (
             self.model.aberrated(each.lens.aberration).kernel(each.values, within=REACH)
             for each in (one, other)
         )
+        return self._compare(self.measurement.patch[planes or ...], ours, theirs)
+
+    def _compare(
+        self, patch: Array, ours: Array | KernelsByDepth, theirs: Array | KernelsByDepth
+    ) -> Generator[Progress, None, float]:
         spacing = self.model.acquisition.spacing or _USUAL_SPACING[-patch.ndim :]
-        steps = risk_prefers(patch, ours, theirs, spacing)
+        steps = risk_prefers(patch * self.measurement.span, ours, theirs, spacing)
         return relay(steps, lambda _: Progress("Checking the wavefront on a restoration"))

@@ -33,14 +33,9 @@ class Line:
     planes: int  # in the patch
     depths: Array  # the planes at which it was measured
 
-    def at(self, planes: slice) -> float:
-        """In the middle of these planes of the patch."""
-        return float(self.middle + self.slope * (planes.start + planes.stop - self.planes) / 2)
-
-    def slab(self, depth: float, count: int) -> slice:
-        """At most so many planes, with this depth in their middle."""
-        half = max(min(count / 2, depth + 0.5, self.planes - depth - 0.5), 3)
-        return slice(max(round(depth + 0.5 - half), 0), min(round(depth + 0.5 + half), self.planes))
+    def at(self, plane: float) -> float:
+        """Counted in the patch."""
+        return self.middle + self.slope * (plane - (self.planes - 1) / 2)
 
     def error_from_slope(self, amount: float) -> float:
         """Where the line has this amount."""
