@@ -140,8 +140,10 @@ class Specimen:
         patch, model = self.measurement.patch, self.model
 
         # Against the same kernels in the opposite order, which pass as much in all.
-        depths = np.linspace(*line.depths[[0, -1]], 3).tolist()
-        kernels = [model.kernel(with_signed(model, found.values, line.at(each)), within=REACH) for each in depths]
+        depths = np.linspace(line.depths[0], line.depths[-1], 3).tolist()
+        kernels = [
+            model.kernel(with_signed(model, found.values, line.at(each)), within=REACH) for each in depths
+        ]
         ours, theirs = (KernelsByDepth(tuple(depths), same_shaped(kernels)[::order]) for order in (1, -1))
         if (yield from self._compare(patch, ours, theirs)) < SUGGESTIVE:
             return None
@@ -205,7 +207,7 @@ class Specimen:
         )
         if mirror_round and amount > 2 * spectrums + _EVIDENT / 2 and over_twin < CLEAR:
             return False  # so much would show in the spectrum; a cell's flat bottom does not
-        # Under thick haze no light is near zero, so the risk is blind to the phase, and a tie is all it gives.
+        # Under thick haze no light is near zero. The risk is then blind to the phase, and can only tie.
         if (evidence > PLAIN and over_twin > -LIKELY) or min(evidence, over_twin) > CLEAR:
             return True
         if over_twin < -CLEAR:

@@ -81,6 +81,8 @@ def _turned(names: Sequence[str], amounts: Array) -> Array:
     by_order = {ZERNIKE[name]: amount for name, amount in zip(names, amounts, strict=True)}
     turned = []
     for order, turns in by_order:
-        pair = complex(by_order[order, abs(turns)], by_order[order, -abs(turns)] * bool(turns)) * 1j ** abs(turns)
+        pair = complex(by_order[order, abs(turns)], by_order[order, -abs(turns)] * bool(turns)) * 1j ** abs(
+            turns
+        )
         turned.append(pair.imag if turns < 0 else pair.real)
     return np.array(turned)
