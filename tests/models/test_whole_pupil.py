@@ -42,7 +42,7 @@ def test_the_gradient_is_that_of_finite_differences(name):
         focus.pupil.path(dict(zip(ZERNIKE, rng.normal(0, s, 14), strict=True))) for s in (0.03, 3e-4)
     )
     light = focus.light(path)
-    weights = rng.normal(size=light.value.shape).astype(np.float32)
+    weights = rng.random(light.value.shape, np.float32) * light.value / light.value.max()
     change = np.sum((focus.light(path + step).value - focus.light(path - step).value) * weights) / 2
     assert np.sum(light.back(weights) * step) == pytest.approx(change, rel=0.01)
 
