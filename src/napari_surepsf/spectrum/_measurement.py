@@ -11,10 +11,12 @@ from scipy import fft, ndimage
 from .._arrays import Array, as_image, luminosity
 from .._errors import InputError
 from ._detector import Detector, measure_detector
+from ._fixed_pattern import find_fixed_pattern
 from ._gaps import find_frame
 from ._lost_planes import find_bridged, find_lost_planes, renew_noise
 from ._periodogram import Grid, binned_power, make_grid
 from ._pixels import fill_gaps, find_hot_pixels, find_saturated, share_cut_off
+from ._plane_light import dimmest_over_brightest
 from ._scan_offset import find_scan_offset, without_scan_offset
 from ._shear import Succession, follow_planes, slide_planes
 from ._window import LEAST_WEIGHT, Window, apply_window, hole_weights
@@ -49,6 +51,8 @@ class Measurement:
     scan_offset: float = 0.0  # pixels by which the odd lines lie to the right of the even ones
     shear: tuple[float, float] | None = None  # pixels along y and x from each plane to the next
     still: bool = False  # the planes of a volume all show the same, as the frames of a movie do
+    fixed_pattern: float = 0.0  # the standard deviation of a camera's pattern that was subtracted
+    dimmest_plane: float = 1.0  # of a volume: its light as a share of the brightest plane's
     lost_planes: tuple[int, ...] = ()  # those inside a volume that hold no data
     repeats: Array | None = None  # per bin, how many of the pooled pieces tell no more than one
 
@@ -85,6 +89,9 @@ def measure(
     saturated = find_saturated(grey, lowest, highest)
     weights, saturated_left_out = _weights(valid, saturated)
     cut_off = share_cut_off(grey, lowest)
+    if (pattern := find_fixed_pattern(grey) if grey.ndim == 3 else None) is not None:
+        grey = grey - pattern
+        detector = measure_detector(data - pattern)
     # Scaling keeps float32 exact enough whatever the image's units and offset.
     scaled = np.subtract(grey, lowest, out=grey if filled else None)
     scaled = np.divide(scaled, highest - lowest, out=scaled).astype(np.float32, copy=False)
@@ -94,6 +101,7 @@ def measure(
     upright = planes.shear and (-planes.shear[0], -planes.shear[1])
     if upright:
         patch = slide_planes(scaled[busiest[0]], upright)[:, *busiest[1:]].copy()
+    dimmest_plane = dimmest_over_brightest(scaled) if scaled.ndim == 3 else 1.0
     seamed = periodic and _has_seam(scaled)
     window = apply_window(scaled, weights, periodic=periodic)
     if window.energy < SMALLEST_SIDE**2 / 8:
@@ -124,6 +132,8 @@ def measure(
         scan_offset=scan_offset,
         shear=planes.shear,
         still=planes.still,
+        fixed_pattern=0.0 if pattern is None else float(pattern.std()),
+        dimmest_plane=dimmest_plane,
         lost_planes=lost_planes,
     )
 
@@ -147,6 +157,8 @@ def pool(measurements: Iterable[Measurement]) -> Measurement:
         scan_offset=busiest.scan_offset,
         shear=busiest.shear,
         still=busiest.still,
+        fixed_pattern=busiest.fixed_pattern,
+        dimmest_plane=busiest.dimmest_plane,
         lost_planes=tuple(sorted({plane for piece in pieces for plane in piece.lost_planes})),
         window=replace(
             first.window,

@@ -69,3 +69,8 @@ def acquisition_notes(fit: Fit, problem: Problem) -> Iterator[str]:
             f"Odd and even scan lines lie {abs(offset):.2g} px apart, as when a bidirectional scan is out of "
             "phase. The PSF is that of the aligned lines."
         )
+    if pattern := problem.measurement.fixed_pattern:
+        yield (
+            f"The camera has a fixed pattern, the same in every plane, with a standard deviation of "
+            f"{pattern:.2g}. The PSF was measured without it."
+        )

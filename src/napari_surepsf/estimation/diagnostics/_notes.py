@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._candidates import is_scanned
+from .._candidates import is_scanned, keeps_light
 from .._fit import Fit
 from .._problem import Problem
+from ._acquisition import acquisition_notes
 from ._limit import diffraction_limit
 
 _NYQUIST_WIDTH = 2.0  # pixels per FWHM
@@ -16,7 +17,8 @@ _CLEAR_ODDS = 10.0
 
 
 def find_notes(fit: Fit, problem: Problem) -> tuple[str, ...]:
-    return tuple(note for find in (_choice, _instrument, _specimen, _pixels) for note in find(fit, problem))
+    finders = (_choice, _instrument, _specimen, _pixels, acquisition_notes)
+    return tuple(note for find in finders for note in find(fit, problem))
 
 
 def _choice(fit: Fit, problem: Problem) -> Iterator[str]:
@@ -30,6 +32,8 @@ def _choice(fit: Fit, problem: Problem) -> Iterator[str]:
         why = "the blur is oval, or unlike a diffraction pattern"
     elif fit.psf.ndim == 3 and fit.model == "widefield":
         why = "the stack shows cones of out-of-focus light"
+    elif fit.psf.ndim == 3 and keeps_light(problem.measurement):
+        why = "the stack shows no cones of out-of-focus light. If it is widefield all the same, state that"
     elif fit.psf.ndim == 3:
         why = "the stack is optically sectioned"
     elif fit.model == "confocal" and is_scanned(problem.measurement, problem.cells):

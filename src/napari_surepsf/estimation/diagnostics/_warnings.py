@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._caution import Caution
+from .._candidates import keeps_light
 from .._fit import Fit
 from .._problem import Problem
 from .._settings import ORDER_BOUNDS
@@ -29,6 +30,7 @@ _PLAIN_CONTRADICTION = {2: 10.0, 3: 100.0}
 _NOTABLE_BLUR = 0.4  # it widens the PSF by 7%
 _PLAUSIBLE_PIXELS = (0.01, 15.0)  # in λ / 2 NA: from far oversampled scans to a camera binned eightfold
 _WIDEST_PLAUSIBLE = 4.0  # times a perfect instrument's
+_CLEAR_ODDS = 10.0
 _USE_AUTO = "Use the auto model"
 
 
@@ -65,9 +67,11 @@ def _model(fit: Fit, problem: Problem) -> Iterator[str]:
                 f"Set it to {fit.model}",
                 modality=fit.model,
             )
+        elif fit.psf.ndim == 3:
+            yield from _sectioning(fit, problem)
     elif not model.continuous:
         widths = np.array(fit.fwhm) / (fit.spacing or 1)
-        if fit.psf.ndim == 3 and (stated == "widefield" or has_missing_cone(problem.cells, problem.unaided)):
+        if fit.psf.ndim == 3 and (stated == "widefield" or _looks_widefield(problem)):
             yield Caution(
                 "This looks like a widefield stack, whose cones of out-of-focus light this model cannot "
                 "describe. Choose the model 'auto'.",
@@ -81,6 +85,29 @@ def _model(fit: Fit, problem: Problem) -> Iterator[str]:
                 _USE_AUTO,
                 model="auto",
             )
+
+
+def _looks_widefield(problem: Problem) -> bool:
+    return keeps_light(problem.measurement) and has_missing_cone(problem.cells)
+
+
+def _sectioning(fit: Fit, problem: Problem) -> Iterator[str]:
+    """Where the stack's signs of optical sectioning disagree with the model that it was given."""
+    stated, even = fit._settings.implied_modality, keeps_light(problem.measurement)
+    if stated == "widefield" and not even and not has_missing_cone(problem.cells):
+        yield (
+            f"The dimmest plane holds {problem.measurement.dimmest_plane:.0%} of the brightest one's light, "
+            "but a widefield microscope's planes all hold the same. If the stack is sectioned, state that "
+            "kind of microscope. If not, use a wider field."
+        )
+    widefield = (each for each in problem.rivals if not each.coordinates.model.sectioning)
+    if not stated and any(problem.unaided.best.odds_against(each.best) > _CLEAR_ODDS for each in widefield):
+        yield Caution(
+            "The stack does not show whether it is optically sectioned, and was taken to be, which does less "
+            "harm. If it is widefield, the PSF is wrong. State the kind of microscope.",
+            "It is widefield",
+            modality="widefield",
+        )
 
 
 def _noise(fit: Fit, problem: Problem) -> Iterator[str]:
@@ -159,7 +186,9 @@ def _symptoms(fit: Fit, problem: Problem) -> Iterator[str]:
                 f"{parameter.label} ran into its bound, {bound:.3g}, so it was not measured. Check the noise "
                 "level and the optics, or try another model or region."
             )
-    if misfit(problem.cells, problem.explanation.best) > _WORST_MISFIT:
+    # The likelihood averages |H|² around the axis, which a PSF with a measured wavefront does not obey.
+    measured = fit.lens.aberration.terms or fit.lens.source == "beads"
+    if not measured and misfit(problem.cells, problem.explanation.best) > _WORST_MISFIT:
         yield (
             "The model fits the image's spectrum badly, so the widths may be off. Try another PSF model or "
             "kind of specimen, or a region without a repeating pattern."

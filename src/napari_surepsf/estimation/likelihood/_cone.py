@@ -3,17 +3,18 @@
 import numpy as np
 
 from ..._arrays import Array
-from ...spectrum import Cells
-from ._fitter import Explanation
+from ...spectrum import Cells, find_band
 
 _COARSE, _FINE = 0.12, (0.22, 0.45)  # lateral frequencies, as shares of the band's edge
-_CONE_CONTRAST = 2.5  # no sectioned stack has this much more power in fine structure than in coarse
+_CONE_CONTRAST = 2.5  # a specimen's own spectrum does not rise this much from coarse structure to fine
 
 
-def has_missing_cone(cells: Cells, unaided: Explanation) -> bool:
+def has_missing_cone(cells: Cells) -> bool:
     """Without optical sectioning, fine detail changes along z but coarse structure does not."""
     axial, *lateral = cells.frequencies
-    radius = np.hypot(*lateral) / unaided.band.edge
+    noise = cells.noise_shapes.sum(axis=0)
+    radius = np.hypot(*lateral) / find_band(cells, noise).edge
+    radius /= max(1.25 * radius.min() / _COARSE, 1)  # a small field has nothing so coarse
     _, level = np.unique(axial.round(6), return_inverse=True)
 
     def per_level(values: Array, ring: Array) -> Array:
@@ -23,8 +24,4 @@ def has_missing_cone(cells: Cells, unaided: Explanation) -> bool:
 
     coarse, fine = radius < _COARSE, (radius > _FINE[0]) & (radius < _FINE[1])
     inner, outer = per_level(cells.power, coarse), per_level(cells.power, fine)
-    return bool(
-        np.any(
-            (inner > 0) & (outer > _CONE_CONTRAST * inner) & (outer > 2 * per_level(unaided.best.noise, fine))
-        )
-    )
+    return bool(np.any((inner > 0) & (outer > _CONE_CONTRAST * inner) & (outer > 2 * per_level(noise, fine))))

@@ -5,20 +5,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..._arrays import Array
 from ..._steps import Progress
 from ...models import Model
 from ...spectrum import Cells, Measurement, make_folding
 from .._coordinates import Coordinates
 from .._settings import EstimateSettings
-from ._cone import has_missing_cone
 from ._fitter import Explanation, Fitter
 from ._floor import correlated_noise, floor_falls, white_noise
 from ._pilot import Pilot
 from ._specimen import classify, have_a_size
 from ._spots import Spots
 
-LAST_RESORT = 50.0  # log odds against a model that is tried only if the others fit badly
-_SLIGHT_MISFIT = 0.04
+LAST_RESORT = 50.0  # log odds against a model that contradicts what is stated, or one sign of physics
 _ODDS_FOR_CORRELATED = {2: 25.0, 3: 50.0}  # by the number of axes; a volume's misfits add up to more
 _NARROWEST_UNALIASED = 2.0  # pixels per FWHM
 _SUSPECT_MISFIT = 0.1
@@ -57,9 +56,8 @@ def explain(
     }
     broad: dict[Model, Explanation] = {}
     for model, fitter in fitters.items():
-        if models[model] < LAST_RESORT or _calls_for(model, cells, *broad.values()):
-            rival = next((each.best for each in broad.values()), None)
-            broad[model] = yield from fitter.fit(white_noise(cells), "continuous", rival=rival)
+        rival = next((each.best for each in broad.values()), None)
+        broad[model] = yield from fitter.fit(white_noise(cells), "continuous", rival=rival)
     costs = _costs(broad, models)
     first = min(costs, key=costs.__getitem__)
     broad[first] = unaided = yield from _with_likeliest_noise(fitters[first], broad[first])
@@ -96,13 +94,6 @@ def explain(
     )
 
 
-def _calls_for(model: Model, cells: Cells, stated: Explanation) -> bool:
-    """Whether a stack gives reason to try this model in place of the stated one."""
-    if has_missing_cone(cells, stated):
-        return not model.sectioning
-    return misfit(cells, stated.best) > _SLIGHT_MISFIT
-
-
 def _costs(found: Mapping[Model, Explanation], handicaps: Mapping[Model, float]) -> dict[Model, float]:
     """Log odds against each model, from the likeliest."""
     precision = np.min([each.best.precision for each in found.values()], axis=0)
@@ -111,13 +102,13 @@ def _costs(found: Mapping[Model, Explanation], handicaps: Mapping[Model, float])
         for model, each in found.items()
     }
     for model, each in found.items():  # one that knows no aliasing can mimic it, with a width that is wrong
-        if (
-            len(found) > 1
-            and not model.continuous
-            and model.widths(each.best.values)[-2:].min() < _NARROWEST_UNALIASED
-        ):
+        if len(found) > 1 and not model.continuous and _too_narrow(model.widths(each.best.values)):
             costs[model] = np.inf
     return {model: cost - min(costs.values()) for model, cost in costs.items()}
+
+
+def _too_narrow(widths: Array) -> bool:
+    return bool(widths[-2:].min() < _NARROWEST_UNALIASED or widths.min() < 1)
 
 
 def _with_likeliest_noise(fitter: Fitter, white: Explanation) -> Generator[Progress, None, Explanation]:
