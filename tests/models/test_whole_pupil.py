@@ -38,13 +38,12 @@ def test_without_aberration_it_is_the_round_pupil(name):
 def test_the_gradient_is_that_of_finite_differences(name):
     model, values = model_of(name)
     focus, rng = model.core(model.replaced(values, spherical=0.1, side=1)), np.random.default_rng(0)
-    path, step = (
-        focus.pupil.path(dict(zip(ZERNIKE, rng.normal(0, s, 14), strict=True))) for s in (0.03, 3e-4)
-    )
-    light = focus.light(path)
+    path = focus.pupil.path(dict(zip(ZERNIKE, rng.normal(0, 0.03, 14), strict=True)))
+    light, steps = focus.light(path), 2e-3 * focus.pupil.terms(["astigmatism", "coma y", "spherical"])
     weights = rng.random(light.value.shape, np.float32) * light.value / light.value.max()
-    change = np.sum((focus.light(path + step).value - focus.light(path - step).value) * weights) / 2
-    assert np.sum(light.back(weights) * step) == pytest.approx(change, rel=0.01)
+    changes = [np.vdot(focus.light(path + s).value - focus.light(path - s).value, weights) / 2 for s in steps]
+    slopes = np.tensordot(steps, light.back(weights), 2)
+    np.testing.assert_allclose(slopes, changes, atol=0.005 * np.linalg.norm(changes))
 
 
 @pytest.mark.parametrize("kind", [WIDEFIELD, CONFOCAL, TWO_PHOTON], ids=lambda kind: kind["modality"])
