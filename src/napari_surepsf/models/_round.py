@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import ClassVar
 
@@ -28,6 +28,7 @@ _NEGLIGIBLE = 2e-3  # share of the light that a kernel may leave out
 _FADED_SHARE = 0.4  # of the axial reach
 _AXIAL_STEP = 0.42  # of the shortest axial period: a little finer than Nyquist's
 _AXIAL_OVERSAMPLING = 8
+_THINNEST_SECTION = 0.62  # waves of defocus: the FWHM of a squared focus, which is then one plane deep
 SIGMA_PER_BLUR = FWHM_TIMES_CUTOFF / 2 / FWHM_PER_SIGMA  # in λ / NA
 
 SPHERICAL = Parameter(
@@ -210,6 +211,9 @@ class RoundModel(Model):
     def _unpack(self, values: Array) -> tuple[Focus, Scale, float]:
         named = self.named(values)
         scale = self.aperture.scale(named)
+        if self.sectioning and "elongation" in named and not self.acquisition.na:
+            # What changes freely from plane to plane is noise, unless the stated optics say otherwise.
+            scale = replace(scale, axial=min(scale.axial, _THINNEST_SECTION))
         specimen = self.acquisition.specimen_index or _CELL_INDEX
         mismatch = (self.acquisition.immersion_index or _OIL_INDEX) / specimen
         if abs(mismatch - 1) < _LEAST_MISMATCH:  # with none, the aberration would have no shape

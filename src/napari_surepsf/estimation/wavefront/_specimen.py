@@ -23,7 +23,7 @@ _ODD = [name for name in _NOT_ROUND if ZERNIKE[name][1] % 2]
 _AROUND_A_PEAK = 0.2  # waves
 _EVIDENT = 0.1  # waves; a thin or a smooth specimen's spectrum can mimic less than this
 _SPECTRUMS_ERROR = 0.3  # a share of the amount
-_MISMATCH_ERROR = 0.1  # the same: its shape depends on the specimen's index
+_MISMATCH_ERROR = 0.2  # the same: its shape depends on the specimen's index
 # The two surfaces of a specimen look like spherical aberration of opposite signs, by up to this much in all.
 _LEAST_GROWTH = 0.15
 _SPECIMEN_INDICES = (1.33, 1.52)  # water and hardened mountants
@@ -155,7 +155,7 @@ class Specimen:
         middle = line.at((count - 1) / 2 - first)
         values = with_signed(model, found.values, middle)
         error = np.linalg.norm([line.middle_error, _MISMATCH_ERROR * middle, line.error_from_slope(middle)])
-        slope_error = float(np.hypot(line.slope_error, 2 * _MISMATCH_ERROR * line.slope))
+        slope_error = float(np.hypot(line.slope_error, _MISMATCH_ERROR * line.slope))
         lens = replace(
             terms.lens,
             errors=terms.lens.errors + self._mismatch_errors(values, float(error)),
