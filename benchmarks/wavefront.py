@@ -70,7 +70,9 @@ def main():
                 f"{np.median(seconds):.1f}",
             ]
         )
-    table(["case", "waves RMS", "found in", "median error", "worst", "intervals that held", "added CPU s"], rows)
+    table(
+        ["case", "waves RMS", "found in", "median error", "worst", "intervals that held", "added CPU s"], rows
+    )
 
 
 if __name__ == "__main__":
