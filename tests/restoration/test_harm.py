@@ -10,7 +10,7 @@ import microscopes
 import scenes
 from napari_surepsf import deconvolve, deconvolve_stack, estimate_psf
 from napari_surepsf.inversion.operators import core_widths
-from napari_surepsf.restoration.psf import tempered
+from napari_surepsf.restoration.psf import proven_grid
 
 
 def test_an_even_filament_is_not_beaded(acquire):
@@ -37,12 +37,14 @@ def test_a_dim_even_glow_does_not_turn_into_speckle(acquire):
     assert deconvolve(case.image, case.kernel)[far].std() < 0.25 * case.image[far].std()
 
 
-def test_a_denoised_plane_is_restored_gently():
-    clean, _ = scenes.blur(microscopes.puncta((200, 200)), scenes.gaussian_kernel(1.5, 1.5))
+def test_a_denoised_plane_is_not_broken_into_dots():
+    clean, sharp = scenes.blur(microscopes.puncta((200, 200)), scenes.gaussian_kernel(1.5, 1.5))
     image = ndimage.gaussian_filter(scenes.photon_noise(clean, 300).astype(float), 1.2)
-    fit = estimate_psf(image)
-    blind, told = (deconvolve(image, psf) for psf in (fit, fit.psf))
-    assert ndimage.laplace(blind).std() < 0.75 * ndimage.laplace(told).std()
+    before, after = (
+        1 - np.corrcoef(each.ravel(), sharp.ravel())[0, 1] ** 2
+        for each in (image, deconvolve(image, estimate_psf(image)))
+    )
+    assert after < 0.8 * before
 
 
 @pytest.mark.parametrize("make", [microscopes.fibres, microscopes.cells])
@@ -102,8 +104,44 @@ def test_a_psf_is_narrowed_as_far_as_its_specimen_is_in_doubt(plane, specimen, l
         fwhm_interval=((low, 1.1),) * 2,
         specimen=specimen,
     )
-    assert np.divide(core_widths(tempered(fit).psf), core_widths(fit.psf)) == pytest.approx(
-        expected, abs=0.015
+    assert used(fit) / core_widths(fit.psf) == pytest.approx(expected, abs=0.015)
+    assert bool(proven_grid(fit, (64, 64), None, None).notes) == (expected < 1)
+    for exact in (replace(fit, model="defocus"), replace(fit, set_by_user=("sigma_x",))):
+        assert used(exact) == pytest.approx(core_widths(fit.psf), rel=1e-3)
+
+
+def used(fit):
+    return np.array(core_widths(proven_grid(fit, (64,) * fit.psf.ndim, None, None).mean_kernel))
+
+
+def test_a_psf_that_the_user_fixed_is_used_as_it_is(plane):
+    fit = estimate_psf(plane.image, fixed={"sigma_x": 2.2})
+    assert used(fit) == pytest.approx(core_widths(fit.psf), rel=1e-3)
+
+
+def test_the_width_of_tubules_is_not_taken_for_the_instruments():
+    stated = microscopes.OIL | microscopes.CONFOCAL | {"spacing": (0.06, 0.06)}
+
+    def tubules(shape, seed):
+        return ndimage.gaussian_filter(microscopes.fibres(shape, seed), 1.3 * microscopes.FINE)
+
+    case = microscopes.plane(stated, tubules)
+    fit = estimate_psf(case.image, model="auto", **case.stated)
+    assert min(fit.fwhm / case.fwhm) > 1.1
+    assert max(used(fit) * 0.06 / case.fwhm) < 1.05
+
+
+@pytest.mark.parametrize("method", ["auto", "wiener"])
+def test_too_much_strength_gets_a_warning(plane, method):
+    usual, strong = (
+        deconvolve(plane.image, plane.kernel, method=method, strength=each, details=True) for each in (1, 100)
     )
-    for exact in (replace(fit, model="defocus"), replace(fit, psf=fit.psf[None], params={"na": 1.0})):
-        assert tempered(exact) is exact
+    assert not usual.warnings
+    assert "made from noise" in strong.warnings[0]
+
+
+@pytest.mark.parametrize("name", ["plane", "spots"])
+def test_a_second_deconvolution_gets_a_warning(request, name):
+    case = request.getfixturevalue(name)
+    twice = deconvolve(deconvolve(case.image, case.kernel), case.kernel, details=True)
+    assert "deconvolved" in " ".join(twice.warnings)

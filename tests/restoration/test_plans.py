@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from napari_surepsf.restoration._residual import reblur
 
 import scenes
 from napari_surepsf import InputError, PsfMap, deconvolve, estimate_psf
@@ -20,7 +19,11 @@ from napari_surepsf.spectrum import measure
 
 
 def plan_for(image, psf, **options):
-    return drain(plan_steps(image, psf, RestoreSettings(**options)))
+    return drain(plan_steps(image, "YX", psf, RestoreSettings(**options)))
+
+
+def restore(image, plan, **options):
+    return drain(apply_steps(image, plan, **options)).restored
 
 
 def psf_map(fit, kernels, columns, shape):
@@ -53,10 +56,10 @@ def field(plane):
 def test_chunks_in_threads_match_the_whole(field, method, varying):
     image, _, psf = field
     plan = pickle.loads(pickle.dumps(plan_for(image, psf if varying else psf.fits[1], method=method)))
-    whole, start, stop = drain(apply_steps(image, plan)), 133 - plan.halo[1], 133 + plan.halo[1]
+    whole, start, stop = restore(image, plan), 133 - plan.halo[1], 133 + plan.halo[1]
     blocks = [apply_steps(image[:, :stop], plan), apply_steps(image[:, start:], plan, origin=(0, start))]
     with ThreadPoolExecutor(2) as pool:
-        left, right = pool.map(drain, blocks)
+        left, right = (block.restored for block in pool.map(drain, blocks))
     joined = np.hstack([left[:, :133], right[:, plan.halo[1] :]])
     assert np.std(joined - whole) < (0.2 if method == "bm3d" else 0.1) * plan.statistics[0].sigma
 
@@ -65,7 +68,7 @@ def test_chunks_in_threads_match_the_whole(field, method, varying):
 def test_a_plan_keeps_the_intensity_of_a_darker_or_brighter_block(plane, method, change):
     plan = plan_for(plane.image + 2, plane.kernel, method=method)
     block = plane.image + 2 + change
-    restored = drain(apply_steps(block, plan))
+    restored = restore(block, plan)
     assert restored.mean() == pytest.approx(block.mean(), rel=2e-3)
     assert plane.gain(restored - 2 - change) > 2
 
@@ -73,7 +76,7 @@ def test_a_plan_keeps_the_intensity_of_a_darker_or_brighter_block(plane, method,
 @pytest.mark.parametrize("value", [0, np.nan])
 def test_an_empty_block_passes_through(plane, method, value):
     block = np.full((30, 30), value)
-    restored = drain(apply_steps(block, plan_for(plane.image, plane.kernel, method=method)))
+    restored = restore(block, plan_for(plane.image, plane.kernel, method=method))
     np.testing.assert_allclose(restored, block, atol=1e-5)
 
 
@@ -82,7 +85,7 @@ def test_gutters_between_pieces_do_not_mislead_the_plan(plane):
     montage[:, 64:] += 1
     montage[:, 56:72] = np.nan
     plan = plan_for(montage, plane.kernel, method="wiener")
-    assert plane.gain(drain(apply_steps(plane.image, plan))) > 2.5
+    assert plane.gain(restore(plane.image, plan)) > 2.5
 
 
 def test_a_map_beats_any_one_of_its_psfs(field):
@@ -106,10 +109,11 @@ def test_a_map_of_another_field_is_refused(field):
 
 
 @pytest.mark.parametrize("upsample", [1, 2])
-def test_reblurring_leaves_only_noise(field, upsample):
+@pytest.mark.parametrize("method", ["wiener", "auto"])
+def test_the_residual_is_only_noise(field, upsample, method):
     image, _, psf = field
-    made = deconvolve(image, psf, method="wiener", upsample=upsample, details=True)
-    residual = (image - reblur(made.image, made._plan))[8:-8, 8:-8]
+    plan = plan_for(image, psf, method=method, upsample=upsample)
+    residual = drain(apply_steps(image, plan, residual=True)).residual
     assert residual.std() == pytest.approx(image.mean() / 80, rel=0.15)
 
 
@@ -136,7 +140,7 @@ def test_stopping_midway_leaves_no_thread_behind(field):
     assert threading.active_count() <= before
 
 
-def test_an_uncertain_psf_is_tempered(plane):
+def test_an_uncertain_psf_is_narrowed(plane):
     wide = scenes.gaussian_kernel(2.2 * 1.25, 1.4 * 1.25, 30)
     fit = replace(estimate_psf(plane.image), psf=wide, fwhm=(4.0, 6.0), fwhm_interval=((3, 5), (4.5, 7.5)))
     careful, bold = (plane.gain(deconvolve(plane.image, psf, method="wiener")) for psf in (fit, wide))

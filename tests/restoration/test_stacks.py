@@ -1,12 +1,15 @@
 """Stacks from simulated microscopes, restored with their true PSF."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import ndimage
 
 import microscopes
 from napari_surepsf import deconvolve
-from napari_surepsf.restoration import reblur
+from napari_surepsf._steps import drain
+from napari_surepsf.restoration import apply_steps
 
 WIDEFIELD = microscopes.OIL | microscopes.WIDEFIELD | {"spacing": (0.25, 0.1, 0.1)}
 CONFOCAL = microscopes.OIL | microscopes.CONFOCAL | {"spacing": (0.2, 0.07, 0.07)}
@@ -23,6 +26,10 @@ def restore(case, box=..., image=None, **options):
     return deconvolve(image[box], case.psf, spacing=case.stated["spacing"], **options)
 
 
+def again(case, made, **changes):
+    return drain(apply_steps(case.image, replace(made._plan, **changes))).restored
+
+
 @pytest.fixture(scope="module")
 def widefield():
     case = microscopes.stack(WIDEFIELD, microscopes.cells, shape=(24, 80, 80), peak=4000)
@@ -36,17 +43,47 @@ def confocal():
 
 
 @pytest.mark.parametrize(("name", "gain"), [("widefield", 7), ("confocal", 4)])
-def test_the_count_is_near_the_best_in_hindsight(request, name, gain):
+def test_the_strength_is_near_the_best_in_hindsight(request, name, gain):
     case, made = request.getfixturevalue(name)
-    best = max(likeness(restore(case, iterations=count), case.sharp) for count in (10, 60))
-    assert likeness(made.image, case.sharp) > max(best - 1.2, likeness(case.image, case.sharp) + gain)
+    best = max(likeness(again(case, made, automatic=(each,)), case.sharp) for each in (0.15, 0.5, 1.5, 5))
+    assert likeness(made.image, case.sharp) > max(best - 1, likeness(case.image, case.sharp) + gain)
     assert not made.warnings
+
+
+@pytest.mark.parametrize(("name", "change"), [("widefield", 0.08), ("confocal", 0.02)])
+def test_the_iteration_settles(request, name, change):
+    case, made = request.getfixturevalue(name)
+    usual, longer = (again(case, made, iterations=count) - 100 for count in (made.iterations, 160))
+    assert np.linalg.norm(usual - longer) < change * np.linalg.norm(longer)
+
+
+@pytest.mark.parametrize("name", ["widefield", "confocal"])
+def test_the_light_is_kept(request, name):
+    case, made = request.getfixturevalue(name)
+    assert (made.image - 100.0).sum() == pytest.approx((case.image - 100.0).sum(), rel=0.005)
+
+
+def test_a_cameras_fixed_pattern_does_not_become_structure(widefield):
+    case, made = widefield
+    pattern = np.random.default_rng(2).normal(0, 40, case.image.shape[1:])
+    assert (
+        likeness(restore(case, image=case.image + pattern), case.sharp) > likeness(made.image, case.sharp) - 2
+    )
+
+
+def test_noise_that_neighbours_share_does_not_become_structure(confocal):
+    case, _ = confocal
+    noise = ndimage.gaussian_filter(np.random.default_rng(3).normal(size=case.image.shape), (0, 0.7, 0.7))
+    image = case.image + 25 * noise / noise.std()
+    made = restore(case, image=image, details=True)
+    assert made._plan.statistics[0].sigma > 22
+    assert likeness(made.image, case.sharp) > likeness(image, case.sharp) + 3
 
 
 def test_weighting_the_residual_saves_most_iterations(widefield, monkeypatch):
     case, made = widefield
-    monkeypatch.setattr("napari_surepsf.inversion.methods._richardson_lucy._LEAST_WEIGHT", np.inf)
-    plain = restore(case, iterations=made.iterations)
+    monkeypatch.setattr("napari_surepsf.inversion.methods._objective._LEAST_CONTRAST", np.inf)
+    plain = again(case, made)
     assert likeness(made.image, case.sharp) > likeness(plain, case.sharp) + 1.5
 
 
@@ -83,8 +120,8 @@ def test_the_light_does_not_depend_on_how_far_the_psf_was_computed(widefield):
 
 def test_the_residual_holds_no_detail(widefield):
     case, made = widefield
-    left = (case.image - reblur(made.image, made._plan))[4:-4]
-    detail = (left - ndimage.gaussian_filter(left, (0, 2, 2)))[:, 12:-12, 12:-12]
+    left = drain(apply_steps(case.image, made._plan, residual=True)).residual
+    detail = left - ndimage.gaussian_filter(left, (0, 2, 2))
     assert detail.std() < 1.2 * np.sqrt(2 * (case.image.mean() - 100))
 
 

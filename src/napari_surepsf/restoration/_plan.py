@@ -162,8 +162,8 @@ def plan_steps(
         plan = replace(plan, automatic=automatic, trials=trials)
     if check:
         held_back = settings.strength < 1 or (plan.iterations or 0) < (enough or 0)
-        trials = [(part, factor) for own, factor in zip(parts, plan.automatic, strict=True) for part in own]
-        checking = check_steps(trials, method, plan.strength, plan.iterations, sizes, held_back)
+        tried = [(part, factor) for own, factor in zip(parts, plan.automatic, strict=True) for part in own]
+        checking = check_steps(tried, method, plan.strength, plan.iterations, sizes, held_back)
         plan = replace(plan, verdict=(yield from checking))
     return plan
 

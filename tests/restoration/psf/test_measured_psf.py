@@ -167,3 +167,11 @@ def test_a_computed_widefield_psf_keeps_its_cones(scale):
         scenes.kernel_distance(prepare_psf(scale * kernel, 3)[:, 31], kernel[:, 31])
         < 0.02 * kernel[:, 31].sum()
     )
+
+
+def test_planes_of_a_bead_stack_with_a_brighter_background_add_nothing_to_the_psf():
+    bead = np.pad(scenes.gaussian_kernel(1.5, 1.5, 0, 2.5), [(2, 2), (24, 24), (24, 24)])
+    stack = np.random.default_rng(0).normal(100 + 3000 * bead / bead.max(), 3)
+    uneven = stack + np.linspace(8, 0, len(stack))[:, None, None] ** 2 / 4
+    even, found = (kernel_grid(each, 3, None, None).mean_kernel for each in (stack, uneven))
+    assert found.max() == pytest.approx(even.max(), rel=0.01)

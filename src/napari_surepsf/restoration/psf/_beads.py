@@ -17,6 +17,7 @@ _CLUMP = 1.8  # nor is one so much brighter than most
 _LEAST_RADIUS, _MOST_RADIUS = 3.0, 30.0  # of the average, in widths
 _CONE = 8.0  # widths in focus, and as many more per axial width; what lies beyond is uneven background
 _FAINTEST = 2.5  # standard deviations of the smoothed noise that the wings must reach
+_BLOCKS, _DARKEST = 8, 0.15  # per side, and the share of them that shows a plane's background
 _SMOOTHING = 1.5  # pixels, for finding how far they do
 
 
@@ -38,6 +39,7 @@ class _Spot:
 
 
 def average_beads(stack: Array) -> Beads:
+    stack = _with_even_background(stack)
     projection = _projection(stack)
     level, noise = _background(stack, projection)
     spots = _find_spots(stack, projection, level, noise)
@@ -78,6 +80,18 @@ def core_centre(psf: Array) -> list[float]:
     labels, _ = ndimage.label(core > 0)
     found = ndimage.center_of_mass(core, labels, labels.flat[np.argmax(smooth)])
     return [float(position) for position in found]
+
+
+def _with_even_background(stack: Array) -> Array:
+    """Every plane at the level of the one in focus, in its darkest parts. A bead's cone does not fill those."""
+    side = max(min(stack.shape[1:]) // _BLOCKS, 1)
+    rows, columns = (length // side for length in stack.shape[1:])
+    blocks = stack[:, : rows * side, : columns * side].reshape(-1, rows, side, columns, side)
+    means = blocks.mean(axis=(2, 4)).reshape(len(stack), -1)
+    typical = means.mean(axis=0)
+    levels = means[:, typical <= np.quantile(typical, _DARKEST)].mean(axis=1)
+    even: Array = stack - (levels - levels[sharpest_plane(stack)])[:, None, None]
+    return even
 
 
 def _projection(stack: Array) -> Array:
