@@ -33,7 +33,7 @@ def choose_strength(
 ) -> Generator[float, None, tuple[float, Trials]]:
     """The strength, and each (strength, risk) that was tried. The risk is per voxel, above the lowest.
 
-    The search walks downhill until the parabola through the last three risks has its minimum among them.
+    The search walks downhill until the risk rises, and ends with a parabola through the lowest three.
     """
     bootstraps = [Bootstrap(part) for part in parts]
     iterations = iterations and round(_TRIAL_SHARE * iterations)
@@ -58,11 +58,9 @@ def _minimum(risks: dict[int, float]) -> tuple[float, int]:
     """Where the risk is least, in steps; infinite if that is not known yet. And the step to try next."""
     lowest, highest, best = min(risks), max(risks), min(risks, key=risks.__getitem__)
     onward = highest + 1 if best == highest else lowest - 1
-    if len(risks) >= 3:
-        centre = int(np.clip(best, lowest + 1, highest - 1))
-        low, middle, high = (risks[centre + side] for side in (-1, 0, 1))
-        if abs(low - high) < 2 * (bend := low - 2 * middle + high):
-            return centre + (low - high) / (2 * bend), onward
+    if lowest < best < highest:
+        low, middle, high = (risks[best + side] for side in (-1, 0, 1))
+        return best + (low - high) / max(2 * (low - 2 * middle + high), 1e-30), onward
     return np.inf if _FEWEST_STEPS <= onward <= _MOST_STEPS else best, onward
 
 

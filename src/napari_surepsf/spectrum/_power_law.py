@@ -11,6 +11,7 @@ _KNEE = 0.01  # cycles per pixel; below it every specimen has an uneven backgrou
 _PIVOT = 0.1
 _SLOPES = np.linspace(0, 2, 17)
 _FADED = 1e-4  # the |H|² below which the optics pass next to nothing
+_LEAST_SHARE = 0.1  # of the variance between neighbours that is taken for noise
 _GONE = 1e-8  # and that below which the noise no longer matters to any inverse
 
 
@@ -35,15 +36,17 @@ def fit_power_law(
 ) -> tuple[PowerLaw, float]:
     """The law that makes the cells' power most likely (Whittle), and the white noise variance with it.
 
-    `passed` is |H|² per cell, `radius` its frequency, and `white` the least that the variance may be. What
+    `passed` is |H|² per cell, `radius` its frequency, and `white` the variance between neighbouring pixels. What
     counts is the noise where the optics fade out. Interpolation or denoising leave far more there than
     between neighbouring pixels, and a PSF that is too wide leaves signal there that must not be amplified.
+    Under large pixels the optics never fade out, and much of what neighbours differ by is detail.
     """
     used = (radius > _KNEE) & (passed > _GONE)
     if not used.any():
         return PowerLaw(1.0, 1.0), white
     weights = cells.count[used] / cells.count[used].sum()
-    fit_noise = fit_noise and weights @ (passed[used] < _FADED) > 0.1
+    fades = weights @ (passed[used] < _FADED) > 0.1
+    bounds = (1, np.inf) if fades else (_LEAST_SHARE, 1)
     noise = (white + cells.noise_shapes[1:].sum(axis=0))[used]
     power = cells.power[used] / noise
     shapes = np.array([PowerLaw(white, slope)(radius[used]) for slope in _SLOPES]) * passed[used] / noise
@@ -53,7 +56,7 @@ def fit_power_law(
         trials = amplitudes * np.exp(stride * np.arange(-4, 5, dtype=np.float32))
         model = 1 + trials[..., None] * shapes[:, None]
         misfit = (power / model) @ weights
-        factor = np.maximum(misfit, 1) if fit_noise else np.ones_like(misfit)
+        factor = misfit.clip(*bounds) if fit_noise else np.ones_like(misfit)
         cost = np.log(model) @ weights + np.log(factor) + misfit / factor
         amplitudes = np.take_along_axis(trials, cost.argmin(axis=1)[:, None], 1)
     best = np.unravel_index(cost.argmin(), cost.shape)

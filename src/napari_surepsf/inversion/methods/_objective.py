@@ -26,6 +26,7 @@ from ..operators import passed_power
 
 # ε, δ and the strides were set on simulated cells, spots and photographs. The weight is SURE's to choose.
 _SOFTNESS, _DIMMEST = 0.06, 0.1  # ε and δ
+_LEAST_CONDUCTANCE = 0.0  # κ
 _USUAL_WEIGHT = 0.2  # at strength 1
 STRIDES = (2, 6)  # pixels, of the differences in the high-pass filter
 HIGH_PASS_CURVATURE = 0.2  # what the filter may add to the largest eigenvalue of HᵀH
@@ -58,6 +59,7 @@ class Objective:
     coarse: float
     offset: float
     softness: float
+    least: float
     stiffness: float
     lateral: float
     axial: float
@@ -78,6 +80,7 @@ class Objective:
             coarse=1 / contrast,
             offset=_DIMMEST * just_seen,
             softness=_SOFTNESS * just_seen**0.5 / 2,
+            least=_LEAST_CONDUCTANCE,
             stiffness=2 * _USUAL_WEIGHT / (strength * _SOFTNESS * just_seen),
             lateral=fine,
             axial=1 / statistics.steps[0] ** 2 if len(kernel) > 1 else 0.0,

@@ -20,6 +20,16 @@ _RUN = 1024  # places that are advanced at once, within the fastest cache
 _CONTEXT = 6  # rows: two means of 5 × 5, one step, and one for the ends of the rows
 
 
+class Penalty(NamedTuple):
+    """The numbers of these names in `Objective`."""
+
+    offset: np.float32
+    softness: np.float32
+    least: np.float32
+    lateral: np.float32
+    axial: np.float32
+
+
 class Step(NamedTuple):
     """The numbers of one step. `_objective` and `_richardson_lucy` say what they are for."""
 
@@ -88,14 +98,11 @@ def reweigh(
     above: Array,
     first: int,
     last: int,
-    offset: np.float32,
-    softness: np.float32,
-    lateral: np.float32,
-    axial: np.float32,
+    numbers: Penalty,
     conductances: Array,
 ) -> None:
     """For these rows. `conductances` is (direction, line), and begins with a copy of the last two rows."""
-    height, width = here.shape
+    (height, width), (offset, softness, least, lateral, axial) = here.shape, numbers
     size = (last - first + 2 * _CONTEXT) * width
     own, upper = np.empty(size, np.float32), np.empty(size, np.float32)
     values, spare = np.zeros(size, np.float32), np.zeros(size, np.float32)
@@ -112,7 +119,7 @@ def reweigh(
             values[at] = scale * (others[at] - own[at]) ** 2
         _mean_nearby(values, width, spare)
         for at in range(size):
-            values[at] = np.float32(1) / np.sqrt(np.float32(1) + values[at])
+            values[at] = least + (np.float32(1) - least) / np.sqrt(np.float32(1) + values[at])
         _mean_nearby(values, width, spare)
         valid, stored = values[_CONTEXT * width :], conductances[direction, (first + 2) * width :]
         for at in range((last - first) * width):

@@ -23,7 +23,7 @@ from .._statistics import Statistics
 from ..operators import OpenFrame, enlarge, pad, workers
 from ._method import Method, Solution
 from ._objective import HIGH_PASS_CURVATURE, STRIDES, Objective
-from ._penalty import DIRECTIONS, Step, advance, pack, reweigh, roots
+from ._penalty import DIRECTIONS, Penalty, Step, advance, pack, reweigh, roots
 from ._residual import CLIPPED, UNKNOWN, compare, high_pass, local_light
 
 # The more the blur dims the finest detail, the longer that takes to settle.
@@ -142,24 +142,12 @@ class _Solver:
 
     def _reweigh(self, part: int, parts: int) -> None:
         objective, (depth, height, _) = self._objective, self._light.shape
-        offset, softness, lateral, axial = map(
-            np.float32, (objective.offset, objective.softness, objective.lateral, objective.axial)
-        )
+        numbers = Penalty(*(np.float32(getattr(objective, name)) for name in Penalty._fields))
         strips = [(z, first) for z in range(depth) for first in range(0, height, _STRIP)]
         for index in _slab(range(len(strips)), part, parts):
             z, first = strips[index]
             here, above = self._light[z], self._light[min(z + 1, depth - 1)]
-            reweigh(
-                here,
-                above,
-                first,
-                min(first + _STRIP, height),
-                offset,
-                softness,
-                lateral,
-                axial,
-                self._conductances[z],
-            )
+            reweigh(here, above, first, min(first + _STRIP, height), numbers, self._conductances[z])
 
     def _compare(self, part: int, parts: int) -> None:
         objective, frame = self._objective, self._frame
