@@ -26,7 +26,7 @@ from ..operators import passed_power
 
 # ε, δ and the strides were set on simulated cells, spots and photographs. The weight is SURE's to choose.
 _SOFTNESS, _DIMMEST = 0.06, 0.1  # ε and δ
-_LEAST_CONDUCTANCE = 0.0  # κ
+_LEAST_CONDUCTANCE = 0.006  # κ
 _USUAL_WEIGHT = 0.2  # at strength 1
 STRIDES = (2, 6)  # pixels, of the differences in the high-pass filter
 HIGH_PASS_CURVATURE = 0.2  # what the filter may add to the largest eigenvalue of HᵀH
