@@ -71,7 +71,7 @@ def test_a_two_channel_widefield_stack_is_opened_run_and_sharper(user, tmp_path)
         assert fit.fwhm[2] == pytest.approx(0.514 * light / 1.2, rel=0.15)
         before, after = (np.corrcoef(np.ravel(each.data), scene.ravel())[0, 1] for each in (source, result))
         assert after > 1.5 * before
-    assert user.result.startswith("This result can be trusted")
+    assert user.result.startswith("The result passed its checks")
     assert {"limit x", "limit z"} <= set(user.widget.plots.widths.curves())
     assert f"effective NA {user.fit('cells GFP').derived['effective_na']:.2f} of 1.2" in user.result
     user.inspect_everything(user.fit("cells GFP"))

@@ -28,7 +28,7 @@ def test_run_gives_the_psf_and_the_deconvolved_image(user, acquire):
     assert user.layer_names == ["cells", "cells deconvolved", "cells PSF"]
     assert (user.viewer.scene.camera.center, user.viewer.scene.camera.zoom) == camera
     source, restored, psf = user.viewer.layers
-    assert user.result.startswith("This result can be trusted")
+    assert user.result.startswith("The result passed its checks")
     assert not user.widget.result.folded.isExpanded()
     fit = restored.metadata["fit"]
     assert fit is psf.metadata["fit"]

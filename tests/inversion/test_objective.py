@@ -8,10 +8,11 @@ import scenes
 from napari_surepsf._steps import drain
 from napari_surepsf.inversion import TABLE, KernelsByDepth, measure_statistics, observe, screen
 from napari_surepsf.inversion.methods._objective import Objective
-from napari_surepsf.inversion.methods._penalty import DIRECTIONS, Step, advance, pack, reweigh, roots
+from napari_surepsf.inversion.methods._penalty import DIRECTIONS, Penalty, Step, advance, pack, reweigh, roots
 from napari_surepsf.inversion.methods._residual import high_pass
 from napari_surepsf.inversion.operators import planewise
 
+LEAST = 0.05
 RNG = np.random.default_rng(0)
 
 
@@ -26,7 +27,7 @@ def penalty(light, offset, softness, axial):
         mean = step**2
         for stride in (1, width):
             mean = sum((3 - abs(at)) / 9 * np.roll(mean, at * stride, 1) for at in range(-2, 3))
-        total += share * 2 * softness * np.sqrt(softness**2 + mean).sum()
+        total += share * np.sum((1 - LEAST) * 2 * softness * np.sqrt(softness**2 + mean) + LEAST * mean)
     return total
 
 
@@ -44,7 +45,7 @@ def test_a_step_follows_the_penaltys_gradient():
                 light[min(z + 1, 2)],
                 first,
                 last,
-                *np.float32([offset, softness, 1, axial]),
+                Penalty(*np.float32([offset, softness, LEAST, 1, axial])),
                 conductances[z],
             )
         around = [roots(light[np.clip(z + side, 0, 2)], np.float32(offset)) for side in (-1, 0, 1)]

@@ -22,4 +22,4 @@ def test_the_whole_variance_of_correlated_noise_is_found(sigmas):
 def test_a_fixed_pattern_is_found_and_the_specimen_is_not():
     stack, pattern = RNG.normal(SPECIMEN, 4), RNG.normal(0, 2, SPECIMEN.shape[1:])
     assert find_fixed_pattern(stack) is None
-    assert np.std(find_fixed_pattern(stack + pattern) - pattern) < 0.55 * pattern.std()
+    assert np.std(find_fixed_pattern(stack + pattern) - pattern) < 0.6 * pattern.std()

@@ -54,9 +54,9 @@ _SIDE_BY_SIDE_BYTES = 2**30
 class Choice:
     """How a channel was restored, and what the check of its typical frame found.
 
-    `iterations` is None for a method that does not iterate. `automatic` is the strength that SURE chose, if
-    it did, and `trials` each (strength, risk) that it compared. The rest is as in `Restoration` and
-    `Verdict`.
+    `iterations` is None for a method that does not iterate. `narrowed` is as in `KernelGrid`. `automatic` is
+    the strength that SURE chose, if it did, and `trials` each (strength, risk) that it compared. The rest is
+    as in `Restoration` and `Verdict`.
     """
 
     method: str
@@ -64,6 +64,7 @@ class Choice:
     iterations: int | None
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    narrowed: bool = False
     automatic: float | None = None
     trials: tuple[tuple[float, float], ...] = ()
     agreement: float | None = None
@@ -144,6 +145,7 @@ def _choice(plan: Plan) -> Choice:
         plan.iterations,
         plan.warnings,
         plan.notes,
+        narrowed=plan.grid.narrowed,
         automatic=plan.automatic[colour] if plan.trials else None,
         trials=plan.trials[colour] if plan.trials else (),
         agreement=plan.verdict.agreement,

@@ -134,17 +134,17 @@ def _solve(
 ) -> Generator[float, None, None]:
     """Adds each patch's share to the scene, and to the image that it predicts."""
     shape, origin, upsample = observation.data.shape, observation.origin, observation.upsample
-    patches = zip(plan.grid.patches(shape, origin, upsample), plan.grid.patches(shape, origin), strict=True)
-    useful = [pair for pair in patches if observation.known[pair[0].outer].any()]
+    patches = plan.grid.patches(shape, origin, upsample)
+    useful = [patch for patch in patches if observation.known[patch.outer].any()]
     for done in range(0, len(useful), CORES):
         batch = useful[done : done + CORES]
-        pieces = (replace(observation.piece(patch.outer), kernel=patch.kernel) for patch, _ in batch)
+        pieces = (replace(observation.piece(patch.outer), kernel=patch.kernel) for patch in batch)
         runs = [TABLE[plan.method].solve(piece, strength, plan.iterations) for piece in pieces]
         solutions = yield from portion(abreast(runs), done, len(batch), len(useful))
-        for (fine, coarse), solution in zip(batch, solutions, strict=True):
-            fine.add(solution.scene, scene, upsample)
+        for patch, solution in zip(batch, solutions, strict=True):
+            patch.add(solution.scene, scene, upsample)
             if predicted is not None:
-                coarse.add(solution.predicted(), predicted, 1)
+                patch.on_sensor(upsample).add(solution.predicted(), predicted, 1)
 
 
 def _map_confidence(

@@ -15,17 +15,17 @@ from scipy import ndimage
 
 from .._arrays import Array
 from .._steps import Progress, abreast, relay
-from ..inversion import Method, Observation, Solution, core_widths
+from ..inversion import Method, Observation, Solution
+from ._misfit import inner_voxels, lateral_width, misfit
 from ._resolution import measure_resolution
 
 # No result with the true PSF and SURE's strength passes these, on simulated cells, spots and photographs.
 _LEAST_AGREEMENT = 0.4
-_MISFIT = {2: 1.4, 3: 3.0}  # times the noise's power; a real stack's PSF also changes with depth
-_UNEXPLAINED = 0.002  # of the image's power, at the PSF's scale
 _DARK_RIMS = 0.07  # of the local contrast
 _FLATTEST = 0.2  # slope of the scene's spectrum; only isolated points are so flat, and they have no rims
 _MOST_EXCESS = 3.0  # times the disagreement at the automatic strength, which is about what strength 4 gives
 _LITTLE_GAIN = 0.9  # the lateral width after over before
+_CHECKING = Progress("Checking the result")
 _ADVICE = (
     "Do not trust fine structure in the result. Check the PSF's pixel size and optics, and that the image "
     "was not deconvolved or sharpened before."
@@ -49,9 +49,6 @@ class _Evidence:
 
     disagreement: float
     picture: float
-    residual: float
-    noise: float
-    signal: float
     dark: float
     bright: float
     contrast: float
@@ -63,39 +60,45 @@ def check_steps(
     strength: float,
     iterations: int | None,
     spacing: tuple[float, ...],
-    held_back: bool,
 ) -> Generator[Progress, None, Verdict]:
-    """Each part comes with its automatic strength. Where `held_back`, the residual may keep detail."""
+    """Each part comes with its automatic strength."""
 
     def restored(halves: Sequence[Observation], factor: float) -> Generator[Progress, None, list[Solution]]:
         runs = abreast([method.solve(half, factor, iterations) for half in halves])
-        return relay(runs, lambda _: Progress("Checking the result"))
+        return relay(runs, lambda _: _CHECKING)
 
+    parts = [(part, automatic) for part, automatic in parts if inner_voxels(part) is not None]
+    if not parts:
+        return Verdict(notes=("The image is too small or too empty for the result to be checked.",))
     found, widths, usual = [], [], 0.0
     for part, automatic in parts:
         halves = part.halves()
         solutions = yield from restored(halves, automatic * strength)
-        if not (evidence := _weigh(part, solutions)):
-            continue
-        found.append(evidence)
+        found.append(evidence := _weigh(part, solutions))
         scenes = [solution.scene for solution in solutions]
         widths.append(measure_resolution([half.data for half in halves], scenes, part.kernel))
         if strength > 1:
-            evidence = _weigh(part, (yield from restored(halves, automatic))) or evidence
+            evidence = _weigh(part, (yield from restored(halves, automatic)))
         usual += evidence.disagreement
-    if not found:
-        return Verdict(notes=("The image is too small or too empty for the result to be checked.",))
     total = _Evidence(*(sum(getattr(each, field.name) for each in found) for field in fields(_Evidence)))
+    agreement = max(total.picture - total.disagreement, 0) / max(total.picture + total.disagreement, 1e-30)
+    warnings = [*_noise_made(agreement, total.disagreement / max(usual, 1e-30), strength)]
+    observations = [part for part, _ in parts]
+    if (yield from relay(misfit(observations), lambda _: _CHECKING)) > 1:
+        warnings.append(
+            f"The image holds detail that this PSF cannot explain, so it is probably too wide. {_ADVICE}"
+        )
+    elif _has_dark_rims(total, observations):
+        warnings.append(
+            f"The result has dark rims around bright structures, so the PSF is probably too wide. {_ADVICE}"
+        )
     before = after = None
     notes: tuple[str, ...] = ("The image has too little fine detail to measure what was gained.",)
     if measured := [each for each in widths if each is not None]:
         before, after = (tuple(each.tolist()) for each in np.mean(measured, axis=0) * spacing)
         share = float(np.mean(np.divide(after, before)[-2:]))
-        little = f"Little resolution was gained: the blur in the result is {share:.0%} as wide as it was."
+        little = f"Little resolution was gained in x and y: the blur is {share:.0%} as wide as it was."
         notes = (little,) * (share > _LITTLE_GAIN)
-    agreement = max(total.picture - total.disagreement, 0) / max(total.picture + total.disagreement, 1e-30)
-    warnings = [*_noise_made(agreement, total.disagreement / max(usual, 1e-30), strength)]
-    warnings += _marks_of_width(total, [part for part, _ in parts], held_back)
     return Verdict(
         agreement=agreement, resolution_before=before, resolution=after, warnings=tuple(warnings), notes=notes
     )
@@ -115,27 +118,16 @@ def _noise_made(agreement: float, excess: float, strength: float) -> Iterator[st
         )
 
 
-def _marks_of_width(total: _Evidence, parts: Sequence[Observation], held_back: bool) -> Iterator[str]:
-    ndim = parts[0].data.ndim
-    tolerated = max(_MISFIT[ndim] * total.noise, total.noise + _UNEXPLAINED * total.signal)
-    if total.residual > tolerated and not held_back:
-        yield f"The image holds detail that this PSF cannot explain, so it is probably too wide. {_ADVICE}"
-    elif (
-        ndim == 2  # in a stack, light that is taken back to other planes darkens this one too
+def _has_dark_rims(total: _Evidence, parts: Sequence[Observation]) -> bool:
+    return (
+        parts[0].data.ndim == 2  # in a stack, light that is taken back to other planes darkens this one too
         and max(part.statistics.power_law.slope for part in parts) < _FLATTEST
         and _DARK_RIMS**2 * total.contrast < total.dark < 1.5 * total.bright
-    ):
-        yield f"The result has dark rims around bright structures, so the PSF is probably too wide. {_ADVICE}"
+    )
 
 
-def _weigh(part: Observation, solutions: Sequence[Solution]) -> _Evidence | None:
-    """None if the part is too small or has too few data."""
-    width = float(np.mean(core_widths(part.kernel)[-2:]))
-    counted = ndimage.minimum_filter(part.trusted(int(width) + 2), 2 * int(width) + 1, axes=(-2, -1))
-    if ends := len(counted) // 5 * (counted.ndim - 2):  # light from beyond blurs the evidence there
-        counted[:ends] = counted[-ends:] = False
-    if counted.sum() < (4 * width) ** 2:
-        return None
+def _weigh(part: Observation, solutions: Sequence[Solution]) -> _Evidence:
+    width, counted = lateral_width(part), inner_voxels(part)
 
     def smooth(values: Array, sigma: float) -> Array:
         smoothed: Array = ndimage.gaussian_filter(values, sigma, axes=(-2, -1))
@@ -144,14 +136,11 @@ def _weigh(part: Observation, solutions: Sequence[Solution]) -> _Evidence | None
     def power(values: Array) -> float:
         return float(np.sum(np.square(values[counted], dtype=float)))
 
-    root, statistics = np.float32(2**0.5), part.statistics
-    first, second = (np.sqrt((root * each.scene - statistics.background).clip(0)) for each in solutions)
+    root = np.float32(2**0.5)
+    first, second = (np.sqrt((root * each.scene - part.statistics.background).clip(0)) for each in solutions)
     first, second = (smooth(each, max(0.2 * width, 0.5)) - smooth(each, width) for each in (first, second))
-    scene = (solutions[0].scene + solutions[1].scene) / root
-    model = (solutions[0].predicted() + solutions[1].predicted()) / root
-    fine, coarse = max(0.25 * width, 0.7), max(0.6 * width, 1.5)
-    noise = part.draw_noise()
-    denoised, scene = smooth(part.data, 0.4 * width), smooth(scene, 0.25 * width)
+    denoised = smooth(part.data, 0.4 * width)
+    scene = smooth((solutions[0].scene + solutions[1].scene) / root, 0.25 * width)
     lowest, highest = (
         extreme(denoised, 2 * int(2 * width) + 1, axes=(-2, -1))
         for extreme in (ndimage.minimum_filter, ndimage.maximum_filter)
@@ -159,9 +148,6 @@ def _weigh(part: Observation, solutions: Sequence[Solution]) -> _Evidence | None
     return _Evidence(
         disagreement=power(first - second),
         picture=power(first + second),
-        residual=power(smooth(part.data - model, fine) - smooth(part.data - model, coarse)),
-        noise=power(smooth(noise, fine) - smooth(noise, coarse)),
-        signal=power(smooth(part.data, fine) - smooth(part.data, coarse)),
         dark=power((lowest - scene).clip(0)),
         bright=power((scene - highest).clip(0)),
         contrast=power(highest - lowest),

@@ -3,6 +3,7 @@
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
+from typing import Any
 
 from .._arrays import Array
 from .._errors import InputError
@@ -21,6 +22,7 @@ from ..inversion import (
     choose_strength,
     lift_dark_parts,
     measure_statistics,
+    narrow,
     observe,
     reach,
     screen,
@@ -28,9 +30,10 @@ from ..inversion import (
 from ..spectrum import Measurement
 from ._check import Verdict, check_steps
 from ._haze import USUAL_SHARE, haze_width
+from ._misfit import narrowing_steps
 from ._parts import choose_parts
 from ._settings import RestoreSettings
-from .psf import KernelGrid, Psf, checked_spacing, proven_grid
+from .psf import KernelGrid, Psf, checked_spacing, is_adjustable, proven_grid
 
 _WIDEST_HALO = 120  # pixels; the darkest planes of a widefield stack then differ by 1% across a join
 
@@ -115,6 +118,7 @@ def plan_steps(
     """
     ndim = len(layout.removesuffix("S"))
     shape = shape or image.shape[:ndim]
+    may_narrow = grid is None and isinstance(psf, Fit) and is_adjustable(psf)
     grid = grid or proven_grid(psf, shape, spacing, psf_spacing)
     if spacing is None and isinstance(psf, Fit | PsfMap) and len(psf.spacing or ()) == ndim:
         spacing = psf.spacing
@@ -134,6 +138,16 @@ def plan_steps(
         if like is None and (check or method.chosen_by_risk):
             parts.append(_observed_parts(grey, grid, statistics[-1], shape))
     del grey
+    if may_narrow and parts and method.chosen_by_risk:
+        trying = Progress(announce("Testing the PSF on the image"))
+        factor = yield from relay(narrowing_steps(parts[len(parts) // 2]), lambda _: trying)
+        if factor < 1:
+            note = f"The estimated PSF could not explain the image's finest detail, and was made {1 - factor:.0%} narrower."
+            grid = replace(
+                grid, kernels=(narrow(kernel, [factor] * ndim),), notes=(*grid.notes, note), narrowed=True
+            )
+            options: Any = {"spacing": spacing, "shape": shape, "grid": grid, "check": check}
+            return (yield from plan_steps(image, layout, psf, settings, **options))
     enough = max(map(method.iterations, statistics)) if method.iterations else None
     haze = USUAL_SHARE if isinstance(settings.haze, str) else float(settings.haze)
     plan = Plan(
@@ -161,9 +175,8 @@ def plan_steps(
         automatic, trials = zip(*choices, strict=True)
         plan = replace(plan, automatic=automatic, trials=trials)
     if check:
-        held_back = settings.strength < 1 or (plan.iterations or 0) < (enough or 0)
         tried = [(part, factor) for own, factor in zip(parts, plan.automatic, strict=True) for part in own]
-        checking = check_steps(tried, method, plan.strength, plan.iterations, sizes, held_back)
+        checking = check_steps(tried, method, plan.strength, plan.iterations, sizes)
         plan = replace(plan, verdict=(yield from checking))
     return plan
 

@@ -36,8 +36,8 @@ def fit_power_law(
 ) -> tuple[PowerLaw, float]:
     """The law that makes the cells' power most likely (Whittle), and the white noise variance with it.
 
-    `passed` is |H|² per cell, `radius` its frequency, and `white` the variance between neighbouring pixels. What
-    counts is the noise where the optics fade out. Interpolation or denoising leave far more there than
+    `passed` is |H|² per cell, `radius` its frequency, and `white` the variance between neighbouring pixels.
+    What counts is the noise where the optics fade out. Interpolation or denoising leave far more there than
     between neighbouring pixels, and a PSF that is too wide leaves signal there that must not be amplified.
     Under large pixels the optics never fade out, and much of what neighbours differ by is detail.
     """

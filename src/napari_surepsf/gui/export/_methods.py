@@ -22,6 +22,8 @@ def methods_sentence(run: Run) -> str:
     optics = ", ".join(phrases(optics_of(order.selected)))
     factor = order.job.restore.upsample
     extras = [f", onto {factor} × finer pixels"] * (factor > 1)
+    narrowed = any(choice and choice.narrowed for choice in run.outcome.choices)
+    extras = [", narrowed to the part that is proven to be the instrument's"] * narrowed + extras
     extras += [", and out-of-focus haze was subtracted, which changes intensities"] * bool(
         order.job.restore.haze
     )
@@ -47,8 +49,12 @@ def _psf(run: Run) -> str:
     varying += ["from frame to frame"] * (len(fits.fits[0]) > 1)
     figures = f"{' and '.join(models)} model; {'mean ' * bool(varying)}FWHM {'; '.join(widths)}"
     by_hand = any(subject.fit is not subject.optimum for subject in run.subjects)
+    fitted = [fit for _, _, psf in entries(fits) for fit in measured_fits(psf)]
+    varying += ["with depth"] * any(fit.lens.growth for fit in fitted)
+    lens = ", with Zernike aberrations from the phase of its spectrum" * any(fit.wavefront for fit in fitted)
     return (
         f"a PSF{' varying ' * bool(varying)}{' and '.join(varying)} ({figures}) that was estimated from "
-        f"{'another image' if order.psf_origin else 'the image itself'} by minimising Stein's unbiased risk "
-        f"estimate ({CITATION}){' and then adjusted by hand' * by_hand}"
+        f"{'another image' if order.psf_origin else 'the image itself'} by maximising Whittle's likelihood of "
+        f"its power spectrum and then minimising Stein's unbiased risk estimate (SURE; {CITATION}){lens}"
+        f"{', and then adjusted by hand' * by_hand}"
     )

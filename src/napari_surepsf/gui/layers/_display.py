@@ -56,6 +56,10 @@ def residual_picture(residual: Stack) -> Picture:
     return replace(shown, limits=(-reach, reach))
 
 
+def confidence_picture(confidence: Stack) -> Picture:
+    return replace(picture(confidence), limits=(0.0, 1.0), span=(0.0, 1.0))
+
+
 def contrast(
     values: Array, low: float = _PERCENTILES[0], high: float = _PERCENTILES[1]
 ) -> tuple[float, float]:

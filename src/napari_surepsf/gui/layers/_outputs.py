@@ -86,11 +86,15 @@ def show_run(viewer: Viewer, run: Run) -> list[Image]:
         if shines_through(source):
             source.visible = False
         _show_psf(viewer, order, source, run.psfs[index]).metadata.update(metadata)
-        if run.residuals:
-            look = {"rgb": source.rgb, "colormap": "gray", "blending": COVERING}
-            show(viewer, source, "residual", run.residuals[index], placement(source, axes, origin) | look)
-        else:
-            discard(viewer, source, "residual")
+        for role, pictures, colours in (
+            ("residual", run.residuals, "gray"),
+            ("confidence", run.confidences, "viridis"),
+        ):
+            if pictures:
+                look = {"rgb": source.rgb, "colormap": colours, "blending": COVERING}
+                show(viewer, source, role, pictures[index], placement(source, axes, origin) | look)
+            else:
+                discard(viewer, source, role)
     if maps := [psf for _, _, psf in entries(fits) if isinstance(psf, PsfMap)]:
         _add_map(viewer, order, maps[0])
     return results

@@ -21,7 +21,7 @@ from ...pipeline import (
     spatial_axes,
 )
 from .._worker import Steps
-from ._display import Picture, psf_picture, psf_stack, residual_picture, restored_picture
+from ._display import Picture, confidence_picture, psf_picture, psf_stack, residual_picture, restored_picture
 from ._region import Amendment
 from ._selection import Selection
 
@@ -95,6 +95,7 @@ class Run:
     restored: tuple[Picture, ...]
     psfs: tuple[Picture, ...]
     residuals: tuple[Picture, ...]
+    confidences: tuple[Picture, ...]
 
     @cached_property
     def subjects(self) -> tuple[Subject, ...]:
@@ -165,6 +166,7 @@ def run_steps(order: Order, earlier: Run | None = None) -> Steps[Run]:
         restored=tuple(map(restored_picture, split(outcome.restored), split(order.selected))),
         psfs=tuple(map(psf_picture, split(psf_stack(outcome.fits, order.selected, order.spatial)))),
         residuals=tuple(map(residual_picture, split(outcome.residual))) if outcome.residual else (),
+        confidences=tuple(map(confidence_picture, split(outcome.confidence))) if outcome.confidence else (),
     )
 
 

@@ -14,7 +14,7 @@ class RestoreControls:
         explain_choices(self.method, "How the blur is removed.", METHODS)
         self.strength = Number(
             "Strength",
-            "A factor on the automatic choice: 2 is sharper and noisier, 0.5 is smoother.",
+            "A factor on the choice that SURE makes: 2 is sharper and noisier, 0.5 is smoother.",
             f"{_DEFAULT.strength:g} (automatic)",
         )
         self.iterations = Number(
@@ -36,6 +36,11 @@ class RestoreControls:
             "Add the residual as a layer",
             "The image less the result blurred again. It should look like noise; structure in it was lost.",
         )
+        self.confidence = check(
+            "Add a layer of confidence",
+            "How sure each place of the result is, from 0 to 1: 0.9 means that noise moves it by about a "
+            "tenth. It cannot show the error of a wrong PSF, and the run takes three times as long.",
+        )
         self.form = Form(
             self.method,
             self.strength,
@@ -44,6 +49,7 @@ class RestoreControls:
             self.haze,
             self.haze_share,
             self.residual,
+            self.confidence,
         )
         self._planes = True
         self.allow_haze(True)

@@ -143,7 +143,11 @@ class SettingsPanel(QWidget):
         self.bead.request()  # checks what was typed
         return Order(
             selection=selection,
-            job=replace(self._job(selection), residual=self.restore.residual.value),
+            job=replace(
+                self._job(selection),
+                residual=self.restore.residual.value,
+                confidence=self.restore.confidence.value,
+            ),
             amendments=(*self._region(selection), *self._from_layers()),
             unit=length_unit(selection.layer, selection.axes),
             bare_scale=bare_scale(selection.layer, selection.axes),

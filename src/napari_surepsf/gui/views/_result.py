@@ -12,7 +12,7 @@ from ..._caution import Caution
 from .._controls import Form, button, section, stack_in, text
 from .._plot import GOOD, WARNING
 from ..layers import Run, Subject
-from ._summary import details, instrument, verdict, warnings_of, widths_table
+from ._summary import checks, details, instrument, verdict, warnings_of, widths_table
 
 _INVITATION = (
     "Press Run. The blur is measured from the image itself, with no beads, and the deconvolved image and "
@@ -27,10 +27,10 @@ class ResultView(QWidget):
         super().__init__()
         self._can_apply = can_apply
         self.verdict, self.widths, self.instrument = text(rich=True), text(rich=True), text()
-        self.warnings, self.details = Form(), text()
+        self.warnings, self.checks, self.details = Form(), text(), text()
         self.remedies: list[PushButton] = []
         self.folded = section("Notes and parameters", self.details, expanded=False)
-        self._parts = (self.widths, self.warnings, self.instrument, self.folded)
+        self._parts = (self.widths, self.warnings, self.checks, self.instrument, self.folded)
         stack_in(self, self.verdict, *self._parts, margin=2, spacing=1, pack=True)
         self.invite()
 
@@ -45,6 +45,7 @@ class ResultView(QWidget):
         self.verdict.setText(f'<b style="color:{WARNING if warnings else GOOD}">{verdict(run)}</b>')
         self.widths.setText(widths_table(run, subject.channel if subject else 0))
         self.instrument.setText(instrument(run, fit))
+        self.checks.setText(checks(run, subject.channel if subject else 0))
         self.details.setText("\n".join(details(run, fit)))
         self.warnings.clear()
         self.remedies, offered = [], []
@@ -61,7 +62,9 @@ class ResultView(QWidget):
                 self.remedies.append(self._remedy_button(warning))
                 self.warnings.add_whole(self.remedies[-1])
         for part, shown in zip(
-            self._parts, (self.widths.text(), warnings, self.instrument.text(), True), strict=True
+            self._parts,
+            (self.widths.text(), warnings, self.checks.text(), self.instrument.text(), True),
+            strict=True,
         ):
             part.setVisible(bool(shown))
 

@@ -60,7 +60,20 @@ def notes_of(run: Run, fit: Fit | None = None) -> tuple[str, ...]:
 def verdict(run: Run) -> str:
     if count := len(warnings_of(run)):
         return f"Do not trust this yet: {count} warning{'s' * (count > 1)}."
-    return "This result can be trusted."
+    if any(choice and choice.agreement is not None for choice in run.outcome.choices):
+        return "The result passed its checks."
+    return "No warning, but the result could not be checked."
+
+
+def checks(run: Run, channel: int) -> str:
+    """What the verdict rests on, and what it cannot promise."""
+    choice = run.outcome.choices[min(channel, len(run.outcome.choices) - 1)]
+    if choice is None or choice.agreement is None:
+        return ""
+    return (
+        f"Checked in the busiest parts: two half exposures agree on {choice.agreement:.0%} of the fine "
+        "detail, and the PSF was held against the data. A slightly wrong PSF would pass."
+    )
 
 
 def shortened(name: str) -> str:
@@ -80,6 +93,22 @@ def widths_table(run: Run, detailed: int) -> str:
             rows += islice(
                 _width_rows(order, shortened(label), own, pieces), None if channel == detailed else 1
             )
+    return _table([*rows, *_resolution_rows(run, detailed, bool(rows))])
+
+
+def _resolution_rows(run: Run, channel: int, headed: bool) -> Iterator[str]:
+    choice = run.outcome.choices[min(channel, len(run.outcome.choices) - 1)]
+    if choice is None or choice.resolution is None or choice.resolution_before is None:
+        return
+    calibrated = (each.fit for each in run.subjects if each.fit.spacing)
+    unit, factor = run.order.ruler(next(calibrated, None))
+    if not headed:
+        yield _row(f"FWHM ({unit})", "zyx"[-len(choice.resolution) :])
+    for label, widths in (("resolution before", choice.resolution_before), ("and after", choice.resolution)):
+        yield _row(label, (figure(factor * each) for each in widths), "small")
+
+
+def _table(rows: list[str]) -> str:
     return f'<table cellspacing="0" width="100%">{"".join(rows)}</table>' if rows else ""
 
 
@@ -182,6 +211,7 @@ def ways_of_restoring(run: Run) -> dict[int, str]:
     return {
         channel: choice.method
         + (f", {choice.iterations} iterations" if choice.iterations else "")
+        + (", smoothing chosen by SURE" if choice.automatic is not None else "")
         + (f", strength {choice.strength:.3g}" if choice.strength != 1 else "")
         for channel, choice in enumerate(run.outcome.choices)
         if choice is not None

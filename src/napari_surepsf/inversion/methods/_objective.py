@@ -1,6 +1,8 @@
 """What the default method minimises. For the light u ≥ 0 above the background, it is
 
-    data(u) + weight · Σ_directions share · Σ_voxels sqrt(ε² + mean nearby of (∂v)²),    v = 2·sqrt(u/U + δ)
+    data(u) + weight · Σ_directions share · Σ_voxels φ(mean nearby of (∂v)²),    v = 2·sqrt(u/U + δ)
+
+    φ(s) = (1 − κ)·sqrt(ε² + s) + κ·s / 2ε
 
 The data term is the negative log likelihood of photon plus read noise, over the voxels that were recorded.
 Its gradient is −Hᵀ·W·(y − H·u), with W the inverse of the noise's variance at H·u. Under a PSF that dims all
@@ -12,7 +14,8 @@ The penalty is a total variation (Rudin, Osher and Fatemi 1992) that follows the
 along x, y, both diagonals and z apart, and from the mean over 5 × 5 pixels. So flat cytoplasm is smoothed in
 every direction, a filament along its length only, and a spot hardly at all. It is of the light's square
 root, as in Good's roughness, so a bright structure costs little more than a dim one, and a dark rim costs
-much. U is the height of a point that the image just shows, which makes the weight a pure number.
+much. The small quadratic part keeps the brightest points from shrinking without end.
+U is the height of a point that the image just shows, which makes the weight a pure number.
 """
 
 from dataclasses import dataclass
@@ -24,9 +27,8 @@ from ..._arrays import Array
 from .._observation import Observation
 from ..operators import passed_power
 
-# ε, δ and the strides were set on simulated cells, spots and photographs. The weight is SURE's to choose.
-_SOFTNESS, _DIMMEST = 0.06, 0.1  # ε and δ
-_LEAST_CONDUCTANCE = 0.006  # κ
+# These and the strides were set on simulated cells, spots and photographs. The weight is SURE's to choose.
+_SOFTNESS, _DIMMEST, _LEAST_CONDUCTANCE = 0.06, 0.1, 0.006  # ε, δ and κ
 _USUAL_WEIGHT = 0.2  # at strength 1
 STRIDES = (2, 6)  # pixels, of the differences in the high-pass filter
 HIGH_PASS_CURVATURE = 0.2  # what the filter may add to the largest eigenvalue of HᵀH
@@ -45,6 +47,8 @@ class Objective:
         The filter in W is coarse · (1 + differences · the second differences over `STRIDES`).
     offset, softness
         The penalty works on sqrt(u + offset), whose steps are smoothed like none below `softness`.
+    least
+        The conductance across the steepest step, beside 1 in a flat area.
     stiffness
         The penalty's gradient in a flat area, per step of that root.
     lateral, axial

@@ -4,8 +4,8 @@ A plane is read as one long line, so that every neighbour lies a fixed number of
 runs on into the next, and the last into the first, which joins only parts of the margin.
 
 The penalty's gradient is a diffusion. Its conductance from a voxel to the next in one direction is the mean
-nearby of ε / sqrt(ε² + the mean nearby of the squared steps), from 0 to 1. It is stored as 255 times its
-root.
+nearby of ε / sqrt(ε² + the mean nearby of the squared steps), raised to lie between κ and 1. It is stored as
+255 times its root.
 """
 
 from typing import NamedTuple

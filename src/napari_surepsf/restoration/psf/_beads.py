@@ -83,7 +83,7 @@ def core_centre(psf: Array) -> list[float]:
 
 
 def _with_even_background(stack: Array) -> Array:
-    """Every plane at the level of the one in focus, in its darkest parts. A bead's cone does not fill those."""
+    """Every plane at the level of the one in focus, in its darkest parts, which no cone fills."""
     side = max(min(stack.shape[1:]) // _BLOCKS, 1)
     rows, columns = (length // side for length in stack.shape[1:])
     blocks = stack[:, : rows * side, : columns * side].reshape(-1, rows, side, columns, side)

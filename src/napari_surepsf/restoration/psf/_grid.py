@@ -39,12 +39,22 @@ class Patch:
         for plane in np.ndindex(share.shape[:-2]):  # which needs no copy of a stack
             whole[plane] += share[plane] * weights
 
+    def on_sensor(self, upsample: int) -> "Patch":
+        """The same patch for the image's own pixels, each with the mean weight of the finer ones in it."""
+        spans, weights = [], []
+        for span, fine in zip(self.inner[-2:], (self.rows, self.columns), strict=True):
+            padded = np.pad(fine, (span.start % upsample, -span.stop % upsample))
+            spans.append(slice(span.start // upsample, -(-span.stop // upsample)))
+            weights.append(padded.reshape(-1, upsample).mean(axis=1))
+        return Patch(self.kernel, self.outer, (*self.inner[:-2], *spans), *weights)
+
 
 @dataclass(frozen=True, eq=False)
 class KernelGrid:
     """Kernels row by row, each exact at its (y, x) and fading out towards its neighbours.
 
-    Where the blur varies `by_depth` instead, the one kernel is that of the middle plane.
+    Where the blur varies `by_depth` instead, the one kernel is that of the middle plane. They are
+    `narrowed` if they are notably narrower than the fit that they come from.
     """
 
     kernels: tuple[Array, ...]
@@ -53,6 +63,7 @@ class KernelGrid:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     by_depth: KernelsByDepth | None = None
+    narrowed: bool = False
 
     @cached_property
     def mean_kernel(self) -> Array:

@@ -40,7 +40,7 @@ def proven_grid(
             f"The image was restored with a PSF {less:.0%} narrower than the blur that it shows, since the "
             "rest may be the size of its structures."
         )
-        grid = replace(grid, notes=(*grid.notes, note))
+        grid = replace(grid, notes=(*grid.notes, note), narrowed=True)
     if not isinstance(psf, Fit) or not (by_depth := proven[0]._by_depth) or not psf.lens.growth:
         return grid
     measured = psf_spacing or psf.spacing
@@ -49,6 +49,11 @@ def proven_grid(
         return replace(grid, by_depth=by_depth)
     note = "The PSF varies with depth in a stack with other planes, so that of its middle plane was used."
     return replace(grid, notes=(*grid.notes, note))
+
+
+def is_adjustable(fit: Fit) -> bool:
+    """A stack's cones and the zeros of a defocus show the PSF directly, and narrowing would move them."""
+    return not (fit.set_by_user or fit.model == "defocus" or (fit.psf.ndim == 3 and "blur" in fit.params))
 
 
 def _width(fit: Fit) -> float:
@@ -69,8 +74,7 @@ def _proven(fit: Fit) -> Fit:
             fit = replace(fit, psf=kernels.at(float(np.mean(kernels.planes))), _by_depth=kernels)
         else:
             fit = replace(fit, psf=kernels)
-    # A stack's cones and the zeros of a defocus show the PSF directly, and narrowing would move them.
-    if fit.model == "defocus" or (fit.psf.ndim == 3 and "blur" in fit.params):
+    if not is_adjustable(fit):
         return fit
     share, usual = _NARROWING.get(fit.specimen, _NARROWING["points"])
     widths = np.array(fit.fwhm) * core_widths(fit.psf) / shown
