@@ -46,7 +46,7 @@ def test_differences_of_the_risk_are_those_of_the_true_error():
 )
 def test_the_chosen_strength_is_near_the_best_in_hindsight(make, peak):
     observation, _, sharp = observed(make((200, 200)), peak)
-    chosen, trials = drain(choose_strength([observation], METHOD, 30))
+    chosen, trials = drain(choose_strength([observation], METHOD))
 
     def error(strength):
         return np.std(
@@ -60,9 +60,9 @@ def test_the_chosen_strength_is_near_the_best_in_hindsight(make, peak):
 def test_the_strength_stops_where_a_wrong_psf_opens_holes(monkeypatch):
     scene = 0.02 + scenes.points((200, 200), 600)
     observation, *_ = observed(scene, 3000, scenes.gaussian_kernel(2.1, 2.1))
-    limited, _ = drain(choose_strength([observation], METHOD, 30))
+    limited, _ = drain(choose_strength([observation], METHOD))
     monkeypatch.setattr("napari_surepsf.inversion._strength._MOST_HOLES", np.inf)
-    assert limited < 0.7 * drain(choose_strength([observation], METHOD, 30))[0]
+    assert limited < 0.7 * drain(choose_strength([observation], METHOD))[0]
 
 
 def test_the_risk_tells_a_psf_from_its_mirror_image():

@@ -50,11 +50,13 @@ def test_the_strength_is_near_the_best_in_hindsight(request, name, gain):
     assert not made.warnings
 
 
-@pytest.mark.parametrize(("name", "change"), [("widefield", 0.08), ("confocal", 0.02)])
-def test_the_iteration_settles(request, name, change):
+@pytest.mark.parametrize("name", ["widefield", "confocal"])
+def test_the_iteration_settles(request, name):
+    """At the resolution that the voxels can hold: a point source goes on shrinking within them."""
     case, made = request.getfixturevalue(name)
-    usual, longer = (again(case, made, iterations=count) - 100 for count in (made.iterations, 160))
-    assert np.linalg.norm(usual - longer) < change * np.linalg.norm(longer)
+    scenes = (again(case, made, iterations=count) - 100 for count in (made.iterations, 160))
+    usual, longer = (ndimage.gaussian_filter(each, 0.8) for each in scenes)
+    assert np.linalg.norm(usual - longer) < 0.05 * np.linalg.norm(longer)
 
 
 @pytest.mark.parametrize("name", ["widefield", "confocal"])

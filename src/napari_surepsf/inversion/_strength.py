@@ -19,9 +19,9 @@ from .operators import core_widths
 
 _FIRST, _STEP = 0.2, 2.5  # the strength that is tried first, and the factor from one to the next
 _FEWEST_STEPS, _MOST_STEPS = -3, 5
-_TRIAL_SHARE = 0.65  # of the iterations; the order of the risks settles before the scene does
+_TRIAL_SHARE = 0.6  # of the iterations at strength 1; the risks settle before the scene does
 # Of the strength at the minimum. The risk is flat there, and invented detail is worse than lost detail.
-_CAUTION = 0.8
+_CAUTION = 0.7
 # Of the light, beyond the first trial's. With their true PSF, simulations pass it near their best strength.
 _MOST_HOLES = 0.007
 
@@ -29,14 +29,14 @@ Trials = tuple[tuple[float, float], ...]
 
 
 def choose_strength(
-    parts: Sequence[Observation], method: Method, iterations: int | None
+    parts: Sequence[Observation], method: Method
 ) -> Generator[float, None, tuple[float, Trials]]:
     """The strength, and each (strength, risk) that was tried. The risk is per voxel, above the lowest.
 
     The search walks downhill until the risk rises, and ends with a parabola through the lowest three.
     """
     bootstraps = [Bootstrap(part) for part in parts]
-    iterations = iterations and round(_TRIAL_SHARE * iterations)
+    iterations = method.iterations and round(_TRIAL_SHARE * method.iterations(parts[0].statistics, 1.0))
     risks: dict[int, float] = {}
     holes: dict[int, float] = {}
     at, least, limit = 0, np.inf, np.inf

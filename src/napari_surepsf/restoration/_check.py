@@ -23,7 +23,7 @@ from ._resolution import measure_resolution
 _LEAST_AGREEMENT = 0.4
 _DARK_RIMS = 0.07  # of the local contrast
 _FLATTEST = 0.2  # slope of the scene's spectrum; only isolated points are so flat, and they have no rims
-_MOST_EXCESS = 3.0  # times the disagreement at the automatic strength, which is about what strength 4 gives
+_MOST_EXCESS = 2.0  # times the disagreement at the automatic strength, which is about what strength 3 gives
 _LITTLE_GAIN = 0.9  # the lateral width after over before
 _CHECKING = Progress("Checking the result")
 _ADVICE = (

@@ -66,4 +66,5 @@ def narrowing_steps(parts: Sequence[Observation]) -> Generator[float, None, floa
         if trial > max(_CURED * left, 1):
             break
         factor, left = factors[0], trial
-    return factor
+    # A PSF that only just explains the image is the widest possible one, and the true one is narrower.
+    return factor * _NARROWING if factor < 1 and left <= 1 else factor

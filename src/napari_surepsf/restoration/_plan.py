@@ -142,23 +142,35 @@ def plan_steps(
         trying = Progress(announce("Testing the PSF on the image"))
         factor = yield from relay(narrowing_steps(parts[len(parts) // 2]), lambda _: trying)
         if factor < 1:
-            note = f"The estimated PSF could not explain the image's finest detail, and was made {1 - factor:.0%} narrower."
+            note = f"The estimated PSF was made {1 - factor:.0%} narrower, to explain the finest detail."
             grid = replace(
                 grid, kernels=(narrow(kernel, [factor] * ndim),), notes=(*grid.notes, note), narrowed=True
             )
             options: Any = {"spacing": spacing, "shape": shape, "grid": grid, "check": check}
             return (yield from plan_steps(image, layout, psf, settings, **options))
-    enough = max(map(method.iterations, statistics)) if method.iterations else None
+    automatic, trials = like.automatic if like else (1.0,) * len(statistics), list[Trials]()
+    if method.chosen_by_risk and not like:
+        choices, choosing = [], Progress(announce("Choosing the strength by SURE"))
+        for own in parts:
+            choices.append((yield from relay(choose_strength(own, method), lambda _: choosing)))
+        automatic, trials = tuple(strength for strength, _ in choices), [tried for _, tried in choices]
+    iterations = like.iterations if like else None
+    if method.iterations and not like:
+        iterations = int(settings.iterations or max(map(method.iterations, statistics, automatic)))
+    verdict = Verdict()
+    if check:
+        tried = [(part, factor) for own, factor in zip(parts, automatic, strict=True) for part in own]
+        verdict = yield from check_steps(tried, method, float(settings.strength), iterations, sizes)
     haze = USUAL_SHARE if isinstance(settings.haze, str) else float(settings.haze)
-    plan = Plan(
+    return Plan(
         method=settings.chosen_method,
-        iterations=enough and int(settings.iterations or enough),
+        iterations=iterations,
         strength=float(settings.strength),
         upsample=int(settings.upsample),
         haze=haze,
-        automatic=(1.0,) * len(statistics),
-        trials=(),
-        verdict=Verdict(),
+        automatic=automatic,
+        trials=tuple(trials),
+        verdict=verdict,
         layout=layout,
         halo=_halo(method, kernel, haze),
         bytes_per_pixel=round(bytes_per_pixel(settings, ndim) * _thinness(image, kernel)),
@@ -166,19 +178,6 @@ def plan_steps(
         sensors=tuple(sensors),
         statistics=tuple(statistics),
     )
-    if like:
-        return replace(plan, iterations=like.iterations, automatic=like.automatic)
-    if method.chosen_by_risk:
-        choices, choosing = [], Progress(announce("Choosing the strength by SURE"))
-        for own in parts:
-            choices.append((yield from relay(choose_strength(own, method, enough), lambda _: choosing)))
-        automatic, trials = zip(*choices, strict=True)
-        plan = replace(plan, automatic=automatic, trials=trials)
-    if check:
-        tried = [(part, factor) for own, factor in zip(parts, plan.automatic, strict=True) for part in own]
-        checking = check_steps(tried, method, plan.strength, plan.iterations, sizes)
-        plan = replace(plan, verdict=(yield from checking))
-    return plan
 
 
 def _require_suitable(settings: RestoreSettings, kernel: Array) -> None:

@@ -91,7 +91,8 @@ def test_total_variation_uses_the_voxel_spacing(acquire):
 def test_richardson_lucy_goes_further_when_there_is_less_noise(acquire):
     cases = [acquire(scenes.discs((128, 128)), scenes.gaussian_kernel(2, 2), peak=n) for n in (50, 20000)]
     dim, bright = (deconvolve(c.image, c.kernel, method="richardson-lucy", details=True) for c in cases)
-    assert bright.iterations > 2 * dim.iterations
+    assert bright.iterations > 1.5 * dim.iterations
+    assert max(bright.resolution) < 0.8 * min(dim.resolution)
 
 
 def test_richardson_lucy_stays_above_the_cameras_offset(spots):

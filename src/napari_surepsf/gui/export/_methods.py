@@ -54,7 +54,7 @@ def _psf(run: Run) -> str:
     lens = ", with Zernike aberrations from the phase of its spectrum" * any(fit.wavefront for fit in fitted)
     return (
         f"a PSF{' varying ' * bool(varying)}{' and '.join(varying)} ({figures}) that was estimated from "
-        f"{'another image' if order.psf_origin else 'the image itself'} by maximising Whittle's likelihood of "
-        f"its power spectrum and then minimising Stein's unbiased risk estimate (SURE; {CITATION}){lens}"
+        f"{'another image' if order.psf_origin else 'the image itself'} by maximising Whittle's likelihood "
+        f"of its power spectrum and then minimising Stein's unbiased risk estimate (SURE; {CITATION}){lens}"
         f"{', and then adjusted by hand' * by_hand}"
     )

@@ -32,7 +32,7 @@ class Method:
     bytes_per_pixel
         Peak working memory, result included, for planes and for volumes; None if it cannot restore volumes.
     iterations
-        From the statistics to how many to run; None if it does not iterate.
+        From the statistics and the automatic strength to how many to run; None if it does not iterate.
     context
         The pixels around a block that it needs besides those that the PSF reaches.
     chosen_by_risk
@@ -44,7 +44,7 @@ class Method:
     summary: str
     solve: Callable[[Observation, float, int | None], Generator[float, None, Solution]]
     bytes_per_pixel: tuple[int, int | None]
-    iterations: Callable[[Statistics], int] | None = None
+    iterations: Callable[[Statistics, float], int] | None = None
     context: int = 12
     chosen_by_risk: bool = False
     rescaled: bool = False

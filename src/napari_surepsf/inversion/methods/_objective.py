@@ -28,7 +28,7 @@ from .._observation import Observation
 from ..operators import passed_power
 
 # These and the strides were set on simulated cells, spots and photographs. The weight is SURE's to choose.
-_SOFTNESS, _DIMMEST, _LEAST_CONDUCTANCE = 0.06, 0.1, 0.006  # ε, δ and κ
+_SOFTNESS, _DIMMEST, _LEAST_CONDUCTANCE = 0.045, 0.1, 0.004  # ε, δ and κ
 _USUAL_WEIGHT = 0.2  # at strength 1
 STRIDES = (2, 6)  # pixels, of the differences in the high-pass filter
 HIGH_PASS_CURVATURE = 0.2  # what the filter may add to the largest eigenvalue of HᵀH

@@ -26,8 +26,9 @@ from ._objective import HIGH_PASS_CURVATURE, STRIDES, Objective
 from ._penalty import DIRECTIONS, Penalty, Step, advance, pack, reweigh, roots
 from ._residual import CLIPPED, UNKNOWN, compare, high_pass, local_light
 
-# The more the blur dims the finest detail, the longer that takes to settle.
-_COUNT, _COUNT_POWER, _COUNT_RANGE = 8.0, 0.55, (24, 40)
+# The more the blur dims the finest detail, and the less that is smoothed, the longer it takes to settle.
+_COUNT, _PER_ATTENUATION, _MOST_ATTENUATION, _PER_STRENGTH = 8.0, 0.55, 24.0, 0.35
+_COUNT_RANGE = (24, 60)
 _REWEIGH_EVERY = 4  # steps
 _STRIP = 64  # rows that are reweighed at once, within the processor's cache
 _SAFE = (
@@ -38,8 +39,11 @@ _LEAST_SEEN = 0.05  # a place whose light is seen less than this moves no faster
 _InParts = Callable[[Callable[[int, int], None]], None]
 
 
-def _count(statistics: Statistics) -> int:
-    return int(np.clip(_COUNT * statistics.attenuation**_COUNT_POWER, *_COUNT_RANGE))
+def _count(statistics: Statistics, strength: float) -> int:
+    count = (
+        _COUNT * min(statistics.attenuation, _MOST_ATTENUATION) ** _PER_ATTENUATION * strength**_PER_STRENGTH
+    )
+    return int(np.clip(count, *_COUNT_RANGE))
 
 
 def _solve(

@@ -112,5 +112,5 @@ METHOD = Method(
     summary="Total variation. Keeps edges crisp and flat areas quiet; thin filaments may break into beads.",
     solve=_solve,
     bytes_per_pixel=(128, 256),
-    iterations=lambda _: ITERATIONS,
+    iterations=lambda *_: ITERATIONS,
 )

@@ -18,6 +18,7 @@ _LEAST_RADIUS, _MOST_RADIUS = 3.0, 30.0  # of the average, in widths
 _CONE = 8.0  # widths in focus, and as many more per axial width; what lies beyond is uneven background
 _FAINTEST = 2.5  # standard deviations of the smoothed noise that the wings must reach
 _BLOCKS, _DARKEST = 8, 0.15  # per side, and the share of them that shows a plane's background
+_SIGNIFICANT = 3  # standard errors
 _SMOOTHING = 1.5  # pixels, for finding how far they do
 
 
@@ -83,14 +84,18 @@ def core_centre(psf: Array) -> list[float]:
 
 
 def _with_even_background(stack: Array) -> Array:
-    """Every plane at the level of the one in focus, in its darkest parts, which no cone fills."""
+    """Every plane at the same level in its darkest parts, which no cone fills."""
     side = max(min(stack.shape[1:]) // _BLOCKS, 1)
     rows, columns = (length // side for length in stack.shape[1:])
     blocks = stack[:, : rows * side, : columns * side].reshape(-1, rows, side, columns, side)
     means = blocks.mean(axis=(2, 4)).reshape(len(stack), -1)
     typical = means.mean(axis=0)
-    levels = means[:, typical <= np.quantile(typical, _DARKEST)].mean(axis=1)
-    even: Array = stack - (levels - levels[sharpest_plane(stack)])[:, None, None]
+    darkest = means[:, typical <= np.quantile(typical, _DARKEST)]
+    offsets = darkest.mean(axis=1) - np.median(darkest.mean(axis=1))
+    # As far as they differ by more than the noise of their means, which would otherwise join the PSF.
+    chance = np.var(darkest - darkest.mean(axis=0) - offsets[:, None]) / darkest.shape[1]
+    offsets *= offsets**2 > _SIGNIFICANT**2 * chance
+    even: Array = stack - offsets[:, None, None]
     return even
 
 
