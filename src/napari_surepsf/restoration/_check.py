@@ -24,6 +24,7 @@ _LEAST_AGREEMENT = 0.4
 _DARK_RIMS = 0.07  # of the local contrast
 _FLATTEST = 0.2  # slope of the scene's spectrum; only isolated points are so flat, and they have no rims
 _MOST_EXCESS = 2.0  # times the disagreement at the automatic strength, which is about what strength 3 gives
+_UNSMOOTHED = 10.0  # a strength at which only the count of iterations holds the noise back
 _LITTLE_GAIN = 0.9  # the lateral width after over before
 _CHECKING = Progress("Checking the result")
 _ADVICE = (
@@ -105,10 +106,10 @@ def check_steps(
 
 
 def _noise_made(agreement: float, excess: float, strength: float) -> Iterator[str]:
-    if excess > _MOST_EXCESS:
+    if excess > _MOST_EXCESS or strength >= _UNSMOOTHED:
         yield (
             "The strength is too high. Two independent halves of the exposure disagree on the result's "
-            f"detail {excess:.0f} times as much as at strength 1, so that detail is made from noise."
+            f"detail {excess:.1f} times as much as at strength 1: what was added is made from noise."
         )
     elif agreement < _LEAST_AGREEMENT:
         remedy = "Set the strength to 1" if strength > 1 else "Lower the strength"
