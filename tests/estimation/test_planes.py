@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import ndimage
+from scipy import ndimage, signal
 
 import microscopes
 import scenes
@@ -108,3 +108,32 @@ def test_only_a_scanners_noise_is_taken_for_one():
     camera = scenes.photon_noise(scenes.over_pixels(streaky), 3000)
     notes = [" ".join(estimate_psf(image, model="auto").notes) for image in (counted, camera)]
     assert ["point scanner" in each for each in notes] == [True, False]
+
+
+def test_a_slight_defocus_that_reverses_no_contrast_is_not_a_missed_focus():
+    stated = PLATE | {"spacing": (0.15, 0.15)}
+    case = microscopes.plane(stated, microscopes.beads, defocus=0.9, peak=20000)
+    assert estimate_psf(case.image, model="auto", **stated).model == "widefield"
+
+
+def test_the_interval_allows_for_the_width_of_tubules():
+    def tubules(shape, seed):
+        axes = microscopes.fibres(shape, seed)
+        return ndimage.gaussian_filter(axes, 4.5)
+
+    case = microscopes.plane(SCANNER, tubules)
+    fit = estimate_psf(case.image, model="auto", **SCANNER)
+    assert np.all(fit.fwhm > 1.15 * case.fwhm)
+    assert holds(fit, case.fwhm)
+
+
+def test_streaks_that_last_for_a_few_lines_are_noise():
+    def detect(clean):
+        rng = np.random.default_rng(0)
+        streaks = ndimage.gaussian_filter1d(rng.normal(size=clean.shape), 3, axis=1)
+        streaks = signal.lfilter([1], [1, -0.6], streaks, axis=0)
+        return rng.poisson((60 * clean + streaks * np.sqrt(120 * clean)).clip(0))
+
+    case = microscopes.plane(SCANNER | {"spacing": (0.02, 0.02)}, microscopes.fibres, side=256, detect=detect)
+    # Taken for detail, they would leave half a pixel.
+    assert estimate_psf(case.image).fwhm == pytest.approx(case.fwhm / 0.02, rel=0.35)

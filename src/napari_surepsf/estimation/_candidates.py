@@ -6,7 +6,7 @@ import numpy as np
 
 from .._errors import InputError
 from ..models import Model
-from ..spectrum import STREAK_ROUGHNESS, Cells, Measurement
+from ..spectrum import STREAK_ROUGHNESS, Cells, Measurement, find_band
 from ._settings import EstimateSettings, build_model
 from .likelihood import LAST_RESORT, floor_falls, has_missing_cone
 
@@ -41,6 +41,8 @@ def candidate_models(
         names["defocus"] = (
             _AGAINST_DEFOCUS if settings.spacing and settings.na else _AGAINST_UNCALIBRATED_DEFOCUS
         )
+    if modality == "confocal" and not measurement.processed and _passes_the_optics(settings, cells):
+        names["sted"] = LAST_RESORT
     if not modality and ("confocal" in names or chosen):  # the Gaussian has no cones
         names["gaussian"] = _AGAINST_GAUSSIAN
     models = {build_model(replace(settings, model=name), ndim, depth): odds for name, odds in names.items()}
@@ -80,6 +82,15 @@ def _for_a_stack(modality: str | None, measurement: Measurement, cells: Cells) -
     # A thin widefield stack looks like a sectioned one that the specimen fills. To remove cones that are not
     # there shreds the image, so widefield is fitted only to be warned of.
     return {"confocal": 0.0} | ({"widefield": np.inf} if even else {})
+
+
+def _passes_the_optics(settings: EstimateSettings, cells: Cells) -> bool:
+    """Whether there is detail beyond Abbe's limit, where a confocal transfers next to nothing."""
+    wavelength = settings.excitation or settings.wavelength
+    if not (settings.spacing and settings.na and wavelength):
+        return False
+    limit = 2 * settings.na / wavelength * settings.spacing[-1]
+    return find_band(cells, cells.noise_shapes.sum(axis=0)).edge > limit
 
 
 def keeps_light(measurement: Measurement) -> bool:

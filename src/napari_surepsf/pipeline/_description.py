@@ -190,7 +190,8 @@ def channel_settings(stack: Stack, spatial: str, job: Job, channel: int) -> Esti
     own_model = MODELS.get((method or "").lower())
     if settings.model == "auto" and own_model and len(spatial) in own_model.dimensions:
         settings = replace(settings, model=own_model.name)
-    if method or stack.section or impossible_spacing(stack, spatial):  # optics would force a wrong PSF
+    unbounded = method and not (own_model and settings.model == own_model.name)
+    if unbounded or stack.section or impossible_spacing(stack, spatial):  # optics would force a wrong PSF
         stack = Stack(data=stack.data, axes=stack.axes, spacing=stack.spacing)
     return replace(
         settings,

@@ -10,6 +10,7 @@ from scipy import fft, ndimage
 
 from .._arrays import Array, as_image, luminosity
 from .._errors import InputError
+from ._correlation import find_noise_correlation
 from ._detector import Detector, measure_detector
 from ._fixed_pattern import find_fixed_pattern
 from ._gaps import find_frame
@@ -17,6 +18,7 @@ from ._lost_planes import find_bridged, find_lost_planes, renew_noise
 from ._periodogram import Grid, binned_power, make_grid
 from ._pixels import fill_gaps, find_hot_pixels, find_saturated, share_cut_off
 from ._plane_light import dimmest_over_brightest
+from ._processed import is_processed
 from ._scan_offset import find_scan_offset, without_scan_offset
 from ._shear import Succession, follow_planes, slide_planes
 from ._window import LEAST_WEIGHT, Window, apply_window, hole_weights
@@ -52,6 +54,8 @@ class Measurement:
     shear: tuple[float, float] | None = None  # pixels along y and x from each plane to the next
     still: bool = False  # the planes of a volume all show the same, as the frames of a movie do
     fixed_pattern: float = 0.0  # the standard deviation of a camera's pattern that was subtracted
+    processed: bool = False  # it lacks a detector's noise
+    hidden_noise: float = 1.0  # of a volume: its noise power along z, over what neighbours in a plane show
     dimmest_plane: float = 1.0  # of a volume: its light as a share of the brightest plane's
     lost_planes: tuple[int, ...] = ()  # those inside a volume that hold no data
     repeats: Array | None = None  # per bin, how many of the pooled pieces tell no more than one
@@ -74,6 +78,10 @@ def measure(
     grey, valid, skipped = _usable_part(grey, recorded, mask)
     data = grey if valid is None else np.where(valid, grey, np.nan)
     detector = measure_detector(data)
+    processed = detector.maybe_smoothed and is_processed(data)
+    hidden_noise = 1.0
+    if grey.ndim == 3 and detector.maybe_smoothed:
+        hidden_noise = find_noise_correlation(grey, np.isfinite(data)).hidden
     hot = find_hot_pixels(data, detector)
     filled = valid is not None or hot.any()
     if filled:
@@ -133,6 +141,8 @@ def measure(
         shear=planes.shear,
         still=planes.still,
         fixed_pattern=0.0 if pattern is None else float(pattern.std()),
+        processed=processed,
+        hidden_noise=hidden_noise,
         dimmest_plane=dimmest_plane,
         lost_planes=lost_planes,
     )
@@ -158,6 +168,8 @@ def pool(measurements: Iterable[Measurement]) -> Measurement:
         shear=busiest.shear,
         still=busiest.still,
         fixed_pattern=busiest.fixed_pattern,
+        processed=busiest.processed,
+        hidden_noise=busiest.hidden_noise,
         dimmest_plane=busiest.dimmest_plane,
         lost_planes=tuple(sorted({plane for piece in pieces for plane in piece.lost_planes})),
         window=replace(

@@ -15,9 +15,11 @@ from .._arrays import Array
 from ._measurement import Measurement
 
 _OUTER = 0.35  # cycles per pixel; beyond it a well-sampled image holds only noise
+_MIDDLE, _SIGNAL_FREE = 0.14, 1.2  # the same for a finely sampled one; its power there over the noise
 _MOST_FLICKER = 0.1**2  # variance of the gain
 _MOST_JITTER = 1.0**2  # variance of the shift, in pixels²
 _STREAKS = (1.0, 1.6, 2.5, 4.0, 6.5, 10.0)  # their standard deviations along a line, in pixels
+_MEMORY = 0.6  # the correlation of lasting streaks from one line to the next
 _LINE_ROUGHNESS = 0.6  # a band from one random value per line is far from smooth
 STREAK_ROUGHNESS = 0.1
 _SIGNIFICANCE = 4
@@ -36,10 +38,36 @@ def find_noise(measurement: Measurement) -> Noise:
     level = _white_level(measurement)
     shapes, roughness = [np.full(measurement.power.shape, level)], [0.0]
     for axes in [(0,), (1,)] if measurement.power.ndim == 2 else [(0, 1), (0, 2), (0,)]:
-        for shape, rough in _bands(measurement, axes, np.sum(shapes, axis=0), level):
+        bands = _bands(measurement, axes, np.sum(shapes, axis=0), level)
+        if bands and measurement.power.ndim == 2:
+            known = np.sum([*shapes, *(shape for shape, _ in bands)], axis=0)
+            bands += _lasting_streaks(measurement, axes[0], known)
+        for shape, rough in bands:
             shapes.append(shape)
             roughness.append(rough)
     return Noise(np.array(shapes), np.array(roughness))
+
+
+def _lasting_streaks(measurement: Measurement, across: int, known: Array) -> list[tuple[Array, float]]:
+    """Dyes stay dark, and live cells stay displaced, for a few lines. Such streaks fade towards the outer
+    frequencies, and so pose as fine detail across the lines. They show if the scan is finely sampled.
+    """
+    grid = measurement.grid
+    y, x = grid.frequencies[across], grid.frequencies[1 - across]
+    ratio, count = measurement.power / known, grid.count
+    turned = count * ((abs(x) > _MIDDLE) & (abs(x) < _OUTER) & (abs(y) < _MIDDLE / 2))
+    if not turned.any() or np.average(ratio, weights=turned) > _SIGNAL_FREE:
+        return []
+    fading = (1 - _MEMORY) ** 2 / (1 + _MEMORY**2 - 2 * _MEMORY * np.cos(2 * np.pi * y))
+    kinds = np.array([fading * np.exp(-((2 * np.pi * x * length) ** 2)) for length in _STREAKS])
+    # Beside the known bands' level at the outer frequencies, which already holds some of it.
+    outer = np.average(np.broadcast_to(fading, count.shape), weights=count * (abs(y) > _OUTER))
+    weights = np.sqrt(count / 2) * (abs(y) > _MIDDLE)
+    design = (kinds * (1 - outer / fading) / known * weights).reshape(len(kinds), -1).T
+    amounts, _ = optimize.nnls(design, ((ratio - 1) * weights).ravel())
+    if np.linalg.norm(design @ amounts) < _SIGNIFICANCE:
+        return []
+    return [(amount * kind, STREAK_ROUGHNESS) for amount, kind in zip(amounts, kinds, strict=True) if amount]
 
 
 def _white_level(measurement: Measurement) -> float:

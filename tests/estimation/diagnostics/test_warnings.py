@@ -3,7 +3,7 @@ import pytest
 from scipy import ndimage
 
 import scenes
-from napari_surepsf import estimate_psf
+from napari_surepsf import deconvolve, estimate_psf
 from napari_surepsf.models._kernels import axis_widths
 
 
@@ -100,3 +100,25 @@ def test_the_zeros_between_bright_structures_of_a_photon_counter_are_data():
     image = np.random.default_rng(0).poisson(4 * light / light.mean() + 0.01)
     assert np.mean(image == 0) > 0.15
     assert not says(estimate_psf(image), "cut off")
+
+
+@pytest.mark.parametrize(("times", "warned"), [(2, False), (3, True)])
+def test_a_psf_fixed_at_three_times_the_limit(image, times, warned):
+    sigma = times * 0.514 * 0.52 / 1.4 / 0.05 / 2.355
+    optics = {"spacing": (0.05, 0.05), "wavelength": 0.52, "na": 1.4}
+    fit = estimate_psf(image, fixed={"sigma_x": sigma, "sigma_y": sigma}, **optics)
+    assert says(fit, "times as wide as the stated optics") == warned
+
+
+def test_an_image_that_was_deconvolved_already():
+    clean = scenes.blur(scenes.filaments((200, 200), 12), scenes.gaussian_kernel(2, 2))[0]
+    image = scenes.photon_noise(clean, 500)
+    fit = estimate_psf(image)
+    assert not says(fit, "deconvolved")
+    assert "deconvolved" in estimate_psf(deconvolve(image, fit), model="auto").warnings[0]
+
+
+def test_scan_lines_out_of_phase_are_noted(image):
+    shifted = image.copy()
+    shifted[1::2] = np.roll(image[1::2], 2, axis=1)
+    assert any("scan lines lie 2 px apart" in note for note in estimate_psf(shifted).notes)

@@ -26,6 +26,8 @@ def _choice(fit: Fit, problem: Problem) -> Iterator[str]:
         return
     if fit.model == fit._settings.implied_modality:
         why = "that is the kind of microscope stated"
+    elif fit.model == "sted":
+        why = "the image holds detail beyond the reach of its optics, as STED does"
     elif fit.model == "defocus":
         why = "the spectrum shows the rings of a missed focus"
     elif fit.model == "gaussian":
@@ -59,6 +61,8 @@ def _instrument(fit: Fit, problem: Problem) -> Iterator[str]:
         na = fit.derived.get("effective_na")
         effective = f" Its effective NA is {na:.2f} of {fit._settings.na:g}." if na else ""
         yield f"Beside a perfect instrument's, the PSF's width is {' and '.join(ratios)}.{effective}"
+    if fit.model == "sted":
+        yield "A STED focus has a wide skirt, which is hard to tell from the specimen. Mind the interval."
     amount, side = fit.params.get("spherical", 0), fit.params.get("side")
     if side:
         planes = "later" if side > 0 else "earlier"

@@ -29,7 +29,8 @@ _LEAST_SHARE_IF_EXTENDED = 0.78
 _PLAIN_CONTRADICTION = {2: 10.0, 3: 100.0}
 _NOTABLE_BLUR = 0.4  # it widens the PSF by 7%
 _PLAUSIBLE_PIXELS = (0.01, 15.0)  # in λ / 2 NA: from far oversampled scans to a camera binned eightfold
-_WIDEST_PLAUSIBLE = 4.0  # times a perfect instrument's
+# Times a perfect instrument's width. That includes the pixel's own, so it is near three times Abbe's limit.
+_WIDEST_PLAUSIBLE = 2.5
 _CLEAR_ODDS = 10.0
 _USE_AUTO = "Use the auto model"
 
@@ -40,10 +41,9 @@ def find_warnings(fit: Fit, problem: Problem) -> tuple[str, ...]:
         return (TOO_LITTLE_SIGNAL,)
     if impossible := tuple(_units(fit, problem)):
         return impossible
-    checks = (_model, _noise, acquisition_warnings, _solver)
-    causes = [warning for check in checks for warning in check(fit, problem)]
-    symptoms = (warning for check in (_optics, _symptoms) for warning in check(fit, problem))
-    return (*(causes or itertools.islice(symptoms, 1)), *_specimen(fit, problem))
+    checks = (_noise, _model, acquisition_warnings, _solver)
+    causes = [*(warning for check in checks for warning in check(fit, problem)), *too_wide(fit)]
+    return (*(causes or itertools.islice(_symptoms(fit, problem), 1)), *_specimen(fit, problem))
 
 
 def _units(fit: Fit, problem: Problem) -> Iterator[str]:
@@ -60,7 +60,15 @@ def _units(fit: Fit, problem: Problem) -> Iterator[str]:
 def _model(fit: Fit, problem: Problem) -> Iterator[str]:
     model, stated = problem.objective.coordinates.model, fit._settings.implied_modality
     if fit._settings.model == "auto":
-        if stated and fit.psf.ndim == 3 and fit.model != stated:
+        if fit.model == "sted":
+            yield Caution(
+                "The image is sharper than the stated optics allow, and was fitted as STED. If it is, choose "
+                "the model 'sted'. If not, check the pixel size, NA and wavelength, and that the image was "
+                "not sharpened.",
+                "It is STED",
+                model="sted",
+            )
+        elif stated and fit.psf.ndim == 3 and fit.model != stated:
             yield Caution(
                 f"The microscope is stated to be {stated}, but the stack looks {fit.model} and was fitted as "
                 "such. Check the kind of microscope.",
@@ -112,10 +120,16 @@ def _sectioning(fit: Fit, problem: Problem) -> Iterator[str]:
 
 def _noise(fit: Fit, problem: Problem) -> Iterator[str]:
     unaided = problem.unaided
-    if _too_sharp(fit, problem):
+    if problem.measurement.processed:
+        yield (
+            "The image lacks a detector's noise, so it seems to be deconvolved or denoised already. Its blur "
+            "is then not the microscope's, and to deconvolve it again invents detail. Use the raw image."
+        )
+    elif fit.model != "sted" and _too_sharp(fit, problem):
         yield (
             "The image is sharper than the stated optics allow. Check the pixel size, NA and wavelength, and "
-            "that the image was not sharpened, interpolated or super-resolved."
+            "that the image was not sharpened, interpolated or super-resolved. For STED, choose the model "
+            "'sted'."
         )
     elif unaided.correlated:
         stated = any(problem.objective.coordinates.model.acquisition.narrowest)
@@ -163,12 +177,17 @@ def _too_sharp(fit: Fit, problem: Problem) -> bool:
     return bool(held_back or (np.array(fit.fwhm) / (fit.spacing or 1) < 0.95 * narrowest).any())
 
 
-def _optics(fit: Fit, problem: Problem) -> Iterator[str]:
+def too_wide(fit: Fit) -> Iterator[str]:
+    """Needs no spectrum, so it also serves for a PSF that was set by hand."""
     limits = diffraction_limit(fit)
-    if limits and limits[-1] and fit.model != "defocus" and fit.fwhm[-1] > _WIDEST_PLAUSIBLE * limits[-1]:
+    if not limits or fit.model == "defocus":
+        return
+    ratio = max(width / (limit or np.inf) for width, limit in zip(fit.fwhm[-2:], limits[-2:], strict=True))
+    if ratio > _WIDEST_PLAUSIBLE:
+        chosen = "the values that were set by hand, " * bool(fit.set_by_user)
         yield (
-            f"The PSF is {fit.fwhm[-1] / limits[-1]:.1f} times as wide as the stated optics would make it. "
-            "Check the pixel size, NA and wavelength, and the focus."
+            f"The PSF is {ratio:.1f} times as wide as the stated optics would make it. "
+            f"Check {chosen}the pixel size, NA and wavelength, and the focus."
         )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._arrays import Array
 from ..._steps import Progress
-from ...models import Model
+from ...models import DiffractionModel, Model
 from ...spectrum import Cells, Measurement, make_folding
 from .._coordinates import Coordinates
 from .._settings import EstimateSettings
@@ -20,6 +20,8 @@ from ._spots import Spots
 LAST_RESORT = 50.0  # log odds against a model that contradicts what is stated, or one sign of physics
 _ODDS_FOR_CORRELATED = {2: 25.0, 3: 50.0}  # by the number of axes; a volume's misfits add up to more
 _NARROWEST_UNALIASED = 2.0  # pixels per FWHM
+_FAINTEST_RING, _RING_SAMPLES = 0.01, 100  # in H; it takes 0.7 waves of defocus
+_PLAINLY_CORRELATED = 1.8  # times the noise power that neighbours show; deskewing gives 1.5
 _SUSPECT_MISFIT = 0.1
 _FLOOR_STARTS = (0.3, 0.2, 0.12)  # cycles per pixel
 _OUT_OF_THE_RUNNING = 40.0  # log odds by which another kind of specimen will not turn the choice of model
@@ -61,6 +63,13 @@ def explain(
     costs = _costs(broad, models)
     first = min(costs, key=costs.__getitem__)
     broad[first] = unaided = yield from _with_likeliest_noise(fitters[first], broad[first])
+    if unaided.correlated and models[first] >= LAST_RESORT:
+        # It may have won only by mimicking that noise.
+        usual = min(models, key=models.__getitem__)
+        again = yield from fitters[usual].fit(unaided.noise, "continuous")
+        if again.best.odds_against(unaided.best) < models[first]:
+            first = usual
+            broad[first] = unaided = replace(again, correlated=True)
     unknowable = settings.image_spectrum is not None or not first.in_focus
     wanted = "continuous" if unknowable and settings.specimen == "auto" else settings.specimen
     specimen, spots = classify(unaided, cells, measurement, wanted)
@@ -101,14 +110,22 @@ def _costs(found: Mapping[Model, Explanation], handicaps: Mapping[Model, float])
         model: float(precision @ each.best.deviance) + each.best.penalty + handicaps[model]
         for model, each in found.items()
     }
-    for model, each in found.items():  # one that knows no aliasing can mimic it, with a width that is wrong
-        if len(found) > 1 and not model.continuous and _too_narrow(model.widths(each.best.values)):
+    for model, each in found.items():
+        if len(found) > 1 and not _is_credible(model, each.best.values):
             costs[model] = np.inf
     return {model: cost - min(costs.values()) for model, cost in costs.items()}
 
 
-def _too_narrow(widths: Array) -> bool:
-    return bool(widths[-2:].min() < _NARROWEST_UNALIASED or widths.min() < 1)
+def _is_credible(model: Model, values: Array) -> bool:
+    """Whether a model has done more than mimic what another describes."""
+    if not model.continuous:  # one that knows no aliasing can mimic it, with a width that is wrong
+        widths = model.widths(values)
+        return bool(widths[-2:].min() >= _NARROWEST_UNALIASED and widths.min() >= 1)
+    if isinstance(model, DiffractionModel) and not model.in_focus:
+        # Only a missed focus reverses the contrast. Short of that it looks like a specimen's own thickness.
+        transfer = model.transfer(values, np.zeros(1), np.linspace(0, model.cutoff(values), _RING_SAMPLES))
+        return bool(transfer.real.min() < -_FAINTEST_RING)
+    return True
 
 
 def _with_likeliest_noise(fitter: Fitter, white: Explanation) -> Generator[Progress, None, Explanation]:
@@ -116,7 +133,9 @@ def _with_likeliest_noise(fitter: Fitter, white: Explanation) -> Generator[Progr
     needed = least = _ODDS_FOR_CORRELATED[len(cells.frequencies)]
     possible = np.ndim(fitter.settings.noise) == 0 and fitter.measurement.detector.maybe_smoothed
     fits_well = misfit(cells, white.best) < _SUSPECT_MISFIT
-    if not possible or (fits_well and not floor_falls(cells)):
+    if fitter.measurement.hidden_noise > _PLAINLY_CORRELATED:  # then a white floor is out of the question
+        needed = -np.inf
+    if not possible or (needed > 0 and fits_well and not floor_falls(cells)):
         return white
     # Where the signal ends is not known yet, so the floor is first fitted from several frequencies on.
     for lowest in _FLOOR_STARTS:

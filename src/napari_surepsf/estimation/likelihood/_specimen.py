@@ -17,7 +17,9 @@ _SPOT_SKEWNESS, _SPOT_ROUNDNESS, _POINT_SLOPE = 0.6, 0.8, 1.35
 _COARSE_EXCESS = 4  # what a slope of 1.4 gives over one e-fold
 _SPARSE_SKEWNESS, _LONE_SKEWNESS = 6, 10
 _RIDGE_SKEWNESS, _RIDGE_ROUNDNESS, _RIDGE_SLOPES = 0.3, 0.38, (0.6, 1.7)
-_POINT_LIKE = 0.93  # if spots are narrower than this share of a PSF, the wider ones were not points
+# If the narrower spots are less than this share of a PSF, the wider ones were not points. Fields of points
+# read 0.93 to 0.97, and those of puncta 0.8 to 0.89.
+_POINT_LIKE = 0.91
 _NOTABLY_UNEVEN, _ODDS_FOR_A_SIZE = 0.04, 5.0
 _TOO_SMALL_FOR_A_SIZE = 2.0  # pixels per FWHM; the pixel's own width is then most of it
 _LARGEST_SPOTS = 1.35  # over the PSF that the spectrum alone gives; wider ones are bodies, such as nuclei
@@ -83,6 +85,8 @@ def classify(
         return "points", spots
     if spots and spots.count >= FEWEST_SPOTS and ratio < _LARGEST_SPOTS:
         small = bool(spots.widths.max() < _TOO_SMALL_FOR_A_SIZE)
+        if small:  # such spots differ by where in their pixel they lie, not by their size
+            spots = replace(spots, unevenness=0.0)
         return "puncta", replace(spots, point_like=small or not scattered)
     return "continuous" if wanted == "auto" else wanted, None
 
