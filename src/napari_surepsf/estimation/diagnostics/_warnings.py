@@ -120,7 +120,7 @@ def _sectioning(fit: Fit, problem: Problem) -> Iterator[str]:
 
 def _noise(fit: Fit, problem: Problem) -> Iterator[str]:
     unaided = problem.unaided
-    if problem.measurement.processed:
+    if problem.measurement.processed and not np.ndim(fit._settings.noise):
         yield (
             "The image lacks a detector's noise, so it seems to be deconvolved or denoised already. Its blur "
             "is then not the microscope's, and to deconvolve it again invents detail. Use the raw image."

@@ -129,21 +129,25 @@ def _is_credible(model: Model, values: Array) -> bool:
 
 
 def _with_likeliest_noise(fitter: Fitter, white: Explanation) -> Generator[Progress, None, Explanation]:
-    cells, best = fitter.cells, white
-    needed = least = _ODDS_FOR_CORRELATED[len(cells.frequencies)]
+    cells, best, best_odds = fitter.cells, white, -np.inf
+    needed = _ODDS_FOR_CORRELATED[len(cells.frequencies)]
     possible = np.ndim(fitter.settings.noise) == 0 and fitter.measurement.detector.maybe_smoothed
     fits_well = misfit(cells, white.best) < _SUSPECT_MISFIT
-    if fitter.measurement.hidden_noise > _PLAINLY_CORRELATED:  # then a white floor is out of the question
-        needed = -np.inf
-    if not possible or (needed > 0 and fits_well and not floor_falls(cells)):
+    seen_along_z = fitter.measurement.hidden_noise > _PLAINLY_CORRELATED
+    if not possible or (fits_well and not seen_along_z and not floor_falls(cells)):
         return white
     # Where the signal ends is not known yet, so the floor is first fitted from several frequencies on.
     for lowest in _FLOOR_STARTS:
         rival = yield from fitter.fit(correlated_noise(cells, lowest), "continuous", rival=white.best)
-        if (odds := white.best.odds_against(rival.best)) > needed:
-            best, needed = replace(rival, correlated=True), odds
-        elif odds < least and fits_well:
-            break
+        odds = white.best.odds_against(rival.best)
+        fall = np.average(rival.best.floor, weights=cells.count) / rival.best.noise.min()
+        # A stack's planes show it in another way. If the two agree, it need not fit better than white noise.
+        confirmed = seen_along_z and fall > _PLAINLY_CORRELATED
+        if odds <= needed and not confirmed:
+            if fits_well:
+                break
+        elif odds > best_odds:
+            best, best_odds = replace(rival, correlated=True), odds
     return best
 
 
