@@ -33,14 +33,15 @@ def choose_strength(
 ) -> Generator[float, None, tuple[float, Trials]]:
     """The strength, and each (strength, risk) that was tried. The risk is per voxel, above the lowest.
 
-    The search walks downhill until the risk rises, and ends with a parabola through the lowest three.
+    The search walks downhill until the risk rises or holes open.
     """
     bootstraps = [Bootstrap(part) for part in parts]
     iterations = method.iterations and round(_TRIAL_SHARE * method.iterations(parts[0].statistics, 1.0))
     risks: dict[int, float] = {}
     holes: dict[int, float] = {}
-    at, least, limit = 0, np.inf, np.inf
-    while np.isinf(least) and np.isinf(limit):
+    at: int | None = 0
+    limit = np.inf
+    while at is not None and np.isinf(limit):
         runs = [method.solve(each.noisier, _FIRST * _STEP**at, iterations) for each in bootstraps]
         solutions = yield from portion(abreast(runs), len(risks), 1, _MOST_STEPS + 1)
         errors = [each.errors(made.predicted()) for each, made in zip(bootstraps, solutions, strict=True)]
@@ -49,19 +50,26 @@ def choose_strength(
         holes[at] = missing / max(light, 1e-30)
         if at > 0 and (excess := holes[at] - holes[0] - _MOST_HOLES) > 0:
             limit = at - excess / (holes[at] - holes[at - 1])
-        least, at = _minimum(risks)
+        at = _next_step(risks)
     trials = tuple((_FIRST * _STEP**at, risks[at] - min(risks.values())) for at in sorted(risks))
-    return float(_FIRST * min(_CAUTION * _STEP**least, _STEP**limit)), trials
+    return float(_FIRST * min(_CAUTION * _STEP ** _minimum(risks), _STEP**limit)), trials
 
 
-def _minimum(risks: dict[int, float]) -> tuple[float, int]:
-    """Where the risk is least, in steps; infinite if that is not known yet. And the step to try next."""
-    lowest, highest, best = min(risks), max(risks), min(risks, key=risks.__getitem__)
-    onward = highest + 1 if best == highest else lowest - 1
-    if lowest < best < highest:
-        low, middle, high = (risks[best + side] for side in (-1, 0, 1))
-        return best + (low - high) / max(2 * (low - 2 * middle + high), 1e-30), onward
-    return np.inf if _FEWEST_STEPS <= onward <= _MOST_STEPS else best, onward
+def _next_step(risks: dict[int, float]) -> int | None:
+    """None once the least risk lies between two others, or at the end of the range."""
+    best = min(risks, key=risks.__getitem__)
+    onward = best + 1 if best == max(risks) else best - 1
+    return onward if onward not in risks and _FEWEST_STEPS <= onward <= _MOST_STEPS else None
+
+
+def _minimum(risks: dict[int, float]) -> float:
+    """In steps, by the parabola through the lowest three."""
+    if len(risks) >= 3:
+        centre = int(np.clip(min(risks, key=risks.__getitem__), min(risks) + 1, max(risks) - 1))
+        low, middle, high = (risks[centre + side] for side in (-1, 0, 1))
+        if (bend := low - 2 * middle + high) > 0:
+            return float(np.clip(centre + (low - high) / (2 * bend), min(risks), max(risks) + 1))
+    return min(risks, key=risks.__getitem__) + 0.5
 
 
 def _holes(part: Observation, solution: Solution) -> tuple[float, float]:

@@ -27,8 +27,9 @@ from ._penalty import DIRECTIONS, Penalty, Step, advance, pack, reweigh, roots
 from ._residual import CLIPPED, UNKNOWN, compare, high_pass, local_light
 
 # The more the blur dims the finest detail, and the less that is smoothed, the longer it takes to settle.
-_COUNT, _PER_ATTENUATION, _MOST_ATTENUATION, _PER_STRENGTH = 8.0, 0.55, 24.0, 0.35
-_COUNT_RANGE = (24, 60)
+_COUNT, _COUNT_RANGE = 8.0, (24, 60)
+_PER_ATTENUATION, _MOST_ATTENUATION = 0.55, 24.0
+_PER_STRENGTH, _LEAST_STRENGTH = 0.35, 0.6
 _REWEIGH_EVERY = 4  # steps
 _STRIP = 64  # rows that are reweighed at once, within the processor's cache
 _SAFE = (
@@ -40,9 +41,8 @@ _InParts = Callable[[Callable[[int, int], None]], None]
 
 
 def _count(statistics: Statistics, strength: float) -> int:
-    count = (
-        _COUNT * min(statistics.attenuation, _MOST_ATTENUATION) ** _PER_ATTENUATION * strength**_PER_STRENGTH
-    )
+    count = _COUNT * min(statistics.attenuation, _MOST_ATTENUATION) ** _PER_ATTENUATION
+    count *= max(strength, _LEAST_STRENGTH) ** _PER_STRENGTH
     return int(np.clip(count, *_COUNT_RANGE))
 
 
