@@ -42,11 +42,12 @@ def confocal():
     return case, restore(case, details=True)
 
 
-@pytest.mark.parametrize(("name", "gain"), [("widefield", 7), ("confocal", 4)])
-def test_the_strength_is_near_the_best_in_hindsight(request, name, gain):
+@pytest.mark.parametrize(("name", "gain", "behind"), [("widefield", 7, 1), ("confocal", 4, 2.5)])
+def test_the_strength_is_near_the_best_in_hindsight(request, name, gain, behind):
+    """A few bright points decide this likeness, and would have more strength than the cytoplasm bears."""
     case, made = request.getfixturevalue(name)
-    best = max(likeness(again(case, made, automatic=(each,)), case.sharp) for each in (0.15, 0.5, 1.5, 5))
-    assert likeness(made.image, case.sharp) > max(best - 1, likeness(case.image, case.sharp) + gain)
+    best = max(likeness(again(case, made, automatic=(each,)), case.sharp) for each in (0.3, 1.5, 5))
+    assert likeness(made.image, case.sharp) > max(best - behind, likeness(case.image, case.sharp) + gain)
     assert not made.warnings
 
 
@@ -65,12 +66,12 @@ def test_the_light_is_kept(request, name):
     assert (made.image - 100.0).sum() == pytest.approx((case.image - 100.0).sum(), rel=0.005)
 
 
-def test_a_cameras_fixed_pattern_does_not_become_structure(widefield):
+def test_a_cameras_fixed_pattern_does_not_become_structure(widefield, monkeypatch):
     case, made = widefield
-    pattern = np.random.default_rng(2).normal(0, 40, case.image.shape[1:])
-    assert (
-        likeness(restore(case, image=case.image + pattern), case.sharp) > likeness(made.image, case.sharp) - 2
-    )
+    case = replace(case, image=case.image + np.random.default_rng(2).normal(0, 40, case.image.shape[1:]))
+    without = likeness(again(case, made), case.sharp)
+    monkeypatch.setattr("napari_surepsf.inversion._observation.find_fixed_pattern", lambda stack: None)
+    assert without > likeness(again(case, made), case.sharp) + 2
 
 
 def test_noise_that_neighbours_share_does_not_become_structure(confocal):

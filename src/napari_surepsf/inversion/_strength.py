@@ -23,7 +23,7 @@ _TRIAL_SHARE = 0.6  # of the iterations at strength 1; the risks settle before t
 # Of the strength at the minimum. The risk is flat there, and invented detail is worse than lost detail.
 _CAUTION = 0.7
 # Of the light, beyond the first trial's. With their true PSF, simulations pass it near their best strength.
-_MOST_HOLES = 0.007
+_MOST_HOLES = 0.005
 
 Trials = tuple[tuple[float, float], ...]
 
