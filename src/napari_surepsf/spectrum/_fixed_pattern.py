@@ -15,7 +15,7 @@ def find_fixed_pattern(stack: Array) -> Array | None:
     """The pattern (y, x), as far as it can be told from the specimen. None if there is none to speak of.
 
     No fine detail of a specimen is in focus at both ends of a stack, so what they share is the camera's. Its
-    spectrum is flat, and Wiener's filter takes that much out of the stack's mean.
+    spectrum is flat, and Wiener's filter takes that much out of the mean of the planes with least detail.
     """
     if stack.ndim != 3 or len(stack) < _FEWEST_PLANES or min(stack.shape[1:]) < 2 * _AVERAGED:
         return None
@@ -24,7 +24,10 @@ def find_fixed_pattern(stack: Array) -> Array | None:
     shared = float(np.mean(first * last))
     if not shared > _NOTABLE * float(first.std() * last.std()):
         return None
-    spectrum = fft.dctn(stack.mean(axis=0), norm="ortho")
+    detail = np.array([np.mean(np.square(plane[::4, 3:] - plane[::4, :-3]), dtype=float) for plane in stack])
+    weights = (detail.min() + 1e-30) / (detail + 1e-30)
+    mean = np.einsum("z,zyx->yx", (weights**2 / np.sum(weights**2)).astype(np.float32), stack)
+    spectrum = fft.dctn(mean, norm="ortho")
     spectrum[0, 0] = 0
     power = ndimage.uniform_filter(spectrum.astype(float) ** 2, _AVERAGED)
     pattern: Array = fft.idctn(spectrum * shared / np.maximum(power, shared), norm="ortho")
