@@ -121,7 +121,7 @@ def gain(restored, case):
     return 10 * np.log10(before / after)
 
 
-def microscope_rows(count=6):
+def microscope_rows(count=3):
     for name, make in acquisitions(np.random.default_rng(0)).items():
         cases, figures = [make(seed) for seed in range(count)], []
         for stated in (True, False):
@@ -139,7 +139,9 @@ def microscope_rows(count=6):
                 ("", "") if "out of focus" in name else (f"{np.median(errors):.1%}", f"{np.mean(held):.0%}")
             )
             figures += [*widths, f"{np.mean(gains):.1f}", warned]
-        known = np.mean([gain(deconvolve(case.image, case.psf), case) for case in cases])
+        known = np.mean(
+            [gain(deconvolve(case.image, case.psf, spacing=case.stated["spacing"]), case) for case in cases]
+        )
         yield name, *figures, f"{known:.1f}"
 
 

@@ -23,3 +23,9 @@ def test_a_fixed_pattern_is_found_and_the_specimen_is_not():
     stack, pattern = RNG.normal(SPECIMEN, 4), RNG.normal(0, 2, SPECIMEN.shape[1:])
     assert find_fixed_pattern(stack) is None
     assert np.std(find_fixed_pattern(stack + pattern) - pattern) < 0.6 * pattern.std()
+
+
+def test_a_bright_crowded_specimen_is_not_taken_for_correlated_noise():
+    spots = 1e5 * (RNG.random((20, 96, 96)) < 0.002)
+    stack = RNG.poisson(ndimage.gaussian_filter(spots, (1.6, 1.4, 1.4)) + 20).astype(float)
+    assert find_noise_correlation(stack, np.isfinite(stack)).hidden < 1.15

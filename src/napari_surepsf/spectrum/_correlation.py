@@ -12,8 +12,9 @@ from scipy import fft, special
 from .._arrays import Array
 
 _BLOCK = 8
-_MOST_BLOCKS, _FEWEST_BLOCKS = 6000, 100
-_DIMMEST = 0.3  # the share of the blocks that is used, since the specimen adds least to those
+_MOST_BLOCKS, _FEWEST_BLOCKS = 6000, 200
+_PLANES = 5  # in a difference along z; the more, the less of the specimen it lets through
+_FLATTEST = 0.15  # the share of the blocks that is used, since the specimen adds least to those
 _QUIETEST = 0.95  # and of those, all but the ones with an edge or a hot pixel
 _SECOND = np.diff(np.eye(_BLOCK), 2, axis=0)
 
@@ -38,20 +39,21 @@ class NoiseCorrelation:
 
 def find_noise_correlation(stack: Array, valid: Array) -> NoiseCorrelation:
     """None is found in a plane, or in a stack with too few usable voxels."""
-    counts = (len(stack) - 2, *(side // _BLOCK for side in stack.shape[1:]))
+    counts = (len(stack) - _PLANES + 1, *(side // _BLOCK for side in stack.shape[1:]))
     if stack.ndim != 3 or min(counts) < 1:
         return NoiseCorrelation()
     total = int(np.prod(counts))
     z, y, x = np.unravel_index(np.linspace(0, total - 1, min(total, _MOST_BLOCKS)).astype(int), counts)
     blocks, usable = (
-        np.lib.stride_tricks.sliding_window_view(each, (3, _BLOCK, _BLOCK))[z, y * _BLOCK, x * _BLOCK]
+        np.lib.stride_tricks.sliding_window_view(each, (_PLANES, _BLOCK, _BLOCK))[z, y * _BLOCK, x * _BLOCK]
         for each in (stack, valid)
     )
     blocks = blocks[usable.all(axis=(1, 2, 3)) & (np.ptp(blocks, axis=(2, 3)) > 0).all(axis=1)]
     if len(blocks) < _FEWEST_BLOCKS:
         return NoiseCorrelation()
-    dim = blocks[np.argsort(blocks.mean(axis=(1, 2, 3)))[: int(_DIMMEST * len(blocks))]].astype(float)
-    noise = np.diff(dim, 2, axis=1)[:, 0]
+    # The planes' mean has noise of its own, so choosing by it does not favour quiet differences.
+    flat = blocks[np.argsort(blocks.mean(axis=1).var(axis=(1, 2)))[: int(_FLATTEST * len(blocks))]]
+    noise = np.diff(flat.astype(float), _PLANES - 1, axis=1)[:, 0]
     noise = noise[np.argsort(noise.var(axis=(1, 2)))[: int(_QUIETEST * len(noise))]]
     power = np.mean(fft.dctn(noise, axes=(1, 2), norm="ortho") ** 2, axis=0)
     if not (seen := np.mean((_SECOND @ noise @ _SECOND.T) ** 2) / 36) > 0 or not power.min() > 0:
