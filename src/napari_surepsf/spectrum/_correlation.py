@@ -13,7 +13,7 @@ from .._arrays import Array
 
 _BLOCK = 8
 _MOST_BLOCKS, _FEWEST_BLOCKS = 6000, 200
-_PLANES = 5  # in a difference along z; the more, the less of the specimen it lets through
+_MOST_PLANES = 9  # in a difference along z; the more, the less of the specimen it lets through
 _FLATTEST = 0.15  # the share of the blocks that is used, since the specimen adds least to those
 _QUIETEST = 0.95  # and of those, all but the ones with an edge or a hot pixel
 _SECOND = np.diff(np.eye(_BLOCK), 2, axis=0)
@@ -39,13 +39,14 @@ class NoiseCorrelation:
 
 def find_noise_correlation(stack: Array, valid: Array) -> NoiseCorrelation:
     """None is found in a plane, or in a stack with too few usable voxels."""
-    counts = (len(stack) - _PLANES + 1, *(side // _BLOCK for side in stack.shape[1:]))
+    planes = int(np.clip(len(stack) // 2 + 1, 3, _MOST_PLANES))
+    counts = (len(stack) - planes + 1, *(side // _BLOCK for side in stack.shape[1:]))
     if stack.ndim != 3 or min(counts) < 1:
         return NoiseCorrelation()
     total = int(np.prod(counts))
     z, y, x = np.unravel_index(np.linspace(0, total - 1, min(total, _MOST_BLOCKS)).astype(int), counts)
     blocks, usable = (
-        np.lib.stride_tricks.sliding_window_view(each, (_PLANES, _BLOCK, _BLOCK))[z, y * _BLOCK, x * _BLOCK]
+        np.lib.stride_tricks.sliding_window_view(each, (planes, _BLOCK, _BLOCK))[z, y * _BLOCK, x * _BLOCK]
         for each in (stack, valid)
     )
     blocks = blocks[usable.all(axis=(1, 2, 3)) & (np.ptp(blocks, axis=(2, 3)) > 0).all(axis=1)]
@@ -53,7 +54,7 @@ def find_noise_correlation(stack: Array, valid: Array) -> NoiseCorrelation:
         return NoiseCorrelation()
     # The planes' mean has noise of its own, so choosing by it does not favour quiet differences.
     flat = blocks[np.argsort(blocks.mean(axis=1).var(axis=(1, 2)))[: int(_FLATTEST * len(blocks))]]
-    noise = np.diff(flat.astype(float), _PLANES - 1, axis=1)[:, 0]
+    noise = np.diff(flat.astype(float), planes - 1, axis=1)[:, 0]
     noise = noise[np.argsort(noise.var(axis=(1, 2)))[: int(_QUIETEST * len(noise))]]
     power = np.mean(fft.dctn(noise, axes=(1, 2), norm="ortho") ** 2, axis=0)
     if not (seen := np.mean((_SECOND @ noise @ _SECOND.T) ** 2) / 36) > 0 or not power.min() > 0:
