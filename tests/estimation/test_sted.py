@@ -60,3 +60,11 @@ def test_a_files_sted_channel_gets_that_model_with_its_optics():
     assert "na" in fit.params
     assert fit.fwhm == pytest.approx(fwhm, rel=0.2)
     assert channel_settings(stack, "YX", Job(), 0).na is None  # they would bound the Gaussian
+
+
+def test_a_stack_that_is_depleted_along_z_too():
+    rng = np.random.default_rng(0)
+    light = ndimage.gaussian_filter(3e3 * (rng.random((20, 64, 64)) < 6e-4), (1.2, 1.3, 1.3))
+    fit = estimate_psf(rng.poisson(light + 1), model="auto", **OPTICS | {"spacing": (0.07, PIXEL, PIXEL)})
+    assert fit.model == "sted"
+    assert np.divide(fit.fwhm, fit.spacing) / 2.355 == pytest.approx((1.2, 1.3, 1.3), rel=0.15)

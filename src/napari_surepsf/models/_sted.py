@@ -12,7 +12,7 @@ import numpy as np
 from .._arrays import Array
 from ._aperture import Scale
 from ._confocal import Confocal
-from ._diffraction import Focus
+from ._diffraction import DiffractionModel, Focus
 from ._kernels import FWHM_PER_SIGMA
 from ._model import Acquisition, Parameter, RoughBlur
 from ._pupil import Rings
@@ -21,7 +21,7 @@ _HALF_WIDTH, _HALF_DEPTH = 0.22, 0.35  # of a confocal focus, in λ / NA and in 
 _DEPLETION = Parameter("depletion", "depletion", "× saturation", 0.01, 150, 8, spread=1.2)
 # Most STED images are taken with a doughnut alone, which leaves the depth as it is.
 _AXIAL_DEPLETION = Parameter(
-    "axial_depletion", "depletion along z", "× saturation", 0.001, 10, 0.1, spread=1.5
+    "axial_depletion", "depletion along z", "× saturation", 0.001, 20, 0.1, spread=1.5
 )
 
 
@@ -33,7 +33,10 @@ class Sted(Confocal):
 
     def __init__(self, acquisition: Acquisition) -> None:
         super().__init__(acquisition)
-        self.rings = Rings(5 if acquisition.ndim == 2 else 8, 24)
+        # The core needs far finer samples than a confocal's, and little light lies far from it.
+        self.rings = Rings(5 if acquisition.ndim == 2 else 7, 24)
+        self.axial_band, self.axial_reach = 6.0, 4.0
+        DiffractionModel.__init__(self, acquisition)
 
     def own_parameters(self) -> tuple[Parameter, ...]:
         return (_DEPLETION, _AXIAL_DEPLETION)[: self.acquisition.ndim - 1]
@@ -54,5 +57,7 @@ class Sted(Confocal):
         usual = np.array([each.start for each in self.parameters], float)
         width = FWHM_PER_SIGMA * (blur.sigma_x * blur.sigma_y) ** 0.5
         gain = self.fwhm / (self.cutoff(usual) / 2) / width
-        aberration = {"spherical": 0.08} if self.acquisition.ndim == 3 else {}
-        return [self.replaced(usual, depletion=max(gain**2 - 1, 1), **aberration)]
+        usual = self.replaced(usual, depletion=max(gain**2 - 1, 1))
+        if self.acquisition.ndim == 2:
+            return [usual]
+        return [self.replaced(usual, spherical=0.08, axial_depletion=each) for each in (0.1, 4)]
