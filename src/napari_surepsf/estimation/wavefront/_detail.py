@@ -123,13 +123,15 @@ class Detail:
         """With this phase undone: complex numbers at `frequencies`, of which none is larger than one."""
         return self._moments(phase)[0]
 
-    def moments_and_gradient(self, transfer: Array, softness: Array) -> tuple[Moments, Callable[[], Array]]:
-        """With the phase of H undone, where |H|² is above `softness`.
+    def moments_and_gradient(
+        self, transfer: Array, softness: Array, weights: Array
+    ) -> tuple[Moments, Callable[[], Array]]:
+        """With the phase of H undone, where |H|² is above `softness`, and with further weights.
 
         The function returns G, such that a change dH raises the skewness by the real part of Σ G · dH.
         """
         inverse = 1 / (transfer.real**2 + transfer.imag**2 + softness)
-        size = np.sqrt(inverse)
+        size = np.sqrt(inverse) * weights
         moments, scene, squares, scale = self._moments(transfer * size)
 
         def gradient() -> Array:

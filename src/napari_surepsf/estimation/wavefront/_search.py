@@ -9,7 +9,8 @@ from ..._arrays import Array
 from ...models import WholeFocus, along_axes
 from ._detail import Detail, Moments
 
-_SOFTNESS = 0.1  # of |H|, beside its largest at the same lateral frequency; below it the phase is not used
+_SOFTNESS = 0.15  # of |H|, beside its largest at the same lateral frequency; below it the phase is not used
+_LEAST = 0.025  # the same, for a trial's H
 _FIRST_STEP, _LONGEST_STEP, _SETTLED = 0.03, 0.08, 0.0015  # waves
 _LARGEST_TERM = 0.5
 _MOST_EVALUATIONS = 22
@@ -61,14 +62,18 @@ class Skewness:
         self._backward = [np.ascontiguousarray(each.T) for each in self._forward]
         light = focus.light(fixed + np.tensordot(around, self._terms, 1)).value
         self._scale = 1 / light.sum()
-        largest = abs(along_axes(light * self._scale, self._forward)).max(axis=0)
-        self._softness = (_SOFTNESS * largest) ** 2 + np.float32(1e-12)
+        power = abs(along_axes(light * self._scale, self._forward)) ** 2
+        largest = power.max(axis=0) + np.float32(1e-12)
+        # How much a frequency counts is settled here. If it followed the trial's |H|, an aberration would
+        # gain by damping the noise, whatever its phase.
+        self._softness = _LEAST**2 * largest
+        self._weights = np.sqrt((power + self._softness) / (power + _SOFTNESS**2 * largest))
 
     def at(self, amounts: Array) -> tuple[Moments, Callable[[], Array]]:
         """The moments, and a function that returns the skewness's gradient."""
         light = self._focus.light(self._fixed + np.tensordot(amounts, self._terms, 1))
         transfer = along_axes(light.value * self._scale, self._forward)
-        moments, by_transfer = self._detail.moments_and_gradient(transfer, self._softness)
+        moments, by_transfer = self._detail.moments_and_gradient(transfer, self._softness, self._weights)
 
         def gradient() -> Array:
             by_light = along_axes(by_transfer(), self._backward).real * self._scale
