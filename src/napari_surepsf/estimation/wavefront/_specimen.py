@@ -57,9 +57,7 @@ class Specimen:
         if "spherical" not in self.fixed:
             if growing := (yield from self._growing(scanned, found)):
                 return growing
-            best = scanned.best
-            if min(scanned.prefers(best, best + side * _AROUND_A_PEAK) for side in (-1, 1)) > CLEAR:
-                return (yield from self._with_round_terms(detail, scanned, found))
+            return (yield from self._with_round_terms(detail, scanned, found))
         found = yield from self._with_side(scanned, found)
         return (yield from self._with_terms(detail, found, _NOT_ROUND))
 
@@ -67,19 +65,22 @@ class Specimen:
         return Detail.of(self.measurement, self.noise, self.model, values, planes)
 
     def _with_round_terms(self, detail: Detail, scanned: Scan, found: Found) -> Steps:
-        """The skewness has a peak, which is a better measure than the spectrum's, also of no aberration."""
-        best = scanned.best if scanned.prefers(scanned.best, 0) > CLEAR else 0
+        """Where the skewness measures spherical aberration, it does so better than the spectrum."""
+        best = scanned.best
+        peaked = min(scanned.prefers(best, best + side * _AROUND_A_PEAK) for side in (-1, 1)) > CLEAR
+        best *= peaked and scanned.prefers(best, 0) > CLEAR
         start = Found(found.lens, with_signed(self.model, found.values, best), ("spherical", "side"))
         none = replace(start, values=with_signed(self.model, found.values, 0))
         measured = yield from self._with_terms(detail, start, [*_NOT_ROUND, *ROUND_TERMS], none)
         # Unproven is not disproven: the spectrum's amount goes only if the skewness is against it.
         amount = self.model.named(found.values)["spherical"]
-        doubted = amount < _EVIDENT or min(scanned.prefers(0, side * amount) for side in (-1, 1)) > SUGGESTIVE
-        if signed(self.model.named(measured.values)) or (doubted and not best):
+        against = amount < _EVIDENT or min(scanned.prefers(0, side * amount) for side in (-1, 1)) > SUGGESTIVE
+        if signed(self.model.named(measured.values)) or (peaked and against and not best):
             return measured
+        if measured.lens.errors and not peaked:  # the spectrum has then taken the other terms for this one
+            return replace(measured, settled=("side",))
         sided = yield from self._with_side(scanned, found)
-        lens = replace(measured.lens, errors=measured.lens.errors + sided.lens.errors)
-        return replace(sided, lens=lens)
+        return replace(sided, lens=replace(measured.lens, errors=measured.lens.errors + sided.lens.errors))
 
     def _with_side(self, scanned: Scan, found: Found) -> Steps:
         """The spectrum gives the amount, and only its side is asked of the skewness."""

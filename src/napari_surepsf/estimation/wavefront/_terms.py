@@ -11,7 +11,7 @@ from ...models import ROUND_TERMS, ZERNIKE, Aberration, DiffractionModel
 from .._records import WavefrontStep
 from ._detail import Detail, agreement
 from ._lens import MEASURING, Found
-from ._proof import LIKELY, PLAIN, SUGGESTIVE, proven, with_shared_error
+from ._proof import CLEAR, LIKELY, PLAIN, SUGGESTIVE, proven, with_shared_error
 from ._search import Skewness
 
 
@@ -37,7 +37,8 @@ def find_terms(
     # Some specimens gain from any phase, whatever its sign. But an aberration's mirror image doubles it.
     none, twin = (skewness.at(each)[0] for each in (-base, -2 * base - rough.amounts))
     evidence = agreement(rough.moments.gain_over(none))
-    if evidence < LIKELY or agreement(rough.moments.gain_over(twin)) < PLAIN:
+    needed = PLAIN if detail.planes == 1 else (CLEAR + PLAIN) / 2  # a plane has fewer checks to follow
+    if evidence < LIKELY or agreement(rough.moments.gain_over(twin)) < needed:
         return None
     if agreement(none.gain_over(twin)) < SUGGESTIVE:
         return None
@@ -54,7 +55,7 @@ def find_terms(
     kept = proven(names, base + best.amounts, covariance)
     # Where the round pupil is not quite right, other terms can make up for it, but then at any angle.
     turned = skewness.at(_turned(names, best.amounts))[0]
-    if agreement(best.moments.gain_over(turned)) < LIKELY:
+    if agreement(best.moments.gain_over(turned)) < CLEAR:
         kept &= np.isin(names, ROUND_TERMS)
     if not kept.any():
         return None
