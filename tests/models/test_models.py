@@ -15,6 +15,7 @@ KERNELS = np.array([np.pad(scenes.gaussian_kernel(1, 1), 4), scenes.gaussian_ker
 CASES = {
     "gaussian": ({}, 2, [2.5, 1.2, 25]),
     "gaussian 3D": ({}, 3, [2.5, 1.2, 25, 1.7]),
+    "sted": ({"model": "sted"}, 2, [0.06, 0.2, 8]),
     "laplacian": ({"model": "laplacian"}, 2, [20, 6, -30]),
     "lorentzian": ({"model": "lorentzian"}, 2, [200, 70, 15]),
     "airy": ({"model": "airy", "spacing": (0.12, 0.1)}, 2, [0.22]),

@@ -17,6 +17,7 @@ from ._fit import Fit
 from ._problem import Problem
 from ._records import Iteration
 from ._settings import EstimateSettings, build_model
+from .diagnostics import too_wide
 from .sure import WienerFilter
 
 SET_BY_HAND = "This PSF was set by hand, not measured. Go back to the optimum for a measured one."
@@ -72,7 +73,8 @@ def with_params(fit: Fit, params: Mapping[str, float]) -> Fit:
     relative = np.array(fit.fwhm_interval) / np.array(fit.fwhm)[:, None]
     changed = describe(problem, state, fit._settings, relative, converged=fit.converged, history=fit.history)
     chosen = tuple(name for name in named if name in fit.set_by_user or named[name] != fit.params[name])
-    return replace(changed, warnings=(SET_BY_HAND,), set_by_user=chosen, _problem=fit._problem)
+    changed = replace(changed, set_by_user=chosen, _problem=fit._problem)
+    return replace(changed, warnings=(SET_BY_HAND, *too_wide(changed)))
 
 
 def landscape_steps(

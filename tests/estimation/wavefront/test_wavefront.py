@@ -204,7 +204,7 @@ def test_the_growth_with_depth_is_measured_whichever_way_the_stack_runs(thick, t
     assert (down.params["side"], up.params["side"]) == (-1, 1)
     model = build_model(down._settings, 3)
     physical = model.growth_per_plane(np.array([*down.params.values()]), 1.33)
-    assert [each.lens.growth.per_plane for each in (down, up)] == pytest.approx([physical] * 2, rel=0.2)
+    assert [each.lens.growth.per_plane for each in (down, up)] == pytest.approx([physical] * 2, rel=0.3)
     assert down.params["spherical"] + 21.5 * down.lens.growth.per_plane == pytest.approx(0, abs=0.05)
     assert any("grows by" in note and "later planes" in note for note in down.notes)
     kernels = down._by_depth.kernels

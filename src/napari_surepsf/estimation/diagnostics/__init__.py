@@ -3,7 +3,7 @@
 from ._interval import relative_intervals
 from ._limit import diffraction_limit
 from ._notes import find_notes
-from ._warnings import TOO_LITTLE_SIGNAL, find_warnings
+from ._warnings import TOO_LITTLE_SIGNAL, find_warnings, too_wide
 from ._wavefront import wavefront_notes
 
 __all__ = [
@@ -12,5 +12,5 @@ __all__ = [
     "find_notes",
     "find_warnings",
     "relative_intervals",
-    "wavefront_notes",
+    "too_wide", "wavefront_notes",
 ]
