@@ -52,7 +52,15 @@ def test_scan_lines_stand_out_in_the_residual(clean, fit):
 
 def test_models_that_suit():
     volumes, planes = (suitable_models(EstimateSettings(), ndim) for ndim in (3, 2))
-    assert set(volumes) == {"gaussian", "widefield", "confocal", "spinning-disk", "two-photon", "light-sheet", "sted"}
+    assert set(volumes) == {
+        "gaussian",
+        "widefield",
+        "confocal",
+        "spinning-disk",
+        "two-photon",
+        "light-sheet",
+        "sted",
+    }
     assert set(planes) == {*volumes, "airy", "defocus", "laplacian", "lorentzian", "mixture"}
 
 

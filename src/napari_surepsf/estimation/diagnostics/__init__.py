@@ -12,5 +12,6 @@ __all__ = [
     "find_notes",
     "find_warnings",
     "relative_intervals",
-    "too_wide", "wavefront_notes",
+    "too_wide",
+    "wavefront_notes",
 ]

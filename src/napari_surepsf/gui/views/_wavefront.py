@@ -18,14 +18,14 @@ from ._view import View
 _SIDE = 161  # of the picture, in pixels
 _LEAST_RANGE = 0.05  # waves; a good lens must not be blown up to look like a bad one
 _SHORT = {
-    "astigmatism": "ast.",
-    "oblique astigmatism": "ast. 45°",
+    "astigmatism": "astig.",
+    "oblique astigmatism": "45°",
     "coma x": "coma x",
-    "coma y": "coma y",
-    "trefoil": "tre.",
-    "oblique trefoil": "tre. 30°",
+    "coma y": "y",
+    "trefoil": "trefoil",
+    "oblique trefoil": "30°",
     "spherical": "sph.",
-    "secondary spherical": "sph. 2",
+    "secondary spherical": "2nd",
 }
 _NONE_PROVEN = (
     "The image proves no aberration, so the PSF has none. Either the lens is good, or the specimen has too "
