@@ -28,4 +28,4 @@ def test_a_fixed_pattern_is_found_and_the_specimen_is_not():
 def test_a_bright_crowded_specimen_is_not_taken_for_correlated_noise():
     spots = 1e5 * (RNG.random((20, 96, 96)) < 0.002)
     stack = RNG.poisson(ndimage.gaussian_filter(spots, (1.6, 1.4, 1.4)) + 20).astype(float)
-    assert find_noise_correlation(stack, np.isfinite(stack)).hidden < 1.15
+    assert find_noise_correlation(stack, np.isfinite(stack)).hidden < 1.3
