@@ -45,7 +45,7 @@ _WHOLE_PIXELS = {2: 4096**2, 3: 2**28}
 _CHUNK_PIXELS = {2: 2048**2, 3: 2**26}
 _SMALLEST_CHUNK = 96  # pixels per side that even a narrow PSF needs, margins included
 _PLANNING = "Measuring the noise"
-_PLANNING_BYTES = 20  # per pixel
+_PLANNING_BYTES, _CONFIDENCE_BYTES = 20, 24  # per pixel
 # The methods use all cores themselves, so more blocks at once would cost memory and gain little.
 _SIDE_BY_SIDE_BYTES = 2**30
 
@@ -247,6 +247,7 @@ class _Restorer:
         ndim = len(self._shape)
         margin = plan.halo if plan else (0,) * ndim
         cost = plan.bytes_per_pixel if plan else bytes_per_pixel(self._job.restore, ndim)
+        cost += _CONFIDENCE_BYTES * self._job.confidence
         core, room = self._shape, memory_budget(self._job.memory) // cost
         if math.prod(core) > min(room, _WHOLE_PIXELS[ndim]):
             core = core_shape(core, margin, min(room, _CHUNK_PIXELS[ndim]))

@@ -35,6 +35,7 @@ from ._parts import choose_parts
 from ._settings import RestoreSettings
 from .psf import KernelGrid, Psf, checked_spacing, is_adjustable, proven_grid
 
+_BYTES_PER_DEPTH = 12  # per pixel, for the spectrum of each kernel of a blur that varies with depth
 _WIDEST_HALO = 120  # pixels; the darkest planes of a widefield stack then differ by 1% across a join
 
 
@@ -162,6 +163,7 @@ def plan_steps(
         tried = [(part, factor) for own, factor in zip(parts, automatic, strict=True) for part in own]
         verdict = yield from check_steps(tried, method, float(settings.strength), iterations, sizes)
     haze = USUAL_SHARE if isinstance(settings.haze, str) else float(settings.haze)
+    depths = len(grid.by_depth.kernels) if grid.by_depth else 0
     return Plan(
         method=settings.chosen_method,
         iterations=iterations,
@@ -173,7 +175,9 @@ def plan_steps(
         verdict=verdict,
         layout=layout,
         halo=_halo(method, kernel, haze),
-        bytes_per_pixel=round(bytes_per_pixel(settings, ndim) * _thinness(image, kernel)),
+        bytes_per_pixel=round(
+            (bytes_per_pixel(settings, ndim) + _BYTES_PER_DEPTH * depths) * _thinness(image, kernel)
+        ),
         grid=grid,
         sensors=tuple(sensors),
         statistics=tuple(statistics),
