@@ -10,7 +10,7 @@ from scipy import ndimage
 import microscopes
 import scenes
 from napari_surepsf import deconvolve, deconvolve_stack, estimate_psf
-from napari_surepsf.inversion.operators import core_widths
+from napari_surepsf.inversion import core_widths, screen
 from napari_surepsf.restoration.psf import proven_grid
 
 
@@ -148,3 +148,9 @@ def test_a_second_deconvolution_gets_a_warning(request, name):
     case = request.getfixturevalue(name)
     twice = deconvolve(deconvolve(case.image, case.kernel), case.kernel, details=True)
     assert re.search("deconvolved|made from noise", " ".join(twice.warnings))
+
+
+def test_points_under_large_pixels_are_not_removed_as_hot_pixels():
+    stated = microscopes.DRY | microscopes.WIDEFIELD | {"spacing": (0.36, 0.36)}
+    case = microscopes.plane(stated, microscopes.beads, side=128, peak=3000)
+    assert screen(case.image, case.psf).valid.all()

@@ -6,8 +6,9 @@ import numpy as np
 
 from .._arrays import Array
 from ..spectrum import Detector, fill_gaps, find_frame, find_hot_pixels, find_saturated, measure_detector
-from .operators import reach
+from .operators import core_widths
 
+_SPIKE_WIDTH = 1.7  # pixels per FWHM; under a narrower PSF, a point that lies on a pixel looks like a hot one
 _MOST_HOT = 0.003  # as a share of all pixels
 
 
@@ -52,7 +53,7 @@ def screen(grey: Array, kernel: Array, sensor: Sensor | None = None) -> Screened
     detector = sensor.detector if sensor else measure_detector(np.where(kept, np.nan, filled))
     if kept.any():
         filled = fill_gaps(filled, valid)
-    spikes_are_light = sensor.spikes_are_light if sensor else not min(reach(kernel, 0.3)[-2:])
+    spikes_are_light = sensor.spikes_are_light if sensor else min(core_widths(kernel)[-2:]) < _SPIKE_WIDTH
     if not spikes_are_light:
         hot = find_hot_pixels(filled, detector) & valid
         # So many are photons, in dim data whose gain could not be measured.
