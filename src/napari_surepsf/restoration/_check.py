@@ -85,7 +85,7 @@ def check_steps(
     agreement = max(total.picture - total.disagreement, 0) / max(total.picture + total.disagreement, 1e-30)
     warnings = [*_noise_made(agreement, total.disagreement / max(usual, 1e-30), strength)]
     observations = [part for part, _ in parts]
-    if (yield from relay(misfit(observations), lambda _: _CHECKING)) > 1:
+    if (yield from relay(misfit(observations[0]), lambda _: _CHECKING)) > 1:
         warnings.append(
             f"The image holds detail that this PSF cannot explain, so it is probably too wide. {_ADVICE}"
         )

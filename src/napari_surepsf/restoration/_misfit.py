@@ -4,13 +4,12 @@ A scene cannot be darker than its background. So under too wide a PSF, no scene 
 sharpest structures, however little it is smoothed, and they stay in the residual.
 """
 
-from collections.abc import Generator, Sequence
+from collections.abc import Generator
 
 import numpy as np
 from scipy import ndimage
 
 from .._arrays import Array
-from .._steps import abreast
 from ..inversion import TABLE, Observation, core_widths, narrow
 
 _HARDLY_SMOOTHED, _ITERATIONS = 30.0, 30
@@ -34,35 +33,36 @@ def inner_voxels(part: Observation) -> Array | None:
     return counted if counted.sum() >= (4 * width) ** 2 else None
 
 
-def misfit(parts: Sequence[Observation], like: Sequence[Observation] = ()) -> Generator[float, None, float]:
+def misfit(part: Observation, kernel: Array | None = None) -> Generator[float, None, float]:
     """The residual's power at the PSF's scale, over the most that a right PSF leaves.
 
-    The scale and the voxels are those of the parts `like`, if given, so that kernels can be compared.
+    With another `kernel`, the scale and the voxels stay those of the part's own, so that the two compare.
     """
-    runs = [TABLE["richardson-lucy"].solve(part, _HARDLY_SMOOTHED, _ITERATIONS) for part in parts]
-    solutions, powers = (yield from abreast(runs)), np.zeros(3)
-    for part, reference, solution in zip(parts, like or parts, solutions, strict=True):
-        if (counted := inner_voxels(reference)) is not None:
-            width = lateral_width(reference)
-            for index, values in enumerate((part.data - solution.predicted(), part.draw_noise(), part.data)):
-                fine, coarse = (
-                    ndimage.gaussian_filter(values, sigma, axes=(-2, -1))
-                    for sigma in (max(0.25 * width, 0.7), max(0.6 * width, 1.5))
-                )
-                powers[index] += np.sum(np.square((fine - coarse)[counted], dtype=float))
-    residual, noise, signal = powers.tolist()
-    times = _TIMES_THE_NOISE[parts[0].data.ndim]
-    return float(residual / max(times * noise, noise + _SHARE_OF_THE_SIGNAL * signal, 1e-30))
+    if (counted := inner_voxels(part)) is None:
+        return 0.0
+    tried, width = part if kernel is None else part.with_blur(kernel), lateral_width(part)
+    solution = yield from TABLE["richardson-lucy"].solve(tried, _HARDLY_SMOOTHED, _ITERATIONS)
+
+    def power(values: Array) -> float:
+        fine, coarse = (
+            ndimage.gaussian_filter(values, sigma, axes=(-2, -1))
+            for sigma in (max(0.25 * width, 0.7), max(0.6 * width, 1.5))
+        )
+        return float(np.sum(np.square((fine - coarse)[counted], dtype=float)))
+
+    noise, signal = power(part.draw_noise()), power(part.data)
+    most = max(_TIMES_THE_NOISE[part.data.ndim] * noise, noise + _SHARE_OF_THE_SIGNAL * signal, 1e-30)
+    return power(part.data - solution.predicted()) / most
 
 
-def narrowing_steps(parts: Sequence[Observation]) -> Generator[float, None, float]:
-    """The factor on the PSF's width at which it explains these parts, as far as narrowing helps."""
-    factor, left = 1.0, (yield from misfit(parts))
+def narrowing_steps(part: Observation) -> Generator[float, None, float]:
+    """The factor on the PSF's width at which it explains this part, as far as narrowing helps."""
+    factor, left = 1.0, (yield from misfit(part))
     for _ in range(_MOST_NARROWINGS):
         if left <= 1:
             break
-        factors = [factor * _NARROWING] * parts[0].data.ndim
-        trial = yield from misfit([part.with_blur(narrow(part.kernel, factors)) for part in parts], parts)
+        factors = [factor * _NARROWING] * part.data.ndim
+        trial = yield from misfit(part, narrow(part.kernel, factors))
         if trial > max(_CURED * left, 1):
             break
         factor, left = factors[0], trial

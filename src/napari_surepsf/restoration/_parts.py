@@ -10,7 +10,7 @@ from ..inversion import Screened, Statistics, core_widths
 
 Box = tuple[slice, ...]
 
-_SIDES = {2: 144, 3: 64}  # by the number of axes
+_SIDES = {2: 128, 3: 64}  # by the number of axes
 _WIDTHS = 16  # of the PSF, that a side spans at least
 _MOST_PLANES = 32
 # There is a part for each so many times its size in the image; one alone may hold only one kind of structure.

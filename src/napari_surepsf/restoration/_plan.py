@@ -141,7 +141,7 @@ def plan_steps(
     del grey
     if may_narrow and parts and method.chosen_by_risk:
         trying = Progress(announce("Testing the PSF on the image"))
-        factor = yield from relay(narrowing_steps(parts[len(parts) // 2]), lambda _: trying)
+        factor = yield from relay(narrowing_steps(parts[len(parts) // 2][0]), lambda _: trying)
         if factor < 1:
             note = f"The estimated PSF was made {1 - factor:.0%} narrower, to explain the finest detail."
             grid = replace(

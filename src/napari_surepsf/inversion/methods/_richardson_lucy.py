@@ -29,7 +29,7 @@ from ._residual import CLIPPED, UNKNOWN, compare, high_pass, local_light
 # The more the blur dims the finest detail, and the less that is smoothed, the longer it takes to settle.
 _COUNT, _COUNT_RANGE = 8.0, (24, 60)
 _PER_ATTENUATION, _MOST_ATTENUATION = 0.55, 24.0
-_PER_STRENGTH, _LEAST_STRENGTH = 0.35, 0.6
+_PER_STRENGTH, _LEAST_STRENGTH = 0.35, 0.5
 _REWEIGH_EVERY = 4  # steps
 _STRIP = 64  # rows that are reweighed at once, within the processor's cache
 _SAFE = (
