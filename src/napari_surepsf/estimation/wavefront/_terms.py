@@ -57,7 +57,8 @@ def find_terms(
     turned = skewness.at(_turned(names, best.amounts))[0]
     if agreement(best.moments.gain_over(turned)) < CLEAR:
         kept &= np.isin(names, ROUND_TERMS)
-    if not kept.any():
+    # The spectrum measures the round terms too, and only clear agreement overrules it.
+    if not kept.any() or (evidence < CLEAR and not (kept & ~np.isin(names, ROUND_TERMS)).any()):
         return None
 
     amounts, chosen = base + peak.restricted(kept, -base), np.flatnonzero(kept).tolist()
