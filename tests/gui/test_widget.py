@@ -113,7 +113,9 @@ def test_a_remedy_is_a_button_and_no_warning_pushes_the_plots_out_of_view(user, 
     assert user.result.startswith("Do not trust this yet: 7 warnings.")
     assert "It may be <b>round</b>." in user.result
     assert user.widget.result.details.text().startswith("A remark.")
-    for plot in set(user.widget.plots.findChildren(Plot)) - {user.widget.plots.parameters[2]}:
+    shown = [plot for plot in user.widget.plots.findChildren(Plot) if not plot.isHidden()]
+    assert len(shown) >= 5
+    for plot in shown:
         assert plot.visibleRegion().boundingRect().height() == plot.height() >= 80
     assert user.widget.window().height() <= 730
 

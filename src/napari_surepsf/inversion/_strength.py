@@ -21,7 +21,7 @@ _FIRST, _STEP = 0.2, 2.5  # the strength that is tried first, and the factor fro
 _FEWEST_STEPS, _MOST_STEPS = -3, 5
 _TRIAL_SHARE = 0.6  # of the iterations at strength 1; the risks settle before the scene does
 # Of the strength at the minimum. The risk is flat there, and invented detail is worse than lost detail.
-_CAUTION = 0.7
+_CAUTION = 0.55
 # Of the light, beyond the first trial's. With their true PSF, simulations pass it near their best strength.
 _MOST_HOLES = 0.005
 

@@ -26,6 +26,7 @@ _FLATTEST = 0.2  # slope of the scene's spectrum; only isolated points are so fl
 _MOST_EXCESS = 2.0  # times the disagreement at the automatic strength, which is about what strength 3 gives
 _UNSMOOTHED = 10.0  # a strength at which only the count of iterations holds the noise back
 _LITTLE_GAIN = 0.9  # the lateral width after over before
+_MOST_ITERATIONS = 200  # the methods have settled by then
 _CHECKING = Progress("Checking the result")
 _ADVICE = (
     "Do not trust fine structure in the result. Check the PSF's pixel size and optics, and that the image "
@@ -63,6 +64,8 @@ def check_steps(
     spacing: tuple[float, ...],
 ) -> Generator[Progress, None, Verdict]:
     """Each part comes with its automatic strength."""
+
+    iterations = iterations and min(iterations, _MOST_ITERATIONS)
 
     def restored(halves: Sequence[Observation], factor: float) -> Generator[Progress, None, list[Solution]]:
         runs = abreast([method.solve(half, factor, iterations) for half in halves])
