@@ -32,13 +32,16 @@ def test_a_folder_is_done_with_the_current_settings_and_can_be_cancelled(user, t
 
     user.click(dialog.start)
     user.wait()
-    assert dialog.status.message.text().startswith("Done: 5 images, 1 failed")
+    assert dialog.status.message.text().startswith(
+        "Done: 5 images, 4 with warnings, 1 failed"
+    )  # the pixel size
     rows = [
         [dialog.table.item(row, column).text() for column in range(6)]
         for row in range(dialog.table.rowCount())
     ]
     y, x = user.fit("scan RFP").fwhm
-    assert rows[1][:3] == ["scan.ome.tif", "RFP", "ok (earlier)"]
+    assert rows[1][:3] == ["scan.ome.tif", "RFP", "warning (earlier)"]
+    assert "contradicts the file" in " ".join(rows[1])
     assert rows[2][:3] == ["torn.tif", "", "failed"]
     np.testing.assert_allclose(
         [float(each) for each in rows[-1][3].removesuffix(" µm").split(",")], (x, y), 0.01
