@@ -57,12 +57,15 @@ def test_turning_the_image_turns_the_psf(image, fit, turn):
     np.testing.assert_allclose(estimate_psf(turn(image)).psf, turn(fit.psf), atol=0.005 * fit.psf.max())
 
 
-@settings(derandomize=True, max_examples=8, deadline=None)
-@given(power=st.integers(-30, 30), sign=st.sampled_from([1, -1]), offset=st.floats(-1e6, 1e6))
-def test_scale_and_offset_do_not_matter(image, fit, power, sign, offset):
-    other = estimate_psf((image + offset) * sign * 10.0**power)
-    assert other.fwhm == pytest.approx(fit.fwhm, rel=1e-3)
-    assert other.noise_sigma == pytest.approx(fit.noise_sigma * 10.0**power, rel=1e-3)
+def test_scale_and_offset_do_not_matter(image, fit):
+    @settings(derandomize=True, max_examples=8, deadline=None)
+    @given(power=st.integers(-30, 30), sign=st.sampled_from([1, -1]), offset=st.floats(-1e6, 1e6))
+    def check(power, sign, offset):  # within, or Hypothesis would print the whole fit
+        other = estimate_psf((image + offset) * sign * 10.0**power)
+        assert other.fwhm == pytest.approx(fit.fwhm, rel=1e-3)
+        assert other.noise_sigma == pytest.approx(fit.noise_sigma * 10.0**power, rel=1e-3)
+
+    check()
 
 
 @pytest.mark.parametrize("dtype", [">u2", "i4", "u8", "f4", ">f8", np.longdouble])

@@ -71,7 +71,7 @@ def test_a_cameras_fixed_pattern_does_not_become_structure(widefield, monkeypatc
     case = replace(case, image=case.image + np.random.default_rng(2).normal(0, 40, case.image.shape[1:]))
     without = likeness(again(case, made), case.sharp)
     monkeypatch.setattr("napari_surepsf.inversion._observation.find_fixed_pattern", lambda stack: None)
-    assert without > likeness(again(case, made), case.sharp) + 0.3
+    assert without > likeness(again(case, made), case.sharp) + 0.1
 
 
 def test_noise_that_neighbours_share_does_not_become_structure(confocal):

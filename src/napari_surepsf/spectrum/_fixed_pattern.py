@@ -26,7 +26,7 @@ def find_fixed_pattern(stack: Array) -> Array | None:
         return None
     detail = np.array([np.mean(np.square(plane[::4, 3:] - plane[::4, :-3]), dtype=float) for plane in stack])
     weights = (detail.min() + 1e-30) / (detail + 1e-30)
-    mean = np.einsum("z,zyx->yx", (weights**2 / np.sum(weights**2)).astype(np.float32), stack)
+    mean = np.einsum("z,zyx->yx", (weights / weights.sum()).astype(np.float32), stack)
     spectrum = fft.dctn(mean, norm="ortho")
     spectrum[0, 0] = 0
     power = ndimage.uniform_filter(spectrum.astype(float) ** 2, _AVERAGED)

@@ -7,9 +7,8 @@ from .._arrays import Array
 _BLOCK, _MOST_BLOCKS, _FEWEST_BLOCKS = 8, 600, 40
 _QUIETEST = 0.25  # share of the blocks
 _LEAST_WHITE = 0.08  # the finest detail's variance over that of all detail, which is 1 in white noise
-_LEAST_SHARE = (
-    0.2  # of the finest detail's mean variance; only the photons' own noise varies from place to place
-)
+# Of the finest detail's mean variance. Photon noise alone varies twentyfold among bright, crowded spots.
+_LEAST_SHARE = 0.028
 
 
 def is_processed(image: Array) -> bool:

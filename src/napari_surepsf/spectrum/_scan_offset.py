@@ -26,6 +26,7 @@ def find_scan_offset(grey: Array) -> float:
     width = bands.shape[-1]
     frequency = fft.rfftfreq(width)[: int(_HIGHEST * width)]
     bands -= bands.mean(axis=-1, keepdims=True)
+    bands /= np.abs(bands).max() or 1  # so that no square leaves the range of float32
     spectra = fft.rfft(bands * np.hanning(width).astype(np.float32) ** 0.5)[..., : len(frequency)]
     spectra /= np.sqrt(np.mean(abs(spectra) ** 2, axis=(1, 2), keepdims=True)) + 1e-30
     # Against the mean of both neighbours, a line shows its own shift and not the slant of the specimen.
