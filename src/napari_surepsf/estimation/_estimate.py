@@ -156,7 +156,7 @@ def _fit_steps(measurement: Measurement, settings: EstimateSettings, lent: Found
         return step, search_step(_MINIMISING, "sure", model, values, step.sure)
 
     history, state, converged = yield from expand(
-        minimise(problem.objective, problem.start, problem.explanation.band.blur, settings), shown
+        minimise(problem.objective, problem.start, problem.spectrum_fit.band.blur, settings), shown
     )
     relative = relative_intervals(problem, state.values)
     fit = describe(problem, state, settings, relative, converged=converged, history=history)
@@ -196,7 +196,7 @@ def describe(
         else problem.noise_sigma(problem.floor),
         gain=detector.gain,
         offset=detector.offset,
-        specimen=problem.explanation.specimen,
+        specimen=problem.spectrum_fit.specimen,
         order=state.order,
         regularization=float(np.exp(state.log_regularization)),
         sure=problem.objective.sure(state),

@@ -12,7 +12,7 @@ from ..spectrum import Cells, Measurement, Noise, find_noise, reduce_to_cells
 from ._candidates import candidate_models
 from ._coordinates import Coordinates, checked_values
 from ._settings import ORDER_BOUNDS, EstimateSettings, build_model
-from .likelihood import Explanation, Spots, explain, misfit, spectral_slope
+from .likelihood import SpectrumFit, Spots, misfit, select_model, spectral_slope
 from .sure import Objective, WienerFilter, difference_penalty
 from .wavefront import Found, Lens, with_wavefront
 
@@ -24,10 +24,10 @@ _LEAST_SHARE = 0.5  # a spot more than twice as wide as the PSF shows its outlin
 class Problem:
     measurement: Measurement
     cells: Cells
-    explanation: Explanation
+    spectrum_fit: SpectrumFit
     lens: Lens
-    unaided: Explanation  # with the broadest prior, whatever the specimen
-    rivals: tuple[Explanation, ...]
+    baseline: SpectrumFit  # with the broadest prior, whatever the specimen
+    rivals: tuple[SpectrumFit, ...]
     spots: Spots | None
     guessed_spots: bool
     floor: Array  # per cell, as given or else as found
@@ -42,7 +42,7 @@ class Problem:
         if not self.guessed_spots:
             return np.ones(len(self.cells.frequencies))
         share: Array = np.clip(
-            widths(self.unaided.best.values) / widths(self.explanation.best.values), _LEAST_SHARE, 1
+            widths(self.baseline.best.values) / widths(self.spectrum_fit.best.values), _LEAST_SHARE, 1
         )
         return share
 
@@ -68,11 +68,11 @@ def pose(
         shapes = find_noise(measurement)
     cells = reduce_to_cells(measurement, shapes)
     models = candidate_models(settings, measurement, cells)
-    findings = yield from explain(measurement, cells, models, settings)
-    spots = findings.spots if findings.chosen.specimen == "puncta" else None
-    explanation, lens = yield from with_wavefront(findings.fitter, findings.chosen, spots, lent)
-    coordinates = explanation.coordinates
-    model, best = coordinates.model, explanation.best
+    selection = yield from select_model(measurement, cells, models, settings)
+    spots = selection.spots if selection.chosen.specimen == "puncta" else None
+    spectrum_fit, lens = yield from with_wavefront(selection.fitter, selection.chosen, spots, lent)
+    coordinates = spectrum_fit.coordinates
+    model, best = coordinates.model, spectrum_fit.best
     floor = best.floor
     if not isinstance(settings.noise, str):
         floor = (
@@ -81,10 +81,10 @@ def pose(
             else np.full(len(floor), settings.noise**2 + measurement.dither)
         )
     variance = float(np.average(floor, weights=cells.count))
-    log_specimen = np.sum([chance * pilot.log_specimen for chance, pilot in explanation.candidates], axis=0)
-    noise = floor + sum(chance * (pilot.noise - pilot.floor) for chance, pilot in explanation.candidates)
+    log_specimen = np.sum([chance * pilot.log_specimen for chance, pilot in spectrum_fit.candidates], axis=0)
+    noise = floor + sum(chance * (pilot.noise - pilot.floor) for chance, pilot in spectrum_fit.candidates)
     tolerance = (
-        _tolerance(model, cells, explanation, log_specimen)
+        _tolerance(model, cells, spectrum_fit, log_specimen)
         if settings.order is None
         else np.zeros(len(floor))
     )
@@ -116,12 +116,12 @@ def pose(
     return Problem(
         measurement=measurement,
         cells=cells,
-        explanation=explanation,
+        spectrum_fit=spectrum_fit,
         lens=lens,
-        unaided=findings.unaided,
-        rivals=findings.rivals,
-        spots=findings.spots,
-        guessed_spots=settings.specimen == "auto" and explanation.specimen in ("points", "puncta"),
+        baseline=selection.baseline,
+        rivals=selection.rivals,
+        spots=selection.spots,
+        guessed_spots=settings.specimen == "auto" and spectrum_fit.specimen in ("points", "puncta"),
         floor=floor,
         noise=noise,
         tolerance=tolerance,
@@ -141,18 +141,18 @@ def _searched(coordinates: Coordinates, values: Array, settings: EstimateSetting
     return Coordinates(model, settings.symmetry, held | coordinates.fixed) if held else coordinates
 
 
-def _tolerance(model: Model, cells: Cells, explanation: Explanation, log_specimen: Array) -> Array:
+def _tolerance(model: Model, cells: Cells, spectrum_fit: SpectrumFit, log_specimen: Array) -> Array:
     """Power to count as noise, which moves where SURE looks: to where the signal sinks into it.
 
     In a bright image that would be the far tail of |H|², which says little of the PSF's width if the model
     is only approximate, and nothing of a halo.
     """
     if model.has_halo or model.continuous:
-        return explanation.best.signal  # halfway everywhere
+        return spectrum_fit.best.signal  # halfway everywhere
     error = model.accuracy  # the |H|² below which the model stops describing this image's blur
-    if explanation.specimen != "points":
-        error *= 1 - explanation.candidates[0][0]  # as far as the blur has a cut-off
+    if spectrum_fit.specimen != "points":
+        error *= 1 - spectrum_fit.candidates[0][0]  # as far as the blur has a cut-off
     elif error:  # points have a flat spectrum, so whatever the model misses is the PSF's own shape
-        error = min(error + _ERROR_PER_MISFIT * misfit(cells, explanation.best) ** 2, _LARGEST_ERROR)
+        error = min(error + _ERROR_PER_MISFIT * misfit(cells, spectrum_fit.best) ** 2, _LARGEST_ERROR)
     tolerance: Array = error * np.exp(log_specimen)
     return tolerance

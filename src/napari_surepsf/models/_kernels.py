@@ -37,10 +37,10 @@ def axis_profiles(kernel: Array) -> list[tuple[Array, Array]]:
 
 def axis_widths(kernel: Array) -> Array:
     """FWHM in pixels along each axis through a kernel's centre."""
-    return np.array([half_width(distance, profile) for distance, profile in axis_profiles(kernel)])
+    return np.array([profile_fwhm(distance, profile) for distance, profile in axis_profiles(kernel)])
 
 
-def half_width(distance: Array, profile: Array) -> float:
+def profile_fwhm(distance: Array, profile: Array) -> float:
     """The full width at half maximum around the peak; as far as the profile goes, if it never falls so far.
 
     A profile that starts at distance zero is one half of a symmetric one.

@@ -12,7 +12,7 @@ from scipy import fft, special
 from .._arrays import Array
 from ._aberration import Aberration
 from ._aperture import Scale, aperture_of
-from ._kernels import FWHM_PER_SIGMA, FWHM_TIMES_CUTOFF, half_width
+from ._kernels import FWHM_PER_SIGMA, FWHM_TIMES_CUTOFF, profile_fwhm
 from ._model import Acquisition, Frequencies, Model, Parameter, RoughBlur
 from ._pixels import central_pixel, pixel_profile, spread_over_pixels
 from ._pupil import Pupil, Rings
@@ -138,10 +138,10 @@ class RoundModel(Model):
             )
             if self.named(values)["side"] == 0:
                 on_axis = _mirrored_mean(on_axis)
-            axial = [half_width(defocus / scale.axial, on_axis)]
+            axial = [profile_fwhm(defocus / scale.axial, on_axis)]
         pixel = self._pixel(scale)
         along = {
-            sides: half_width(*pixel_profile(self.rings, section, sides)) / sides[0]
+            sides: profile_fwhm(*pixel_profile(self.rings, section, sides)) / sides[0]
             for sides in {pixel, pixel[::-1]}
         }
         return np.array([*axial, along[pixel], along[pixel[::-1]]])

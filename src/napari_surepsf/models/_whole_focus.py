@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 
 from .._arrays import Array
-from ._kernels import half_width
+from ._kernels import profile_fwhm
 from ._whole_pupil import Light, WholePupil
 
 
@@ -68,7 +68,7 @@ class WholeFocus:
             if len(places) > 1:
                 fine = np.linspace(-1, 1, 8 * len(places)) * places[-1] / self.voxel[axis]
                 matrices = [*centre[:axis], self.to_voxels(axis, fine), *centre[axis + 1 :]]
-                widths[axis] = half_width(fine, along_axes(light, matrices).ravel())
+                widths[axis] = profile_fwhm(fine, along_axes(light, matrices).ravel())
         return widths
 
 

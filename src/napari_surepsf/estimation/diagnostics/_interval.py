@@ -16,29 +16,29 @@ _ABERRATION_ERROR = 0.2  # a share; its true shape depends on the specimen's ind
 # same planes give a PSF this much wider; and sparse fine structure on cells reads about as much too narrow.
 _IF_THICK_OR_SPARSE = 1.06
 _IN_THE_APERTURE = 0.25  # no structure is quite a Gaussian, so this much more of its width lowers the NA
-_SURPRISE = 1.2  # real spectra stray further than a Gaussian prior expects; set by their coverage
+_POSTERIOR_INFLATION = 1.2  # real spectra stray further than a Gaussian prior expects; set by their coverage
 _SPREAD_PER_MISFIT = 0.3  # a model that misses the spectrum also misses the width
 
 
 def relative_intervals(problem: Problem, values: Array) -> Array:
     """Per axis, (low, high) as multiples of the width."""
-    explanation = problem.explanation
-    coordinates = explanation.coordinates
+    spectrum_fit = problem.spectrum_fit
+    coordinates = spectrum_fit.coordinates
     widths = coordinates.model.widths(values)
-    variance = _SURPRISE**2 * _posterior_variance(coordinates, explanation.best)
-    variance += _LEAST_SPREAD**2 + (_SPREAD_PER_MISFIT * misfit(problem.cells, explanation.best)) ** 2
+    variance = _POSTERIOR_INFLATION**2 * _posterior_variance(coordinates, spectrum_fit.best)
+    variance += _LEAST_SPREAD**2 + (_SPREAD_PER_MISFIT * misfit(problem.cells, spectrum_fit.best)) ** 2
     variance += _aberration_variance(coordinates.model, values)
     # SURE and the likelihood weigh the spectrum differently, so they disagree where the model is wrong.
-    for chance, pilot in explanation.candidates:
+    for chance, pilot in spectrum_fit.candidates:
         variance += chance / 2 * np.log(widths / coordinates.model.widths(pilot.values)) ** 2
     factors: Array = np.exp(np.outer(np.minimum(np.sqrt(variance), 2), (-_NINETY_PERCENT, _NINETY_PERCENT)))
     factors[:, 0] = np.minimum(factors[:, 0], problem.if_extended())
-    if "blur" in (each.name for each in coordinates.parameters) and explanation.specimen != "points":
+    if "blur" in (each.name for each in coordinates.parameters) and spectrum_fit.specimen != "points":
         bare = _without_specimen(coordinates, values) * np.exp(-_NINETY_PERCENT * _LEAST_SPREAD)
         factors[:, 0] = np.minimum(factors[:, 0], bare / widths)
-    if coordinates.model.continuous and len(widths) == 2 and explanation.specimen != "points":
+    if coordinates.model.continuous and len(widths) == 2 and spectrum_fit.specimen != "points":
         factors[:, 1] *= _IF_THICK_OR_SPARSE
-    if explanation.specimen == "puncta" and problem.spots:
+    if spectrum_fit.specimen == "puncta" and problem.spots:
         # The spots may be points after all.
         factors[-2:, 1] = np.maximum(
             factors[-2:, 1], problem.spots.widths / widths[-2:] * np.exp(_LEAST_SPREAD)

@@ -42,7 +42,7 @@ def _choice(fit: Fit, problem: Problem) -> Iterator[str]:
         why = "it fits, and the noise is that of a point scanner"
     else:
         others = (each for each in problem.rivals if each.coordinates.model.name in ("widefield", "confocal"))
-        clear = all(each.best.odds_against(problem.explanation.best) > _CLEAR_ODDS for each in others)
+        clear = all(each.best.odds_against(problem.spectrum_fit.best) > _CLEAR_ODDS for each in others)
         why = (
             "it fits the spectrum best"
             if clear

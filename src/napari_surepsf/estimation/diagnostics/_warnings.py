@@ -37,7 +37,7 @@ _USE_AUTO = "Use the auto model"
 
 def find_warnings(fit: Fit, problem: Problem) -> tuple[str, ...]:
     """Gravest first. Symptoms are told only where no cause was found, since they would bury it."""
-    if problem.cells.samples[problem.unaided.band.inside].sum() < _FEWEST_SAMPLES:
+    if problem.cells.samples[problem.baseline.band.inside].sum() < _FEWEST_SAMPLES:
         return (TOO_LITTLE_SIGNAL,)
     if impossible := tuple(_units(fit, problem)):
         return impossible
@@ -109,7 +109,7 @@ def _sectioning(fit: Fit, problem: Problem) -> Iterator[str]:
             "kind of microscope. If not, use a wider field."
         )
     widefield = (each for each in problem.rivals if not each.coordinates.model.sectioning)
-    if not stated and any(problem.unaided.best.odds_against(each.best) > _CLEAR_ODDS for each in widefield):
+    if not stated and any(problem.baseline.best.odds_against(each.best) > _CLEAR_ODDS for each in widefield):
         yield Caution(
             "The stack does not show whether it is optically sectioned, and was taken to be, which does less "
             "harm. If it is widefield, the PSF is wrong. State the kind of microscope.",
@@ -119,7 +119,7 @@ def _sectioning(fit: Fit, problem: Problem) -> Iterator[str]:
 
 
 def _noise(fit: Fit, problem: Problem) -> Iterator[str]:
-    unaided = problem.unaided
+    baseline = problem.baseline
     if problem.measurement.processed and not np.ndim(fit._settings.noise):
         yield (
             "The image lacks a detector's noise, so it seems to be deconvolved or denoised already. Its blur "
@@ -131,15 +131,15 @@ def _noise(fit: Fit, problem: Problem) -> Iterator[str]:
             "that the image was not sharpened, interpolated or super-resolved. For STED, choose the model "
             "'sted'."
         )
-    elif unaided.correlated:
+    elif baseline.correlated:
         stated = any(problem.objective.coordinates.model.acquisition.narrowest)
         yield (
             "The noise seems correlated between pixels, as after interpolation, compression or denoising; "
             "fine texture in a sharp image looks the same. The widths may be far off. Use the raw image if "
             f"you have it{', and check that it is not sharper than the stated optics' if stated else ''}."
         )
-    seen, dither = problem.noise_sigma(unaided.best.floor), problem.measurement.dither**0.5
-    tolerance = max(_NOISE_TOLERANCE, 1.5 * unaided.best.floor_spread)
+    seen, dither = problem.noise_sigma(baseline.best.floor), problem.measurement.dither**0.5
+    tolerance = max(_NOISE_TOLERANCE, 1.5 * baseline.best.floor_spread)
     if (
         not isinstance(fit._settings.noise, str)
         and abs(np.log(np.hypot(fit.noise_sigma, dither) / np.hypot(seen, dither))) > tolerance
@@ -165,14 +165,14 @@ def _solver(fit: Fit, problem: Problem) -> Iterator[str]:
 
 
 def _too_sharp(fit: Fit, problem: Problem) -> bool:
-    coordinates, pilot = problem.explanation.coordinates, problem.explanation.best
+    coordinates, pilot = problem.spectrum_fit.coordinates, problem.spectrum_fit.best
     narrowest = np.array(coordinates.model.acquisition.narrowest)
     bounded = [each.least > each.low or each.most < each.high for each in coordinates.parameters]
     # A PSF that needs further blur is not too sharp, however its cone pulls at the NA.
     held_back = (
         fit.params.get("blur", 0) < _NOTABLE_BLUR
         and narrowest.any()
-        and (pilot.pull[bounded] > _PLAIN_CONTRADICTION[fit.psf.ndim]).any()
+        and (pilot.score_at_bound[bounded] > _PLAIN_CONTRADICTION[fit.psf.ndim]).any()
     )
     return bool(held_back or (np.array(fit.fwhm) / (fit.spacing or 1) < 0.95 * narrowest).any())
 
@@ -192,7 +192,7 @@ def too_wide(fit: Fit) -> Iterator[str]:
 
 
 def _symptoms(fit: Fit, problem: Problem) -> Iterator[str]:
-    coordinates = problem.explanation.coordinates
+    coordinates = problem.spectrum_fit.coordinates
     pilot = coordinates.model.named(coordinates.canonical(problem.start.values))
     for parameter in coordinates.parameters:
         values = fit.params[parameter.name], pilot[parameter.name]
@@ -207,7 +207,7 @@ def _symptoms(fit: Fit, problem: Problem) -> Iterator[str]:
             )
     # The likelihood averages |H|² around the axis, which a PSF with a measured wavefront does not obey.
     measured = fit.lens.aberration.terms or fit.lens.source == "beads"
-    if not measured and misfit(problem.cells, problem.explanation.best) > _WORST_MISFIT:
+    if not measured and misfit(problem.cells, problem.spectrum_fit.best) > _WORST_MISFIT:
         yield (
             "The model fits the image's spectrum badly, so the widths may be off. Try another PSF model or "
             "kind of specimen, or a region without a repeating pattern."

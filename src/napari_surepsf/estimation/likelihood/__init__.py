@@ -1,24 +1,24 @@
 """The specimen's spectrum, the noise and a pilot PSF, by Whittle's likelihood."""
 
 from ._cone import has_missing_cone
-from ._explanation import LAST_RESORT, Findings, explain, misfit
-from ._fitter import Explanation, Fitter
+from ._fitter import Fitter, SpectrumFit
 from ._floor import floor_falls
 from ._pilot import Pilot
+from ._selection import LAST_RESORT, Selection, misfit, select_model
 from ._specimen import FEWEST_SPOTS, spectral_slope
 from ._spots import Spots
 
 __all__ = [
     "FEWEST_SPOTS",
     "LAST_RESORT",
-    "Explanation",
-    "Findings",
     "Fitter",
     "Pilot",
+    "Selection",
+    "SpectrumFit",
     "Spots",
-    "explain",
     "floor_falls",
     "has_missing_cone",
     "misfit",
+    "select_model",
     "spectral_slope",
 ]

@@ -1,4 +1,4 @@
-"""One PSF model's explanation of a spectrum, under a given kind of noise and of specimen."""
+"""One PSF model fitted to a spectrum, under a given kind of noise and of specimen."""
 
 from collections.abc import Generator
 from dataclasses import dataclass, replace
@@ -25,7 +25,7 @@ _LEARNING = "Learning the specimen and the noise"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Explanation:
+class SpectrumFit:
     coordinates: Coordinates
     band: Band
     specimen: str
@@ -63,7 +63,7 @@ class Fitter:
         spots: Spots | None = None,
         *,
         rival: Pilot | None = None,
-    ) -> Generator[Progress, None, Explanation]:
+    ) -> Generator[Progress, None, SpectrumFit]:
         """From the model's own guesses, or from `start`. A fit that cannot catch the rival ends early."""
         cells, coordinates, model = self.cells, self.coordinates, self.coordinates.model
         band = find_band(cells, noise.shapes.sum(axis=0))
@@ -88,7 +88,7 @@ class Fitter:
         for each in starts:
             pilots.append((yield from self._watched(coordinates, prior, noise, each, band, rival)))
         pilot = _likeliest_first(pilots)[0]
-        found = Explanation(coordinates=coordinates, band=band, specimen=specimen, noise=noise, pilot=pilot)
+        found = SpectrumFit(coordinates=coordinates, band=band, specimen=specimen, noise=noise, pilot=pilot)
         limited = model.band_limited() if self.settings.order is None else None
         if limited is None:
             return found

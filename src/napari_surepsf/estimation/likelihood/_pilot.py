@@ -34,7 +34,7 @@ class Pilot:
     prior: Prior
     values: Array  # the PSF model's
     covariance: Array  # of the PSF's coordinates
-    pull: Array  # per coordinate, the log likelihood to be gained beyond the bound that holds it
+    score_at_bound: Array  # per coordinate, the log likelihood to be gained beyond the bound that holds it
     log_specimen: Array  # with what the cell's width and the taper add
     aliasing: Aliasing | None
     signal: Array
@@ -61,7 +61,7 @@ class _Point:
     noises: Array
     expected: Array
     deviance: Array
-    surprise: Array  # by how many standard deviations the widths miss the spots'
+    spot_residuals: Array  # by how many standard deviations the widths miss the spots'
 
 
 def fit_pilot(
@@ -132,7 +132,7 @@ class _Scoring:
             prior=self._prior,
             values=point.values,
             covariance=covariance[self._psf, self._psf],
-            pull=blocked * (gradient**2 * covariance.diagonal())[self._psf] / 2,
+            score_at_bound=blocked * (gradient**2 * covariance.diagonal())[self._psf] / 2,
             log_specimen=self._base + coefficients @ self._prior.terms,
             aliasing=Aliasing(folding, continuous, own) if folding else None,
             signal=point.signal,
@@ -173,12 +173,20 @@ class _Scoring:
         ratio = self._cells.power / expected + 1e-30
         deviance = ratio - np.log(ratio) - 1
         return _Point(
-            values, unknowns, continuous, folded, signal, noises, expected, deviance, self._surprise(values)
+            values,
+            unknowns,
+            continuous,
+            folded,
+            signal,
+            noises,
+            expected,
+            deviance,
+            self._spot_residuals(values),
         )
 
-    def _surprise(self, values: Array) -> Array:
+    def _spot_residuals(self, values: Array) -> Array:
         spots = self._prior.spots
-        return spots.surprise(self._coordinates.model.widths(values)[-2:]) if spots else np.zeros(0)
+        return spots.residuals(self._coordinates.model.widths(values)[-2:]) if spots else np.zeros(0)
 
     def _first_point(self, values: Array, inside: Array) -> _Point:
         """The specimen's coefficients by robust least squares on the logarithm of the power."""
@@ -223,7 +231,9 @@ class _Scoring:
     def _cost(self, point: _Point, precision: Array) -> float:
         squares = self._stiffness * point.unknowns**2
         squares = np.where(self._student, (_TAIL + 1) * np.log1p(squares / _TAIL), squares)
-        return float(precision @ point.deviance + (squares.sum() + point.surprise @ point.surprise) / 2)
+        return float(
+            precision @ point.deviance + (squares.sum() + point.spot_residuals @ point.spot_residuals) / 2
+        )
 
     def _information(self, point: _Point, precision: Array) -> tuple[Array, Array]:
         """Fisher's information and the cost's gradient."""
@@ -239,13 +249,15 @@ class _Scoring:
         stiffness = np.where(self._student, softened, self._stiffness)
         gradient = jacobian @ (root * (1 - self._cells.power / point.expected)) + stiffness * point.unknowns
         information = jacobian @ jacobian.T + np.diag(stiffness)
-        if point.surprise.any() and (count := self._psf.stop):
+        if point.spot_residuals.any() and (count := self._psf.stop):
             # Each the other way if it sits on its upper bound.
             steps = _WIDTH_STEP * (1 - 2 * self._coordinates.blocked(point.values, -np.ones(count)))
-            moved = [self._surprise(self._coordinates.move(point.values, move)) for move in np.diag(steps)]
-            slopes = (moved - point.surprise) / steps[:, None]
+            moved = [
+                self._spot_residuals(self._coordinates.move(point.values, move)) for move in np.diag(steps)
+            ]
+            slopes = (moved - point.spot_residuals) / steps[:, None]
             information[self._psf, self._psf] += slopes @ slopes.T
-            gradient[self._psf] += slopes @ point.surprise
+            gradient[self._psf] += slopes @ point.spot_residuals
         return information, gradient
 
     def _improve(

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from ..._arrays import Array
 from ...spectrum import Cells, Measurement
-from ._fitter import Explanation
+from ._fitter import SpectrumFit
 from ._pilot import Pilot
 from ._spots import Spots, measure_spots
 
@@ -56,7 +56,7 @@ def shape_statistics(patch: Array, edge: float) -> tuple[float, float]:
 
 
 def classify(
-    explanation: Explanation, cells: Cells, measurement: Measurement, wanted: str = "auto"
+    spectrum_fit: SpectrumFit, cells: Cells, measurement: Measurement, wanted: str = "auto"
 ) -> tuple[str, Spots | None]:
     """From a fit that took the specimen for continuous. In doubt it stays so: that prior is the broadest.
 
@@ -64,15 +64,15 @@ def classify(
     """
     if wanted not in ("auto", "puncta"):
         return wanted, None
-    pilot = explanation.best
+    pilot = spectrum_fit.best
     slope = spectral_slope(pilot)
-    skewness, roundness = shape_statistics(measurement.patch, explanation.band.edge)
+    skewness, roundness = shape_statistics(measurement.patch, spectrum_fit.band.edge)
     if wanted == "auto" and not (skewness > _SPOT_SKEWNESS and roundness > _SPOT_ROUNDNESS):
         ridges = skewness > _RIDGE_SKEWNESS and roundness < _RIDGE_ROUNDNESS
         return "filaments" if ridges and _RIDGE_SLOPES[0] < slope < _RIDGE_SLOPES[1] else "continuous", None
     noise = float(np.average(pilot.floor, weights=cells.count)) ** 0.5
-    spots = measure_spots(measurement, explanation.band.blur, noise)
-    ratio = _width_ratio(spots, explanation) if spots else 1.0
+    spots = measure_spots(measurement, spectrum_fit.band.blur, noise)
+    ratio = _width_ratio(spots, spectrum_fit) if spots else 1.0
     # Scattered points have no more power in coarse structure than in fine; cells or puncta in nuclei do.
     coarse, fine = (abs(pilot.prior.scale - scale) < 0.25 for scale in (-2.5, -1.5))
     scattered = (
@@ -91,17 +91,15 @@ def classify(
     return "continuous" if wanted == "auto" else wanted, None
 
 
-def have_a_size(spots: Spots | None, points: Explanation, unaided: Explanation) -> bool:
+def have_a_size(spots: Spots | None, points: SpectrumFit, baseline: SpectrumFit) -> bool:
     """Whether the spots contradict a fit that took them for points."""
     if spots is None or spots.count < FEWEST_SPOTS:
         return False
-    doubtful = (
-        spots.unevenness > _NOTABLY_UNEVEN and points.best.odds_against(unaided.best) > _ODDS_FOR_A_SIZE
-    )
-    return doubtful or _width_ratio(spots, points) < _POINT_LIKE
+    uneven = spots.unevenness > _NOTABLY_UNEVEN and points.best.odds_against(baseline.best) > _ODDS_FOR_A_SIZE
+    return uneven or _width_ratio(spots, points) < _POINT_LIKE
 
 
-def _width_ratio(spots: Spots, explanation: Explanation) -> float:
+def _width_ratio(spots: Spots, spectrum_fit: SpectrumFit) -> float:
     """The narrower spots' width over the PSF's."""
-    widths = explanation.coordinates.model.widths(explanation.best.values)[-2:]
+    widths = spectrum_fit.coordinates.model.widths(spectrum_fit.best.values)[-2:]
     return float(np.prod(spots.widths / widths) ** 0.5)

@@ -34,13 +34,13 @@ class Spots:
     # On cells or under large pixels the spectrum tells little, and they count. Otherwise they are a bound.
     point_like: bool = False
 
-    def surprise(self, widths: Array) -> Array:
+    def residuals(self, widths: Array) -> Array:
         """By how many standard deviations a PSF's widths miss these. Both axes together count once."""
-        doubt = self.unevenness / 2  # where spots differ, even the narrow ones have a size
-        excess = np.log(widths / self.widths) + doubt
-        spread = 2**0.5 * (np.hypot(_LEAST_SPREAD, self.error) + doubt)
-        surprise: Array = (excess if self.point_like else excess.clip(0)) / spread
-        return surprise
+        own_size = self.unevenness / 2  # where spots differ, even the narrow ones have a size
+        excess = np.log(widths / self.widths) + own_size
+        spread = 2**0.5 * (np.hypot(_LEAST_SPREAD, self.error) + own_size)
+        residuals: Array = (excess if self.point_like else excess.clip(0)) / spread
+        return residuals
 
 
 def measure_spots(measurement: Measurement, blur: RoughBlur, noise: float) -> Spots | None:

@@ -11,7 +11,7 @@ from ...models import DiffractionModel, Model
 from ...spectrum import Cells, Measurement, make_folding
 from .._coordinates import Coordinates
 from .._settings import EstimateSettings
-from ._fitter import Explanation, Fitter
+from ._fitter import Fitter, SpectrumFit
 from ._floor import correlated_noise, floor_falls, white_noise
 from ._pilot import Pilot
 from ._specimen import classify, have_a_size
@@ -28,17 +28,17 @@ _OUT_OF_THE_RUNNING = 40.0  # log odds by which another kind of specimen will no
 
 
 @dataclass(frozen=True, kw_only=True)
-class Findings:
-    chosen: Explanation
+class Selection:
+    chosen: SpectrumFit
     fitter: Fitter  # of the chosen model
-    unaided: Explanation  # the same model under the broadest prior, whatever the specimen
-    rivals: tuple[Explanation, ...]  # the other models that were tried
+    baseline: SpectrumFit  # the same model under the broadest prior, whatever the specimen
+    rivals: tuple[SpectrumFit, ...]  # the other models that were tried
     spots: Spots | None
 
 
-def explain(
+def select_model(
     measurement: Measurement, cells: Cells, models: Mapping[Model, float], settings: EstimateSettings
-) -> Generator[Progress, None, Findings]:
+) -> Generator[Progress, None, Selection]:
     """`models` are the candidates, each with the log odds that it must make up to be chosen.
 
     The noise's level is fitted even if it is given. Were that a little low, the rest of the floor would be
@@ -56,54 +56,54 @@ def explain(
         )
         for model in models
     }
-    broad: dict[Model, Explanation] = {}
+    broad: dict[Model, SpectrumFit] = {}
     for model, fitter in fitters.items():
         rival = next((each.best for each in broad.values()), None)
         broad[model] = yield from fitter.fit(white_noise(cells), "continuous", rival=rival)
     costs = _costs(broad, models)
     first = min(costs, key=costs.__getitem__)
-    broad[first] = unaided = yield from _with_likeliest_noise(fitters[first], broad[first])
-    if unaided.correlated and models[first] >= LAST_RESORT:
+    broad[first] = baseline = yield from _with_likeliest_noise(fitters[first], broad[first])
+    if baseline.correlated and models[first] >= LAST_RESORT:
         # It may have won only by mimicking that noise.
         usual = min(models, key=models.__getitem__)
-        again = yield from fitters[usual].fit(unaided.noise, "continuous")
-        if again.best.odds_against(unaided.best) < models[first]:
+        again = yield from fitters[usual].fit(baseline.noise, "continuous")
+        if again.best.odds_against(baseline.best) < models[first]:
             first = usual
-            broad[first] = unaided = replace(again, correlated=True)
+            broad[first] = baseline = replace(again, correlated=True)
     unknowable = settings.image_spectrum is not None or not first.in_focus
     wanted = "continuous" if unknowable and settings.specimen == "auto" else settings.specimen
-    specimen, spots = classify(unaided, cells, measurement, wanted)
+    specimen, spots = classify(baseline, cells, measurement, wanted)
 
-    def refit(specimen: str, spots: Spots | None) -> Generator[Progress, None, dict[Model, Explanation]]:
+    def refit(specimen: str, spots: Spots | None) -> Generator[Progress, None, dict[Model, SpectrumFit]]:
         """Likeliest first."""
         found = {}
         for model, each in broad.items():
             hopeful = costs[model] < _OUT_OF_THE_RUNNING or (
                 specimen == "points" and models[model] < LAST_RESORT
             )
-            if model is first or (hopeful and not unaided.correlated and model.in_focus):
+            if model is first or (hopeful and not baseline.correlated and model.in_focus):
                 start = each.best.values if model.continuous and specimen != "points" else None
-                found[model] = yield from fitters[model].fit(unaided.noise, specimen, start, spots)
+                found[model] = yield from fitters[model].fit(baseline.noise, specimen, start, spots)
         return dict(sorted(found.items(), key=lambda item: _costs(found, models)[item[0]]))
 
-    found = {first: unaided}
+    found = {first: baseline}
     if specimen == "points":
         found = yield from refit("points", None)
-        if settings.specimen == "auto" and have_a_size(spots, next(iter(found.values())), unaided):
+        if settings.specimen == "auto" and have_a_size(spots, next(iter(found.values())), baseline):
             specimen = "puncta"
     if specimen not in ("continuous", "points"):
         found = yield from refit(specimen, spots)
     model, chosen = next(iter(found.items()))
-    return Findings(
+    return Selection(
         chosen=chosen,
         fitter=fitters[model],
-        unaided=broad[model],
+        baseline=broad[model],
         rivals=tuple(each for other, each in (broad | found).items() if other is not model),
         spots=spots,
     )
 
 
-def _costs(found: Mapping[Model, Explanation], handicaps: Mapping[Model, float]) -> dict[Model, float]:
+def _costs(found: Mapping[Model, SpectrumFit], handicaps: Mapping[Model, float]) -> dict[Model, float]:
     """Log odds against each model, from the likeliest."""
     precision = np.min([each.best.precision for each in found.values()], axis=0)
     costs = {
@@ -128,7 +128,7 @@ def _is_credible(model: Model, values: Array) -> bool:
     return True
 
 
-def _with_likeliest_noise(fitter: Fitter, white: Explanation) -> Generator[Progress, None, Explanation]:
+def _with_likeliest_noise(fitter: Fitter, white: SpectrumFit) -> Generator[Progress, None, SpectrumFit]:
     cells, best, best_odds = fitter.cells, white, -np.inf
     needed = _ODDS_FOR_CORRELATED[len(cells.frequencies)]
     possible = np.ndim(fitter.settings.noise) == 0 and fitter.measurement.detector.maybe_smoothed
