@@ -12,9 +12,12 @@ import pytest
 import napari_surepsf
 
 ROOT = Path(napari_surepsf.__file__).parent
-LAYERS = ["models", "spectrum", "inversion", "estimation", "restoration", "pipeline", "io", "cli", "gui"]
-# `surepsf view` has to start the viewer, and does so only when asked.
-UPWARD = {("cli", "gui")}
+LAYERS = [
+    *("models", "spectrum", "inversion", "estimation", "restoration", "pipeline", "io"),
+    *("batch", "quality", "gui", "cli"),
+]
+# `surepsf view` starts the viewer. gui/ names nothing itself, so that napari loads no more than it needs.
+LAUNCH = ("napari_surepsf", "gui", "_launch")
 DISPLAY = {"napari", "qtpy", "magicgui", "superqt", "pyqtgraph", "PyQt5", "PyQt6", "PySide6", "vispy"}
 
 
@@ -37,7 +40,7 @@ def test_imports_point_one_way_and_only_the_gui_needs_a_display():
         own = path.relative_to(ROOT).with_suffix("").parts[0]
         for parts in imported(path):
             top, inner = [*filter(None, parts), ""][:2]
-            allowed = top != "napari_surepsf" or rank(inner) <= rank(own) or (own, inner) in UPWARD
+            allowed = top != "napari_surepsf" or rank(inner) <= rank(own)
             assert allowed, f"{path} imports {inner}"
             assert top not in DISPLAY or own == "gui", f"{path} imports {top}"
 
@@ -61,16 +64,12 @@ def own_imports():
 
 def test_imports_form_no_circle():
     graph = own_imports()
-    downward = {
-        name: {other for other in others if (name[1], other[1]) not in UPWARD}
-        for name, others in graph.items()
-    }
-    assert len(list(graphlib.TopologicalSorter(downward).static_order())) == len(graph) > 100
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(graph) > 100
 
 
 def test_no_folder_reaches_into_the_files_of_another():
     for name, others in own_imports().items():
-        for other in (each for each in others if (name[1], each[1]) not in UPWARD):
+        for other in others - {LAUNCH}:
             private, folder = other[-1].startswith("_"), other[:-1]
             assert not private or name[: len(folder)] == folder, f"{'.'.join(name)} imports {'.'.join(other)}"
             assert other[1] == name[1] or len(other) == 2, f"{'.'.join(name)} imports {'.'.join(other)}"

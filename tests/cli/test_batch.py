@@ -9,7 +9,7 @@ import tifffile
 import scenes
 from napari_surepsf import load_fit
 from napari_surepsf._steps import Progress
-from napari_surepsf.cli import COLUMNS, Batch, BatchProgress, Report, _pace
+from napari_surepsf.batch import COLUMNS, Batch, BatchProgress, Report, _pace
 from napari_surepsf.io import write_mask
 from napari_surepsf.pipeline import _time_left, job_from
 

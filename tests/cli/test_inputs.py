@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import tifffile
 
-from napari_surepsf.cli._inputs import inputs_of
+from napari_surepsf.batch._inputs import inputs_of
 
 
 @pytest.mark.parametrize(

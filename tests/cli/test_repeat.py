@@ -5,8 +5,8 @@ import pytest
 import tifffile
 
 from napari_surepsf._steps import drain
+from napari_surepsf.batch._repeat import python_call, shell_command
 from napari_surepsf.cli import main
-from napari_surepsf.cli._repeat import python_call, shell_command
 from napari_surepsf.pipeline._job import Stack, job_steps
 from napari_surepsf.pipeline._options import job_from
 

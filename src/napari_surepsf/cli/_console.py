@@ -5,9 +5,8 @@ import sys
 from contextlib import nullcontext, suppress
 from typing import Any, Self
 
+from ..batch import BatchProgress, Report, Row
 from ..pipeline import readable_time
-from ._pace import BatchProgress
-from ._summary import Report, Row
 
 
 def tolerate_any_text() -> None:

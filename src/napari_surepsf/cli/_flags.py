@@ -1,6 +1,7 @@
 """The options of a job as flags. Names, choices and defaults all come from the settings."""
 
 import argparse
+import os
 from collections.abc import Callable, Collection
 from dataclasses import replace
 from pathlib import Path
@@ -22,7 +23,11 @@ from ..pipeline import (
     options_of,
 )
 from ..restoration import METHODS
-from ._inputs import user_path
+
+
+def user_path(word: str) -> Path:
+    """cmd.exe does not expand ~, and turns the end of "a folder\\" into a quotation mark."""
+    return Path(os.path.expanduser(word.removesuffix('"') if os.name == "nt" else word))  # noqa: PTH111
 
 
 def _parsed(expected: str, parse: Callable[[str], Any]) -> Callable[[str], Any]:

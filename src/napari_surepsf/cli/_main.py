@@ -11,12 +11,10 @@ from pathlib import Path
 
 from .._errors import InputError
 from .._steps import drain, relay
+from ..batch import DTYPES, FORMATS, Batch
 from ..pipeline import connect
-from ._batch import DTYPES, Batch
 from ._console import Console, say, tolerate_any_text
-from ._flags import add_job_flags, job_from_flags
-from ._inputs import user_path
-from ._outputs import FORMATS
+from ._flags import add_job_flags, job_from_flags, user_path
 
 _FAILED, _MISUSED, _INTERRUPTED = 1, 2, 130
 

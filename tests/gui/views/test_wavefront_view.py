@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from napari_surepsf.cli._summary import Report, write_summary
+from napari_surepsf.batch._summary import Report, write_summary
 from napari_surepsf.gui import _samples
 from napari_surepsf.gui.export._report import gather, write_report
 from napari_surepsf.gui.panels._saved_microscopes import load_microscopes

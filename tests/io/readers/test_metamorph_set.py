@@ -4,7 +4,7 @@ import tifffile
 from numpy.testing import assert_array_equal
 
 from napari_surepsf import InputError
-from napari_surepsf.cli._inputs import inputs_of
+from napari_surepsf.batch._inputs import inputs_of
 
 SETTINGS = """"NDInfoFile", Version 2.0
 "Description", two

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...cli import shell_command
+from ...batch import shell_command
 from ...io import read_scenes, save_fit, write_mask, write_psf, write_tiff
 from ...pipeline import Stack, entries
 from ..layers import Run

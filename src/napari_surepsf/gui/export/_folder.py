@@ -13,7 +13,7 @@ from qtpy.QtWidgets import QDialog, QTableWidgetItem, QWidget
 
 from ..._errors import InputError
 from ..._steps import Progress
-from ...cli import DTYPES, FORMATS, Batch, BatchProgress, Report
+from ...batch import DTYPES, FORMATS, Batch, BatchProgress, Report
 from ...io import image_files
 from ...pipeline import Job, changed_options
 from .._controls import Form, ask_for_folder, button, check, choice, row, stack_in, table, text, tooltip

@@ -7,7 +7,7 @@ from pathlib import Path
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QApplication, QFileDialog, QWidget
 
-from ...cli import python_call
+from ...batch import python_call
 from ...io import load_fit, save_fit, write_csv, write_mask, write_psf, write_tiff
 from ...pipeline import as_fit_set
 from .._controls import ask_for_folder, button, file_dialog, row, stack_in, text

@@ -1,7 +1,6 @@
-"""From the words of a command to the images that they mean."""
+"""From files, folders and patterns to the images that they mean."""
 
 import glob
-import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,11 +16,6 @@ class Input:
 
     path: Path
     series: Series | None = None
-
-
-def user_path(word: str) -> Path:
-    """cmd.exe does not expand ~, and turns the end of "a folder\\" into a quotation mark."""
-    return Path(os.path.expanduser(word.removesuffix('"') if os.name == "nt" else word))  # noqa: PTH111
 
 
 def inputs_of(paths: Sequence[Path], axes: str | None, output: Path) -> list[Input]:
