@@ -1,7 +1,8 @@
 """What an estimate reports while it runs."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 from .._arrays import Array
 from .._steps import Progress
@@ -53,6 +54,16 @@ class WavefrontStep(Progress):
     """Zernike terms that the search tried, in waves RMS of the emitted light. None of them is proven yet."""
 
     terms: Mapping[str, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Posed(Progress):
+    """The model is chosen and the specimen and the noise are known, so any PSF now has a SURE.
+
+    `problem` returns the `Problem`. A later record replaces an earlier one.
+    """
+
+    problem: Callable[[], Any] = field(repr=False)
 
 
 def search_step(
