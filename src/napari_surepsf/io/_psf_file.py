@@ -9,12 +9,24 @@ import numpy as np
 from .._arrays import Array
 from .._errors import InputError
 from ..estimation import Fit, PsfMap
-from ..pipeline import GUESSED, FitSet, Job, Psf, Stack, as_fit_set, calibrated, entries, layout_of
+from ..pipeline import (
+    FitSet,
+    Job,
+    Psf,
+    Stack,
+    as_fit_set,
+    calibrated,
+    entries,
+    guessed_axes,
+    has_guessed_axes,
+    layout_of,
+)
 from ._atomic import StrPath
 from ._read import read_scenes, read_whole
 from ._write_tiff import write_tiff
 
 _TITLE, _MAP_TITLE = "PSF", "PSF map"
+_IN_DOUBT = "The axes of the PSF's file are in doubt"
 _MOST_CHANNELS = 6
 
 
@@ -37,12 +49,12 @@ def read_psf(path: StrPath, axes: str | None = None) -> FitSet:
     fits = tuple(tuple(read(c, frame) for frame in range(stack.frames)) for c in range(stack.size("C")))
     if all(psf is None for frames in fits for psf in frames):
         raise InputError(f"{Path(path).name} is all zeros. Use the image of one bead.")
-    doubted = any(GUESSED in note for note in stack.notes)
+    doubted = has_guessed_axes(stack.notes)
     return FitSet(
         fits=fits,
         channel_names=stack.channel_names,
         psf_spacing=stack.steps(spatial),
-        notes=(f"The axes of the PSF's file are in doubt, so {GUESSED} {stack.axes}.",) if doubted else (),
+        notes=(guessed_axes(_IN_DOUBT, stack.axes),) if doubted else (),
     )
 
 
@@ -50,9 +62,9 @@ def _with_depth(stack: Stack) -> Stack:
     """Programs that save a 3D PSF often call its planes frames or channels."""
     if stack.name == _TITLE or len(stack.axes) != 3 or stack.axes[0] not in "TC" or stack.channel_names:
         return stack
-    if stack.axes[0] == "C" and stack.size("C") <= _MOST_CHANNELS:  # the image decides
-        return replace(stack, notes=(GUESSED,))
-    return replace(stack, axes="ZYX", notes=(GUESSED,))
+    few_channels = stack.axes[0] == "C" and stack.size("C") <= _MOST_CHANNELS  # then the image decides
+    axes = stack.axes if few_channels else "ZYX"
+    return replace(stack, axes=axes, notes=(guessed_axes(_IN_DOUBT, axes),))
 
 
 def write_psf(

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._arrays import Array
 from .._errors import InputError
-from ..pipeline import GUESSED, Box, LazyArray, Source, Stack, as_dask, at_position, window
+from ..pipeline import Box, LazyArray, Source, Stack, as_dask, at_position, has_guessed_axes, window
 from ._atomic import StrPath
 from ._file import failures_named, image_files, is_image, open_file
 from ._series import Series, joined, leading_letters, series_among
@@ -87,7 +87,7 @@ def _regrouped(stacks: list[Stack], axes: str) -> list[Stack]:
         files = tuple(dict.fromkeys(file for stack in stacks for file in stack.files))
         spare = next(letter for letter in "TPQRUVW" if letter not in first.axes)
         return [replace(first, data=data, axes=spare + first.axes, files=files)]
-    guessed = len(stacks) == 1 and any(GUESSED in note for note in first.notes)
+    guessed = len(stacks) == 1 and has_guessed_axes(first.notes)
     if (
         guessed
         and axes.upper() == first.axes[1:]

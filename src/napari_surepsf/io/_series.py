@@ -12,7 +12,7 @@ import numpy as np
 
 from .._arrays import Array
 from .._errors import InputError
-from ..pipeline import GUESSED, Box, Source, Stack, window
+from ..pipeline import Box, Source, Stack, guessed_axes, window
 from ._file import failures_named, open_file
 from .readers import Place, Reopened, assembled, joined_channels
 
@@ -188,7 +188,7 @@ def joined(series: Series, source: Source, files: Reopened) -> Iterator[Stack]:
             channels = [files.scenes(path)[0] for _, path in sorted(firsts.items())]
             known |= joined_channels(channels)
         axes = series.axes + known.pop("axes")
-        told = f"The files' names do not say what their axes are, so {GUESSED} {axes}."
+        told = guessed_axes("The files' names do not say what their axes are", axes)
         known["notes"] = [
             *model.notes,
             f"{len(stored)} files were joined as {axes}.",

@@ -1,6 +1,6 @@
 """Axes, channels and time, chunks and Dask: one job on data of any shape and size."""
 
-from ._axes import GUESSED, frame_axes, guess_axes
+from ._axes import frame_axes, guess_axes, guessed_axes, has_guessed_axes
 from ._chunks import Box, readable_size, require_disk, spread
 from ._description import (
     MODES,
@@ -40,7 +40,6 @@ from ._time_left import TimeLeft, readable_time
 
 __all__ = [
     "CHUNK_SIDE",
-    "GUESSED",
     "MEASURING_ONLY",
     "MODES",
     "PER_CHANNEL",
@@ -75,6 +74,8 @@ __all__ = [
     "free_memory",
     "goes_to_disk",
     "guess_axes",
+    "guessed_axes",
+    "has_guessed_axes",
     "job_from",
     "job_steps",
     "layout_of",

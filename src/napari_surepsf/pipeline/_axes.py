@@ -10,7 +10,6 @@ from collections.abc import Sequence
 from .._errors import InputError
 
 IMAGE_AXES = "ZYXS"
-GUESSED = "they were taken for"  # in every note on guessed axes, which stating the axes withdraws
 _MOST_CHANNELS = 6
 _SPARE = "TPQRUVW"
 _NAMES = {
@@ -22,6 +21,18 @@ _NAMES = {
     "P": ("p", "position", "scene", "well"),
 }
 _ROLES = {name: letter for letter, names in _NAMES.items() for name in names}
+
+
+class AxesGuess(str):
+    """A note which says that the axes were guessed. Stating the axes withdraws it."""
+
+
+def guessed_axes(cause: str, axes: str) -> AxesGuess:
+    return AxesGuess(f"{cause}, so they were taken for {axes}.")
+
+
+def has_guessed_axes(notes: Sequence[str]) -> bool:
+    return any(isinstance(note, AxesGuess) for note in notes)
 
 
 def guess_axes(shape: Sequence[int], labels: Sequence[str] = (), *, rgb: bool | None = None) -> str:

@@ -13,7 +13,7 @@ from .._errors import InputError, require_choice, require_count, require_positiv
 from ..estimation import MODALITIES, EstimateSettings, Fit, PsfMap
 from ..models import MODELS
 from ..restoration import RestoreSettings
-from ._axes import GUESSED
+from ._axes import AxesGuess
 from ._calibration import impossible_spacing
 from ._fit_set import FitSet, Psf, as_fit_set, entries
 from ._stack import PER_CHANNEL, TRANSMITTED, Stack
@@ -114,7 +114,7 @@ def require_few_enough(stack: Stack, spatial: str) -> None:
 def calibrated(stack: Stack, job: Job) -> Stack:
     if job.axes is not None:
         channels = stack.size("C")
-        notes = tuple(note for note in stack.notes if GUESSED not in note)
+        notes = tuple(note for note in stack.notes if not isinstance(note, AxesGuess))
         stack = replace(stack, axes=job.axes, notes=notes)
         if stack.size("C") != channels:
             unknown: dict[str, Any] = dict.fromkeys(PER_CHANNEL, ())

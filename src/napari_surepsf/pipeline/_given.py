@@ -7,7 +7,7 @@ import numpy as np
 from .._caution import Caution
 from .._errors import InputError
 from ..estimation import Fit, PsfMap
-from ._axes import GUESSED
+from ._axes import guessed_axes, has_guessed_axes
 from ._calibration import impossible_spacing
 from ._description import Job, calibrated, prepared, spatial_axes
 from ._fit_set import FitSet, Psf, as_fit_set, entries, place_name, placed
@@ -16,7 +16,7 @@ from ._stack import Stack
 
 def with_bead_as_volume(stack: Stack, job: Job) -> Job:
     """A thin stack of a bead is guessed to be channels. It is a volume if the image has depth instead."""
-    if not isinstance(job.psf, FitSet) or not any(GUESSED in note for note in job.psf.notes):
+    if not isinstance(job.psf, FitSet) or not has_guessed_axes(job.psf.notes):
         return job
     planes = [psf for _, _, psf in entries(job.psf)]
     found = [plane for plane in planes if isinstance(plane, np.ndarray) and plane.ndim == 2]
@@ -28,7 +28,7 @@ def with_bead_as_volume(stack: Stack, job: Job) -> Job:
         return job
     volume = np.stack([np.zeros_like(found[0]) if plane is None else np.asarray(plane) for plane in planes])
     spacing = job.psf.psf_spacing if len(job.psf.psf_spacing or ()) == 3 else None
-    note = f"The PSF's file does not say what its axes are, so {GUESSED} ZYX."
+    note = guessed_axes("The PSF's file does not say what its axes are", "ZYX")
     return replace(job, psf=FitSet(fits=((volume,),), psf_spacing=spacing, notes=(note,)))
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._steps import drain
-from ._axes import GUESSED, guess_axes
+from ._axes import guess_axes, guessed_axes
 from ._fit_set import FitSet, by_channel
 from ._job import job_steps
 from ._options import job_from
@@ -81,7 +81,7 @@ def deconvolve_stack(image: Any, *, scheduler: str | None = None, **options: Any
     job = job_from(options)
     data = image if hasattr(image, "shape") and hasattr(image, "dtype") else np.asarray(image)
     axes = job.axes or guess_axes(data.shape, getattr(data, "dims", ()))
-    notes: tuple[str, ...] = (f"The axes were not given, so {GUESSED} {axes}.",) if len(axes) > 2 else ()
+    notes: tuple[str, ...] = (guessed_axes("The axes were not given", axes),) if len(axes) > 2 else ()
     with connect(scheduler) as client:
         outcome = drain(job_steps(Stack(data=data, axes=axes, notes=notes), job, client=client))
     doubts = by_channel([choice.warnings if choice else () for choice in outcome.choices], ())

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...pipeline import GUESSED, PER_CHANNEL, Stack, at_position, guess_axes
+from ...pipeline import PER_CHANNEL, Stack, at_position, guess_axes, guessed_axes
 from ._limits import MOST_AXES, MOST_PLANES, MOST_SCENES, MOST_SIDE, require_at_most
 from ._metadata import INFRARED
 
@@ -20,7 +20,7 @@ _PINHOLES = (0.05, 50.0)  # Airy units
 
 
 def guessed(axes: str) -> str:
-    return f"The file does not say what its axes are, so {GUESSED} {axes}."
+    return guessed_axes("The file does not say what its axes are", axes)
 
 
 def scenes(
