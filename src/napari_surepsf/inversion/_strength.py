@@ -30,10 +30,10 @@ Trials = tuple[tuple[float, float], ...]
 
 def choose_strength(
     parts: Sequence[Observation], method: Method
-) -> Generator[float, None, tuple[float, Trials]]:
+) -> Generator[float | Trials, None, tuple[float, Trials]]:
     """The strength, and each (strength, risk) that was tried. The risk is per voxel, above the lowest.
 
-    The search walks downhill until the risk rises or holes open.
+    The search walks downhill until the risk rises or holes open. It yields its progress and its trials.
     """
     bootstraps = [Bootstrap(part) for part in parts]
     iterations = method.iterations and round(_TRIAL_SHARE * method.iterations(parts[0].statistics, 1.0))
@@ -50,8 +50,9 @@ def choose_strength(
         holes[at] = missing / max(light, 1e-30)
         if at > 0 and (excess := holes[at] - holes[0] - _MOST_HOLES) > 0:
             limit = at - excess / (holes[at] - holes[at - 1])
+        trials = tuple((_FIRST * _STEP**each, risks[each] - min(risks.values())) for each in sorted(risks))
+        yield trials
         at = _next_step(risks)
-    trials = tuple((_FIRST * _STEP**at, risks[at] - min(risks.values())) for at in sorted(risks))
     return float(_FIRST * min(_CAUTION * _STEP ** _minimum(risks), _STEP**limit)), trials
 
 

@@ -13,6 +13,7 @@ from ._description import (
     prepared,
     spatial_axes,
 )
+from ._estimating import Measured
 from ._fit_set import (
     FitSet,
     Psf,
@@ -31,6 +32,7 @@ from ._job import Fitted, Outcome, Started, estimate_steps, job_steps
 from ._lazy import CHUNK_SIDE, LazyArray, Source, as_dask, at_position, window
 from ._memory import free_memory
 from ._options import MEASURING_ONLY, changed_options, flag_for, job_from, options_of
+from ._restoring import Choice, Planned
 from ._results import goes_to_disk, result_bytes
 from ._script import deconvolve_stack
 from ._skipping import names_transmitted_light
@@ -47,11 +49,14 @@ __all__ = [
     "TRANSMITTED",
     "TRANSMITTED_CHOICES",
     "Box",
+    "Choice",
     "FitSet",
     "Fitted",
     "Job",
     "LazyArray",
+    "Measured",
     "Outcome",
+    "Planned",
     "Psf",
     "Source",
     "Stack",

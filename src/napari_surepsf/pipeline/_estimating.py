@@ -54,6 +54,13 @@ class Fitted:
     fit: Fit | PsfMap | None
 
 
+@dataclass(frozen=True)
+class Measured:
+    """All PSFs are known, and the restoration begins."""
+
+    fits: FitSet
+
+
 Record = Progress | Iteration | Started | Fitted
 
 

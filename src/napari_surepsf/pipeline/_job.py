@@ -7,10 +7,10 @@ from typing import Any
 
 from ._calibration import contradicted_spacing
 from ._description import Job, prepared, require_few_enough, spatial_axes
-from ._estimating import Fitted, Record, Started, estimate_all
+from ._estimating import Fitted, Measured, Record, Started, estimate_all
 from ._fit_set import FitSet
 from ._given import given_psfs, with_bead_as_volume
-from ._restoring import Outcome, require_room, restore_all
+from ._restoring import Outcome, Planned, require_room, restore_all
 from ._scan_lines import with_aligned_lines
 from ._skipping import skipped_channels, without_channels
 from ._stack import Stack
@@ -26,7 +26,7 @@ def estimate_steps(stack: Stack, job: Job, *, client: Any = None) -> Generator[R
 
 def job_steps(
     stack: Stack, job: Job, *, client: Any = None, scratch: Path | None = None
-) -> Generator[Record, None, Outcome]:
+) -> Generator[Record | Measured | Planned, None, Outcome]:
     """Measure the PSFs, unless the job brings its own, and restore the stack with them.
 
     `client` is a dask.distributed client. A large result is kept in a temporary folder, under `scratch`
@@ -43,6 +43,7 @@ def job_steps(
     else:
         fits = without_channels(given, skipped, selected.size("C"))
         fits = replace(fits, notes=tuple(dict.fromkeys((*fits.notes, *selected.notes))))
+    yield Measured(fits)
     return (yield from restore_all(selected, job, fits, client, scratch))
 
 

@@ -72,6 +72,14 @@ class Choice:
     resolution: tuple[float, ...] | None = None
 
 
+@dataclass(frozen=True)
+class Planned:
+    """How one channel will be restored."""
+
+    channel: int
+    choice: Choice
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Outcome:
     """`restored` has the input's axes in their order, and float32 data: NumPy, or Dask if it is on disk.
@@ -109,7 +117,7 @@ def _require_memory(need: int, job: Job) -> None:
 
 def restore_all(
     stack: Stack, job: Job, fits: FitSet, client: Any, scratch: Path | None
-) -> Generator[Progress, None, Outcome]:
+) -> Generator[Progress | Planned, None, Outcome]:
     on_disk = Source() if goes_to_disk(stack, job) else None
     try:
         restored = empty_result(stack, job.restore.upsample, on_disk, scratch)
@@ -120,6 +128,8 @@ def restore_all(
         for channel in range(stack.size("C")):
             psfs = fits.fits[channel if len(fits.fits) > 1 else 0]
             plans.append((yield from restorer.add_channel(channel, psfs, fits.psf_spacing)))
+            if (plan := plans[-1]) is not None:
+                yield Planned(channel, _choice(plan))
         room = memory_budget(job.memory) if job.memory else min(memory_budget(None), _SIDE_BY_SIDE_BYTES)
         yield from run_tasks(restorer.tasks, "Deconvolving", at_once=room // restorer.need, client=client)
         yield from restorer.keep_light()

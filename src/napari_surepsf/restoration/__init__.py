@@ -3,7 +3,7 @@
 from ._apply import Block, apply_steps
 from ._deconvolve import Restoration, deconvolve, restoration_steps, warm_up
 from ._light import keep_light
-from ._plan import Plan, bytes_per_pixel, plan_steps
+from ._plan import Plan, StrengthStep, bytes_per_pixel, plan_steps
 from ._settings import METHODS, UPSAMPLING, RestoreSettings
 from .psf import kernel_grid, require_same_field
 
@@ -14,6 +14,7 @@ __all__ = [
     "Plan",
     "Restoration",
     "RestoreSettings",
+    "StrengthStep",
     "apply_steps",
     "bytes_per_pixel",
     "deconvolve",

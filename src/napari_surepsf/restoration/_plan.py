@@ -39,6 +39,13 @@ _BYTES_PER_DEPTH = 12  # per pixel, for the spectrum of each kernel of a blur th
 _WIDEST_HALO = 120  # pixels; the darkest planes of a widefield stack then differ by 1% across a join
 
 
+@dataclass(frozen=True, kw_only=True)
+class StrengthStep(Progress):
+    """The strengths that have been compared so far, each with its risk above the lowest."""
+
+    trials: Trials
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Plan:
     """Everything that `apply_steps` needs besides the pixels. Small, and can be pickled.
@@ -152,8 +159,12 @@ def plan_steps(
     automatic, trials = like.automatic if like else (1.0,) * len(statistics), list[Trials]()
     if method.chosen_by_risk and not like:
         choices, choosing = [], Progress(announce("Choosing the strength by SURE"))
+
+        def shown(step: float | Trials) -> Progress:
+            return StrengthStep(choosing.activity, trials=step) if isinstance(step, tuple) else choosing
+
         for own in parts:
-            choices.append((yield from relay(choose_strength(own, method), lambda _: choosing)))
+            choices.append((yield from relay(choose_strength(own, method), shown)))
         automatic, trials = tuple(strength for strength, _ in choices), [tried for _, tried in choices]
     iterations = like.iterations if like else None
     if method.iterations and not like:
