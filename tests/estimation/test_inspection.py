@@ -7,8 +7,8 @@ import scenes
 from napari_surepsf import InputError, estimate_psf
 from napari_surepsf._steps import drain
 from napari_surepsf.estimation._inspection import (
-    comparable_sure,
     landscape_steps,
+    relative_sure,
     spectrum_profiles,
     spectrum_residual,
     suitable_models,
@@ -69,11 +69,11 @@ def test_a_loaded_fit_cannot_be_inspected(fit):
         spectrum_profiles(replace(fit, _problem=None))
 
 
-def test_comparable_sure_prefers_the_true_model():
+def test_relative_sure_prefers_the_true_model():
     image = scenes.photon_noise(scenes.blur(scenes.points((300, 300), 300), scenes.airy_kernel(4))[0], 5000)
     fits = {
         model: estimate_psf(image, model=model, specimen="points")
         for model in ("gaussian", "airy", "laplacian")
     }
-    assert min(fits, key=lambda model: comparable_sure(fits[model], fits["gaussian"])) == "airy"
-    assert comparable_sure(fits["airy"], fits["airy"]) == pytest.approx(fits["airy"].sure)
+    assert min(fits, key=lambda model: relative_sure(fits[model], fits["gaussian"])) == "airy"
+    assert relative_sure(fits["gaussian"], fits["airy"]) > 0 == relative_sure(fits["airy"], fits["airy"])

@@ -31,9 +31,7 @@ class User:
 
     def __init__(self, viewer, qtbot):
         self.viewer, self.qtbot = viewer, qtbot
-        self.dock, self.widget = viewer.window.add_plugin_dock_widget(PLUGIN)
-        self.settings = self.widget.settings
-        self.microscope = self.settings.microscope
+        self.open_dock()
         self._defaults = {
             "model": self.settings.estimate.model.value,
             "method": self.settings.restore.method.value,
@@ -92,7 +90,7 @@ class User:
     def inspect_everything(self, fit):
         """Checks that the plots and each view show this fit, whatever its model."""
         widget = self.widget
-        curves = {name: curve for plot in widget.plots.parameters for name, curve in plot.curves().items()}
+        curves = self.parameter_curves()
         assert len(curves) == min(len(fit.params.keys() - {"side"}), 5)
         for name, curve in curves.items():
             assert curve.yData[-1] == pytest.approx(fit.params[name], rel=0.01, abs=1e-3)
@@ -109,6 +107,21 @@ class User:
         assert widget.state.trial.params[name] == pytest.approx(slider.value)
         assert slider.value < fit.params[name]
         assert any(name.endswith(" preview") for name in self.layer_names)
+
+    def parameter_curves(self):
+        """From the large plots."""
+        plots = self.look_at(self.widget.plots)
+        self.click(plots.enlarge)
+        self.qtbot.waitUntil(lambda: bool(plots.large.parameters.plots[0].curves()))
+        curves = {name: each for plot in plots.large.parameters.plots for name, each in plot.curves().items()}
+        plots.dialog.close()
+        return curves
+
+    def open_dock(self):
+        self.dock, self.widget = self.viewer.window.add_plugin_dock_widget(PLUGIN)
+        self.settings = self.widget.settings
+        self.microscope = self.settings.microscope
+        self.qtbot.waitUntil(self.widget.isVisible)
 
     def fit(self, name):
         return self.viewer.layers[f"{name} deconvolved"].metadata["fit"]
@@ -153,6 +166,8 @@ def user(_short_collections, make_napari_viewer, qtbot, monkeypatch, tmp_path):
     qtbot.waitUntil(lambda: user.widget.isVisible() and user.widget.window().width() == 1000)
     qtbot.wait(20)  # for the canvas to learn its size
     yield user
+    for runner in viewer.window._qt_window.findChildren(Runner):  # a run would go on without its dock
+        runner.cancel()
     viewer.window.remove_dock_widget("all")
     assert QThreadPool.globalInstance().waitForDone(PATIENCE_MS)
     qtbot.wait(1)

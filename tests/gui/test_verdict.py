@@ -26,7 +26,7 @@ def test_the_verdict_says_what_was_checked_and_turns_with_the_strength(user, acq
         assert words in methods_sentence(user.widget.state.run)
 
     user.settings.restore.confidence.value = False
-    user.settings.restore.set_strength(100)
+    user.settings.restore.strength.value = "100"
     user.run()
     assert user.result.startswith("Do not trust")
     assert "The strength is too high" in user.result

@@ -48,18 +48,6 @@ def test_run_gives_the_psf_and_the_deconvolved_image(user, acquire):
         assert figure(1000 * width) in user.result
         assert f"{figure(1000 * low)}–{figure(1000 * high)}" in user.result
     assert figure(fit.noise_sigma) in user.settings.estimate.noise.native.placeholderText()
-    plots = user.widget.plots
-    search = user.widget.state.subject.search
-    assert list(dict.fromkeys(step.stage for step in search)) == ["guess", "likelihood", "sure"]
-    assert list(plots.widths.curves()["x"].yData) == pytest.approx([1000 * step.fwhm[1] for step in search])
-    assert plots.widths.curves()["y"].yData[-1] == pytest.approx(1000 * fit.fwhm[0], rel=0.01)
-    assert "FWHM (nm)" in plots.widths.heading
-    assert list(plots.parameters[0].curves()["sigma_x"].yData) == [step.params["sigma_x"] for step in search]
-    assert list(plots.parameters[1].curves()["angle"].yData) == [step.params["angle"] for step in search]
-    assert list(plots.sure.curves()["sure"].yData) == [step.sure for step in fit.history]
-    assert 10 ** plots.regularization.curves()["regularization"].yData[-1] == pytest.approx(
-        fit.regularization
-    )
 
 
 def test_a_new_run_updates_its_own_layers_and_no_others(finished):
@@ -113,15 +101,14 @@ def test_a_remedy_is_a_button_and_no_warning_pushes_the_plots_out_of_view(user, 
     assert user.result.startswith("Do not trust this yet: 7 warnings.")
     assert "It may be <b>round</b>." in user.result
     assert user.widget.result.details.text().startswith("A remark.")
-    shown = [plot for plot in user.widget.plots.findChildren(Plot) if not plot.isHidden()]
-    assert len(shown) >= 5
+    shown = [plot for plot in user.widget.plots.findChildren(Plot) if plot.isVisible()]
+    assert len(shown) >= 4
     for plot in shown:
         assert plot.visibleRegion().boundingRect().height() == plot.height() >= 80
     assert user.widget.window().height() <= 730
 
     (remedy,) = user.widget.result.remedies
     assert remedy.text == "Make it round"
-    user.viewer.add_image(np.ones((9, 9)))
     user.settings.estimate.order.value = "2.5"
     user.click(remedy)
     user.wait()
@@ -135,9 +122,9 @@ def test_the_restoration_shows_its_progress_and_the_time_left(user, acquire, qtb
     user.viewer.add_image(acquire()[0], name="cells")
     user.settings.apply({"method": "tv", "iterations": 20_000})
     user.click(user.widget.run_button)
-    qtbot.waitUntil(lambda: user.status.endswith(" left") and user.widget.plots.restored > 0, timeout=120_000)
+    qtbot.waitUntil(lambda: user.status.endswith(" left"), timeout=120_000)
     assert user.status.startswith("Deconvolving… about ")
-    assert user.widget.plots.restored < 1
+    assert 0 <= user.widget.status.bar.value() < 100
 
 
 def test_plots_grow_while_the_solver_runs(user, acquire, qtbot):
@@ -148,9 +135,13 @@ def test_plots_grow_while_the_solver_runs(user, acquire, qtbot):
     user.settings.estimate.max_iterations.value = "100000"
     user.click(user.widget.run_button)
     plots = user.widget.plots
-    qtbot.waitUntil(lambda: np.size(plots.sure.curves()["sure"].yData) > 3, timeout=30_000)
-    assert len(plots.widths.curves()["x"].yData) > len(plots.sure.curves()["sure"].yData)
-    assert plots.restored == 0
+    qtbot.waitUntil(lambda: np.size(plots.search.line.yData) > 3 and bool(plots.shape.frames), timeout=30_000)
+    drawn, pictured = len(plots.search.line.yData), plots.shape.frames[-1].step
+    assert len(plots.widths.curves()["x"].yData) == drawn
+    assert plots.parameters.isVisible()
+    assert plots.parameters.plots[0].curves()["sigma_x"].yData[0] == 6
+    qtbot.waitUntil(lambda: plots.shape.frames[-1].step > pictured, timeout=30_000)
+    assert len(plots.search.line.yData) > drawn
     assert user.widget.runner.busy
     assert user.widget.status.bar.isVisible()
     assert not user.widget.run_button.enabled
@@ -193,7 +184,7 @@ class SlowDisk:
         return block
 
 
-@pytest.mark.parametrize("interruption", ["cancel", "remove the layer", "close the dock"])
+@pytest.mark.parametrize("interruption", ["cancel", "remove the layer"])
 def test_a_run_can_be_interrupted(user, acquire, qtbot, interruption):
     disk = SlowDisk(acquire()[0])
     user.viewer.add_image(np.zeros((8, 8)), name="other")
@@ -203,14 +194,12 @@ def test_a_run_can_be_interrupted(user, acquire, qtbot, interruption):
     user.click(user.widget.run_button)
     try:
         qtbot.waitUntil(disk.asked.is_set, timeout=30_000)
-        if interruption == "close the dock":
-            user.dock.destroyOnClose()
+        if interruption == "cancel":
+            user.click(user.widget.cancel_button)
         else:
-            user.click(user.widget.cancel_button) if interruption == "cancel" else user.viewer.layers.remove(
-                layer
-            )
-            assert user.status.startswith("Cancelled")
-            assert user.widget.run_button.enabled
+            user.viewer.layers.remove(layer)
+        assert user.status.startswith("Cancelled")
+        assert user.widget.run_button.enabled
         assert QThreadPool.globalInstance().waitForDone(30_000)  # although the disk has still not answered
     finally:
         disk.release.set()
@@ -218,6 +207,33 @@ def test_a_run_can_be_interrupted(user, acquire, qtbot, interruption):
     user.viewer.add_image(np.zeros((8, 8)), name="later")
     user.viewer.theme = "light"
     assert not any("PSF" in name or "deconvolved" in name for name in user.layer_names)
+
+
+@pytest.mark.parametrize("reopened", ["during the run", "afterwards"])
+def test_a_run_survives_closing_the_dock(user, acquire, qtbot, reopened):
+    disk = SlowDisk(acquire(side=128)[0])
+    user.viewer.add_image(disk.data, name="cells", cache=False)
+    user.settings.restore.strength.value = "0.5"
+    qtbot.wait(50)
+    disk.hold()
+    user.click(user.widget.run_button)
+    try:
+        qtbot.waitUntil(disk.asked.is_set, timeout=30_000)
+        user.dock.destroyOnClose()
+        qtbot.wait(50)
+        if reopened == "during the run":
+            user.open_dock()
+            assert user.widget.cancel_button.native.isVisible()
+    finally:
+        disk.release.set()
+    qtbot.waitUntil(lambda: "cells PSF" in user.layer_names, timeout=60_000)
+    user.viewer.theme = "light"  # nothing of the closed widget still listens
+    if reopened == "afterwards":
+        user.open_dock()
+    assert figure(user.fit("cells").fwhm[0]) in user.result
+    assert (user.settings.restore.method.value, user.settings.restore.strength.value) == ("wiener", "0.5")
+    qtbot.waitUntil(lambda: np.size(user.widget.plots.search.line.yData) > 1)
+    assert user.widget.plots.search.line.yData[-1] == user.fit("cells").sure
 
 
 def test_an_unexpected_error_is_reported_too(user, acquire):

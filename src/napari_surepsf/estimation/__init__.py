@@ -6,8 +6,8 @@ from ._inspection import (
     Landscape,
     Profile,
     Residual,
-    comparable_sure,
     landscape_steps,
+    relative_sure,
     spectrum_profiles,
     spectrum_residual,
     suitable_models,
@@ -17,6 +17,7 @@ from ._kernels import kernels_with, with_depth_kernels
 from ._lending import lend_wavefronts
 from ._map import DEFAULT_TILE, estimate_psf_map, map_steps
 from ._records import Iteration, SearchStep, WavefrontStep
+from ._search import Search, step_kernel
 from ._settings import (
     BOUNDARIES,
     COVERSLIPS,
@@ -49,10 +50,10 @@ __all__ = [
     "Profile",
     "PsfMap",
     "Residual",
+    "Search",
     "SearchStep",
     "WavefrontStep",
     "build_model",
-    "comparable_sure",
     "diffraction_limit",
     "estimate_psf",
     "estimate_psf_map",
@@ -62,8 +63,10 @@ __all__ = [
     "landscape_steps",
     "lend_wavefronts",
     "map_steps",
+    "relative_sure",
     "spectrum_profiles",
     "spectrum_residual",
+    "step_kernel",
     "suitable_models",
     "wavefront_notes",
     "with_depth_kernels",

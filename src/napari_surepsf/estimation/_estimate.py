@@ -14,7 +14,7 @@ from ..models import DiffractionModel
 from ..spectrum import Measurement, measure
 from ._fit import Fit
 from ._problem import Problem, pose
-from ._records import Iteration, search_step
+from ._records import Iteration, Posed, solver_step
 from ._settings import EstimateSettings
 from .diagnostics import find_notes, find_warnings, relative_intervals, wavefront_notes
 from .sure import WienerFilter, minimise
@@ -148,12 +148,11 @@ def fit_steps(measurement: Measurement, settings: EstimateSettings, lent: Found 
 
 def _fit_steps(measurement: Measurement, settings: EstimateSettings, lent: Found | None) -> Steps:
     problem = yield from pose(measurement, settings, lent)
-    yield Progress(_MINIMISING)
+    yield Posed(_MINIMISING, problem=lambda: problem)
     model = problem.objective.coordinates.model
 
     def shown(step: Iteration) -> tuple[Iteration | Progress, ...]:
-        values = np.array(list(step.params.values()))
-        return step, search_step(_MINIMISING, "sure", model, values, step.sure)
+        return step, solver_step(_MINIMISING, model, step)
 
     history, state, converged = yield from expand(
         minimise(problem.objective, problem.start, problem.spectrum_fit.band.blur, settings), shown

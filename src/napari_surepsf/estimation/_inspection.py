@@ -1,6 +1,6 @@
 """Views behind a fit: SURE elsewhere, the spectrum beside its model, and what the optics allow."""
 
-from collections.abc import Generator, Mapping
+from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +15,7 @@ from ._coordinates import Coordinates, checked_values
 from ._estimate import describe
 from ._fit import Fit
 from ._problem import Problem
-from ._records import Iteration
+from ._records import SearchStep
 from ._settings import EstimateSettings, build_model
 from .diagnostics import too_wide
 from .sure import WienerFilter
@@ -78,9 +78,9 @@ def with_params(fit: Fit, params: Mapping[str, float]) -> Fit:
 
 
 def landscape_steps(
-    fit: Fit, first: str, second: str, size: int = 25
+    fit: Fit, first: str, second: str, size: int = 25, path: Sequence[SearchStep] = ()
 ) -> Generator[Progress, None, Landscape]:
-    """SURE over two parameters around the fit and the solver's path, with λ at its best everywhere.
+    """SURE over two parameters around the fit and the search's path, with λ at its best everywhere.
 
     One of the two may be "regularization", which is then taken as it is.
     """
@@ -91,7 +91,7 @@ def landscape_steps(
         raise InputError(
             f"SURE cannot be drawn over {first!r} and {second!r}. Choose two different parameters."
         )
-    axes = [_span(fit, parameters[name], size) for name in (first, second)]
+    axes = [_span((*path, fit), parameters[name], size) for name in (first, second)]
     sure = np.empty((size, size))
     with small_matrices():
         for row in range(size):
@@ -108,16 +108,25 @@ def landscape_steps(
     return Landscape(axes[0], axes[1], (parameters[first].logarithmic, parameters[second].logarithmic), sure)
 
 
-def _span(fit: Fit, parameter: Parameter, size: int) -> Array:
+def _span(steps: Sequence[SearchStep | Fit], parameter: Parameter, size: int) -> Array:
+    """Around the last step, and wide enough for all the others."""
     name = parameter.name
-    steps: tuple[Iteration | Fit, ...] = (*fit.history, fit)
-    path = [step.regularization if name == "regularization" else step.params[name] for step in steps]
+    path = np.array(
+        [step.regularization if name == "regularization" else step.params[name] for step in steps]
+    )
     if parameter.logarithmic:
-        reach = {"regularization": 30.0, "na": 1.3}.get(name, 10.0 if parameter.kind == "weight" else 1.8)
-        return np.geomspace(
-            max(min(path) / reach, parameter.low), min(max(path) * reach, parameter.high), size
+        reach = {"regularization": 30.0, "na": 1.2}.get(name, 10.0 if parameter.kind == "weight" else 1.5)
+        low, high = (
+            min(path[-1] / reach, path.min() / reach**0.2),
+            max(path[-1] * reach, path.max() * reach**0.2),
         )
-    return np.linspace(parameter.low, parameter.high, size)
+        return np.geomspace(max(low, parameter.low), min(high, parameter.high), size)
+    if parameter.kind == "angle":
+        return np.linspace(parameter.low, parameter.high, size)
+    margin = (parameter.high - parameter.low) / 6
+    return np.linspace(
+        max(path.min() - margin, parameter.low), min(path.max() + margin, parameter.high), size
+    )
 
 
 def spectrum_profiles(fit: Fit) -> list[Profile]:
@@ -177,12 +186,19 @@ def _overlap(shown: Array, binned: Array, count: Array) -> Array:
     return shares
 
 
-def comparable_sure(fit: Fit, reference: Fit) -> float:
-    """The fit's SURE under the reference's noise, so that fits of different models to one image compare.
+def relative_sure(fit: Fit, reference: Fit) -> float:
+    """By what share the fit's SURE exceeds the reference's, with the reference's noise for both.
 
-    `fit.sure` does not: each fit has its own noise estimate and its own allowance for the model's error.
+    `fit.sure` itself does not compare between models: each fit has its own noise estimate and its own
+    allowance for the model's error.
     """
-    problem, noise = _problem_of(fit), _problem_of(reference).noise
+    noise = _problem_of(reference).noise
+    own, theirs = (_sure_under(each, noise) for each in (fit, reference))
+    return (own - theirs) / abs(theirs)
+
+
+def _sure_under(fit: Fit, noise: Array) -> float:
+    problem = _problem_of(fit)
     own = problem.noise + problem.tolerance
     if noise.shape != own.shape:
         raise InputError(

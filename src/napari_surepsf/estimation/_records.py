@@ -1,8 +1,10 @@
 """What an estimate reports while it runs."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
+
+import numpy as np
 
 from .._arrays import Array
 from .._steps import Progress
@@ -37,9 +39,11 @@ class Iteration:
 
 @dataclass(frozen=True, kw_only=True)
 class SearchStep(Progress):
-    """One PSF that the search tried. `fwhm` is in the fit's units; `sure` is known in the last stage only.
+    """One PSF that the search tried. `fwhm` is in the fit's units.
 
-    `stage` is "guess", "likelihood" or "sure". The model may change from step to step while "auto" compares.
+    `stage` is "guess", "likelihood" or "sure". The model may change from step to step while "auto" compares;
+    `family` is the object behind its name. `sure` and `regularization` (λ) come with the steps of the last
+    stage, and `Search` adds them to the earlier ones.
     """
 
     stage: str
@@ -47,6 +51,8 @@ class SearchStep(Progress):
     params: Mapping[str, float]
     fwhm: tuple[float, ...]
     sure: float | None = None
+    regularization: float | None = None
+    family: Model | None = field(default=None, repr=False, compare=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,9 +72,7 @@ class Posed(Progress):
     problem: Callable[[], Any] = field(repr=False)
 
 
-def search_step(
-    activity: str, stage: str, model: Model, values: Array, sure: float | None = None
-) -> SearchStep:
+def search_step(activity: str, stage: str, model: Model, values: Array) -> SearchStep:
     widths = model.widths(values) * (model.acquisition.spacing or 1)
     return SearchStep(
         activity,
@@ -76,5 +80,10 @@ def search_step(
         model=model.name,
         params=model.named(values),
         fwhm=tuple(widths.tolist()),
-        sure=sure,
+        family=model,
     )
+
+
+def solver_step(activity: str, model: Model, iteration: Iteration) -> SearchStep:
+    step = search_step(activity, "sure", model, np.array(list(iteration.params.values())))
+    return replace(step, sure=iteration.sure, regularization=iteration.regularization)

@@ -1,6 +1,8 @@
 """pyqtgraph plots that suit a narrow dock and follow napari's theme."""
 
 import math
+from collections.abc import Sequence
+from html import escape
 from typing import Any
 
 import pyqtgraph as pg
@@ -13,9 +15,10 @@ from ._controls import GREY, tooltip
 
 # Mid-tones, so that they stand out on the dark theme, the light theme and paper alike.
 COLOURS = ("#2f8fe0", "#e07b1a", "#1fa87a", "#cf5fa8", "#8d7be8", "#b09a1c")
-_LINE_HEIGHT = 13
+_SMALL_POINTS, _LINE_HEIGHT = 8, 13  # a font's size, and the pixels that a line of it takes
 _HEADING_SCALES = (1, 0.92, 0.84, 0.76, 0.68, 0.6)
 _LEAST_MARKS = 2.2  # so that an axis always has two
+_PIXELS_PER_MARK = 70
 GOOD, WARNING, ERROR = "#1fa87a", "#d9822b", "#e5484d"
 
 
@@ -42,8 +45,9 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
     """A plot under a heading, which shrinks to fit where pyqtgraph's own would push the plot aside."""
 
     _title: QGraphicsTextItem | None = None  # the first resize comes before `__init__` has made it
+    _remark: QGraphicsTextItem | None = None
 
-    def __init__(self, explanation: str, heading_lines: int = 1) -> None:
+    def __init__(self, explanation: str, heading_lines: int = 1, *, points: int = _SMALL_POINTS) -> None:
         super().__init__(background=None, enableMenu=False)
         self.setToolTip(tooltip(explanation))
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
@@ -51,16 +55,21 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         self.setStyleSheet("border: none; padding: 0")
         self.plotItem.setMouseEnabled(False, False)
         self.plotItem.hideButtons()
-        self._heading_height = _LINE_HEIGHT * heading_lines + 2
+        self._heading_height = _LINE_HEIGHT * heading_lines * points // _SMALL_POINTS + 2
         self.plotItem.layout.setContentsMargins(0, self._heading_height, 5, 0)
         self._ink = GREY
         self.heading = ""
         self._font = QFont()
-        self._font.setPointSize(8)
+        self._font.setPointSize(points)
+        self._label_size = f"{points}pt"
         self._title = QGraphicsTextItem(self.plotItem)
         self._title.setFont(self._font)
         if document := self._title.document():
             document.setDocumentMargin(0)
+        self.remark = ""
+        self._remark = QGraphicsTextItem(self.plotItem)
+        self._remark.setFont(self._font)
+        self._remark.setDefaultTextColor(QColor(GREY))
         for side in ("left", "bottom"):
             axis = self.plotItem.getAxis(side)
             axis.enableAutoSIPrefix(False)
@@ -75,6 +84,30 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
     def resizeEvent(self, event: QResizeEvent | None) -> None:  # noqa: N802
         super().resizeEvent(event)
         self._fit_heading()
+        self._place_remark()
+
+    def set_remark(self, sentence: str) -> None:
+        """Grey words in the middle, which say why there is nothing to see."""
+        if self._remark is not None and sentence != self.remark:
+            self.remark = sentence
+            self._remark.setHtml(f"<center>{escape(sentence)}</center>")
+            self._place_remark()
+
+    def _place_remark(self) -> None:
+        if self._remark is not None:
+            self._remark.setTextWidth(self.width() - 12)
+            self._remark.setPos(8, (self.height() - self._remark.boundingRect().height()) / 2)
+
+    def mark(self, side: str, marks: Sequence[tuple[float, str]]) -> None:
+        """These labels and no others along an axis."""
+        axis = self.plotItem.getAxis(side)
+        axis.setStyle(hideOverlappingLabels=False)
+        axis.setTicks([list(marks)])
+        if side == "left":
+            widths = (QFontMetrics(self._font).horizontalAdvance(label) for _, label in marks)
+            axis.setWidth(5 + max(widths, default=0))
+        elif not axis.labelText:
+            axis.setHeight(QFontMetrics(self._font).height() + 3)
 
     def set_heading(self, html: str) -> None:
         if self._title is not None and html != self.heading:
@@ -96,19 +129,19 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
     def set_labels(self, bottom: str, left: str | None = None) -> None:
         for side, text in (("bottom", bottom), ("left", left)):
             if text:
-                self.plotItem.getAxis(side).setLabel(text, **{"font-size": "8pt", "color": self._ink})
-        self.plotItem.getAxis("bottom").setHeight(32)
+                self.plotItem.getAxis(side).setLabel(
+                    text, **{"font-size": self._label_size, "color": self._ink}
+                )
+        self.plotItem.getAxis("bottom").setHeight(4 * self._font.pointSize())
 
     def show_values(self, low: float, high: float, least_range: float) -> None:
         """A vertical range with a few round marks. A change that means nothing is not blown up to fill it."""
         middle, span = (low + high) / 2, 1.2 * max(high - low, least_range, 1e-12)
-        step = round_number(span / _LEAST_MARKS)
+        step = round_number(span / max(_LEAST_MARKS, self.height() / _PIXELS_PER_MARK))
         low, high, digits = middle - span / 2, middle + span / 2, max(0, -math.floor(math.log10(step) + 1e-9))
         marks = [step * count for count in range(math.ceil(low / step), math.floor(high / step) + 1)]
         style = f".{digits}f" if abs(middle) < 1e6 and digits < 7 else ".4g"
-        labels, axis = [format(mark, style) for mark in marks], self.plotItem.getAxis("left")
-        axis.setTicks([list(zip(marks, labels, strict=True))])
-        axis.setWidth(5 + max(map(QFontMetrics(self._font).horizontalAdvance, labels), default=0))
+        self.mark("left", [(mark, format(mark, style)) for mark in marks])
         self.plotItem.setYRange(low, high, padding=0)
 
     def curve(self, x: Any, y: Any, name: str, **style: Any) -> Any:
@@ -142,7 +175,7 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
             axis.setPen(GREY)
             axis.setTextPen(ink)
             if axis.labelText:
-                axis.setLabel(axis.labelText, **{"font-size": "8pt", "color": ink})
+                axis.setLabel(axis.labelText, **{"font-size": self._label_size, "color": ink})
         if self._title is not None:
             self._title.setDefaultTextColor(QColor(ink))
 

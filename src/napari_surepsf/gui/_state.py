@@ -1,4 +1,4 @@
-"""What the panels share: the viewer, the last run, and which of its fits is on show."""
+"""What the panels share: the viewer, the run of the selected layers, and which of its fits is on show."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -12,10 +12,12 @@ from ..estimation import Fit
 from ._canvas import before_removing_layers
 from .layers import (
     RESULT,
+    Preview,
     Run,
     Subject,
     current_plane,
     find,
+    forget_runs,
     go_to,
     outputs_of,
     role_of,
@@ -33,6 +35,7 @@ class State(QObject):
     theme_changed = Signal()
     subject_changed = Signal()  # also for a new run
     trial_changed = Signal()
+    preview_changed = Signal()
     trial_requested = Signal(object)  # values of some parameters, by name
     run_requested = Signal(object, object)  # an order, and the run whose estimates its PSFs derive from
     said = Signal(str)
@@ -43,13 +46,15 @@ class State(QObject):
         self.viewer, self._widget = viewer, parent
         self.run: Run | None = None
         self.subject: Subject | None = None
+        self.channel = 0  # that is on show; it need not have a fit of its own
         self.trial: Fit | None = None
+        self.preview: Preview | None = None
         self._on_its_plane = True
         layers, camera = viewer.layers.events, viewer.scene.camera.events
         self._links = [
-            *((event, self._on_layers) for event in (layers.inserted, layers.removed, layers.renamed)),
             (layers.removing, self._on_removing),
             (layers.removed, self._on_removed),
+            *((event, self._on_layers) for event in (layers.inserted, layers.removed, layers.renamed)),
             (viewer.layers.selection.events.changed, self._on_selection),
             *((event, self._on_camera) for event in (camera.center, camera.zoom)),
             (viewer.dims.events.point, self._on_sliders),
@@ -91,17 +96,22 @@ class State(QObject):
     def holds(self, layers: Iterable[Layer]) -> bool:
         return all(layer in self.viewer.layers for layer in layers)
 
-    def set_run(self, run: Run | None) -> None:
+    def set_run(self, run: Run | None, channel: int | None = None) -> None:
+        """Without a channel, the one on show stays if the run has it, and has a PSF for it."""
         self.run, self._on_its_plane = run, True
         self._follow_plane()
-        self.subject = self._subject_in_view()
-        self.trial = None
+        channels = range(run.order.selected.size("C") if run else 0)
+        blurred = [each for each in channels if run and run.kernel_of(each) is not None]
+        if channel is None:
+            channel = self.channel if self.channel in blurred else next(iter(blurred), 0)
+        self.channel, self.subject, self.trial = channel, None, None
+        self._turn_to(self._subject_in_view())
         self.subject_changed.emit()
 
     def set_subject(self, subject: Subject) -> None:
         """Turn to one of the run's fits, and move the viewer's sliders to where it applies."""
         if self.run is not None and subject is not self.subject:
-            self.subject, self.trial = subject, None
+            self._turn_to(subject)
             go_to(self.viewer, self.run.order.selection, self.run.position(subject))
             self.subject_changed.emit()
 
@@ -109,17 +119,28 @@ class State(QObject):
         self.trial = fit
         self.trial_changed.emit()
 
+    def set_preview(self, preview: Preview | None) -> None:
+        if preview is not self.preview:
+            self.preview = preview
+            self.preview_changed.emit()
+
+    def _turn_to(self, subject: Subject | None) -> None:
+        self.subject, self.trial = subject, None
+        if self.run is not None and subject is not None and len(self.run.outcome.fits.fits) > 1:
+            self.channel = subject.channel
+
     def _subject_in_view(self) -> Subject | None:
         run = self.run
         if run is None or not run.subjects:
             return None
         known = self.subject in run.subjects
         here = current_plane(self.viewer, run.order.selection)
-        here.setdefault("C", self.subject.channel if self.subject else 0)  # layers have no slider for it
+        here.setdefault("C", self.channel)  # layers have no slider for it
         for subject in (self.subject, *run.subjects) if known and self.subject else run.subjects:
             if run.position(subject).items() <= here.items():
                 return subject
-        return self.subject if known else run.subjects[0]
+        own = (each for each in run.subjects if run.position(each).get("C", here["C"]) == here["C"])
+        return next(own, None)
 
     def _follow_plane(self) -> None:
         """The result of one plane stands in for its hidden source on that plane only."""
@@ -137,6 +158,7 @@ class State(QObject):
     def _on_removed(self, event: Any) -> None:
         """An image that was hidden for its result comes back when that goes."""
         layers, gone = self.viewer.layers, event.value
+        forget_runs(gone, layers)
         if role_of(gone) == RESULT and gone.visible and (source := source_of(gone, layers)) is not None:
             source.visible |= not any(role_of(each) == RESULT for each in outputs_of(source, layers))
 
@@ -156,7 +178,7 @@ class State(QObject):
             return
         self._follow_plane()
         if (subject := self._subject_in_view()) is not self.subject:
-            self.subject, self.trial = subject, None
+            self._turn_to(subject)
             self.subject_changed.emit()
         self.view_moved.emit()
 

@@ -1,38 +1,54 @@
 """The dock widget: the main controls, the tabs below them, and the run that connects them."""
 
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
 from threading import Thread
 from typing import Any
 
 from napari import Viewer
+from napari.layers import Layer
 from qtpy.QtCore import QEvent, QSize, QTimer
 from qtpy.QtWidgets import QSizePolicy, QTabWidget, QWidget
 
 from .._errors import InputError
 from .._steps import Progress
-from ..estimation import Fit, Iteration, SearchStep, WavefrontStep
-from ..pipeline import Fitted, Started
 from ..restoration import warm_up
+from ._active_run import ActiveRun
+from ._canvas import canvas_area
 from ._controls import button, choice, offer, row, scrolling, stack_in, text, tooltip
 from ._plot import apply_theme
 from ._state import State
 from ._worker import Runner
 from .export import ExportPanel, FolderDialog
-from .layers import Order, Run, run_steps, show_run, update_map
+from .layers import (
+    RESULT,
+    Order,
+    Run,
+    fits_behind,
+    is_reopened_result,
+    latest_run,
+    reconcile_units,
+    role_of,
+    run_of,
+    show_run,
+    update_map,
+)
 from .panels import SettingsPanel, SourceControls, Status
+from .plots import LivePlots
 from .views import (
     BeforeAfter,
     CompareView,
     DriftView,
     HandView,
     LandscapeView,
-    LivePlots,
     PsfView,
     ResultView,
     SpectrumView,
     WavefrontView,
     figure,
     has_frames,
+    shortened,
     warnings_of,
 )
 
@@ -43,22 +59,22 @@ class SurePsfWidget(QWidget):
         Thread(target=warm_up, name="surepsf-compile", daemon=True).start()
         # napari hands over a proxy, whose layers would never be identical to the real ones.
         self.state = state = State(getattr(napari_viewer, "__wrapped__", napari_viewer), self)
-        self.runner = Runner(self)
-        self._order: Order | None = None
-        self._restoring = False
+        self._active = ActiveRun.of(state.viewer, self)
+        self.runner = self._active.runner
+        self._followed: tuple[object, ...] = ()  # the layers that the widget last turned to
 
         self.source = SourceControls(state)
         self.settings = SettingsPanel(state, self.source)
         self.source.add(self.settings.estimate.model)
         self.source.add(self.settings.estimate.noise)
         self.description, self.status = text(small=True), Status()
-        self.result, self.plots = ResultView(self.settings.can_apply), LivePlots()
+        self.result, self.plots = ResultView(self.settings.can_apply, self.settings.channels), LivePlots()
         self.before_after, self.folder = (
             BeforeAfter(state, self),
             FolderDialog(self.settings, self.source, self),
         )
         self.run_button = button("Run", "Measure the PSF and deconvolve the image.", self.run)
-        self.cancel_button = button("Cancel", "Stop, and leave the layers as they are.", self.cancel)
+        self.cancel_button = button("Cancel", "Stop. A PSF that is finished is kept.", self.cancel)
         self.folder_button = button(
             "Apply to a folder…",
             "Deconvolve every image in a folder with these settings.",
@@ -90,12 +106,17 @@ class SurePsfWidget(QWidget):
         self._show_subject()
         self._enable_controls()
         self._apply_theme()
+        if self._active.order is not None:  # it went on while the dock was closed
+            self.state.select(self._active.order.layers)
+            self._watch(self._active.order, None)
+            for record in self._active.latest.values():
+                self._on_step(record)
 
     def _add_tabs(self) -> None:
         state = self.state
         # Only the words scroll, so that no number of warnings pushes the plots out of view.
         self._words = scrolling(self.result)
-        self.tabs.addTab(stack_in(QWidget(), self._words, self.plots, shares=(1, 1)), "Result")
+        self.tabs.addTab(stack_in(QWidget(), self._words, self.plots, shares=(2, 3), spacing=0), "Result")
         self._settings_area = scrolling(self.settings)
         self.tabs.addTab(self._settings_area, "Settings")
         self.inspect = QTabWidget()
@@ -110,8 +131,9 @@ class SurePsfWidget(QWidget):
 
     def _connect(self) -> None:
         state = self.state
-        self.compare.adopted.connect(self.settings.apply)
-        self.hand.applied.connect(self.settings.restore.set_strength)
+        self._active.ended.connect(self._finish)
+        self.source.refreshed.connect(self._follow_selection)
+        self.result.resumed.connect(self._resume)
         self.export.loaded.connect(self.settings.use_saved_fit)
         self.result.remedy_chosen.connect(self._mend)
         self.settings.described.connect(self._on_described)
@@ -123,7 +145,7 @@ class SurePsfWidget(QWidget):
         self.runner.busy_changed.connect(self._enable_controls)
         state.said.connect(self.status.say)
         state.failed.connect(self.status.complain)
-        state.run_requested.connect(self._start)
+        state.run_requested.connect(self._start_changed)
         state.subject_changed.connect(self._show_subject)
         state.layers_changed.connect(self._on_layers)
         state.theme_changed.connect(self._apply_theme)
@@ -139,60 +161,100 @@ class SurePsfWidget(QWidget):
 
     def cancel(self) -> None:
         if self.runner.busy:
-            self.runner.cancel()
             self.status.say("Cancelled.")
+            self._active.stop()
             self._show_subject()
 
     def _mend(self, options: Mapping[str, object]) -> None:
-        """On the image that the warning was about, whatever has been selected since."""
+        """On all the run's channels, though only one may be selected."""
+        if (run := self.state.run) is None:
+            return
+        if self.source.layers != run.order.layers:
+            self.state.select(run.order.layers)
+        if self.state.run is not run:  # it was kept, and a later one is on show now
+            self.settings.show_order(run.order, typed=True)
+        self.settings.apply(options)
+        self.run()
+
+    def _resume(self) -> None:
         if (run := self.state.run) is not None:
-            if self.source.layers != run.order.layers:
-                self.state.select(run.order.layers)
-            self.settings.apply(options)
-            self.run()
+            self._start_changed(replace(run.order, job=replace(run.order.job, psf=run.outcome.fits)), run)
+
+    def _start_changed(self, order: Order, earlier: Run | None) -> None:
+        """An order that a view made from the run on show."""
+        self.state.select(order.layers)
+        self.settings.show_order(order, typed=True)
+        self._start(order, earlier)
 
     def _start(self, order: Order, earlier: Run | None) -> None:
-        self._order, self._restoring = order, True
-        self.runner.start(run_steps(order, earlier), self._finish)
+        canvas = canvas_area(self)
+        self._active.start(order, earlier, canvas and canvas.window())
+        self._watch(order, earlier)
+
+    def _watch(self, order: Order, earlier: Run | None) -> None:
         self.status.advance(Progress("Starting"))
-        self.plots.advance_restoration(0.0)
-        if earlier is None:
-            self._words.hide()  # which leaves the whole tab to the plots
-            self.plots.clear()
+        self._words.hide()  # which leaves the whole tab to the plots
+        with suppress(InputError):  # the run meets the same error, and reports it
+            self.plots.begin(order, earlier)
 
     def _on_step(self, record: object) -> None:
-        """Whatever does not come between a `Started` and its `Fitted` is the restoration."""
-        if isinstance(record, Started | Fitted):
-            self._restoring = isinstance(record, Fitted)
-        if isinstance(record, Started) and self._order is not None:
-            self.plots.begin(self._order, record.channel)
-        if isinstance(record, SearchStep | WavefrontStep | Iteration):
-            self.plots.append(record)
-        if isinstance(record, Fitted) and isinstance(record.fit, Fit):
-            self.plots.settle(record.fit.wavefront)
+        self.plots.follow(record)
         if isinstance(record, Progress):
             self.status.advance(record)
-            if self._restoring and record.fraction is not None:
-                self.plots.advance_restoration(record.fraction)
 
     def _finish(self, run: Run) -> None:
-        self._order = None
-        still_selected = self.source.layers == run.order.layers
+        viewer, order = self.state.viewer, run.order
+        still_selected = self.source.layers == order.layers
         with self.state.keeping_selection():
-            results = show_run(self.state.viewer, run)
+            calibrated = reconcile_units(viewer, order.selection, order.selected.spacing)
+            results = show_run(viewer, run)
         if still_selected:
             self.state.select(results)
-        self.state.set_run(run)
+        if self.state.run is not run:
+            self._show_subject()
+        if run.stopped:
+            self.status.say("Cancelled. The finished PSF is kept.")
+            return
         count = len(warnings_of(run))
-        self.status.say(f"Done, with {count} warning{'s' * (count > 1)}." if count else "Done.")
+        which = "" if self.state.run is run else f" with “{shortened(order.stack.name)}”"
+        warned = f", with {count} warning{'s' * (count > 1)}" * bool(count)
+        self.status.say(f"Done{which}{warned}." + " The layers now have the typed pixel size." * calibrated)
+
+    def _follow_selection(self) -> None:
+        """Show the run of the selected outputs, or else the last one on the chosen images."""
+        state, sources, layers = self.state, self.source.layers, self.state.viewer.layers
+        selected = [each for each in layers.selection if each not in self.source.in_use]
+        run = own = latest_run(sources, selected)
+        if run is None:
+            elsewhere = not set(selected) & set(sources) and (sources,) == self._followed[:1]
+            run = state.run if elsewhere and state.run in map(run_of, layers) else latest_run(sources, layers)
+        past = self._past_result()
+        moved, self._followed = (sources, past) != self._followed, (sources, past)
+        if past is not None:
+            run = None
+        if run is not None and run is not state.run:
+            self.settings.show_order(run.order, typed=own is not None)
+        elif run is not None and moved:
+            self.settings.show_image_settings(run.order)
+        if moved or run is not state.run:
+            self.status.forget("Done")
+            alone = run is not None and run.order.layers != sources
+            state.set_run(run, run.order.channel_of(sources[0]) if run and alone else None)
+
+    def _past_result(self) -> Layer | None:
+        """The selected layer, if it is a result whose run is not at hand."""
+        layer = self.state.viewer.layers.selection.active or next(iter(self.source.layers), None)
+        if layer is None or "fit" not in layer.metadata or run_of(layer) is not None:
+            return None
+        reopened = is_reopened_result(layer) and latest_run([layer], self.state.viewer.layers) is None
+        return layer if reopened or role_of(layer) == RESULT else None
 
     def _on_failure(self, sentence: str) -> None:
-        self._order = None
         self.status.complain(sentence)
         self._show_subject()
 
     def _on_layers(self) -> None:
-        if self.runner.busy and self._order and not self.state.holds(self._order.layers):
+        if self._active.order is not None and not self.state.holds(self._active.order.layers):
             self.cancel()
             self.status.say("Cancelled, since the image was removed.")
 
@@ -225,12 +287,17 @@ class SurePsfWidget(QWidget):
         busy, run = self.runner.busy, self.state.run
         self.cancel_button.native.setVisible(busy)
         self.before_after_button.native.setVisible(not busy)
-        self.before_after_button.enabled = run is not None
-        self.subject.native.setVisible(not busy and run is not None and len(run.subjects) > 1)
+        self.before_after_button.enabled = run is not None and not run.stopped
+        self.subject.native.setVisible(
+            not busy and self.state.subject is not None and len(self.subject.choices) > 1
+        )
 
     def _choose_subject(self, index: int) -> None:
         if self.state.run is not None:
-            self.state.set_subject(self.state.run.subjects[index])
+            run, subject = self.state.run, self.state.run.subjects[index]
+            if run.order.selection.layer_of(subject.channel) not in self.source.layers:
+                self.state.select(each for each in self.state.viewer.layers if _is_result_of(each, run))
+            self.state.set_subject(subject)
 
     def _show_subject(self) -> None:
         run, subject = self.state.run, self.state.subject
@@ -243,22 +310,26 @@ class SurePsfWidget(QWidget):
             return
         self._words.show()
         if run is None:
-            self.result.invite()
-            self.status.forget("Done")
-        else:
-            self.result.show_run(run, subject)
-        if run is None or subject is None:
+            past = self._past_result()
+            if past is not None and (fits := fits_behind(past)) is not None:
+                self.result.show_past_result(past.name, fits)
+            else:
+                self.result.invite()
             self.plots.clear()
-            self.plots.advance_restoration(0.0 if run is None else 1.0)
+            return
+        channel = self.state.channel
+        alone = len(self.source.layers) < len(run.order.layers) and len(self.source.layers) == 1
+        self.result.show_run(run, subject, channel, alone=alone)
+        self.plots.show_run(run, subject, channel)
+        if subject is None:
             return
         with self.subject.changed.blocked():
             self.subject.value = subjects.index(subject)
-        self.plots.show_subject(run.order, subject)
         update_map(self.state.viewer, run.order, run.outcome.fits.fits[subject.channel][subject.frame])
 
     def _show_noise(self) -> None:
         run, subject, hint = self.state.run, self.state.subject, "automatic"
-        own = run is not None and run.order.layers == self.source.layers and not run.order.psf_origin
+        own = run is not None and not run.order.psf_origin
         if own and subject is not None and isinstance(subject.fit._settings.noise, str):
             hint += f" (found {figure(subject.fit.noise_sigma)})"
         self.settings.estimate.noise.hint(hint)
@@ -272,6 +343,7 @@ class SurePsfWidget(QWidget):
     def changeEvent(self, event: QEvent | None) -> None:  # noqa: N802
         """Closing the dock sends no close event: it only takes the widget's parent away."""
         if event and event.type() == QEvent.Type.ParentChange and self.parent() is None:
+            self._active.leave_widget()
             for runner in self.findChildren(Runner):
                 runner.cancel()
             self.hand.stop_previewing()
@@ -279,3 +351,7 @@ class SurePsfWidget(QWidget):
             self.state.leave_viewer()
             self.deleteLater()  # now, and not whenever the garbage collector runs on some other thread
         super().changeEvent(event)
+
+
+def _is_result_of(layer: Layer, run: Run) -> bool:
+    return run_of(layer) is run and (run.stopped or role_of(layer) == RESULT)

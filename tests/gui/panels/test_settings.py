@@ -1,6 +1,7 @@
 """Each setting reaches the estimate or the restoration."""
 
 import dataclasses
+import re
 
 import numpy as np
 import pytest
@@ -112,7 +113,7 @@ def test_a_layer_of_kernels_makes_the_mixture(user, acquire):
     weights = list(user.fit("cells").params.values())
     assert len(weights) == 3
     assert np.argmax(weights) == 1
-    assert set(user.widget.plots.parameters[0].curves()) == set(user.fit("cells").params)
+    assert set(user.parameter_curves()) == set(user.fit("cells").params)
 
 
 def test_a_measured_psf_replaces_the_estimate_and_the_residual_is_noise(user, acquire):
@@ -134,6 +135,13 @@ def test_a_measured_psf_replaces_the_estimate_and_the_residual_is_noise(user, ac
     np.testing.assert_allclose(layers["cells deconvolved"].data, expected, atol=0.1)
     assert layers["cells PSF"].data.max() == pytest.approx(gaussian_kernel(2.5, 1.5, 25).max(), rel=0.05)
     assert layers["cells residual"].data[12:-12, 12:-12].std() == pytest.approx(image.mean() / 80, rel=0.2)
+    true = [2.355 * 0.1 / np.hypot(np.cos(a) / 2.5, np.sin(a) / 1.5) for a in np.radians([65, 25])]
+    row = re.search(r"FWHM \(µm\) y x bead (\S+) (\S+)", user.result)
+    assert [float(each) for each in row.groups()] == pytest.approx(true, rel=0.04)
+    view = user.look_at(user.widget.psf)
+    assert f"FWHM: x {row[2]}, y {row[1]} µm" in view.caption.text()
+    assert view.profiles.curves().keys() == {"x", "y"}
+    assert view.bead.choices == ("none",)
     assert "given one" in user.look_at(user.widget.spectrum).excuse.text()
 
 

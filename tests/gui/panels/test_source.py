@@ -146,6 +146,7 @@ def test_colour_and_channels_last(user, acquire):
     user.run()
     assert not user.viewer.layers["last deconvolved"].rgb
     assert user.viewer.layers["last PSF"].data.sum(axis=(0, 1)) == pytest.approx([1, 1, 1])
+    user.click(user.widget.before_after_button)
     window.channel.value = 2
     user.wait()
     np.testing.assert_array_equal(window.pair.before.xy, [image[..., 2]])

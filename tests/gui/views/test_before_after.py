@@ -46,3 +46,38 @@ def test_both_pictures_the_split_and_the_profile_show_the_layers(user, qtbot):
     qtbot.waitUntil(lambda: window.pair.plane == 15)
     user.viewer.layers.remove(sources[0])
     assert not window.isVisible()
+
+
+def test_two_runs_are_compared_and_the_preview_by_hand_shows_in_the_window(finished):
+    user, layers, window = finished, finished.viewer.layers, finished.widget.before_after
+    kept = layers["cells deconvolved"]
+    kept.name = "kept"
+    user.settings.apply({"strength": 0.3, "upsample": 2})
+    user.run()
+    smooth = layers["cells deconvolved"].data
+    user.settings.apply({"strength": 3})
+    user.run()
+    user.viewer.fit_to_view()
+    user.click(user.widget.before_after_button)
+    user.wait()
+    box = window.against.native
+    assert [box.itemText(index) for index in range(box.count())] == [
+        "Against the image",
+        "Against the run before (strength 0.3)",
+        "Against “kept” (strength 1, upsample 1)",
+    ]
+    for index, left in enumerate((layers["cells"].data, smooth, kept.data)):
+        box.setCurrentIndex(index)
+        user.wait()
+        np.testing.assert_allclose(window.pair.before.xy[0], left, rtol=1e-6)
+        np.testing.assert_array_equal(window.pair.after.xy[0], layers["cells deconvolved"].data)
+    assert window.right.heading == "deconvolved (strength 3, upsample 2)"
+
+    hand = user.look_at(user.widget.hand)
+    hand.strength.handle.setValue(100)
+    user.wait()
+    assert window.right.heading.startswith("preview")
+    np.testing.assert_array_equal(window.pair.after.xy[0, ::2, ::2], layers["cells preview"].data)
+    hand.previewing.value = False
+    user.wait()
+    np.testing.assert_array_equal(window.pair.after.xy[0], layers["cells deconvolved"].data)

@@ -6,7 +6,7 @@ from qtpy.QtCore import QPointF, Qt
 
 from napari_surepsf import deconvolve, estimate_psf
 from napari_surepsf.estimation import diffraction_limit
-from napari_surepsf.estimation._inspection import SET_BY_HAND, comparable_sure, spectrum_profiles, with_params
+from napari_surepsf.estimation._inspection import SET_BY_HAND, relative_sure, spectrum_profiles, with_params
 from napari_surepsf.gui.views._summary import figure
 from napari_surepsf.models._registry import MODELS
 from scenes import gaussian_kernel
@@ -38,7 +38,13 @@ def test_the_landscape_marks_the_minimum_and_a_click_tries_that_psf(finished, qt
     landscape, curves = view.landscape, view.plot.curves()
     row, column = np.unravel_index(view.map.image.argmin(), view.map.image.shape)
     assert (curves["minimum"].xData[0], curves["minimum"].yData[0]) == pytest.approx((column, row), abs=1.5)
-    assert len(curves["path"].xData) > len(fit.history)
+    path = user.widget.state.subject.path
+    assert len(curves["path"].xData) == len(path) > 3
+    start = np.interp(curves["start"].xData[0], np.arange(len(landscape.first)), landscape.first)
+    assert path[0].stage == "guess"
+    assert start == pytest.approx(path[0].params["sigma_x"], rel=0.01)
+    assert np.hypot(np.ptp(curves["path"].xData), np.ptp(curves["path"].yData)) > 3  # cells
+    assert f"SURE {fit.sure:.5g}" in view.plot.heading
 
     point = view.plot.mapFromScene(view.plot.plotItem.getViewBox().mapViewToScene(QPointF(18, 6)))
     qtbot.mouseClick(view.plot.viewport(), Qt.MouseButton.LeftButton, pos=point)
@@ -106,6 +112,9 @@ def test_by_hand_previews_the_last_values_then_applies_them_or_goes_back(finishe
     qtbot.wait(200)
     assert user.layer_names == ["cells deconvolved", "cells PSF"]
     assert "Press Run" in view.excuse.text()
+    user.select(layers["cells deconvolved"])
+    assert user.result.startswith("“cells deconvolved” is deconvolved already")
+    assert f"x {figure(optimum.fwhm[1])}" in user.result
 
 
 def test_the_psf_is_shown_with_its_interval_the_diffraction_limit_and_a_bead(user, acquire):
@@ -116,6 +125,8 @@ def test_the_psf_is_shown_with_its_interval_the_diffraction_limit_and_a_bead(use
     user.type(na="1.0", wavelength="500")
     user.run()
     view, fit = user.look_at(user.widget.psf), user.fit("cells")
+    user.viewer.layers["cells PSF"].name = "renamed"
+    assert view.bead.choices == ("none", bead)
     view.bead.value = bead
     user.wait()
 
@@ -155,9 +166,11 @@ def test_compare_lists_every_suitable_model_and_a_row_adopts_it(finished, qtbot)
     fit = estimate_psf(user.viewer.layers["cells"].data, model="laplacian", spacing=(0.1, 0.1))
     assert table[index][1:] == [
         ", ".join(map(figure, fit.fwhm)),
-        f"{comparable_sure(fit, user.fit('cells')):.5g}",
+        f"{relative_sure(fit, user.fit('cells')):+.2%}".replace("-", "−"),
         str(len(fit.warnings) or "none"),
     ]
+
+    assert table[models.index("gaussian")][2] == f"{user.fit('cells').sure:.5g}"
 
     cell = view.table.visualItemRect(view.table.item(index, 0)).center()
     qtbot.mouseClick(view.table.viewport(), Qt.MouseButton.LeftButton, pos=cell)
@@ -166,3 +179,9 @@ def test_compare_lists_every_suitable_model_and_a_row_adopts_it(finished, qtbot)
     assert user.fit("cells").fwhm == pytest.approx(fit.fwhm)
     assert view.table.rowCount() == len(models)
     assert view.table.currentRow() == index
+    one = view.table.item(index, 2).text()
+    assert one == f"{fit.sure:.5g}"
+    assert f"SURE: {one}." in user.result
+    assert f"SURE {one}:" in user.look_at(user.widget.hand).sure.text()
+    plots = user.look_at(user.widget.plots)
+    qtbot.waitUntil(lambda: one in plots.search.heading)

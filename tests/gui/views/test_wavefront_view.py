@@ -21,7 +21,7 @@ def test_the_aberrated_sample_shows_its_terms_live_and_afterwards(user, tmp_path
         lambda _: headings.add(widget.plots.terms.isVisible() and widget.plots.terms.heading)
     )
     user.run()
-    assert "wavefront (waves RMS), on trial" in headings
+    assert "<b>Wavefront</b> (waves RMS), on trial" in headings
     fit = widget.state.subject.fit
     assert fit.wavefront == pytest.approx(dict(_samples._FAULTS), abs=0.015)
     view = user.look_at(widget.wavefront)

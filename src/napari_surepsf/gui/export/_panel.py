@@ -79,9 +79,9 @@ class ExportPanel(QWidget):
         report, image, psf, history, region, fit = self.save.values()
         stack_in(
             self,
-            *(text("Save the last run"), row(report, image, psf), row(history, region), self.methods),
+            *(text("Save this run"), row(report, image, psf), row(history, region), self.methods),
             *(text("Use the same PSF on other images"), row(fit, self.load)),
-            *(text("Repeat the last run elsewhere"), row(self.command, self.python), self.copied),
+            *(text("Repeat this run elsewhere"), row(self.command, self.python), self.copied),
             margin=4,
             pack=True,
         )
@@ -91,6 +91,8 @@ class ExportPanel(QWidget):
     def _enable(self, *_: object) -> None:
         for control in (*self.save.values(), self.methods, self.command, self.python):
             control.enabled = self._state.run is not None and not self.runner.busy
+        for control in (self.save["report.pdf"], self.save["deconvolved.ome.tif"], self.methods):
+            control.enabled &= self._state.run is not None and not self._state.run.stopped
         self.save["history.csv"].enabled &= self._state.subject is not None
         job = self._state.run.order.job if self._state.run else None
         self.save["region.tif"].enabled &= job is not None and (

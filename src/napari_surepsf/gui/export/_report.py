@@ -21,13 +21,13 @@ from qtpy.QtWidgets import QWidget
 
 from ...estimation import Profile, spectrum_profiles
 from ...io import atomic_path
-from .._controls import row
+from .._controls import row, stack_in
 from .._plot import WARNING, Plot
 from ..layers import Run, Subject
+from ..plots import SearchPlot, StrengthPlot, WidthPlot, watched_in
 from ..views import (
     Figure,
     Limits,
-    LivePlots,
     Pair,
     coloured,
     details,
@@ -38,6 +38,8 @@ from ..views import (
     draw_spectrum,
     draw_terms,
     figure,
+    fitted_psf,
+    given_psf,
     has_frames,
     instrument,
     limits_of,
@@ -54,7 +56,7 @@ from ._methods import methods_sentence
 _SIDE = 512  # of the pictures, in the image's pixels
 _DOTS_PER_INCH = 96  # so that plots and text come out as on screen
 _MARGINS_MM = (14, 12, 14, 12)
-_TITLE_HEIGHT, _FIGURE_HEIGHT, _PSF_HEIGHT, _SEARCH_HEIGHT, _BAND_GAP = 64, 350, 120, 205, 4
+_TITLE_HEIGHT, _FIGURE_HEIGHT, _PSF_HEIGHT, _SEARCH_HEIGHT, _BAND_GAP = 64, 350, 120, 215, 4
 _WAVEFRONT_HEIGHT = 110  # at least; the pictures give up as much
 
 
@@ -121,7 +123,7 @@ def _title(run: Run, page: Page) -> str:
     stack = run.order.selected
     name = stack.name + f", {run.order.channel_name(page.channel)}" * (stack.size("C") > 1)
     made = f"{datetime.now():%Y-%m-%d %H:%M}, napari-surepsf {version('napari-surepsf')}"
-    return f"<h3>PSF of {escape(name)}</h3><b>{verdict(run)}</b> &nbsp; {made}"
+    return f"<h3>PSF of {escape(name)}</h3><b>{verdict(run)[0]}</b> &nbsp; {made}"
 
 
 def _words(run: Run, page: Page) -> str:
@@ -132,7 +134,7 @@ def _words(run: Run, page: Page) -> str:
         f"<b>For a methods section:</b> {escape(methods_sentence(run))}",
         f"<b>Settings</b> (all others at their defaults): {escape(command(run))}",
     ]
-    widths = widths_table(run, page.subject.channel if page.subject else 0)
+    widths = widths_table(run, page.channel)
     body = "".join(f"<p>{each}</p>" for each in paragraphs)
     return f"<style>p {{margin: 4px 0 0 0}}</style>{widths}{body}"
 
@@ -147,26 +149,33 @@ def _bands(run: Run, page: Page) -> Iterator[tuple[QWidget, int]]:
         plot.set_heading(f"{title} (shown from {figure(low)} to {figure(high)})")
     aberrated = subject is not None and bool(subject.fit.wavefront)
     yield row(*figures), _FIGURE_HEIGHT - _WAVEFRONT_HEIGHT * aberrated
-    if subject is None:
+    if (kernel := run.kernel_of(page.channel)) is None:
         return
-    views = {name: Plot("") for name in ("xy", "xz", "yz")[: 3 if subject.fit.psf.ndim == 3 else 1]}
-    draw_sections(views, run.order, subject.fit)
+    psf = fitted_psf(run.order, subject.fit) if subject else given_psf(run.order, kernel, page.channel)
+    views = {name: Plot("") for name in ("xy", "xz", "yz")[: 3 if psf.kernel.ndim == 3 else 1]}
+    draw_sections(views, psf)
     plots = [Plot("")]
-    draw_profiles(plots[0], run.order, subject.fit)
-    if has_frames(run):
+    draw_profiles(plots[0], psf)
+    if subject and has_frames(run):
         plots.append(Plot(""))
         draw_drift(plots[-1], run, subject)
     yield row(*views.values(), *plots, shares=[1] * len(views) + [3] * len(plots)), _PSF_HEIGHT
+    if subject is None:
+        return
     if aberrated:
         pupil, terms = Plot(""), Plot("")
         draw_pupil(pupil, subject.fit)
         draw_terms(terms, subject.fit)
         yield row(pupil, terms, shares=(2, 3)), max(_WAVEFRONT_HEIGHT, terms.minimumHeight())
-    search, spectrum = LivePlots(), [Plot("") for _ in page.spectrum[:1]]
-    search.show_subject(run.order, subject)
+    search, strength, widths = SearchPlot(), StrengthPlot(), WidthPlot()
+    for each in (search, strength, widths):
+        each.resize(_SEARCH_HEIGHT, _SEARCH_HEIGHT // 2)
+        each.draw(watched_in(run, subject, page.channel))
+    searches = stack_in(QWidget(), row(search, strength, shares=(3, 2)), widths, shares=(5, 4), spacing=0)
+    spectrum = [Plot("") for _ in page.spectrum[:1]]
     for plot in spectrum:
         draw_spectrum(plot, run.order, subject.fit, page.spectrum)
-    yield row(search, *spectrum, shares=[4] + [3] * len(spectrum)), _SEARCH_HEIGHT
+    yield row(searches, *spectrum, shares=[4] + [3] * len(spectrum)), _SEARCH_HEIGHT
 
 
 def _paint(painter: QPainter, band: QWidget, box: QRectF) -> None:

@@ -1,6 +1,7 @@
 """From files to napari's layers, from those to a run, and from its outcome to new layers."""
 
-from ._display import Picture, central, contrast, sample_of
+from ._calibration import calibrate, reconcile_units
+from ._display import Picture, Preview, central, contrast, sample_of
 from ._ellipses import half_maximum_axes
 from ._geometry import Region, current_plane, go_to, placement, visible_region
 from ._measured import bead_steps, fits_behind, psf_of, read_whole
@@ -18,14 +19,18 @@ from ._origin import (
 from ._outputs import (
     COVERING,
     RESULT,
-    calibrate,
     discard,
     find,
+    forget_runs,
     is_output,
+    is_reopened_result,
+    latest_run,
     look_of,
     outputs_of,
     possible_psfs,
+    replaced_run,
     role_of,
+    run_of,
     shines_through,
     show,
     show_run,
@@ -33,30 +38,45 @@ from ._outputs import (
     update_map,
 )
 from ._region import Amendment, inside_labels, inside_shapes, region_mask, within
-from ._run import Order, Run, Subject, add_step, completed, run_steps
+from ._run import Order, Run, Subject
 from ._selection import Selection, select
 from ._source import bare_scale, length_unit, likely_axes, pixels, recorded, unread_file
-from ._typed import BY_CHANNEL, Typed, keep_typed, typed_for
+from ._typed import (
+    BY_CHANNEL,
+    ChannelChoice,
+    Typed,
+    all_typed,
+    channel_choice,
+    keep_channel_choice,
+    keep_typed,
+    typed_for,
+)
+from ._work import Interim, Searched, completed, run_steps
 
 __all__ = [
     "BY_CHANNEL",
     "COVERING",
     "RESULT",
     "Amendment",
+    "ChannelChoice",
+    "Interim",
     "LayerData",
     "Order",
     "Origin",
     "Picture",
+    "Preview",
     "Region",
     "Run",
+    "Searched",
     "Selection",
     "Subject",
     "Typed",
-    "add_step",
+    "all_typed",
     "bare_scale",
     "bead_steps",
     "calibrate",
     "central",
+    "channel_choice",
     "channel_colours",
     "channels_beside",
     "completed",
@@ -65,12 +85,16 @@ __all__ = [
     "discard",
     "find",
     "fits_behind",
+    "forget_runs",
     "go_to",
     "half_maximum_axes",
     "inside_labels",
     "inside_shapes",
     "is_output",
+    "is_reopened_result",
+    "keep_channel_choice",
     "keep_typed",
+    "latest_run",
     "length_unit",
     "likely_axes",
     "look_of",
@@ -82,9 +106,12 @@ __all__ = [
     "possible_psfs",
     "psf_of",
     "read_whole",
+    "reconcile_units",
     "recorded",
     "region_mask",
+    "replaced_run",
     "role_of",
+    "run_of",
     "run_steps",
     "sample_of",
     "scene_layers",

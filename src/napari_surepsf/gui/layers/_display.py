@@ -1,6 +1,6 @@
 """Results in the form that a layer shows. All of this may read from disk, so the worker does it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,6 +11,8 @@ from ...estimation import Fit, PsfMap
 from ...pipeline import FitSet, Stack, entries, frame_axes, spread
 from ...restoration import kernel_grid
 
+Kernels = Mapping[tuple[int, int], Array]  # by channel and frame, on the image's grid
+
 _SAMPLE_SIDE = 1024
 _LARGEST_PLAIN_SIDE = 8192  # beyond this a plane is too much for one texture
 _COARSEST_SIDE = 2048
@@ -18,18 +20,29 @@ _PATCHES = 12  # per channel: enough to meet the planes in focus, and quick on a
 _MOST_KEPT_BYTES = 2**28
 _PERCENTILES = (0.5, 99.98)  # hot pixels lie above, sparse spots still within
 _MOST_BURN = 10  # the brightest spot is at most so many times the upper limit
+_BACKGROUND = 10  # percentile
+_GAMMAS = (1.0, 0.9, 0.8, 0.7, 0.6, 0.5)
 
 
 @dataclass(frozen=True, eq=False)
 class Picture:
-    """`levels` is the data, then coarser copies if it is large. `limits` is the contrast to start with."""
+    """`levels` is the data, then coarser copies if it is large. It opens with `limits` and `gamma`."""
 
     levels: tuple[Any, ...]
     limits: tuple[float, float]
     span: tuple[float, float]
+    gamma: float = 1.0
 
 
-def picture(stack: Stack) -> Picture:
+@dataclass(frozen=True, eq=False)
+class Preview:
+    """`data` has all the axes of the stack, and begins at its pixel `origin`."""
+
+    data: Array
+    origin: Mapping[str, int]
+
+
+def picture(stack: Stack, sample: Array | None = None) -> Picture:
     levels = [stack.data]
     longest = max(stack.size("Y"), stack.size("X"))
     if longest > _LARGEST_PLAIN_SIDE:
@@ -38,16 +51,31 @@ def picture(stack: Stack) -> Picture:
             levels.append(levels[-1][halved])
         if hasattr(levels[-1], "persist") and levels[-1].nbytes < _MOST_KEPT_BYTES:
             levels[-1] = levels[-1].persist()  # napari reads this level for every thumbnail
-    sample = sample_of(stack)
+    sample = sample_of(stack) if sample is None else sample
     return Picture(tuple(levels), contrast(sample), contrast(sample, 0, 100))
 
 
 def restored_picture(restored: Stack, source: Stack) -> Picture:
-    """Ringing below the background must not turn it grey, nor a few sharp spots burn out."""
-    shown = picture(restored)
-    (low, high), darkest = shown.limits, contrast(sample_of(source))[0]
+    """Ringing below the background must not turn it grey, nor a few sharp spots burn out.
+
+    Deconvolution gathers the haze into the brightest structures, and the dim ones would vanish beside them.
+    So gamma is lowered until the picture is at least half as bright as its source, on average.
+    """
+    before, after = sample_of(source), sample_of(restored)
+    shown, limits = picture(restored, after), contrast(before)
+    low, high = shown.limits
     high = max(high, low + (shown.span[1] - low) / _MOST_BURN)
-    return replace(shown, limits=(darkest if low < darkest < high else low, high))
+    background = min(limits[0], contrast(after, _BACKGROUND, 100)[0])
+    low = background if low < background < high else low
+    wanted, shades = _shades(before, *limits).mean() / 2, _shades(after, low, high)
+    gamma = next((each for each in _GAMMAS if np.mean(shades**each) >= wanted), _GAMMAS[-1])
+    return replace(shown, limits=(low, high), gamma=gamma)
+
+
+def _shades(values: Array, low: float, high: float) -> Array:
+    """From 0 for black to 1 for white."""
+    shades: Array = np.nan_to_num((values.astype(np.float32) - low) / (high - low)).clip(0, 1)
+    return shades
 
 
 def residual_picture(residual: Stack) -> Picture:
@@ -90,13 +118,16 @@ def sample_of(stack: Stack) -> Array:
     return np.concatenate(patches)
 
 
-def psf_stack(fits: FitSet, stack: Stack, spatial: str) -> Stack:
-    """All PSFs with the stack's axes, so that the sliders show each with its image, and no larger than it."""
-    kernels = {
+def kernels_of(fits: FitSet, stack: Stack, spatial: str) -> Kernels:
+    return {
         (channel, frame): _kernel(psf, stack, spatial, fits.psf_spacing)
         for channel, frame, psf in entries(fits)
         if psf is not None
     }
+
+
+def psf_stack(kernels: Kernels, fits: FitSet, stack: Stack, spatial: str) -> Stack:
+    """All PSFs with the stack's axes, so that the sliders show each with its image, and no larger than it."""
     largest = np.max([kernel.shape for kernel in kernels.values()], axis=0)
     sides = np.minimum(largest, [(stack.size(letter) - 1) | 1 for letter in spatial])
     table = np.zeros((len(fits.fits), len(fits.fits[0]), *sides), np.float32)

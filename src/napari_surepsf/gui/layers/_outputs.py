@@ -1,6 +1,6 @@
 """The layers that the widget adds. A new run updates them, unless the user renamed one to keep it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,9 +16,11 @@ from ._geometry import placement
 from ._run import Order, Run
 
 RESULT = "deconvolved"
+UNUSED_PSF = "measured PSF"  # of a run that was stopped; "PSF" is always the one behind the result
 COVERING = "translucent_no_depth"
 
-_MARK = "surepsf_output"
+_MARK, _RUN, _REPLACED = "surepsf_output", "surepsf_run", "surepsf_replaced_run"
+_REOPENED = "surepsf_result"  # set by the reader
 _LOOK = ("rgb", "colormap", "gamma", "blending", "opacity")
 _MOST_LABELS = 40  # more would cover one another
 
@@ -42,8 +44,41 @@ def possible_psfs(layers: Iterable[Layer], sources: Iterable[Image]) -> list[Ima
     return [
         layer
         for layer in layers
-        if isinstance(layer, Image) and layer not in sources and role_of(layer) in (None, "PSF")
+        if isinstance(layer, Image)
+        and layer not in sources
+        and role_of(layer) in (None, "PSF", UNUSED_PSF)
+        and not is_reopened_result(layer)
     ]
+
+
+def is_reopened_result(layer: Layer) -> bool:
+    return _REOPENED in layer.metadata
+
+
+def run_of(layer: Layer) -> Run | None:
+    """The run that made this output. It is kept in the layer, so that it outlasts the widget."""
+    run: Run | None = layer.metadata.get(_RUN)
+    return run
+
+
+def replaced_run(layer: Layer) -> Run | None:
+    """The run whose result this layer showed before."""
+    run: Run | None = layer.metadata.get(_REPLACED)
+    return run
+
+
+def latest_run(sources: Sequence[Image], layers: Sequence[Layer]) -> Run | None:
+    """The last run on these images, among those that these layers hold. It may have had more channels."""
+    runs = [run for run in map(run_of, layers) if run and sources and set(sources) <= set(run.order.layers)]
+    return max(runs, key=lambda run: run.number, default=None)
+
+
+def forget_runs(source: Layer, layers: Iterable[Layer]) -> None:
+    """Those on an image that is gone, whose pixels they would keep in memory. The fits stay."""
+    for layer in layers:
+        for key in (_RUN, _REPLACED):
+            if key in layer.metadata and source in layer.metadata[key].order.layers:
+                del layer.metadata[key]
 
 
 def role_of(layer: Layer) -> str | None:
@@ -68,36 +103,57 @@ def shines_through(source: Image) -> bool:
 
 
 def show_run(viewer: Viewer, run: Run) -> list[Image]:
-    """Each result lies directly above its source, so that the channels are blended as before."""
-    order, fits = run.order, run.outcome.fits
-    axes, origin, results = order.selection.axes, order.job.select, []
-    for index, source in enumerate(order.layers):
-        own = _of_channel(fits, index) if order.selection.joined else fits
-        metadata = {"fit": own.fits[0][0] if len(own.fits) == len(own.fits[0]) == 1 else own}
-        discard(viewer, source, "preview")
-        discard(viewer, source, "PSF map")
-        place = placement(source, axes, origin, order.job.restore.upsample)
-        result = show(viewer, source, RESULT, run.restored[index], place | look_of(source), above=source)
-        result.metadata.update(metadata)
-        results.append(result)
-        for other in outputs_of(source, viewer.layers):  # those that were kept under another name
-            if other is not result and role_of(other) == RESULT and shines_through(other):
-                other.visible = False
-        if shines_through(source):
-            source.visible = False
-        _show_psf(viewer, order, source, run.psfs[index]).metadata.update(metadata)
-        for role, pictures, colours in (
-            ("residual", run.residuals, "gray"),
-            ("confidence", run.confidences, "viridis"),
-        ):
-            if pictures:
-                look = {"rgb": source.rgb, "colormap": colours, "blending": COVERING}
-                show(viewer, source, role, pictures[index], placement(source, axes, origin) | look)
-            else:
+    """Returns the layer that stands for each channel from now on."""
+    fits, shown = run.outcome.fits, []
+    for index, source in enumerate(run.order.layers):
+        own = _of_channel(fits, index) if run.order.selection.joined else fits
+        metadata = {"fit": own.fits[0][0] if len(own.fits) == len(own.fits[0]) == 1 else own, _RUN: run}
+        if not run.order.psf_origin:
+            discard(viewer, source, UNUSED_PSF)
+        if run.stopped and all(psf is None for _, _, psf in entries(own)):
+            shown.append(source)
+        elif run.stopped:
+            shown.append(_show_psf(viewer, run.order, source, run.psfs[index], UNUSED_PSF))
+            shown[-1].metadata.update(metadata)
+        elif run.order.selection.joined and index in run.order.job.skip:
+            for role in (RESULT, "PSF", "preview", "residual", "confidence", "PSF map"):
                 discard(viewer, source, role)
-    if maps := [psf for _, _, psf in entries(fits) if isinstance(psf, PsfMap)]:
-        _add_map(viewer, order, maps[0])
-    return results
+            shown.append(source)
+        else:
+            shown.append(_show_result(viewer, run, index, metadata))
+    if not run.stopped and (maps := [psf for _, _, psf in entries(fits) if isinstance(psf, PsfMap)]):
+        _add_map(viewer, run, maps[0])
+    return shown
+
+
+def _show_result(viewer: Viewer, run: Run, index: int, metadata: Mapping[str, object]) -> Image:
+    """It lies directly above its source, so that the channels are blended as before."""
+    order, source = run.order, run.order.layers[index]
+    axes, origin = order.selection.axes, order.job.select
+    discard(viewer, source, "preview")
+    discard(viewer, source, "PSF map")
+    earlier = find(viewer, source, RESULT)
+    replaced = {_REPLACED: run_of(earlier)} if earlier is not None and run_of(earlier) else {}
+    place = placement(source, axes, origin, order.job.restore.upsample)
+    result = show(viewer, source, RESULT, run.restored[index], place | look_of(source), above=source)
+    result.metadata.update({**metadata, **replaced})
+    for other in outputs_of(source, viewer.layers):  # those that were kept under another name
+        if other is not result and role_of(other) == RESULT and shines_through(other):
+            other.visible = False
+    if shines_through(source):
+        source.visible = False
+    _show_psf(viewer, order, source, run.psfs[index], "PSF").metadata.update(metadata)
+    for role, pictures, colours in (
+        ("residual", run.residuals, "gray"),
+        ("confidence", run.confidences, "viridis"),
+    ):
+        if pictures:
+            look = {"rgb": source.rgb, "colormap": colours, "blending": COVERING}
+            layer = show(viewer, source, role, pictures[index], placement(source, axes, origin) | look)
+            layer.metadata[_RUN] = run
+        else:
+            discard(viewer, source, role)
+    return result
 
 
 def _of_channel(fits: FitSet, channel: int) -> FitSet:
@@ -105,10 +161,11 @@ def _of_channel(fits: FitSet, channel: int) -> FitSet:
     return replace(fits, fits=fits.fits[one], channel_names=fits.channel_names[one])
 
 
-def _add_map(viewer: Viewer, order: Order, psf_map: PsfMap) -> None:
+def _add_map(viewer: Viewer, run: Run, psf_map: PsfMap) -> None:
+    order = run.order
     label = {"string": "label", "color": "black", "size": 8, "visible": len(psf_map.fits) <= _MOST_LABELS}
     layer = Shapes(**ellipses(order, psf_map), shape_type="ellipse", edge_width=0, opacity=0.85, text=label)
-    layer.metadata["fit"] = psf_map
+    layer.metadata.update({"fit": psf_map, _RUN: run})
     _add(viewer, layer, order.selection.layer, "PSF map")
 
 
@@ -151,6 +208,7 @@ def show(
         )
     span = min(picture.span[0], picture.limits[0]), max(picture.span[1], picture.limits[1])
     _change(layer, {"contrast_limits_range": span, "contrast_limits": picture.limits})
+    _change(layer, {"gamma": options.get("gamma", 1.0) * picture.gamma})
     return layer
 
 
@@ -162,21 +220,21 @@ def _change(layer: Layer, values: dict[str, Any]) -> None:
             setattr(layer, name, value)
 
 
-def _show_psf(viewer: Viewer, order: Order, source: Image, psf: Picture) -> Image:
+def _show_psf(viewer: Viewer, order: Order, source: Image, psf: Picture, role: str) -> Image:
     """In the middle of the image, so that it stretches no slider, and hidden, so that it is no structure."""
     axes, sizes = order.selection.axes, order.selected.sizes
     origin = dict(order.job.select)
     for letter, side in zip(axes, psf.levels[0].shape, strict=False):
         if letter in order.spatial:
             origin[letter] = (sizes[letter] - 1) // 2 - side // 2
-    shown = find(viewer, source, "PSF")
+    shown = find(viewer, source, role)
     look = {
         "rgb": False,
         "colormap": "inferno",
         "blending": COVERING,
         "visible": bool(shown and shown.visible),
     }
-    return show(viewer, source, "PSF", psf, placement(source, axes, origin) | look)
+    return show(viewer, source, role, psf, placement(source, axes, origin) | look)
 
 
 def _add(viewer: Viewer, layer: Layer, source: Image, role: str, above: Layer | None = None) -> None:
@@ -185,19 +243,3 @@ def _add(viewer: Viewer, layer: Layer, source: Image, role: str, above: Layer | 
     layer.metadata[_MARK] = (str(source.unique_id), role, "")
     viewer.layers.insert(len(viewer.layers) if above is None else viewer.layers.index(above) + 1, layer)
     layer.metadata[_MARK] = (str(source.unique_id), role, layer.name)  # napari numbers a name that is taken
-
-
-def calibrate(viewer: Viewer, sources: Iterable[Image], axes: str, spacing: Mapping[str, float]) -> None:
-    """Give layers this spacing in µm, and keep their outputs lying on them and the sliders on their plane."""
-    steps = viewer.dims.current_step
-    for source in sources:
-        letters = axes[: source.ndim]
-        scale = np.array([spacing.get(a, abs(step)) for a, step in zip(letters, source.scale, strict=True)])
-        units = ["µm" if a in spacing else unit for a, unit in zip(letters, source.units, strict=True)]
-        factors = scale / np.abs(source.scale)
-        for layer in (source, *outputs_of(source, viewer.layers)):
-            own = slice(-layer.ndim, None)
-            layer.scale, layer.translate = layer.scale * factors[own], layer.translate * factors[own]
-            layer.units = units[own]
-    viewer.dims.current_step = steps
-    viewer.fit_to_view()

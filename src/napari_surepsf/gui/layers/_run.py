@@ -1,31 +1,24 @@
-"""One press of Run: what was ordered, the worker's steps, and what came of it."""
+"""One press of Run: what was ordered, and what came of it."""
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
-from napari.layers import Image, Shapes
+from napari.layers import Image
 
-from ..._steps import Progress, relay
-from ...estimation import Fit, PsfMap, SearchStep
-from ...pipeline import (
-    FitSet,
-    Job,
-    Outcome,
-    Stack,
-    Started,
-    entries,
-    job_steps,
-    prepared,
-    spatial_axes,
-)
-from .._worker import Steps
-from ._display import Picture, confidence_picture, psf_picture, psf_stack, residual_picture, restored_picture
+from ..._arrays import Array
+from ...estimation import Fit, PsfMap, Search, SearchStep
+from ...pipeline import Choice, FitSet, Job, Outcome, Psf, Stack, entries, prepared, spatial_axes
+from ._display import Kernels, Picture
 from ._region import Amendment
 from ._selection import Selection
+from ._typed import Typed, typed_strength
 
-Searches = Mapping[tuple[int, int], list[SearchStep]]  # by channel and frame
+Paths = Mapping[tuple[int, int], tuple[SearchStep, ...]]  # of the searches, by channel and frame
+
+_numbers = itertools.count()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -33,7 +26,8 @@ class Order:
     """A snapshot of the controls. The worker uses all of it but the layers.
 
     `unit` is the name and the size in µm of the unit that calibrated widths are shown in; `bare_scale`
-    is the layer's scale if that has no unit.
+    is the layer's scale if that has no unit. `controls` holds the controls' own values by name, and `typed`
+    what was typed for each layer, so that the widget can show these settings again.
     """
 
     selection: Selection
@@ -42,6 +36,8 @@ class Order:
     unit: tuple[str, float] = ("µm", 1.0)
     bare_scale: Mapping[str, float] = field(default_factory=dict)
     psf_origin: str = ""
+    controls: Mapping[str, Any] = field(default_factory=dict)
+    typed: tuple[Typed, ...] = ()
 
     @property
     def layers(self) -> tuple[Image, ...]:
@@ -64,9 +60,40 @@ class Order:
         calibrated = fit.spacing if fit else self.selected.steps(self.spatial)
         return (self.unit[0], 1 / self.unit[1]) if calibrated else ("px", 1.0)
 
-    def pixel_sizes(self, fit: Fit) -> tuple[float, ...]:
-        """Per axis of the fit, one pixel in that unit."""
-        return tuple(step * self.ruler(fit)[1] for step in fit.spacing or (1.0,) * fit.psf.ndim)
+    def pixel_sizes(self, fit: Fit | None = None) -> tuple[float, ...]:
+        """Per axis of the fit, or else of the image, one pixel in that unit."""
+        steps = fit.spacing if fit else self.selected.steps(self.spatial)
+        ndim = fit.psf.ndim if fit else len(self.spatial)
+        return tuple(step * self.ruler(fit)[1] for step in steps or (1.0,) * ndim)
+
+    def channel_of(self, layer: Image, within: int = 0) -> int | None:
+        """Which of the processed channels this one of a layer is. None if it was not among them."""
+        if self.selection.joined:
+            return self.layers.index(layer)
+        if "C" in self.job.select:
+            return 0 if within == self.job.select["C"] else None
+        return within if within < self.selected.size("C") else None
+
+    def with_strength(self, channel: int, strength: float) -> Self:
+        """For this channel only, in the job and in the controls that stand for it."""
+        job, count, typed = self.job, self.stack.size("C"), f"{strength:.10g}"
+        if strength == job.restore_for(channel).strength:
+            return self
+        if count == 1:
+            job = replace(job, restore=replace(job.restore, strength=strength))
+            controls = {**self.controls, "restore.strength": "" if strength == 1 else typed}
+            return replace(self, job=job, controls=controls, typed=(typed_strength(self.typed[0], 0, ""),))
+        channel = job.select.get("C", channel)
+        strengths = dict(enumerate(job.strengths)) | {channel: strength}
+        own, within = self.selection.place_of(channel)
+        return replace(
+            self,
+            job=replace(job, strengths=tuple(map(strengths.get, range(count)))),
+            typed=tuple(
+                typed_strength(each, within, typed) if layer is own else each
+                for layer, each in zip(self.layers, self.typed, strict=True)
+            ),
+        )
 
     def channel_name(self, channel: int) -> str:
         return dict(enumerate(self.selected.channel_names)).get(channel) or f"channel {channel}"
@@ -81,21 +108,57 @@ class Subject:
     frame: int
     fit: Fit
     optimum: Fit
-    search: tuple[SearchStep, ...] = ()
+    watched: tuple[SearchStep, ...] = ()
+
+    @cached_property
+    def path(self) -> tuple[SearchStep, ...]:
+        """The accepted steps that led to the optimum. If its search was not watched, the solver's only."""
+        return self.watched or Search(self.optimum._settings).conclude(self.optimum)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Run:
-    """The pictures are one per layer of the selection."""
+    """The pictures are one per layer of the selection. Later runs have a higher `number`.
+
+    A run that was stopped has PSFs and no pictures of a result; its outcome holds the image as it was.
+    `all_measured` is false if it was stopped before the last PSF.
+    """
 
     order: Order
     outcome: Outcome
     measured: FitSet
-    searches: Searches
-    restored: tuple[Picture, ...]
+    paths: Paths
+    kernels: Kernels
     psfs: tuple[Picture, ...]
-    residuals: tuple[Picture, ...]
-    confidences: tuple[Picture, ...]
+    restored: tuple[Picture, ...] = ()
+    residuals: tuple[Picture, ...] = ()
+    confidences: tuple[Picture, ...] = ()
+    all_measured: bool = True
+    number: int = field(default_factory=_numbers.__next__)
+
+    def __deepcopy__(self, _: object) -> Self:
+        """napari copies the metadata with a layer, and a run refers to other layers."""
+        return self
+
+    def __repr__(self) -> str:
+        return f"<run {self.number} on {self.order.stack.name!r}>"
+
+    @property
+    def stopped(self) -> bool:
+        return not self.restored
+
+    def psfs_of(self, channel: int) -> tuple[Psf | None, ...]:
+        """By frame. One PSF may serve all channels."""
+        fits = self.outcome.fits.fits
+        return fits[channel if len(fits) > 1 else 0]
+
+    def kernel_of(self, channel: int) -> Array | None:
+        """The first that was used on this channel."""
+        own = channel if len(self.outcome.fits.fits) > 1 else 0
+        return next((kernel for (at, _), kernel in self.kernels.items() if at == own), None)
+
+    def choice_of(self, channel: int) -> Choice | None:
+        return dict(enumerate(self.outcome.choices)).get(channel)
 
     @cached_property
     def subjects(self) -> tuple[Subject, ...]:
@@ -107,9 +170,9 @@ class Run:
                 + [f"frame {frame}"] * (len(table[0]) > 1)
             )
             if isinstance(psf, Fit):
-                search = tuple(self.searches.get((channel, frame), ()))
+                path = self.paths.get((channel, frame), ())
                 found.append(
-                    Subject(place, channel, frame, psf, optimum if isinstance(optimum, Fit) else psf, search)
+                    Subject(place, channel, frame, psf, optimum if isinstance(optimum, Fit) else psf, path)
                 )
             elif isinstance(psf, PsfMap):
                 for (y, x), fit, borrowed in zip(psf.centers, psf.fits, psf.borrowed, strict=True):
@@ -131,47 +194,3 @@ class Run:
         table: list[list[Any]] = [list(frames) for frames in self.outcome.fits.fits]
         table[subject.channel][subject.frame] = fit
         return replace(self.outcome.fits, fits=tuple(map(tuple, table)))
-
-
-def completed(job: Job, amendments: tuple[Amendment, ...]) -> Steps[Job]:
-    for amend in amendments:
-        yield Progress("Reading the layers")
-        job = amend(job)
-    return job
-
-
-def run_steps(order: Order, earlier: Run | None = None) -> Steps[Run]:
-    """`earlier` is the run whose estimates the order's own PSFs were derived from, if any."""
-    order = replace(order, job=(yield from completed(order.job, order.amendments)), amendments=())
-    searches: dict[tuple[int, int], list[SearchStep]] = {}
-
-    def noted(record: object) -> object:
-        if isinstance(record, Started):
-            searches[record.channel, record.frame] = []
-        elif isinstance(record, SearchStep):
-            add_step(searches[next(reversed(searches))], record)
-        return record
-
-    outcome = yield from relay(job_steps(order.stack, order.job), noted)
-    yield Progress("Preparing the layers")
-    if any(isinstance(psf, PsfMap) for _, _, psf in entries(outcome.fits)):
-        # napari compiles for its first Shapes layer, for many seconds: here, not on the GUI thread.
-        Shapes([[(0, 0), (0, 1), (1, 1), (1, 0)]], shape_type="ellipse")
-    split = order.selection.split
-    return Run(
-        order=order,
-        outcome=outcome,
-        measured=earlier.measured if earlier else outcome.fits,
-        searches=earlier.searches if earlier else searches,
-        restored=tuple(map(restored_picture, split(outcome.restored), split(order.selected))),
-        psfs=tuple(map(psf_picture, split(psf_stack(outcome.fits, order.selected, order.spatial)))),
-        residuals=tuple(map(residual_picture, split(outcome.residual))) if outcome.residual else (),
-        confidences=tuple(map(confidence_picture, split(outcome.confidence))) if outcome.confidence else (),
-    )
-
-
-def add_step(search: list[SearchStep], step: SearchStep) -> bool:
-    """The last step is repeated during a long one, as a sign of life. Such a repeat is left out."""
-    if new := not search or search[-1] != step:
-        search.append(step)
-    return new

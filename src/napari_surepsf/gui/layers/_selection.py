@@ -45,6 +45,8 @@ class InFile:
             job,
             wavelengths=spread(job.wavelengths, self.stack.wavelengths),
             excitations=spread(job.excitations, self.stack.excitations),
+            strengths=spread(job.strengths, ()),
+            skip=tuple(self.channels[each] if isinstance(each, int) else each for each in job.skip),
             select={**job.select, **one},
         )
 
@@ -76,6 +78,10 @@ class Selection:
 
     def layer_of(self, channel: int) -> Image:
         return self.layers[channel if self.joined else 0]
+
+    def place_of(self, channel: int) -> tuple[Image, int]:
+        """A channel's layer, and its number within that."""
+        return self.layer_of(channel), 0 if self.joined else channel
 
     def split(self, stack: Stack) -> list[Stack]:
         """A stack with the axes of `self.stack`, as one per layer. Nothing is read."""

@@ -1,6 +1,7 @@
-"""What the user typed about the microscope. It is kept in the layers, so it reaches no other image."""
+"""What the user typed about the microscope and the channels. It is kept in the image's own layers."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from napari.layers import Image, Layer
@@ -12,7 +13,35 @@ Typed = Mapping[str, Any]
 # These hold a tuple: one value for all channels, or one for each, with None for an unknown one.
 BY_CHANNEL = ("wavelength", "excitation")
 
-_KEY = "surepsf_typed"
+_KEY, _CHANNELS = "surepsf_typed", "surepsf_channels"
+
+
+@dataclass(frozen=True)
+class ChannelChoice:
+    """One channel's row in the widget. `strength` is as typed, and empty for the common one."""
+
+    on: bool = True
+    strength: str = ""
+
+
+def channel_choice(layer: Layer, channel: int) -> ChannelChoice:
+    """`channel` counts within the layer, so it is 0 unless that has a channel axis."""
+    choice: ChannelChoice = layer.metadata.get(_CHANNELS, {}).get(channel, ChannelChoice())
+    return choice
+
+
+def keep_channel_choice(layer: Layer, channel: int, choice: ChannelChoice) -> None:
+    layer.metadata[_CHANNELS] = {**layer.metadata.get(_CHANNELS, {}), channel: choice}
+
+
+def all_typed(layer: Layer) -> Typed:
+    """For `layer.metadata.update`, which brings back what is typed now."""
+    return {key: layer.metadata.get(key, {}) for key in (_KEY, _CHANNELS)}
+
+
+def typed_strength(typed: Typed, channel: int, strength: str) -> Typed:
+    """What `all_typed` returned, with another strength for one channel."""
+    return {**typed, _CHANNELS: {**typed[_CHANNELS], channel: ChannelChoice(strength=strength)}}
 
 
 def typed_for(layers: Sequence[Image]) -> Typed:

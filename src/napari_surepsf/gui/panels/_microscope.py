@@ -13,7 +13,7 @@ from ...estimation import MODALITIES
 from ...pipeline import Stack
 from .._controls import Form, Number, button, choice, offer, row, tooltip
 from .._state import State
-from ..layers import BY_CHANNEL, Selection, Typed, calibrate, channels_beside, keep_typed, recorded, typed_for
+from ..layers import BY_CHANNEL, Selection, Typed, calibrate, keep_typed, recorded, typed_for
 from ._optics_line import in_nanometres, optics_of
 from ._saved_microscopes import default_path, load_microscopes, store_microscope
 from ._source import SourceControls
@@ -67,7 +67,7 @@ class MicroscopeControls(Form):
             control.changed.connect(partial(self._on_typed, name))
         self.saved.changed.connect(self._choose)
         self.name.changed.connect(self._enable)
-        source.switched.connect(self._on_switched)
+        source.switched.connect(self.show_typed)
 
     def typed(self) -> Typed:
         values = {name: self._value(name) for name in ("modality", *self.fields)}
@@ -159,7 +159,7 @@ class MicroscopeControls(Form):
         self._show_chosen("")
         self.changed.emit()
 
-    def _on_switched(self) -> None:
+    def show_typed(self) -> None:
         typed = typed_for(self._source.layers)
         for name, control in (("modality", self.modality), *self.fields.items()):
             with control.changed.blocked():
@@ -229,8 +229,8 @@ class MicroscopeControls(Form):
             selection, viewer = self._source.selection(), self._state.viewer
             steps = self.options(selection.stack)[0]["spacing"]
             spacing = dict(zip("ZYX"[-len(steps) :], steps, strict=True))
-            layers = {each for layer in selection.layers for each in channels_beside(layer, viewer.layers)}
-            calibrate(viewer, layers, selection.axes, spacing)
+            if (other := calibrate(viewer, selection, spacing)) is not None:
+                return f"The layers now have this scale, but no unit, since “{other.name}” has none."
             return "The layers now have this pixel size."
 
         self._attempt(apply)

@@ -1,6 +1,6 @@
 """A start value for each parameter of the chosen model, which can also be held fixed."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from magicgui.widgets import CheckBox
 
@@ -33,6 +33,13 @@ class ParameterControls(Form):
             fixed = check("fixed", "Keep the value on the left, and search only the other parameters.")
             self.rows[parameter.name] = value, fixed
             self.add_labelled(value.label, row(value, fixed))
+
+    def typed(self) -> dict[str, tuple[str, bool]]:
+        return {name: (field.value, held.value) for name, (field, held) in self.rows.items()}
+
+    def show_typed(self, typed: Mapping[str, tuple[str, bool]]) -> None:
+        for name, (field, held) in self.rows.items():
+            field.value, held.value = typed.get(name, ("", False))
 
     def values(self) -> tuple[dict[str, float] | None, dict[str, float] | None]:
         """The start values and the fixed values."""

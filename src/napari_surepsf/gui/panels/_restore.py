@@ -70,9 +70,6 @@ class RestoreControls:
         self.haze.value = bool(haze)
         set_value(self.haze_share, haze or None)
 
-    def set_strength(self, strength: float) -> None:
-        set_value(self.strength, None if strength == _DEFAULT.strength else strength)
-
     def settings(self) -> RestoreSettings:
         strength = self.strength.number()
         haze = self.haze_share.number() if self.removes_haze else _DEFAULT.haze

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from magicgui.widgets import CheckBox, ComboBox, LineEdit
 from napari.layers import Image, Labels, Shapes
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QWidget
@@ -30,6 +31,7 @@ from ..layers import (
     Amendment,
     Order,
     Selection,
+    all_typed,
     bare_scale,
     current_plane,
     fits_behind,
@@ -45,6 +47,7 @@ from ..layers import (
     within,
 )
 from ._bead import BeadControls
+from ._channels import ChannelRows
 from ._estimate import EstimateControls
 from ._microscope import MicroscopeControls
 from ._optics_line import OpticsLine
@@ -69,6 +72,8 @@ class SettingsPanel(QWidget):
         super().__init__()
         self._state, self._source = state, source
         self._saved: list[_Saved] = []
+        self._just_loaded: _Saved | None = None
+        self.channels = ChannelRows(state, source)  # shown on the Result tab, beside the verdicts
         self.estimate, self.restore = EstimateControls(), RestoreControls()
         self.microscope, self.bead = MicroscopeControls(state, source), BeadControls()
         self.optics_line = OpticsLine(self._edit_microscope)
@@ -119,15 +124,54 @@ class SettingsPanel(QWidget):
         }
         stack_in(self, *self.sections.values(), pack=True)
         deciding = (estimate.model, self.origin, self.region, self.kernels, self.map, restore.method)
-        for each in (*deciding, restore.haze, source, self.microscope, self.bead):
+        for each in (*deciding, restore.haze, source, self.microscope, self.bead, self.channels):
             each.changed.connect(self.refresh)
+        restore.strength.changed.connect(self.channels.show_common_strength)
         source.switched.connect(estimate.noise.native.clear)
         state.layers_changed.connect(self.refresh)
 
     def use_saved_fit(self, name: str, fits: FitSet) -> None:
         self._saved = [_Saved(name, fits)]
         self.refresh()
-        self.origin.value = self._saved[0]
+        self.origin.value = self._just_loaded = self._saved[0]
+
+    def show_order(self, order: Order, *, typed: bool) -> None:
+        """Set the controls as they were for this order. `typed` includes the optics and the channel rows.
+
+        A fit that was loaded and not used yet stays chosen, since the user is on the way to its image.
+        """
+        values = dict(order.controls)
+        if typed:
+            for layer, own in zip(order.layers, order.typed, strict=True):
+                layer.metadata.update(own)
+            self.microscope.show_typed()
+            self.channels.refresh()
+        if self.origin.value is self._just_loaded:
+            del values["origin"]
+        elif isinstance(values["origin"], _Saved):
+            self._saved = list(dict.fromkeys([*self._saved, values["origin"]]))
+        self.refresh()
+        self._show_values(values)
+        self.estimate.parameters.show_typed(values["parameters"])
+
+    def show_image_settings(self, order: Order) -> None:
+        """Only those controls that start afresh for each selection of layers."""
+        self._show_values({name: order.controls[name] for name in ("axes", "scope", "estimate.noise")})
+
+    def _show_values(self, values: Mapping[str, Any]) -> None:
+        for name, control in self._controls().items():
+            if name in values and control.value != values[name]:
+                gone = isinstance(control, ComboBox) and values[name] not in control.choices  # a layer
+                control.value = control.choices[0] if gone else values[name]
+
+    def _controls(self) -> dict[str, Any]:
+        """By the names that `Order.controls` uses."""
+        controls = {"axes": self._source.axes, "scope": self._source.scope}
+        for prefix, owner in (("", self), ("estimate.", self.estimate), ("restore.", self.restore)):
+            for name, each in vars(owner).items():
+                if isinstance(each, CheckBox | ComboBox | LineEdit):
+                    controls[prefix + name] = each
+        return controls
 
     def can_apply(self, options: Mapping[str, object]) -> bool:
         return bool(options) and options.keys() <= self._setters().keys()
@@ -141,10 +185,15 @@ class SettingsPanel(QWidget):
     def order(self) -> Order:
         selection, origin = self._source.selection(), self.origin.value
         self.bead.request()  # checks what was typed
+        job = self._job(selection)
+        if job.select.get("C") in job.skip:
+            raise InputError("The channel on show is switched off. Tick it on the Result tab.")
+        self._just_loaded = None
+        values = {name: control.value for name, control in self._controls().items()}
         return Order(
             selection=selection,
             job=replace(
-                self._job(selection),
+                job,
                 residual=self.restore.residual.value,
                 confidence=self.restore.confidence.value,
             ),
@@ -152,6 +201,8 @@ class SettingsPanel(QWidget):
             unit=length_unit(selection.layer, selection.axes),
             bare_scale=bare_scale(selection.layer, selection.axes),
             psf_origin="" if origin == OWN else origin.name,
+            controls=values | {"parameters": self.estimate.parameters.typed()},
+            typed=tuple(map(all_typed, selection.layers)),
         )
 
     def job_for_files(self) -> tuple[Job, tuple[Amendment, ...]]:
@@ -215,6 +266,8 @@ class SettingsPanel(QWidget):
             sentences.append(
                 f"{selected.super_resolution} is sharper than these optics, so they are not used."
             )
+        if off := sum(not each.on.value for each in self.channels.rows):
+            sentences.append(f"{off} channel{'s are' if off > 1 else ' is'} switched off.")
         if self.restore.removes_haze:
             sentences.append("Haze is removed, which changes intensities.")
         return " ".join(filter(None, sentences))
@@ -241,7 +294,11 @@ class SettingsPanel(QWidget):
         estimate = self.estimate.settings(job.estimate) if self.origin.value == OWN else job.estimate
         if selection and selection.stack.size("C") == 1 and _is_transmitted(selection.stack):
             job = replace(job, transmitted="restore")  # to select it alone is to ask for it
-        return replace(job, estimate=estimate, restore=self.restore.settings())
+        skip, strengths = self.channels.options()
+        restore = self.restore.settings()
+        if len(strengths) == 1 and strengths[0] is not None:
+            restore, strengths = replace(restore, strength=strengths[0]), ()
+        return replace(job, estimate=estimate, restore=restore, skip=skip, strengths=strengths)
 
     def _outline(self, selection: Selection | None) -> Job:
         """As much of the job as decides which model is built."""

@@ -46,6 +46,7 @@ class _Several:
 class SourceControls(Form):
     changed = Signal()
     switched = Signal()  # to other layers
+    refreshed = Signal()  # it has caught up with the viewer's layers and their selection
 
     def __init__(self, state: State) -> None:
         self.layer = choice(
@@ -115,6 +116,7 @@ class SourceControls(Form):
                 self.layer.value = chosen[0] if len(chosen) == 1 else _Several(tuple(chosen))
         if tuple(chosen) != self.layers or not images:
             self._adopt(tuple(chosen))
+        self.refreshed.emit()
 
     def watch(self, layers: tuple[Image, ...]) -> None:
         """Follow these layers' pixels and calibration, and let go of the last ones."""

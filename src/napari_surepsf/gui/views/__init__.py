@@ -6,17 +6,21 @@ from ._drift import DriftView, draw_drift, has_frames
 from ._figure import Figure, coloured
 from ._hand import HandView
 from ._landscape import LandscapeView
-from ._live_plots import LivePlots
-from ._psf import PsfView, draw_profiles, draw_sections
+from ._psf import PsfView, draw_profiles, draw_sections, fitted_psf, given_psf
 from ._result import ResultView
 from ._sections import Limits, Pair, limits_of, middle, ramps, read_pair
 from ._spectrum import SpectrumView, draw_spectrum
 from ._summary import (
+    brief_verdict,
     by_axis,
     caption,
     details,
     figure,
     instrument,
+    leading,
+    limits_for,
+    shortened,
+    sure_figure,
     verdict,
     warnings_of,
     ways_of_restoring,
@@ -32,12 +36,12 @@ __all__ = [
     "HandView",
     "LandscapeView",
     "Limits",
-    "LivePlots",
     "Pair",
     "PsfView",
     "ResultView",
     "SpectrumView",
     "WavefrontView",
+    "brief_verdict",
     "by_axis",
     "caption",
     "coloured",
@@ -49,12 +53,18 @@ __all__ = [
     "draw_spectrum",
     "draw_terms",
     "figure",
+    "fitted_psf",
+    "given_psf",
     "has_frames",
     "instrument",
+    "leading",
+    "limits_for",
     "limits_of",
     "middle",
     "ramps",
     "read_pair",
+    "shortened",
+    "sure_figure",
     "verdict",
     "warnings_of",
     "ways_of_restoring",

@@ -1,8 +1,9 @@
-"""A window with the image beside its result, or under a split, and a line profile through both."""
+"""A window that holds the result against its image or another run, with a line profile through both."""
 
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -18,12 +19,20 @@ from .._controls import GREY, check, choice, offer, row, stack_in, text
 from .._plot import Plot, colour, pen
 from .._state import State
 from .._worker import Runner
-from ..layers import Region, Run, channel_colours, current_plane, go_to, visible_region
+from ..layers import (
+    Region,
+    Run,
+    channel_colours,
+    current_plane,
+    go_to,
+    visible_region,
+)
 from ._figure import Figure, coloured, tag
+from ._other_runs import differences, other_runs
 from ._sections import Limits, Pair, brightest, limits_of, middle, ramp, ramps, read_pair
 
 SIDE_BY_SIDE, SPLIT = "side by side", "split"
-_ALL = -1
+_ALL, _IMAGE = -1, "image"
 _LONGEST_SIDE = 1536  # pixels that are read and coloured while the user waits
 _SETTLE_MS = 120
 _SLIDER_HEIGHT = 30  # of each of napari's sliders, which stay in reach below the window
@@ -35,6 +44,7 @@ _MARKER = "#ffd23f"
 @dataclass(frozen=True, eq=False)
 class _Contrast:
     run: Run
+    other: Run | None
     before: Limits
     after: Limits
 
@@ -52,11 +62,16 @@ class BeforeAfter(QDialog):
             "Two pictures that zoom together, or one with a divider to drag.",
             [SIDE_BY_SIDE, SPLIT],
         )
+        self.against = choice(
+            "Left",
+            "What the result is held against: the image, the run before, or a result that you renamed.",
+            [],
+        )
         self.channel = choice("Channel", "All channels in their colours, or one of them in grey.", [])
         self.same = check(
             "Same scale",
             "Unticked, the same share of each picture burns out, and each profile is scaled to its own peak. "
-            "Ticked, both have the image's limits, and the profiles show the intensities as they are.",
+            "Ticked, both have the left one's limits, and the profiles show the intensities as they are.",
         )
         explanation = (
             "Scroll to zoom, drag to pan. Drag the yellow line or its ends for the profile, also into x–z. "
@@ -65,16 +80,19 @@ class BeforeAfter(QDialog):
         self.left, self.right = Figure(explanation), Figure(explanation)
         self.profile = Plot("The intensity along the yellow line, in the image and in its result.")
         self.problem = text()
-        controls = row(self.arrangement, self.channel, self.same, self.problem, shares=(3, 3, 0, 3))
-        stack_in(self, controls, row(self.left, self.right), self.profile, shares=(0, 7, 2), margin=4)
+        controls = row(self.against, self.arrangement, self.channel, self.same, shares=(5, 3, 3, 0))
+        figures = row(self.left, self.right)
+        stack_in(self, controls, self.problem, figures, self.profile, shares=(0, 0, 7, 2), margin=4)
         self._add_handles()
 
         self.pair: Pair | None = None
         self._contrast: _Contrast | None = None
         self._after: list[Array] = []
         self._row: int | None = None
+        self._names = ("", "")  # of the left and the right picture
+        self._complain("")
         self.runner = Runner(self)
-        self.runner.failed.connect(self.problem.setText)
+        self.runner.failed.connect(self._complain)
         self._settle = QTimer(self)
         self._settle.setSingleShot(True)
         self._settle.setInterval(_SETTLE_MS)
@@ -85,6 +103,9 @@ class BeforeAfter(QDialog):
         self.arrangement.changed.connect(self._rearrange)
         self.same.changed.connect(self._draw)
         self.channel.changed.connect(self._read)
+        self.against.changed.connect(self._read)
+        state.preview_changed.connect(self._read)
+        state.layers_changed.connect(self._settle.start)
         state.view_moved.connect(self._settle.start)
         state.subject_changed.connect(self._read)
 
@@ -94,7 +115,7 @@ class BeforeAfter(QDialog):
         self.divider = pg.InfiniteLine(movable=True, pen=pen("w"), hoverPen=pen(_MARKER, width=4))
         self.divider.addMarker("<|>", 0.5, 12)
         self.overlays = [pg.ImageItem(axisOrder="row-major") for _ in range(2)]
-        self._sides = [tag("as recorded ", (1, 0)), tag(" deconvolved", (0, 0))]
+        self._sides = [tag(anchor=(1, 0)), tag(anchor=(0, 0))]
         self.line = pg.LineSegmentROI([(0, 0), (1, 0)], pen=pen(_MARKER, width=1), handlePen=pen(_MARKER))
         self._twin = pg.PlotCurveItem(pen=pen(_MARKER, width=1))
         for height, item in enumerate((*self.overlays, *self._sides, *self.cuts, self.divider, self.line), 1):
@@ -120,13 +141,21 @@ class BeforeAfter(QDialog):
 
     def _read(self, *_: object) -> None:
         run, viewer = self._state.run, self._state.viewer
-        if run is None:
+        if run is None or run.stopped:
             self.runner.cancel()
             self.pair = self._contrast = None
+            offer(self.against, [])
             self.hide()
         if run is None or not self.isVisible():
             return
-        order, known = run.order, self._contrast
+        order, known, preview = run.order, self._contrast, self._state.preview
+        rivals = other_runs(run, viewer.layers)
+        offer(self.against, [(f"Against {name}", each) for name, each in [("the image", _IMAGE), *rivals]])
+        other = None if self.against.value == _IMAGE else self.against.value
+        self._names = (
+            next((name for name, each in rivals if each is other), "as recorded"),
+            "preview (wiener)" if preview else "deconvolved" + (differences(run, other) if other else ""),
+        )
         channels = [(order.channel_name(c), c) for c in range(order.selected.size("C"))]
         offer(self.channel, [("all channels", _ALL), *channels * (len(channels) > 1)])
         self.channel.native.setVisible(len(channels) > 1)
@@ -140,17 +169,22 @@ class BeforeAfter(QDialog):
         row = self._row if self.pair is not None and self.pair.region == region else None
 
         def read() -> tuple[Pair, _Contrast]:
-            if known is not None and known.run is run:
-                return read_pair(run, position, region, row), known
-            contrast = _Contrast(run, limits_of(order.selected), limits_of(run.outcome.restored))
-            return read_pair(run, position, region, row), contrast
+            pair = read_pair(run, position, region, row, other=other, preview=preview)
+            if known is not None and known.run is run and known.other is other:
+                return pair, known
+            first = other.outcome.restored if other else order.selected
+            return pair, _Contrast(run, other, limits_of(first), limits_of(run.outcome.restored))
 
         self.runner.call(read, self._show)
+
+    def _complain(self, sentence: str) -> None:
+        self.problem.setText(sentence)
+        self.problem.setVisible(bool(sentence))
 
     def _show(self, read: tuple[Pair, _Contrast]) -> None:
         earlier, (pair, self._contrast) = self.pair, read
         self.pair, self._row = pair, pair.row
-        self.problem.setText("")
+        self._complain("")
         boxes, (z, y, _) = pair.boxes(), pair.steps
         for cut, box, place in zip(
             self.cuts, boxes, ((pair.row - pair.region[0] + 0.5) * y, (pair.plane + 0.5) * z), strict=False
@@ -200,8 +234,10 @@ class BeforeAfter(QDialog):
         )
         self.left.show_pictures(pair, coloured(pair.before, on_show(contrast.before), tables))
         self.right.show_pictures(pair, self._after)
-        self.left.set_heading("drag the divider" if split else "as recorded")
-        self.right.set_heading("deconvolved")
+        self.left.set_heading("drag the divider" if split else escape(self._names[0]))
+        self.right.set_heading(escape(self._names[1]))
+        for side, name in zip(self._sides, self._names, strict=True):
+            side.setText(name)
         self._draw_split()
         self._draw_profile()
 
@@ -246,7 +282,7 @@ class BeforeAfter(QDialog):
                     scale = 1.0 if self.same.value else max(np.nanmax(values), 0) or 1.0
                     line = pen(ink, dashed=name == "before", width=width)
                     self.profile.curve(distance, values / scale, f"{name} {channel}", pen=line)
-        self.profile.set_heading("- - as recorded &nbsp; — deconvolved")
+        self.profile.set_heading("- - {} &nbsp; — {}".format(*map(escape, self._names)))
         height = "intensity" if self.same.value else "share of peak"
         self.profile.set_labels(f"distance along the line ({pair.unit})", height)
 

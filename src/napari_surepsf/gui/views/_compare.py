@@ -3,23 +3,23 @@
 from dataclasses import dataclass, replace
 from html import escape
 
-from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QTableWidgetItem
 
 from ..._errors import InputError
-from ...estimation import Fit, comparable_sure, suitable_models
+from ...estimation import Fit, relative_sure, suitable_models
 from ...pipeline import Job, channel_settings, estimate_steps
 from .._controls import button, scrolling, stack_in, table, text
 from .._state import State
 from .._worker import Steps
 from ..layers import Order, Run, Subject
-from ._summary import figure
+from ._summary import figure, sure_figure
 from ._view import View
 
 _START = "Fit every model"
 _HINT = (
-    "Lower SURE is better, but on cells and tissue it differs little between models: prefer the simpler one, "
-    "and one without warnings. Click a row to use its model."
+    "SURE is given for the model in use, and for the others as a change from it, under the same noise. Lower "
+    "is better, but on cells and tissue it differs little: prefer the simpler model, and one without "
+    "warnings. Click a row to use its model."
 )
 
 
@@ -28,14 +28,11 @@ class _Row:
     model: str
     warnings: tuple[str, ...]
     fit: Fit | None = None
-    sure: float = 0.0  # under one noise estimate for all rows, unlike the fit's own
 
 
 class CompareView(View):
     title = "Compare"
     purpose = "Fits every PSF model that suits the image, and lists them side by side."
-
-    adopted = Signal(object)  # options to change, by name
 
     def __init__(self, state: State) -> None:
         super().__init__(state)
@@ -50,7 +47,8 @@ class CompareView(View):
         self.runner.busy_changed.connect(self._on_busy)
 
     def draw(self, run: Run, subject: Subject) -> None:
-        compared = run.order.stack, subject.channel, subject.frame  # adopting a model keeps the stack
+        # Adopting a model keeps the stack. Any other run has one of its own.
+        compared = run.order.stack, subject.channel, subject.frame
         if compared != self._compared:
             self._compared, self._rows = compared, []
         self._fill()
@@ -84,11 +82,13 @@ class CompareView(View):
         self.table.setRowCount(len(self._rows))
         self.table.clearSelection()
         for index, row in enumerate(self._rows):
+            if row.model == subject.optimum.model:  # the very fit that the other tabs show
+                row = _Row(row.model, subject.optimum.warnings, subject.optimum)
             widths = ", ".join(figure(width * factor) for width in row.fit.fwhm) if row.fit else "no fit"
             cells = (
                 row.model,
                 widths,
-                f"{row.sure:.5g}" if row.fit else "",
+                _sure(row.fit, subject.optimum) if row.fit else "",
                 str(len(row.warnings) or "none"),
             )
             for column, cell in enumerate(cells):
@@ -103,8 +103,15 @@ class CompareView(View):
     def _adopt(self, index: int, _: int) -> None:
         run, row = self.state.run, self._rows[index]
         if run is not None and row.fit is not None:
-            self.adopted.emit({"model": row.model})
-            self.state.run_requested.emit(replace(run.order, job=_with_model(run.order, row.model)), None)
+            controls = {**run.order.controls, "estimate.model": row.model}
+            order = replace(run.order, job=_with_model(run.order, row.model), controls=controls)
+            self.state.run_requested.emit(order, None)
+
+
+def _sure(fit: Fit, own: Fit) -> str:
+    if fit is own:
+        return sure_figure(fit.sure)
+    return f"{relative_sure(fit, own):+.2%}".replace("-", "−")
 
 
 def _with_model(order: Order, model: str) -> Job:
@@ -120,15 +127,13 @@ def _with_model(order: Order, model: str) -> Job:
 
 def _comparison(order: Order, position: dict[str, int], channel: int) -> Steps[None]:
     settings = channel_settings(order.selected, order.spatial, order.job, channel)
-    reference: Fit | None = None
     for model in suitable_models(settings, len(order.spatial)):
         yield model
         try:
             job = replace(_with_model(order, model), select={**order.job.select, **position})
             fit = (yield from estimate_steps(order.stack, job)).fits[0][0]
             assert isinstance(fit, Fit)
-            reference = reference or fit
-            row = _Row(model, fit.warnings, fit, comparable_sure(fit, reference))
+            row = _Row(model, fit.warnings, fit)
         except InputError as error:
             row = _Row(model, (str(error),))
         yield row

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from napari.layers import Image
-from qtpy.QtCore import QTimer, Signal
+from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QWidget
 
 from ..._errors import InputError
@@ -18,6 +18,7 @@ from ..layers import (
     COVERING,
     RESULT,
     Picture,
+    Preview,
     Run,
     Subject,
     current_plane,
@@ -28,10 +29,9 @@ from ..layers import (
     show,
     visible_region,
 )
-from ._live_plots import leading
-from ._preview import Preview, preview_box, preview_steps
+from ._preview import preview_box, preview_steps
 from ._slider import Slider
-from ._summary import by_axis, caption, figure, parameters_of, sure_beside_optimum
+from ._summary import by_axis, caption, figure, leading, parameters_of, sure_beside_optimum
 from ._view import View
 
 _REACH = {"scale": 3.0, "setting": 3.0, "weight": 30.0}  # of a slider, as a factor around the optimum
@@ -44,8 +44,6 @@ _SETTLE_MS = 120  # after panning or zooming
 class HandView(View):
     title = "By hand"
     purpose = "Lets you try another PSF or strength, with a live preview."
-
-    applied = Signal(float)  # the strength
 
     def __init__(self, state: State) -> None:
         super().__init__(state)
@@ -64,7 +62,7 @@ class HandView(View):
         )
         self.apply = button(
             "Apply to the image",
-            "Deconvolve everything with these values and the run's own method.",
+            "Deconvolve everything with the run's own method, and this channel with these values.",
             self._apply,
         )
         strength = Form(stacked=True)
@@ -100,7 +98,7 @@ class HandView(View):
             slider.moved.connect(self._on_moved)
             self.sliders[each.name] = slider
             self._form.add_labelled(caption(each), slider)
-        self.strength.set_value(run.order.job.restore.strength)
+        self.strength.set_value(run.order.job.restore_for(self.state.channel).strength)
         self._describe(subject.fit)
 
     def _values(self) -> dict[str, float]:
@@ -145,6 +143,7 @@ class HandView(View):
         self._settle.stop()
         with self.previewing.changed.blocked():
             self.previewing.value = False
+        self.state.set_preview(None)
         source, self._previewed = self._previewed, None
         if source is not None:
             # Not at once: napari may be in the middle of removing another layer.
@@ -161,7 +160,7 @@ class HandView(View):
         if self.previewing.value:
             plane = current_plane(viewer, order.selection) | run.position(subject)
             if order.selection.joined:
-                plane["C"] = subject.channel
+                plane["C"] = self.state.channel
             try:
                 box = preview_box(stack, order.spatial, plane, visible_region(viewer, order.selection))
             except InputError as error:
@@ -195,13 +194,14 @@ class HandView(View):
         if preview is not None and run is not None:
             selection = run.order.selection
             source = selection.layer_of(preview.origin.get("C", 0))
-            whole, restored = run.restored[selection.layers.index(source)], find(viewer, source, RESULT)
-            limits = whole.limits if restored is None else tuple(restored.contrast_limits)
-            picture = Picture((preview.data[0] if selection.joined else preview.data,), limits, whole.span)
-            look = look_of(source) | {
-                "blending": COVERING,
-                "opacity": 1,
-            }  # added to the result, it would blur
+            like = find(viewer, source, RESULT) or source
+            picture = Picture(
+                (preview.data[0] if selection.joined else preview.data,),
+                tuple(like.contrast_limits),
+                tuple(like.contrast_limits_range),
+            )
+            # It covers the result, since their sum would be blurred.
+            look = look_of(like) | {"blending": COVERING, "opacity": 1}
             with self.state.keeping_selection():
                 show(
                     viewer,
@@ -211,6 +211,7 @@ class HandView(View):
                     placement(source, selection.axes, preview.origin) | look,
                 )
             self._previewed = source
+            self.state.set_preview(preview)
         if self._outdated:
             self._evaluate()
 
@@ -218,14 +219,11 @@ class HandView(View):
         run, subject = self.state.run, self.state.subject
         if run is None or subject is None:
             return
-        values, strength = self._values(), self.strength.value
+        values, strength, channel = self._values(), self.strength.value, self.state.channel
 
         def start(fit: Fit) -> None:
-            job = run.order.job
-            job = replace(
-                job, psf=run.with_fit(subject, fit), restore=replace(job.restore, strength=strength)
-            )
-            self.applied.emit(strength)
-            self.state.run_requested.emit(replace(run.order, job=job), run)
+            order = run.order.with_strength(channel, strength)
+            job = replace(order.job, psf=run.with_fit(subject, fit))
+            self.state.run_requested.emit(replace(order, job=job), run)
 
         self.runner.call(lambda: with_params(subject.optimum, values), start)

@@ -1,4 +1,4 @@
-"""SURE over two parameters, with the solver's path. A click tries the PSF under the pointer."""
+"""SURE over two parameters, with the search's path. A click tries the PSF under the pointer."""
 
 import time
 from typing import Any
@@ -10,21 +10,20 @@ from qtpy.QtWidgets import QLabel
 
 from ..._arrays import Array
 from ..._steps import Progress
-from ...estimation import Fit, Iteration, Landscape, landscape_steps
+from ...estimation import Fit, Landscape, SearchStep, landscape_steps
 from .._controls import choice, offer, row, stack_in, text
 from .._plot import Plot, pen
 from .._state import State
 from .._worker import Steps
 from ..layers import Run, Subject
-from ._live_plots import leading
-from ._summary import caption, parameters_of, sure_beside_optimum
+from ._summary import caption, leading, parameters_of, sure_beside_optimum, sure_figure
 from ._view import View
 
 _LAMBDA = "regularization"
 _MOST_WEIGHTS = 5
 _COARSE, _FINE = 7, 25  # points along each axis
 _PATIENCE_SECONDS = 10  # for the finer map: a volume's diffraction model takes a tenth of a second per point
-_HINT = "Darker is better. White is the solver's path, ★ its minimum. Click a point to try that PSF."
+_HINT = "Darker is better. The search ran from ○ its first guess to ★. Click a point to try that PSF."
 
 
 class LandscapeView(View):
@@ -60,7 +59,7 @@ class LandscapeView(View):
                     box.value = name
         self.landscape = None
         self.plot.plotItem.clear()
-        self.runner.start(_coarse_then_fine(fit, self.across.value, self.up.value), self._show)
+        self.runner.start(_coarse_then_fine(subject, self.across.value, self.up.value), self._show)
 
     def _on_across(self, value: str) -> None:
         self._give_way(self.up, value)
@@ -98,11 +97,13 @@ class LandscapeView(View):
             marks = np.linspace(0, len(values) - 1, 9).round().astype(int)[1::2]
             self.plot.plotItem.getAxis(side).setTicks([[(mark, f"{values[mark]:.3g}") for mark in marks]])
         self.plot.set_labels(self.across.current_choice, self.up.current_choice)
-        self.plot.set_heading(f"SURE from {lowest:.4g} (dark) to {np.nanmax(landscape.sure):.4g}")
-        x, y = np.transpose([self._cell(step) for step in fit.history] + [self._cell(fit)])
+        self.plot.set_heading(f"SURE {sure_figure(fit.sure)} at ★, and up to {np.nanmax(landscape.sure):.3g}")
+        x, y = np.transpose([self._cell(step) for step in self.state.subject.path or (fit,)])
         white = {"symbolBrush": "w", "symbolPen": None}
         self.plot.curve(x, y, "path", pen=pen("w", width=1.5), symbol="o", symbolSize=5, **white)
         self.plot.curve(x[-1:], y[-1:], "minimum", pen=None, symbol="star", symbolSize=15, **white)
+        start = {"symbol": "o", "symbolSize": 12, "symbolBrush": None, "symbolPen": pen("w")}
+        self.plot.curve(x[:1], y[:1], "start", pen=None, **start)
         ring = {"symbol": "o", "symbolSize": 12, "symbolBrush": None, "symbolPen": pen("#ff5555")}
         self.plot.curve([], [], "trial", pen=None, **ring)
         self._mark_trial()
@@ -129,8 +130,8 @@ class LandscapeView(View):
             for box, grid, log in zip((self.across, self.up), grids, self.landscape.logarithmic, strict=True)
         ]
 
-    def _cell(self, point: Fit | Iteration) -> list[float]:
-        values = {**point.params, _LAMBDA: point.regularization}
+    def _cell(self, point: Fit | SearchStep) -> list[float]:
+        values = {**point.params, _LAMBDA: point.regularization or np.nan}
         return [
             float(((np.log(values[name]) if log else values[name]) - grid[0]) / (grid[1] - grid[0]))
             for name, grid, log in self._axes()
@@ -148,11 +149,11 @@ class LandscapeView(View):
         self.state.trial_requested.emit(values)
 
 
-def _coarse_then_fine(fit: Fit, across: str, up: str) -> Steps[Landscape]:
-    began = time.monotonic()
-    coarse = yield from landscape_steps(fit, across, up, _COARSE)
+def _coarse_then_fine(subject: Subject, across: str, up: str) -> Steps[Landscape]:
+    fit, began = subject.optimum, time.monotonic()
+    coarse = yield from landscape_steps(fit, across, up, _COARSE, subject.path)
     size = min(_FINE, int(_COARSE * (_PATIENCE_SECONDS / max(time.monotonic() - began, 1e-3)) ** 0.5))
     if size <= _COARSE:
         return coarse
     yield coarse
-    return (yield from landscape_steps(fit, across, up, size))
+    return (yield from landscape_steps(fit, across, up, size, subject.path))

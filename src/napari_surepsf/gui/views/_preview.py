@@ -1,28 +1,19 @@
 """A quick deconvolution of what is on screen."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from ..._arrays import Array
 from ...estimation import Fit
 from ...pipeline import Stack, layout_of
 from ...restoration import RestoreSettings, restoration_steps
 from .._worker import Steps
-from ..layers import Region
+from ..layers import Preview, Region
 
 _LONGEST_SIDE = {"YX": 1024, "ZYX": 256}
 _SHORTEST_SIDE = 96  # the noise cannot be measured in less
 _MOST_PLANES = 32
-
-
-@dataclass(frozen=True, eq=False)
-class Preview:
-    """`data` has all the axes of the stack, and begins at its pixel `origin`."""
-
-    data: Array
-    origin: Mapping[str, int]
 
 
 def preview_box(stack: Stack, spatial: str, plane: Mapping[str, int], region: Region) -> dict[str, slice]:

@@ -1,6 +1,6 @@
 """The words of the Result tab: whether to trust it, the widths, the warnings, and the rest folded away."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from html import escape
 
@@ -9,10 +9,12 @@ from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QWidget
 
 from ..._caution import Caution
+from ...estimation import Fit
+from ...pipeline import FitSet, entries, place_name
 from .._controls import Form, button, section, stack_in, text
-from .._plot import GOOD, WARNING
+from .._plot import WARNING
 from ..layers import Run, Subject
-from ._summary import checks, details, instrument, verdict, warnings_of, widths_table
+from ._summary import by_axis, checks, details, instrument, sure_figure, verdict, warnings_of, widths_table
 
 _INVITATION = (
     "Press Run. The blur is measured from the image itself, with no beads, and the deconvolved image and "
@@ -22,16 +24,29 @@ _INVITATION = (
 
 class ResultView(QWidget):
     remedy_chosen = Signal(object)  # options to change, by name
+    resumed = Signal()
 
-    def __init__(self, can_apply: Callable[[Mapping[str, object]], bool]) -> None:
+    def __init__(self, can_apply: Callable[[Mapping[str, object]], bool], channels: QWidget) -> None:
         super().__init__()
         self._can_apply = can_apply
         self.verdict, self.widths, self.instrument = text(rich=True), text(rich=True), text()
         self.warnings, self.checks, self.details = Form(), text(), text()
+        self.resume = button(
+            "Deconvolve with this PSF",
+            "Go on where the run stopped, without measuring again.",
+            self.resumed.emit,
+        )
         self.remedies: list[PushButton] = []
         self.folded = section("Notes and parameters", self.details, expanded=False)
-        self._parts = (self.widths, self.warnings, self.checks, self.instrument, self.folded)
-        stack_in(self, self.verdict, *self._parts, margin=2, spacing=1, pack=True)
+        self._parts = (
+            self.resume.native,
+            self.warnings,
+            self.widths,
+            self.instrument,
+            self.checks,
+            self.folded,
+        )
+        stack_in(self, self.verdict, channels, *self._parts, margin=2, spacing=1, pack=True)
         self.invite()
 
     def invite(self) -> None:
@@ -40,13 +55,40 @@ class ResultView(QWidget):
         for part in self._parts:
             part.hide()
 
-    def show_run(self, run: Run, subject: Subject | None) -> None:
-        warnings, fit = warnings_of(run), subject.fit if subject else None
-        self.verdict.setText(f'<b style="color:{WARNING if warnings else GOOD}">{verdict(run)}</b>')
-        self.widths.setText(widths_table(run, subject.channel if subject else 0))
+    def show_past_result(self, name: str, fits: FitSet) -> None:
+        """Of a result that was reopened, or whose image is closed, only the fit is known."""
+        self.invite()
+        self.verdict.setText(
+            f"<b>“{escape(name)}” is deconvolved already.</b> To run again, open its original image."
+        )
+        lines = [
+            f"{fit.model.capitalize()} PSF{f' for {place}' * bool(place)}: FWHM {by_axis(fit.fwhm)} "
+            f"{'µm' if fit.spacing else 'px'}, SURE {sure_figure(fit.sure)}."
+            for channel, frame, fit in entries(fits)
+            if isinstance(fit, Fit) and frame == 0
+            for place in [place_name(fits, channel, frame)]
+        ]
+        self.instrument.setText("\n".join(lines))
+        self.instrument.setVisible(bool(lines))
+        self._show_warnings(fits.warnings, remedies=False)
+
+    def show_run(self, run: Run, subject: Subject | None, channel: int, *, alone: bool) -> None:
+        """`alone` keeps the verdict to that channel, for when only its layer is selected."""
+        fit, concerned = subject.fit if subject else None, channel if alone else None
+        sentence, ink = verdict(run, concerned)
+        self.verdict.setText(f'<b style="color:{ink}">{sentence}</b>')
+        self.resume.native.setVisible(run.stopped and run.all_measured)
+        self.widths.setText(widths_table(run, channel))
         self.instrument.setText(instrument(run, fit))
-        self.checks.setText(checks(run, subject.channel if subject else 0))
+        self.checks.setText(checks(run, channel))
         self.details.setText("\n".join(details(run, fit)))
+        for label in (self.widths, self.instrument, self.checks):
+            label.setVisible(bool(label.text()))
+        self.folded.setVisible(bool(self.details.text()))
+        self._show_warnings(warnings_of(run, concerned), remedies=True)
+
+    def _show_warnings(self, warnings: Sequence[str], *, remedies: bool) -> None:
+        self.warnings.setVisible(bool(warnings))
         self.warnings.clear()
         self.remedies, offered = [], []
         for warning in warnings:
@@ -54,19 +96,14 @@ class ResultView(QWidget):
                 text(f'<b style="color:{WARNING}">Warning:</b> {escape(warning)}', rich=True)
             )
             if (
-                isinstance(warning, Caution)
+                remedies
+                and isinstance(warning, Caution)
                 and self._can_apply(warning.remedy)
                 and warning.remedy not in offered
             ):
                 offered.append(warning.remedy)
                 self.remedies.append(self._remedy_button(warning))
                 self.warnings.add_whole(self.remedies[-1])
-        for part, shown in zip(
-            self._parts,
-            (self.widths.text(), warnings, self.checks.text(), self.instrument.text(), True),
-            strict=True,
-        ):
-            part.setVisible(bool(shown))
 
     def _remedy_button(self, caution: Caution) -> PushButton:
         changes = ", ".join(

@@ -1,14 +1,14 @@
 """The same x–y and x–z sections of an image and of its result. They are read from disk, by a worker."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
 
 from ..._arrays import Array
-from ...pipeline import Stack
-from ..layers import Region, Run, contrast, sample_of
+from ...pipeline import Box, LazyArray, Stack, window
+from ..layers import Preview, Region, Run, contrast, sample_of
 
 # The same share of each picture burns out, so that neither is flattered.
 _PERCENTILES = (0.1, 99.9)
@@ -42,7 +42,8 @@ class Pair:
 
     def boxes(self) -> list[tuple[float, float, float, float]]:
         """Left, top, width and height of x–y, and of x–z if there is one."""
-        height, width = np.multiply(self.before.xy.shape[1:], self.steps[1:])
+        top, bottom, left, right = self.region
+        height, width = (bottom - top) * self.steps[1], (right - left) * self.steps[2]
         boxes = [(0.0, 0.0, width, height)]
         if self.before.xz is not None:
             boxes.append((0.0, height + _GAP * width, width, self.before.xz.shape[1] * self.steps[0]))
@@ -67,8 +68,20 @@ def middle(region: Region, side: int) -> Region:
     return top, min(bottom, top + side), left, min(right, left + side)
 
 
-def read_pair(run: Run, position: Mapping[str, int], region: Region, row: int | None = None) -> Pair:
-    """`position` is in the source; a "C" in it picks one channel. x–z cuts the brightest spot by default."""
+def read_pair(
+    run: Run,
+    position: Mapping[str, int],
+    region: Region,
+    row: int | None = None,
+    *,
+    other: Run | None = None,
+    preview: Preview | None = None,
+) -> Pair:
+    """`position` is in the source; a "C" in it picks one channel. x–z cuts the brightest spot by default.
+
+    The result of an `other` run on the same image takes the place of the image, and a `preview` covers the
+    result as far as it reaches.
+    """
     source, restored, upsample = run.order.selected, run.outcome.restored, run.order.job.restore.upsample
     place = {
         letter: 0 if letter in run.order.job.select else position.get(letter, size // 2)
@@ -76,6 +89,10 @@ def read_pair(run: Run, position: Mapping[str, int], region: Region, row: int | 
         if letter not in "YXS" and (letter != "C" or letter in position)
     }
     top, bottom, left, right = region
+
+    first, finer = (other.outcome.restored, other.order.job.restore.upsample) if other else (source, 1)
+    if preview is not None:
+        restored = _covered(restored, preview, run)
 
     def read(stack: Stack, factor: int, cut: int | None = None) -> Array:
         where: dict[str, int | slice] = {**place, "X": slice(left * factor, right * factor)}
@@ -89,7 +106,7 @@ def read_pair(run: Run, position: Mapping[str, int], region: Region, row: int | 
     steps, (unit, size) = source.steps("YX"), run.order.unit
     y, x = np.divide(steps, size) if steps else (1.0, 1.0)
     return Pair(
-        before=Sections(read(source, 1), read(source, 1, row) if deep else None),
+        before=Sections(read(first, finer), read(first, finer, row) if deep else None),
         after=Sections(sharp, read(restored, upsample, row) if deep else None),
         region=region,
         row=row,
@@ -97,6 +114,30 @@ def read_pair(run: Run, position: Mapping[str, int], region: Region, row: int | 
         steps=(source.spacing["Z"] / size if steps and "Z" in source.spacing else x, y, x),
         unit=unit if steps else "px",
     )
+
+
+def _covered(restored: Stack, preview: Preview, run: Run) -> Stack:
+    """The result with the preview in its place. Nothing is read yet."""
+    job, patch = run.order.job, preview.data
+    corner = []
+    for axis, letter in enumerate(restored.axes):
+        factor = job.restore.upsample if letter in "YX" else 1
+        patch = patch.repeat(factor, axis) if factor > 1 else patch
+        corner.append((preview.origin.get(letter, 0) - job.select.get(letter, 0)) * factor)
+
+    def read(box: Box) -> Array:
+        block = np.array(window(restored.data, box), np.float32)
+        starts = np.array([span.start for span in box])
+        low = np.maximum(starts, corner)
+        high = np.minimum(starts + block.shape, np.add(corner, patch.shape))
+        if (low < high).all():
+            block[tuple(map(slice, low - starts, high - starts))] = patch[
+                tuple(map(slice, low - corner, high - corner))
+            ]
+        return block
+
+    shape = restored.data.shape
+    return replace(restored, data=LazyArray(shape, np.dtype(np.float32), read, shape))
 
 
 def brightest(section: Array) -> tuple[int, int]:

@@ -1,16 +1,20 @@
 """A run's numbers in words, for the widget and the report."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from html import escape
 from itertools import islice
 
 import numpy as np
 
+from ..._arrays import Array
+from ..._caution import Caution
 from ..._errors import InputError
 from ...estimation import Fit, PsfMap, build_model, diffraction_limit
-from ...models import Parameter
-from ...pipeline import by_channel, entries, measured_fits, remarks
+from ...models import Parameter, axis_widths
+from ...pipeline import by_channel, channel_settings, entries, measured_fits, notes_on, remarks
+from .._controls import GREY
+from .._plot import GOOD, WARNING
 from ..layers import Order, Run, half_maximum_axes
 
 _NOTABLY_OVAL = 1.1
@@ -39,10 +43,26 @@ def figure(value: float) -> str:
     return f"{value:.0f}" if 100 <= abs(value) < 1e7 else f"{value:#.3g}".rstrip(".")
 
 
-def warnings_of(run: Run) -> tuple[str, ...]:
-    """Those about the PSFs, then those from the check of the result."""
-    checked = [choice.warnings if choice else () for choice in run.outcome.choices]
-    found = (*run.outcome.fits.warnings, *by_channel(checked, run.order.selected.channel_names))
+def sure_figure(sure: float) -> str:
+    """The one spelling of a fit's SURE."""
+    return f"{sure:.5g}"
+
+
+def warnings_of(run: Run, channel: int | None = None) -> tuple[str, ...]:
+    """Those about the PSFs, then those from the check of the result. With a channel, only its own."""
+    fits = run.outcome.fits
+    if channel is None:
+        checked = [choice.warnings if choice else () for choice in run.outcome.choices]
+        found = (*fits.warnings, *by_channel(checked, run.order.selected.channel_names))
+    else:
+        notes = (note for frame in range(len(fits.fits[0])) for note in notes_on(fits, channel, frame))
+        own = replace(
+            fits,
+            fits=(run.psfs_of(channel),),
+            notes=tuple(each for each in notes if isinstance(each, Caution)),
+        )
+        choice = run.choice_of(channel)
+        found = (*own.warnings, *(choice.warnings if choice else ()))
     return tuple(dict.fromkeys(found))
 
 
@@ -53,21 +73,47 @@ def notes_of(run: Run, fit: Fit | None = None) -> tuple[str, ...]:
     if subject is None:
         found = (*remarks(fits), *by_channel(restoring, run.order.selected.channel_names))
     else:
-        found = (*remarks(replace(fits, fits=((subject.fit,),))), *restoring[subject.channel])
+        found = (
+            *remarks(replace(fits, fits=((subject.fit,),))),
+            *dict(enumerate(restoring)).get(subject.channel, ()),
+        )
     return tuple(dict.fromkeys(found))
 
 
-def verdict(run: Run) -> str:
-    if count := len(warnings_of(run)):
-        return f"Do not trust this yet: {count} warning{'s' * (count > 1)}."
-    if any(choice and choice.agreement is not None for choice in run.outcome.choices):
-        return "The result passed its checks."
-    return "No warning, but the result could not be checked."
+def verdict(run: Run, channel: int | None = None) -> tuple[str, str]:
+    """The sentence and its colour, for the whole run or for one of its channels."""
+    choices = run.outcome.choices if channel is None else (run.choice_of(channel),)
+    if count := len(warnings_of(run, channel)):
+        stopped = " Nothing is deconvolved." * run.stopped
+        return f"Do not trust this yet: {count} warning{'s' * (count > 1)}.{stopped}", WARNING
+    if run.stopped:
+        measured = "The PSF is measured" if run.all_measured else "Some PSFs are measured"
+        return f"{measured}, but nothing is deconvolved.", GREY
+    if not any(choices):
+        return "This is left as it was.", GREY
+    if all(choice.agreement is not None for choice in choices if choice):
+        return "The result passed its checks.", GOOD
+    return "No warning, but the result could not be checked.", GREY
+
+
+def brief_verdict(run: Run | None, channel: int | None) -> str:
+    """As rich text, for a channel's row."""
+    if run is None or channel is None:
+        words, ink = "not run yet", GREY
+    elif count := len(warnings_of(run, channel)):
+        words, ink = f"{count} warning{'s' * (count > 1)}", WARNING
+    elif run.stopped:
+        words, ink = "not measured" if run.kernel_of(channel) is None else "PSF measured", GREY
+    elif (choice := run.choice_of(channel)) is None:
+        words, ink = "left as it was", GREY
+    else:
+        words, ink = ("not checked", GREY) if choice.agreement is None else ("passed", GOOD)
+    return f'<span style="color:{ink}">{words}</span>'
 
 
 def checks(run: Run, channel: int) -> str:
     """What the verdict rests on, and what it cannot promise."""
-    choice = run.outcome.choices[min(channel, len(run.outcome.choices) - 1)]
+    choice = run.choice_of(channel)
     if choice is None or choice.agreement is None:
         return ""
     return (
@@ -76,9 +122,9 @@ def checks(run: Run, channel: int) -> str:
     )
 
 
-def shortened(name: str) -> str:
-    half = _LONGEST_NAME // 2
-    return name if len(name) <= _LONGEST_NAME else f"{name[:half]}…{name[1 - half :]}"
+def shortened(name: str, longest: int = _LONGEST_NAME) -> str:
+    half = longest // 2
+    return name if len(name) <= longest else f"{name[:half]}…{name[1 - half :]}"
 
 
 def widths_table(run: Run, detailed: int) -> str:
@@ -86,18 +132,38 @@ def widths_table(run: Run, detailed: int) -> str:
     fits, order = run.outcome.fits, run.order
     rows: list[str] = []
     for channel, frames in enumerate(fits.fits):
+        label = order.channel_name(channel) if len(fits.fits) > 1 else order.stack.name
         if own := [each for psf in frames for each in measured_fits(psf)]:
             rows = rows or [_row(f"FWHM ({order.ruler(own[0])[0]})", "zyx"[-own[0].psf.ndim :])]
             pieces = "tiles" if any(isinstance(psf, PsfMap) for psf in frames) else "frames"
-            label = order.channel_name(channel) if len(fits.fits) > 1 else order.stack.name
-            rows += islice(
-                _width_rows(order, shortened(label), own, pieces), None if channel == detailed else 1
-            )
+            whole = channel == detailed or len(fits.fits) == 1
+            rows += islice(_width_rows(order, shortened(label), own, pieces), None if whole else 1)
+        elif (kernel := run.kernel_of(channel)) is not None:  # from beads
+            rows = rows or [_row(f"FWHM ({order.ruler()[0]})", order.spatial.lower())]
+            name = label if len(fits.fits) > 1 else order.psf_origin
+            rows.append(_row(shortened(name), _known(kernel_widths(order, kernel)), "b"))
+            if (channel == detailed or len(fits.fits) == 1) and any(limits := limits_for(order, detailed)):
+                rows.append(_row("diffraction limit", _known(limits), "small"))
     return _table([*rows, *_resolution_rows(run, detailed, bool(rows))])
 
 
+def kernel_widths(order: Order, kernel: Array) -> Array:
+    """Of a kernel on the image's grid, in the order's unit. NaN along an axis that it does not span."""
+    return np.where(np.array(kernel.shape) > 1, axis_widths(kernel) * order.pixel_sizes(), np.nan)
+
+
+def limits_for(order: Order, channel: int) -> tuple[float | None, ...]:
+    """The widths that a channel's stated optics would give at best, in the order's unit."""
+    limits = diffraction_limit(channel_settings(order.selected, order.spatial, order.job, channel))
+    return tuple(each and each * order.ruler()[1] for each in limits or (None,) * len(order.spatial))
+
+
+def _known(widths: Iterable[float | None]) -> list[str]:
+    return [figure(each) if each and np.isfinite(each) else "" for each in widths]
+
+
 def _resolution_rows(run: Run, channel: int, headed: bool) -> Iterator[str]:
-    choice = run.outcome.choices[min(channel, len(run.outcome.choices) - 1)]
+    choice = run.choice_of(channel)
     if choice is None or choice.resolution is None or choice.resolution_before is None:
         return
     calibrated = (each.fit for each in run.subjects if each.fit.spacing)
@@ -196,6 +262,7 @@ def _parameters(run: Run, fit: Fit) -> Iterator[str]:
     detector = ""
     if fit.gain is not None and fit.offset is not None:
         detector = f", gain {figure(fit.gain)}, offset {figure(fit.offset)}"
+    yield f"SURE: {sure_figure(fit.sure)}."
     yield f"Noise: {figure(fit.noise_sigma)}{detector}."
     yield f"Specimen: {fit.specimen}."
 
@@ -227,6 +294,14 @@ def _restoration(run: Run) -> Iterator[str]:
 
 
 def sure_beside_optimum(fit: Fit, optimum: Fit) -> str:
+    own = f"SURE {sure_figure(fit.sure)}"
     if fit is optimum:
-        return f"SURE {fit.sure:.5g}: this is the optimum."
-    return f"SURE {fit.sure:.5g}; the optimum is {optimum.sure:.5g} ({fit.sure - optimum.sure:+.2g})."
+        return f"{own}: this is the optimum."
+    return f"{own}; the optimum is {sure_figure(optimum.sure)} ({fit.sure - optimum.sure:+.2g})."
+
+
+def leading(parameters: Sequence[Parameter], values: Mapping[str, float], most: int) -> list[Parameter]:
+    """The parameters worth a curve or a slider: all but the weights, and of those the largest."""
+    weights = [parameter for parameter in parameters if parameter.kind == "weight"]
+    weights.sort(key=lambda parameter: -values.get(parameter.name, 0))
+    return [parameter for parameter in parameters if parameter.kind != "weight"] + weights[:most]

@@ -5,6 +5,7 @@ from typing import ClassVar
 from qtpy.QtGui import QShowEvent
 from qtpy.QtWidgets import QStackedLayout, QWidget
 
+from ..._arrays import Array
 from .._controls import stack_in, text
 from .._state import State
 from .._worker import Runner
@@ -31,6 +32,10 @@ class View(QWidget):
     def draw(self, run: Run, subject: Subject) -> None:
         raise NotImplementedError
 
+    def draw_given(self, run: Run, kernel: Array) -> None:
+        """For a PSF from an image of beads, which has no fit."""
+        self.explain("This shows PSFs that were measured in the image, and this run was given one.")
+
     def invalidate(self, *_: object) -> None:
         self.runner.cancel()
         self._stale = True
@@ -44,8 +49,11 @@ class View(QWidget):
         run, subject = self.state.run, self.state.subject
         if run is None:
             self.explain(f"{self.purpose} Press Run first.")
+        elif subject is None and (kernel := run.kernel_of(self.state.channel)) is not None:
+            self._pages.setCurrentWidget(self.body)
+            self.draw_given(run, kernel)
         elif subject is None:
-            self.explain("This shows PSFs that were measured in the image, and the last run was given one.")
+            self.explain("This channel has no PSF.")
         elif self.needs_spectrum and subject.optimum._problem is None:
             self.explain("This needs the image's spectrum, which saved fits and a map's tiles do not keep.")
         else:

@@ -1,7 +1,5 @@
 """The lens's wavefront: its picture, each term with its interval, and what it means."""
 
-from collections.abc import Mapping
-
 import numpy as np
 import pyqtgraph as pg
 from qtpy.QtCore import QRectF
@@ -17,16 +15,6 @@ from ._view import View
 
 _SIDE = 161  # of the picture, in pixels
 _LEAST_RANGE = 0.05  # waves; a good lens must not be blown up to look like a bad one
-_SHORT = {
-    "astigmatism": "astig.",
-    "oblique astigmatism": "45°",
-    "coma x": "coma x",
-    "coma y": "y",
-    "trefoil": "trefoil",
-    "oblique trefoil": "30°",
-    "spherical": "sph.",
-    "secondary spherical": "2nd",
-}
 _NONE_PROVEN = (
     "The image proves no aberration, so the PSF has none. Either the lens is good, or the specimen has too "
     "little fine detail to show its faults. A stack of beads tells which."
@@ -96,25 +84,3 @@ def draw_terms(plot: Plot, fit: Fit) -> None:
     plot.plotItem.setRange(xRange=(-most, most), yRange=(0.4 - len(names), 0.6), padding=0.04)
     plot.setMinimumHeight(max(45 + 13 * len(names), 95))
     plot.set_heading("waves RMS, with 90% intervals")
-
-
-class LiveTerms(Plot):
-    """The main terms side by side, while they are sought."""
-
-    def __init__(self) -> None:
-        super().__init__("The Zernike terms that the search is trying. Only those that are proven stay.")
-        self.setMinimumSize(200, 84)
-        self.bars = pg.BarGraphItem(x=range(len(_SHORT)), height=0, width=0.6, brush=colour(0), pen=None)
-        self.plotItem.addItem(self.bars)
-        self.plotItem.addItem(pg.InfiniteLine(0, angle=0, pen=pen(GREY, width=1)))
-        axis = self.plotItem.getAxis("bottom")
-        axis.setStyle(tickLength=0, hideOverlappingLabels=False)
-        axis.setTicks([list(enumerate(_SHORT.values()))])
-        self.plotItem.setXRange(-0.5, len(_SHORT) - 0.5, padding=0)
-
-    def show_terms(self, terms: Mapping[str, float], *, proven: bool) -> None:
-        waves = [terms.get(name, 0.0) for name in _SHORT]
-        most = max(*map(abs, waves), _LEAST_RANGE)
-        self.bars.setOpts(height=waves)
-        self.show_values(-most, most, 0)
-        self.set_heading(f"wavefront (waves RMS), {'as proven' if proven else 'on trial'}")

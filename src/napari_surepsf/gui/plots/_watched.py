@@ -1,0 +1,91 @@
+"""What the plots show of one channel, while its run lasts and afterwards."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._arrays import Array
+from ...estimation import SearchStep, diffraction_limit
+from ..layers import Order, Run, Subject
+from ..views import limits_for
+
+Trials = Sequence[tuple[float, float]]  # as `Choice.trials`
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Watched:
+    """`factor` turns a step's widths into `unit`, which `pixel_sizes` and `limits` are in already.
+
+    `terms` is the wavefront, on trial until `done`. `automatic` is SURE's choice of strength,
+    and `strength` the user's factor on it. `no_path` and `no_trials` say why there are none.
+    """
+
+    title: str = ""
+    unit: str = ""
+    factor: float = 1.0
+    pixel_sizes: tuple[float, ...] = (1.0, 1.0)
+    limits: Sequence[float | None] = ()
+    path: Sequence[SearchStep] = ()
+    done: bool = False
+    terms: Mapping[str, float] | None = None
+    by_hand: float | None = None  # the SURE of a PSF that replaced the search's
+    trials: Trials = ()
+    automatic: float | None = None
+    strength: float = 1.0
+    no_path: str = "SURE is the error that a PSF leaves. Run seeks its minimum."
+    no_trials: str = "Then SURE chooses the strength."
+
+    @property
+    def widths(self) -> Array:
+        """By step, and by axis in array order."""
+        widths: Array = np.reshape([step.fwhm for step in self.path], (-1, len(self.pixel_sizes)))
+        return widths * self.factor
+
+
+def awaited(order: Order, channel: int, frame: int = 0) -> Watched:
+    """Before anything is known."""
+    stack, (unit, factor) = order.selected, order.ruler()
+    place = [order.channel_name(channel)] * (stack.size("C") > 1)
+    place += [f"frame {frame}"] * (order.job.time == "per-frame" and stack.frames > 1)
+    if order.job.psf is not None or order.psf_origin:
+        no_path = "The PSF was given, so there is no search."
+    elif order.job.map_tile is not None:
+        no_path = "The tiles are measured side by side, and show when all are done."
+    else:
+        no_path = "SURE follows once the noise and the specimen are known."
+    return Watched(
+        title=", ".join(place) or stack.name,
+        unit=unit,
+        factor=factor,
+        pixel_sizes=order.pixel_sizes(),
+        limits=limits_for(order, channel),
+        no_path=no_path,
+    )
+
+
+def watched_in(run: Run, subject: Subject | None, channel: int) -> Watched:
+    order, choice = run.order, run.choice_of(channel)
+    fit = subject.optimum if subject else None
+    unit, factor = order.ruler(fit)
+    if choice is not None:
+        no_trials = f"SURE compares no strengths for the method “{choice.method}”."
+    else:
+        no_trials = "Nothing was deconvolved."
+    given = run.kernel_of(channel) is not None
+    return Watched(
+        title=(subject and subject.label) or awaited(order, channel).title,
+        unit=unit,
+        factor=factor,
+        pixel_sizes=order.pixel_sizes(fit),
+        limits=[each and each * factor for each in (fit and diffraction_limit(fit)) or ()],
+        path=subject.path if subject else (),
+        done=True,
+        terms=(fit and fit.wavefront) or None,
+        by_hand=subject.fit.sure if subject and subject.fit is not fit else None,
+        trials=choice.trials if choice else (),
+        automatic=choice.automatic if choice else None,
+        strength=choice.strength if choice else 1.0,
+        no_path="The PSF was given, so there was no search." if given else "No PSF was measured.",
+        no_trials=no_trials,
+    )
