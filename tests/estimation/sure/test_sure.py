@@ -7,7 +7,7 @@ import pytest
 from scipy import fft, optimize
 
 import scenes
-from napari_surepsf._steps import drain
+from napari_surepsf._steps import drain, relay
 from napari_surepsf.estimation._coordinates import Coordinates
 from napari_surepsf.estimation._settings import EstimateSettings, build_model
 from napari_surepsf.estimation.sure._fixed_point import fixed_point
@@ -131,13 +131,26 @@ def test_fixed_point_takes_the_papers_step(blurred):
     assert first.params["sigma_x"] == pytest.approx(1.3 * (trace[0] / residual[0]) ** 0.1)
 
 
-def test_fixed_point_survives_a_blank_image_and_says_when_it_diverges(blurred):
-    for image, exponent in ((np.zeros((16, 16)), None), (blurred, 3.0)):
-        steps = fixed_point(
-            objective_of(image, 0.01), STATE, EstimateSettings(exponent=exponent, max_iterations=60)
-        )
-        history = list(steps)
-        assert np.isfinite(
-            [[*step.params.values(), step.regularization, step.sure] for step in history]
-        ).all()
-    assert len(history) == 60
+def iterations_and_flag(steps):
+    history = []
+    _, converged = drain(relay(steps, history.append))
+    return history, converged
+
+
+def test_fixed_point_survives_a_blank_image():
+    steps = fixed_point(objective_of(np.zeros((16, 16)), 0.01), STATE, EstimateSettings(max_iterations=60))
+    history, _ = iterations_and_flag(steps)
+    assert np.isfinite([[*step.params.values(), step.regularization, step.sure] for step in history]).all()
+
+
+@pytest.mark.parametrize(("exponent", "comes_to_rest"), [(None, True), (3.0, False)])
+def test_fixed_point_says_when_it_diverges(blurred, exponent, comes_to_rest):
+    settings = EstimateSettings(exponent=exponent)
+    history, converged = iterations_and_flag(fixed_point(objective_of(blurred, 0.01), STATE, settings))
+    assert converged == comes_to_rest == (len(history) < settings.max_iterations)
+    assert np.isfinite([[*step.params.values(), step.regularization, step.sure] for step in history]).all()
+
+
+def test_newton_says_when_it_runs_out_of_steps(blurred):
+    flags = [iterations_and_flag(newton(objective_of(blurred, 0.01), STATE, most))[1] for most in (2, 99)]
+    assert flags == [False, True]
