@@ -3,7 +3,7 @@
 import gc
 from collections.abc import Generator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -127,7 +127,7 @@ class _Run:
             run["warnings"] = [each for each in told if isinstance(each, Caution)]
             run["notes"] = [each for each in told if not isinstance(each, Caution)]
         yield Progress("Writing")
-        outputs.write(restored, outcome.fits, run)
+        outputs.write(replace(restored, deconvolved=True), outcome.fits, run)
         return outcome.fits, run
 
 

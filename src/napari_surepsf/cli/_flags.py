@@ -10,7 +10,7 @@ from typing import Any
 from .._arrays import Array
 from .._errors import InputError
 from ..estimation import BOUNDARIES, COVERSLIPS, MODALITIES, MODEL_CHOICES, SOLVERS, SPECIMENS, SYMMETRIES
-from ..io import read_fit_file, read_psf, read_scenes, read_whole
+from ..io import for_other_images, read_fit_file, read_psf, read_scenes, read_whole
 from ..pipeline import (
     MEASURING_ONLY,
     MODES,
@@ -30,7 +30,7 @@ def user_path(word: str) -> Path:
     return Path(os.path.expanduser(word.removesuffix('"') if os.name == "nt" else word))  # noqa: PTH111
 
 
-def _parsed(expected: str, parse: Callable[[str], Any]) -> Callable[[str], Any]:
+def parsed(expected: str, parse: Callable[[str], Any]) -> Callable[[str], Any]:
     def convert(text: str) -> Any:
         try:
             return parse(text)
@@ -44,7 +44,7 @@ def _pairs(kind: type) -> Callable[[str], Any]:
     def parse(text: str) -> dict[str, Any]:
         return {name.strip(): kind(value) for name, value in (pair.split("=") for pair in text.split(","))}
 
-    return _parsed("a list of NAME=NUMBER with commas", parse)
+    return parsed("a list of NAME=NUMBER with commas", parse)
 
 
 def _one_or_each(parse: Callable[[str], Any]) -> Callable[[str], Any]:
@@ -67,15 +67,15 @@ def _noise(text: str) -> str | float | Path:
     return text if text == "auto" else user_path(text) if user_path(text).is_file() else float(text)
 
 
-_SPACING = _parsed(
+_SPACING = parsed(
     "numbers with commas between, such as 0.3,0.1,0.1", lambda t: tuple(map(float, t.split(",")))
 )
-_REGION = _parsed("four whole numbers with commas", lambda text: tuple(map(int, text.split(","))))
-_NUMBERS = _parsed("a number, or one per channel with commas", _one_or_each(float))
+_REGION = parsed("four whole numbers with commas", lambda text: tuple(map(int, text.split(","))))
+_NUMBERS = parsed("a number, or one per channel with commas", _one_or_each(float))
 _KINDS = f"one of {', '.join(MODALITIES)}; or one per channel with commas, where {TRANSMITTED} is allowed too"
-_NOISE = _parsed("a number, auto or a file", _noise)
-_HAZE = _parsed("a number from 0 to 1, or auto", lambda text: text if text == "auto" else float(text))
-_ORDER = _parsed("a number or optimize", lambda text: text if text == "optimize" else float(text))
+_NOISE = parsed("a number, auto or a file", _noise)
+_HAZE = parsed("a number from 0 to 1, or auto", lambda text: text if text == "auto" else float(text))
+_ORDER = parsed("a number or optimize", lambda text: text if text == "optimize" else float(text))
 
 # By section: the option; its choices, or its placeholder and type, or None for a switch; and its help.
 _FLAGS: dict[str, list[tuple[str, Collection[str] | tuple[str, Callable[[str], Any]] | None, str]]] = {
@@ -87,7 +87,7 @@ _FLAGS: dict[str, list[tuple[str, Collection[str] | tuple[str, Callable[[str], A
         ("immersion_index", ("N", float), "the immersion's refractive index"),
         (
             "modality",
-            ("KIND[,KIND...]", _parsed(_KINDS, _one_or_each(_modality))),
+            ("KIND[,KIND...]", parsed(_KINDS, _one_or_each(_modality))),
             f"the microscope: {_KINDS}",
         ),
         ("excitation", ("UM[,UM...]", _NUMBERS), "excitation in µm, for all channels or for each"),
@@ -144,11 +144,11 @@ _FLAGS: dict[str, list[tuple[str, Collection[str] | tuple[str, Callable[[str], A
 }
 
 
-def add_job_flags(parser: argparse.ArgumentParser) -> None:
+def add_job_flags(parser: argparse.ArgumentParser, only: Collection[str] | None = None) -> None:
     defaults = options_of(Job())
     for title, flags in _FLAGS.items():
         group = parser.add_argument_group(title)
-        for name, kind, summary in flags:
+        for name, kind, summary in (flag for flag in flags if only is None or flag[0] in only):
             how: dict[str, Any] = {"choices": kind}
             if kind is None:
                 how = {"action": argparse.BooleanOptionalAction}
@@ -158,10 +158,15 @@ def add_job_flags(parser: argparse.ArgumentParser) -> None:
             group.add_argument(flag_for(name), help=summary + default, **how)
 
 
+def given_flags(flags: argparse.Namespace) -> dict[str, Any]:
+    """The job's options that were typed."""
+    names = [name for section in _FLAGS.values() for name, _, _ in section]
+    return {name: value for name in names if (value := getattr(flags, name, None)) is not None}
+
+
 def job_from_flags(flags: argparse.Namespace) -> Job:
     """Reads the files that the flags name."""
-    names = [name for section in _FLAGS.values() for name, _, _ in section]
-    given = {name: getattr(flags, name) for name in names if getattr(flags, name) is not None}
+    given = given_flags(flags)
     applied = [name for name in ("fit", "psf") if name in given]
     if applied and (idle := applied[1:] + [name for name in MEASURING_ONLY if name in given]):
         raise InputError(
@@ -172,7 +177,7 @@ def job_from_flags(flags: argparse.Namespace) -> Job:
     elif idle := [flag_for(name) for name in ("psf_axes", "psf_spacing") if name in given]:
         raise InputError(f"{idle[0]} belongs to a bead's image. Give that with --psf, or leave it out.")
     if "fit" in given:
-        given["psf"], _ = read_fit_file(given.pop("fit"))
+        given["psf"] = for_other_images(read_fit_file(given.pop("fit"))[0])
     job = job_from({name: _array(each) if isinstance(each, Path) else each for name, each in given.items()})
     return replace(job, auto_if_wrong="model" not in given)
 

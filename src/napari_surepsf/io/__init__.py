@@ -3,7 +3,7 @@
 from ._atomic import atomic_path, inert, remove, write_csv
 from ._bands import all_bands
 from ._file import SUFFIXES, image_files, is_image
-from ._fit_file import fit_text, load_fit, read_fit_file, save_fit
+from ._fit_file import fit_text, fits_of_image, for_other_images, load_fit, read_fit_file, save_fit
 from ._json import encode
 from ._psf_file import psf_picture, read_psf, write_psf
 from ._read import can_read, read_scenes, read_whole
@@ -19,6 +19,8 @@ __all__ = [
     "can_read",
     "encode",
     "fit_text",
+    "fits_of_image",
+    "for_other_images",
     "image_files",
     "inert",
     "is_image",

@@ -2,7 +2,8 @@
 
 import json
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, fields
+from contextlib import suppress
+from dataclasses import asdict, fields, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -14,12 +15,14 @@ from .._caution import Caution
 from .._errors import InputError
 from ..estimation import EstimateSettings, Fit, Growth, Iteration, Lens, PsfMap, with_depth_kernels
 from ..models import ZERNIKE, Aberration
-from ..pipeline import FitSet, Psf, as_fit_set, entries
+from ..pipeline import FitSet, Psf, as_fit_set, entries, notes_on
 from ._atomic import StrPath, write_text
+from ._embedded import embedded_fit
 from ._json import decode, encode
 from .readers import TooLargeError, require_loadable
 
 _FORMAT, _VERSION = "napari-surepsf fit", 3
+_INHERITED = " (This is about the image that the fit was measured on.)"
 _NUMBERS = ("noise_sigma", "order", "regularization", "sure")
 _HISTORY = ("index", "regularization", "order", "sure")
 # As they are in the file: a later change to `Fit` must not change the format unnoticed.
@@ -43,7 +46,7 @@ def save_fit(fit: Fit | PsfMap | FitSet, path: StrPath, *, overwrite: bool = Fal
 
 
 def load_fit(path: StrPath) -> Fit | PsfMap | FitSet:
-    """Read what `save_fit`, the widget or `surepsf run` saved.
+    """Read what `save_fit`, the widget or `surepsf run` saved, or the fit inside a saved layer's file.
 
     Returns
     -------
@@ -106,6 +109,29 @@ def read_fit_file(path: StrPath) -> tuple[FitSet, dict[str, Any]]:
         raise InputError(f"The saved fit {path.name} is damaged ({cause}). Save it again.") from error
 
 
+def fits_of_image(path: Path) -> FitSet:
+    """Those that a result was made with: inside its file, or beside it if `surepsf run` wrote it."""
+    with suppress(InputError):
+        return read_fit_file(path)[0]
+    stem, _, _ = path.name.rpartition("_deconvolved")
+    return read_fit_file(path.with_name(f"{stem}_fit.json"))[0]
+
+
+def for_other_images(fits: FitSet) -> FitSet:
+    """The set's notes are about the image that it was measured on.
+
+    Warnings may bear on the PSFs, so they stay and say whose they are. So does why a channel has no PSF.
+    """
+    places = [(channel, frame) for channel, frame, psf in entries(fits) if psf is not None]
+    on_psfs = {note for place in places for note in notes_on(fits, *place)}
+    notes = (
+        note if note not in on_psfs else Caution(note.removesuffix(_INHERITED) + _INHERITED)
+        for note in fits.notes
+        if isinstance(note, Caution) or note not in on_psfs
+    )
+    return replace(fits, notes=tuple(notes))
+
+
 def _migrate_from_1(document: dict[str, Any]) -> None:
     """Fits had no notes, and those of the set all counted as warnings. New settings get their defaults."""
     document["cautions"] = {note: {"action": "", "remedy": {}} for note in _sentences(document["notes"])}
@@ -130,8 +156,12 @@ def _stored_fits(document: dict[str, Any]) -> list[dict[str, Any]]:
 def _document(path: Path) -> dict[str, Any]:
     remedy = "Choose a _fit.json from `surepsf run`, or a file from the widget or `save_fit`."
     try:
-        require_loadable(path.stat().st_size)
-        document = json.loads(path.read_bytes())  # finds the encoding, should an editor have changed it
+        if (content := embedded_fit(path)) is None:
+            require_loadable(path.stat().st_size)
+            content = path.read_bytes()
+        document = json.loads(content)  # finds the encoding, should an editor have changed it
+    except InputError:
+        raise
     except OSError as error:
         raise InputError(f"{path} cannot be read ({error.strerror}). {remedy}") from error
     except (ValueError, RecursionError) as error:

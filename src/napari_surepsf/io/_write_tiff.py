@@ -12,6 +12,7 @@ from .._errors import InputError
 from ..pipeline import Stack, frame_axes
 from ._atomic import StrPath, atomic_path
 from ._bands import TILE, bands
+from ._embedded import FIT_TAG
 from ._write_ome_xml import ome_xml
 
 _UNTILED_PIXELS = 4096**2
@@ -19,8 +20,11 @@ _TILE_PADDING = 1.3  # tiles are whole, so at worst each side of such a plane gr
 _CLASSIC_TIFF_BYTES = 2**32 - 2**26
 
 
-def write_tiff(path: StrPath, stack: Stack, *, overwrite: bool = False) -> None:
-    """T, C and Z keep their order. Further axes that are like time are folded into T."""
+def write_tiff(path: StrPath, stack: Stack, *, fit: str | None = None, overwrite: bool = False) -> None:
+    """T, C and Z keep their order. Further axes that are like time are folded into T.
+
+    `fit` is the text of a saved fit, to be kept inside the file.
+    """
     letters = dict.fromkeys("T" if letter in frame_axes(stack.axes) else letter for letter in stack.axes)
     leading = {a: stack.frames if a == "T" else stack.size(a) for a in letters if a in "TCZ"}
     layout = "YXS" if "S" in stack.axes else "YX"
@@ -46,7 +50,7 @@ def write_tiff(path: StrPath, stack: Stack, *, overwrite: bool = False) -> None:
             dtype=stack.data.dtype,
             ome=False,
             bigtiff=math.prod(shape) * stack.data.dtype.itemsize * (_TILE_PADDING if tiled else 1)
-            > _CLASSIC_TIFF_BYTES,
+            > _CLASSIC_TIFF_BYTES - len(fit or ""),
             photometric="rgb" if "S" in layout else "minisblack",
             tile=(TILE, TILE) if tiled else None,
             # ImageJ's own opener reads these tags and not the OME-XML.
@@ -54,6 +58,7 @@ def write_tiff(path: StrPath, stack: Stack, *, overwrite: bool = False) -> None:
             resolutionunit="centimeter" if pixel else None,
             description=ome_xml(stack, leading),
             metadata=None,
+            extratags=[(FIT_TAG, "s", 0, fit, True)] if fit else (),
         )
 
 

@@ -10,6 +10,7 @@ from .._arrays import Array
 from ..pipeline import Stack
 from ._atomic import StrPath, atomic_path
 from ._bands import TILE, bands
+from ._embedded import FIT_FILE
 from ._json import encode
 from .readers import OWN_FIELDS, OWN_KEY
 
@@ -18,8 +19,8 @@ _COARSEST_SIDE = 256
 _OPTICS = ("modality", "modalities", "na", "immersion_index", "wavelengths", "excitations", "pinhole_sizes")
 
 
-def write_zarr(path: StrPath, stack: Stack, *, overwrite: bool = False) -> None:
-    """In the order TCZYX that the format demands. Colours become channels."""
+def write_zarr(path: StrPath, stack: Stack, *, fit: str | None = None, overwrite: bool = False) -> None:
+    """In the order TCZYX that the format demands. Colours become channels. `fit` is as for a TIFF."""
     import zarr
 
     colours = stack.size("S")
@@ -29,6 +30,8 @@ def write_zarr(path: StrPath, stack: Stack, *, overwrite: bool = False) -> None:
     with atomic_path(path, overwrite=overwrite) as draft:
         attributes = _metadata(stack, [*leading, "Y", "X"], halvings)
         group = zarr.create_group(draft, zarr_format=2, attributes=attributes)
+        if fit:
+            (draft / FIT_FILE).write_text(fit, encoding="utf-8")
         levels = []
         for level in range(1 + halvings):
             plane = [math.ceil(stack.size(letter) / 2**level) for letter in "YX"]

@@ -33,8 +33,8 @@ class Stack:
     `modalities` has each channel's own modality, or TRANSMITTED, or its method of super-resolution. Where it
     has none, `modality` and `super_resolution` hold.
 
-    `files` are those that the pixels come from. `notes` tell the user what had to be assumed; a `Caution`
-    among them is a warning.
+    `files` are those that the pixels come from, and `deconvolved` says that they are a result of ours.
+    `notes` tell the user what had to be assumed; a `Caution` among them is a warning.
     """
 
     data: Any = field(repr=False)
@@ -55,6 +55,7 @@ class Stack:
     immersion_index: float | None = None
     super_resolution: str | None = None
     factor: float | None = None
+    deconvolved: bool = False
     name: str = ""
     files: tuple[Path, ...] = field(default=(), repr=False)
     notes: tuple[str, ...] = ()

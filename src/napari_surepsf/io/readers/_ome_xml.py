@@ -36,7 +36,7 @@ ACQUISITION_MODES = {
 MODE_FIELDS = ("AcquisitionMode", "IlluminationType", "ContrastMethod")
 # The fields of `Stack` that the schema has no place for. Results keep them under this key.
 OWN_KEY = "napari-surepsf"
-OWN_FIELDS = ("pinhole", "section", "super_resolution", "factor")
+OWN_FIELDS = ("pinhole", "section", "super_resolution", "factor", "deconvolved")
 _WIDEST_AT_SPECIMEN = 5.0  # µm; real pinholes start at 10, so a smaller size is their image in the specimen
 
 
@@ -108,7 +108,7 @@ def own_fields(stated: Mapping[str, Any]) -> dict[str, Any]:
     """What a result of ours holds under `OWN_KEY`. In OME-Zarr that is all of the optics."""
     found: dict[str, Any] = {name: positive(stated.get(name)) for name in ("pinhole", "factor", "na")}
     found["immersion_index"] = positive(stated.get("immersion_index"))
-    found["section"] = str(stated.get("section")) == "True"
+    found |= {name: str(stated.get(name)) == "True" for name in ("section", "deconvolved")}
     found["super_resolution"] = stated.get("super_resolution") and str(stated["super_resolution"])
     found["modality"] = stated["modality"] if stated.get("modality") in MODALITIES else None
     for name in ("wavelengths", "excitations", "pinhole_sizes"):

@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from ..._caution import Caution
 from ...pipeline import PER_CHANNEL, Stack, at_position, guess_axes, guessed_axes
 from ._limits import MOST_AXES, MOST_PLANES, MOST_SCENES, MOST_SIDE, require_at_most
 from ._metadata import INFRARED
 
 UNKNOWN = "?"
+_RESULT = Caution("This image is deconvolved already. Use the one that the microscope recorded.")
 _ROLES = ("T", "C", "Z", "Y", "X", "S")
 _WAVELENGTHS = (0.1, 3.0)  # µm
 _REFLECTED = 0.015  # µm, between a laser and the middle of a band that detects it
@@ -47,6 +49,7 @@ def scenes(
         if UNKNOWN in roles or not {"Y", "X"} <= set(roles):
             axes = guess_axes(scene.shape, roles, rgb=True if roles[-1:] == ["S"] else None)
             own += (guessed(axes),) if axes not in ("YX", "".join(roles).replace("??", "YX")) else ()
+        own += (_RESULT,) if known.get("deconvolved") else ()
         title = " ".join([name, *(f"{labels[axis]}{index}" for axis, index in at.items())]).strip()
         stack = Stack(data=scene, axes=axes, name=title, notes=own, **known)
         require_at_most(stack.size(axes) // stack.size("YXS"), MOST_PLANES, "planes")
