@@ -188,7 +188,7 @@ def test_flags_override_the_file(capsys):
     [
         (["--noise", "-1"], "above zero"),
         (["--wavelength", "520"], "in µm"),
-        (["--fit", "a.tif"], "not JSON"),
+        (["--fit", "a.tif"], "holds no fit"),
         (["--psf", "a.tif", "--model", "airy"], "--model would do nothing"),
         (["--psf-spacing", "1,1"], "--psf"),
     ],

@@ -1,4 +1,4 @@
-"""The `surepsf` command. `run` needs neither a display nor Qt, and imports neither."""
+"""The `surepsf` command. `run` and `check` need neither a display nor Qt, and import neither."""
 
 import argparse
 import signal
@@ -13,6 +13,7 @@ from .._errors import InputError
 from .._steps import drain, relay
 from ..batch import DTYPES, FORMATS, Batch
 from ..pipeline import connect
+from ._check import add_check_flags, run_check
 from ._console import Console, say, tolerate_any_text
 from ._flags import add_job_flags, job_from_flags, user_path
 
@@ -23,12 +24,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
     tolerate_any_text()
     flags = _parser().parse_args(arguments)
     try:
+        if flags.command == "check":
+            with _terminating_gently():
+                return run_check(flags)
         return _view(flags.file) if flags.command == "view" else _run(flags)
     except InputError as error:
         say(f"surepsf: {error}", problem=True)
         return _MISUSED
     except KeyboardInterrupt:
-        say("surepsf: interrupted. The same command goes on from here.", problem=True)
+        say(
+            "surepsf: interrupted." + " The same command goes on from here." * (flags.command == "run"),
+            problem=True,
+        )
         return _INTERRUPTED
 
 
@@ -68,6 +75,16 @@ def _parser() -> argparse.ArgumentParser:
     add("-q", "--quiet", action="store_true", help="print only warnings and errors")
     add("--scheduler", metavar="ADDRESS", help="work on this dask.distributed cluster")
     add_job_flags(run)
+    check = commands.add_parser(
+        "check",
+        help="check a microscope from images of beads",
+        usage="surepsf check FILE... -o FOLDER [options]",
+        description="Writes NAME_DATE_check.pdf and NAME_DATE_beads.csv for every image, and adds to "
+        "checks.csv. Exit status 1 means that some file could not be checked, and 3 that a check failed or "
+        "is doubtful.",
+        allow_abbrev=False,
+    )
+    add_check_flags(check)
     return parser
 
 

@@ -1,6 +1,7 @@
 """Axes, channels and time, chunks and Dask: one job on data of any shape and size."""
 
 from ._axes import frame_axes, guess_axes, guessed_axes, has_guessed_axes
+from ._calibration import calibration_notes, contradicted_spacing
 from ._chunks import Box, readable_size, require_disk, spread
 from ._description import (
     MODES,
@@ -68,9 +69,11 @@ __all__ = [
     "at_position",
     "by_channel",
     "calibrated",
+    "calibration_notes",
     "changed_options",
     "channel_settings",
     "connect",
+    "contradicted_spacing",
     "deconvolve_stack",
     "entries",
     "estimate_steps",

@@ -1,0 +1,34 @@
+"""The check of a microscope from an image of beads: its figures, its report and the log of all checks."""
+
+from ._check import CheckSettings, check_steps, day_of
+from ._findings import status, verdict
+from ._log import LOG_NAME, Trend, read_log, trend_of
+from ._plots import Panel, add_legend, bead_panels, field_panels, trend_panels
+from ._report import INKS
+from ._results import ChannelCheck, Check
+from ._save import Saved, save_check
+from ._tables import bead_rows, summary_table
+
+__all__ = [
+    "INKS",
+    "LOG_NAME",
+    "ChannelCheck",
+    "Check",
+    "CheckSettings",
+    "Panel",
+    "Saved",
+    "Trend",
+    "add_legend",
+    "bead_panels",
+    "bead_rows",
+    "check_steps",
+    "day_of",
+    "field_panels",
+    "read_log",
+    "save_check",
+    "status",
+    "summary_table",
+    "trend_of",
+    "trend_panels",
+    "verdict",
+]

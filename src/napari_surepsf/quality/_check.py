@@ -1,0 +1,207 @@
+"""From a bead image to its check: spots, widths, limit, wavefront and shifts, channel by channel."""
+
+import math
+from collections.abc import Generator, Mapping
+from dataclasses import dataclass, field, replace
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array
+from .._caution import Caution
+from .._errors import InputError, require_positive
+from .._steps import Progress, relay
+from ..estimation import EstimateSettings, diffraction_limit
+from ..models import FWHM_PER_SIGMA
+from ..pipeline import (
+    TRANSMITTED,
+    Job,
+    Stack,
+    calibration_notes,
+    channel_settings,
+    contradicted_spacing,
+    free_memory,
+    job_from,
+    prepared,
+    readable_size,
+)
+from ._beads import measure_beads
+from ._findings import with_findings
+from ._results import ChannelCheck, Check
+from ._shift import match_beads
+from ._spots import find_spots
+from ._wavefront import wavefront_steps
+
+_LEAST_PLANES = 5  # fewer do not hold an axial profile
+_LEAST_SIDE = 9
+_SHOWN = 3  # widths to each side of the bead that is pictured
+
+
+@dataclass(frozen=True, kw_only=True)
+class CheckSettings:
+    """`options` are those of a job: axes and optics that override the stack's, `bead_diameter`, `wavefront`.
+
+    Without a `day`, that on which the file was last changed counts.
+    """
+
+    options: Mapping[str, Any] = field(default_factory=dict)
+    microscope: str = ""
+    day: date | None = None
+    tolerance: float = 1.5
+
+    def __post_init__(self) -> None:
+        require_positive("tolerance", self.tolerance)
+        self.job()
+
+    def job(self) -> Job:
+        return job_from({**self.options, "model": "auto"})
+
+
+def check_steps(stack: Stack, settings: CheckSettings) -> Generator[Progress, None, Check]:
+    job = settings.job()
+    stored = stack
+    stack, notes = _checkable(prepared(stored, job))
+    notes += calibration_notes(stack, "YX", stated=job.estimate.spacing is not None)
+    notes += contradicted_spacing(stored, stack)
+    deep = stack.size("Z") >= _LEAST_PLANES
+    lateral = stack.steps("YX")
+    axial = stack.spacing.get("Z") if lateral else None
+    steps = (axial or 1.0, *(lateral or (1.0, 1.0)))
+    channels = []
+    for index in range(stack.size("C")):
+        number = job.select.get("C", index)
+        name = dict(enumerate(stack.channel_names)).get(index) or f"channel {number}"
+        optics = channel_settings(stack, "ZYX" if deep and axial else "YX", job, index)
+        channel = ChannelCheck(
+            index=index,
+            name=name,
+            beads=(),
+            steps=steps,
+            wavelength=optics.wavelength,
+            modality=optics.implied_modality,
+        )
+        if dict(enumerate(stack.modalities)).get(index) != TRANSMITTED:
+            channels.append((yield from _channel_steps(stack, channel, optics, deep=deep)))
+    if not (measured := [channel for channel in channels if channel.used]):
+        spots = "; ".join(channel.left_out for channel in channels if channel.beads)
+        raise InputError(
+            f"No bead could be measured ({f'spots: {spots}' if spots else 'no spot stands out'}). Use an "
+            "image of sparse beads that are bright but not saturated, with room above and below the focus."
+        )
+    check = Check(
+        name=stack.name,
+        day=settings.day or day_of(stack),
+        microscope=" ".join(settings.microscope.split()),
+        shape=(stack.size("Z") if deep else 1, stack.size("Y"), stack.size("X")),
+        units=("µm" if axial else "px", *["µm" if lateral else "px"] * 2),
+        channels=tuple(_with_shift(channel, measured[0]) for channel in channels),
+        reference=measured[0],
+        tolerance=settings.tolerance,
+        na=stack.na,
+        immersion_index=stack.immersion_index,
+        pinhole=stack.pinhole,
+        bead_diameter=job.estimate.bead_diameter,
+        warnings=tuple(note for note in notes if isinstance(note, Caution)),
+        notes=tuple(note for note in notes if not isinstance(note, Caution)),
+    )
+    return with_findings(check, wavefront=job.estimate.wavefront)
+
+
+def _checkable(stack: Stack) -> tuple[Stack, list[str]]:
+    """The stack, and notes on what is left out of it."""
+    if "S" in stack.axes:
+        raise InputError(
+            "The image is in RGB colour, as exported for display. Use the microscope's own file."
+        )
+    if stack.section:
+        raise InputError("The image is an x–z section. Use a stack of x–y planes.")
+    if min(stack.size("Y"), stack.size("X")) < _LEAST_SIDE:
+        raise InputError(f"The image has {stack.size('Y')} × {stack.size('X')} pixels. Check its axes.")
+    if (needed := 2 * stack.size("ZYX") * stack.data.dtype.itemsize) > free_memory():
+        raise InputError(
+            f"One channel needs {readable_size(needed)} of memory, which is not free. Close other programs, "
+            "or crop the stack to the planes around the beads."
+        )
+    notes = [*stack.notes]
+    if stack.frames > 1:
+        notes.append(
+            f"Only the first of {stack.frames} frames was checked. If they are planes, state the axes."
+        )
+    if 1 < stack.size("Z") < _LEAST_PLANES:
+        notes.append(f"{stack.size('Z')} planes hold no axial profile, so the sharpest of them was checked.")
+    return stack, notes
+
+
+def _channel_steps(
+    stack: Stack, channel: ChannelCheck, optics: EstimateSettings, *, deep: bool
+) -> Generator[Progress, None, ChannelCheck]:
+    def progress(activity: str, fraction: float | None = None) -> Progress:
+        return Progress(activity + f": {channel.name}" * (stack.size("C") > 1), fraction)
+
+    yield progress("Reading")
+    volume = _read(stack, channel.index)
+    if not deep:
+        channel = replace(channel, plane=int(np.argmax([plane.var() for plane in volume])))
+        volume = volume[[channel.plane]]
+    spots = yield from relay(find_spots(volume), lambda part: progress("Finding the beads", part))
+    measuring = measure_beads(volume, spots, channel.steps[1] / channel.steps[2])
+    beads = yield from relay(measuring, lambda part: progress("Measuring the beads", part))
+    channel = replace(channel, beads=tuple(beads), spots=len(spots.places), limit=_limit(optics))
+    if not channel.used:
+        return channel
+    channel = replace(channel, picture=_picture(volume, channel))
+    if not (deep and optics.wavefront and optics.model == "auto"):
+        return channel
+    if len(optics.spacing or ()) == 2:  # the distance between planes is unknown
+        optics = replace(optics, spacing=None, bead_diameter=None)
+    fit = yield from relay(wavefront_steps(volume, channel, optics), lambda _: progress("Fitting the pupil"))
+    return replace(channel, fit=fit)
+
+
+def _read(stack: Stack, channel: int) -> Array:
+    """As ZYX in the stack's own type of pixels. Those that are not finite get the background's value."""
+    volume = stack.read(stack.locate(channel, 0), "ZYX" if "Z" in stack.axes else "YX")
+    volume = volume.reshape(-1, *volume.shape[-2:])
+    if volume.dtype.kind not in "uif":
+        raise InputError(f"The pixels are of type {volume.dtype}. Use the image as the microscope saved it.")
+    if volume.dtype.kind == "f":
+        volume = volume.astype(np.float32, copy=False)
+        if not (finite := np.isfinite(volume)).all():
+            return np.where(finite, volume, np.median(volume[finite]) if finite.any() else 0)
+    return volume
+
+
+def _picture(volume: Array, channel: ChannelCheck) -> Array:
+    """The bead whose widths are nearest to the medians, from 0 to 1, with its centre in the middle."""
+    bead = channel.used[int(np.nansum(abs(channel.widths / channel.fwhm - 1), axis=1).argmin())]
+    halves = np.ceil(_SHOWN * np.nan_to_num(channel.fwhm / channel.steps)).astype(int)
+    places = [round(at) + np.arange(-half, half + 1) for at, half in zip(bead.centre, halves, strict=True)]
+    clipped = [each.clip(0, side - 1) for each, side in zip(places, volume.shape, strict=True)]
+    picture = (volume[np.ix_(*clipped)].astype(float) - bead.background) / bead.height
+    for axis in range(3):
+        np.moveaxis(picture, axis, 0)[places[axis] != clipped[axis]] = np.nan
+    return np.asarray(picture)
+
+
+def _limit(optics: EstimateSettings) -> tuple[float, ...]:
+    """A sphere of diameter d has the variance d² / 20 along each axis, which adds to that of the focus."""
+    bead = FWHM_PER_SIGMA * (optics.bead_diameter or 0) / math.sqrt(20)
+    bounded = optics.model == "auto"  # else it is STED's
+    widths = (diffraction_limit(replace(optics, bead_diameter=None)) if bounded else None) or ()
+    return tuple(math.hypot(width, bead) if width else math.nan for width in (None, None, None, *widths)[-3:])
+
+
+def _with_shift(channel: ChannelCheck, reference: ChannelCheck) -> ChannelCheck:
+    if channel is reference or not channel.used:
+        return channel
+    width = max(each.fwhm[2] / each.steps[2] for each in (channel, reference))
+    return replace(channel, shift=match_beads(reference.pixels, channel.pixels, width))
+
+
+def day_of(stack: Stack) -> date:
+    """When its file was last changed, or else today."""
+    try:
+        return date.fromtimestamp(stack.files[0].stat().st_mtime)
+    except (IndexError, OSError):
+        return date.today()

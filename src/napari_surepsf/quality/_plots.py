@@ -1,0 +1,166 @@
+"""The plots of a check. The report and the widget draw the same ones."""
+
+from collections.abc import Callable
+from datetime import timedelta
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib import dates, font_manager, ticker
+from matplotlib.axes import Axes
+from matplotlib.colors import PowerNorm
+
+from .._arrays import Array
+from ..models import zernike
+from ._log import Trend
+from ._results import ChannelCheck, Check
+
+Panel = Callable[[Axes], None]
+
+SMALL = 7  # points
+_COLOURS = ("#2f8fe0", "#e07b1a", "#1fa87a", "#cf5fa8", "#8d7be8", "#b09a1c")
+_LEAST_RANGE = 0.1  # of a width; a smaller difference is not blown up to fill a scale
+_LEAST_WAVES = 0.1
+
+
+def printable(text: str) -> str:
+    """A user's text, of which matplotlib would set $…$ as a formula, and warn of letters that it lacks."""
+    font = font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))
+    known = (each if each == "\n" or font.get_char_index(ord(each)) else "?" for each in text)
+    return "".join(known).replace("$", r"\$")
+
+
+def bead_panels(check: Check, channel: ChannelCheck) -> dict[str, Panel]:
+    """Sections through a typical bead, and the wavefront."""
+    if channel.picture is None:
+        return {}
+    sections = {"xy": 0, "xz": 1, "yz": 2} if check.shape[0] > 1 else {"xy": 0}
+    panels: dict[str, Panel] = {
+        name: partial(_section, check, channel, name, at) for name, at in sections.items()
+    }
+    return panels | ({"pupil": partial(_pupil, channel)} if channel.fit else {})
+
+
+def field_panels(check: Check, channel: ChannelCheck) -> dict[str, Panel]:
+    """Maps over the field, with a dot per bead."""
+    if not channel.used:
+        return {}
+    axial, _, lateral = check.units
+    dots = partial(partial, _dots, check, channel)
+    panels: dict[str, Panel] = {
+        "lateral": dots(f"FWHM x–y ({lateral})", channel.widths[:, 1:].mean(axis=1), channel.fwhm[2])
+    }
+    if check.shape[0] > 1:
+        heights = channel.centres[:, 0] - np.median(channel.centres[:, 0])
+        panels["axial"] = dots(f"FWHM z ({axial})", channel.widths[:, 0], channel.fwhm[0])
+        panels["focus"] = dots(f"Height of focus ({axial})", heights, channel.fwhm[0])
+    return panels | ({"shift": partial(_arrows, check, channel)} if channel.shift else {})
+
+
+def trend_panels(check: Check, trend: Trend) -> dict[str, Panel]:
+    axial, _, lateral = check.units
+    quantities: dict[str, Callable[[Any], float]] = {
+        f"FWHM x–y ({lateral})": lambda row: np.nanmean([row["fwhm_x"], row["fwhm_y"]]),
+        f"FWHM z ({axial})": lambda row: row["fwhm_z"],
+        "Strehl ratio": lambda row: row["strehl"],
+        f"Shift x–y ({lateral})": lambda row: np.hypot(row["shift_x"], row["shift_y"]),
+        f"Shift z ({axial})": lambda row: row["shift_z"],
+    }
+    return {
+        title: partial(_trend, trend, title, value)
+        for title, value in quantities.items()
+        if any(np.isfinite(value(each.figures)) for entries in trend.entries.values() for each in entries)
+    }
+
+
+def _titled(axes: Axes, title: str) -> None:
+    axes.set_title(printable(title), fontsize=SMALL, pad=3)
+    axes.tick_params(labelsize=SMALL - 1, length=2, pad=1)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(ticker.MaxNLocator(3))
+
+
+def _scale(axes: Axes, drawn: Any) -> None:
+    bar = axes.figure.colorbar(drawn, cax=axes.inset_axes((1.04, 0, 0.06, 1)), ticks=ticker.MaxNLocator(4))
+    bar.ax.tick_params(labelsize=SMALL - 1, length=2, pad=1)
+
+
+def _section(check: Check, channel: ChannelCheck, name: str, across: int, axes: Axes) -> None:
+    """On a square-root scale, which shows the rings."""
+    assert channel.picture is not None
+    section = channel.picture.take(channel.picture.shape[across] // 2, across)
+    down, along = np.multiply(section.shape, np.delete(channel.steps, across)) / 2
+    look: dict[str, Any] = {"cmap": "inferno", "norm": PowerNorm(0.5, 0, 1), "interpolation": "nearest"}
+    axes.imshow(section.clip(0), extent=(-along, along, down, -down), aspect="auto", **look)
+    axes.set_box_aspect(1)
+    units = dict.fromkeys((check.units[2], check.units[0 if across else 2]))
+    _titled(axes, f"A bead, {'–'.join(name)} ({', '.join(units)})")
+
+
+def _pupil(channel: ChannelCheck, axes: Axes) -> None:
+    assert channel.fit is not None
+    y, x = np.mgrid[-1:1:129j, -1:1:129j]
+    radius, angle = np.hypot(y, x), np.arctan2(y, x)
+    terms = (amount * zernike(name, radius, angle) for name, amount in channel.fit.wavefront.items())
+    waves = sum(terms, np.where(radius <= 1, 0.0, np.nan))
+    most = max(float(np.nanmax(abs(waves))), _LEAST_WAVES)
+    _scale(axes, axes.imshow(waves, cmap="coolwarm", vmin=-most, vmax=most))
+    _titled(axes, "Wavefront (waves)")
+    axes.set(xticks=[], yticks=[], frame_on=False)
+
+
+def _field(check: Check, channel: ChannelCheck, title: str, axes: Axes) -> None:
+    height, width = np.multiply(check.shape, channel.steps)[1:]
+    axes.set(xlim=(0, width), ylim=(height, 0), aspect="equal")
+    _titled(axes, title)
+
+
+def _dots(check: Check, channel: ChannelCheck, title: str, values: Array, width: float, axes: Axes) -> None:
+    low, high = np.quantile(values, [0.02, 0.98])
+    margin = max(_LEAST_RANGE * width - (high - low), 0) / 2
+    size = float(np.clip(1200 / len(values), 3, 30))
+    _, y, x = channel.centres.T
+    _scale(axes, axes.scatter(x, y, size, values, vmin=low - margin, vmax=high + margin, linewidths=0))
+    _field(check, channel, title, axes)
+
+
+def _arrows(check: Check, channel: ChannelCheck, axes: Axes) -> None:
+    assert channel.shift is not None
+    (_, y, x), (_, down, along) = channel.centres[channel.shift.beads].T, channel.shifts.T
+    longest = float(np.hypot(down, along).max())
+    scale = max(longest, _LEAST_RANGE * channel.fwhm[2]) * 7
+    axes.quiver(x, y, along, down, angles="xy", scale=scale, pivot="middle", width=0.008, color=_COLOURS[0])
+    _field(check, channel, f"Shift, up to {longest:.3f} {check.units[2]}", axes)
+
+
+def _trend(trend: Trend, title: str, value: Callable[[Any], float], axes: Axes) -> None:
+    """Doubtful checks are hollow, and the line passes them by."""
+    _titled(axes, title)
+    for index, (name, entries) in enumerate(trend.entries.items()):
+        style: dict[str, Any] = {"color": _COLOURS[index % len(_COLOURS)], "markersize": 3, "linewidth": 1}
+        for doubtful, look in ((False, "o-"), (True, "o")):
+            own = [each for each in entries if each.doubtful == doubtful and np.isfinite(value(each.figures))]
+            axes.plot(
+                [dates.date2num(each.day) for each in own],  # type: ignore[no-untyped-call]
+                [value(each.figures) for each in own],
+                look,
+                label=None if doubtful else " " + printable(name),  # a leading _ would hide it
+                fillstyle="none" if doubtful else "full",
+                **style,
+            )
+    days = [each.day for entries in trend.entries.values() for each in entries]
+    margin = max((max(days) - min(days)) / 20, timedelta(4))
+    low, high = axes.get_ylim()
+    spare = max(2 * _LEAST_RANGE * max(abs(low), abs(high)) - (high - low), 0) / 2
+    axes.set(xlim=(min(days) - margin, max(days) + margin), ylim=(low - spare, high + spare))
+    locator = dates.AutoDateLocator(minticks=2, maxticks=5)  # type: ignore[no-untyped-call]
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    axes.xaxis.get_offset_text().set_fontsize(SMALL - 1)
+
+
+def add_legend(figure: Any, panel: Axes, **place: Any) -> None:
+    """Of the channels in a panel of the trend."""
+    handles, names = panel.get_legend_handles_labels()
+    if len(names) > 1:
+        figure.legend(handles, names, fontsize=SMALL, frameon=False, handletextpad=0.2, **place)

@@ -1,0 +1,48 @@
+"""How far one channel's picture of the same beads lies from another's."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import spatial
+
+from .._arrays import Array
+
+_SAME_BEAD = 1.5  # widths; beads that count are at least three apart
+_MOST_VOTERS = 200
+_LEAST_PATTERN = 3  # beads that show a large shift, or its change across the field, to be no chance
+
+
+@dataclass(frozen=True, eq=False)
+class Shift:
+    """Per bead that both channels show: its number in this channel, and this centre less the reference's."""
+
+    beads: Array
+    offsets: Array
+
+
+def match_beads(reference: Array, centres: Array, width: float) -> Shift | None:
+    """Centres are rows (z, y, x), and `width` is the lateral FWHM, all in pixels.
+
+    None unless half of the beads of the emptier channel are found in both, as with beads of one colour each.
+    """
+    there, here, reach = reference[:, 1:], centres[:, 1:], _SAME_BEAD * width
+    # Every pair of beads votes for its offset. The pairs that are one bead agree.
+    middle = there.mean(axis=0)
+    voters = [
+        each[np.argsort(np.linalg.norm(each - middle, axis=1))[:_MOST_VOTERS]] for each in (here, there)
+    ]
+    votes = (voters[0][:, None] - voters[1]).reshape(-1, 2)
+    support = spatial.KDTree(votes).query_ball_point(votes, reach, return_length=True)
+    offset = votes[np.lexsort((np.linalg.norm(votes, axis=1), -support))[0]]
+    moved, tree = here - offset, spatial.KDTree(there)
+    for _ in range(3):  # magnification and rotation may differ too, so the match grows from where it holds
+        distances, partners = tree.query(moved)
+        found = np.flatnonzero(distances < reach)
+        if len(found) <= _LEAST_PATTERN:
+            break
+        affine = np.column_stack([here - middle, np.ones(len(here))])
+        moved = here + affine @ np.linalg.lstsq(affine[found], there[partners[found]] - here[found])[0]
+    by_chance = len(found) < _LEAST_PATTERN and np.linalg.norm(offset) > 2 * reach
+    if by_chance or 2 * len(found) < min(len(here), len(there)):
+        return None
+    return Shift(found, centres[found] - reference[partners[found]])
