@@ -117,7 +117,7 @@ def test_cancel_keeps_the_finished_psfs_and_the_run_goes_on_from_them(user, two_
 
     cancel_after(Fitted)
     assert user.layer_names == ["scan GFP", "scan RFP", "scan GFP measured PSF"]
-    assert user.result.startswith("Some PSFs are measured, but nothing is deconvolved")
+    assert user.result.startswith("Partly measured, but not deconvolved")
     assert not widget.result.resume.native.isVisible()
 
     cancel_after(Measured)

@@ -50,7 +50,7 @@ class Search:
         self._tried.append(record)
         if self._problem is not None:
             return self._offer(_with_sure(record, self._problem))
-        if record.stage == "guess":
+        if record.stage == "guess" or (self.path and self.path[-1].model != record.model):
             self.path = []
         return self._offer(record)
 

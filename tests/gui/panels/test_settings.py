@@ -138,6 +138,7 @@ def test_a_measured_psf_replaces_the_estimate_and_the_residual_is_noise(user, ac
     true = [2.355 * 0.1 / np.hypot(np.cos(a) / 2.5, np.sin(a) / 1.5) for a in np.radians([65, 25])]
     row = re.search(r"FWHM \(µm\) y x bead (\S+) (\S+)", user.result)
     assert [float(each) for each in row.groups()] == pytest.approx(true, rel=0.04)
+    assert len(user.widget.plots.shape.frames) == 1
     view = user.look_at(user.widget.psf)
     assert f"FWHM: x {row[2]}, y {row[1]} µm" in view.caption.text()
     assert view.profiles.curves().keys() == {"x", "y"}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from magicgui.widgets import CheckBox
-from qtpy.QtCore import Signal
+from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QLabel
 
 from ..._errors import InputError
@@ -81,8 +81,10 @@ class ChannelRows(Form):
         strength = Number(
             f"Strength of {name}", "This channel's own strength: 2 is sharper and noisier, 0.5 is smoother."
         )
-        strength.native.setFixedWidth(80)
+        strength.native.setFixedSize(80, 20)
+        strength.native.setStyleSheet("padding: 0 2px")
         verdict = text(rich=True)
+        verdict.setAlignment(Qt.AlignmentFlag.AlignVCenter)
         verdict.setToolTip(tooltip("How the last run on this channel went."))
         on.native.setFixedWidth(120)
         self.add_whole(row(on, strength, verdict, shares=(0, 0, 1)))

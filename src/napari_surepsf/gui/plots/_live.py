@@ -11,7 +11,7 @@ from ...estimation import Fit, WavefrontStep
 from ...pipeline import Fitted, Measured, Planned, Started, entries
 from ...restoration import StrengthStep
 from .._canvas import canvas_area
-from .._controls import SMALL, button, row, stack_in, text
+from .._controls import GREY, SMALL, button, row, stack_in, text
 from ..layers import Order, Run, Searched, Subject
 from ..views import shortened
 from ._shape import ShapePlot
@@ -100,6 +100,7 @@ class LivePlots(_Plots):
         self.dialog.setWindowFlag(Qt.WindowType.WindowMaximizeButtonHint)
         stack_in(self.dialog, self.large)
         self.title = text(small=True)
+        self.title.setStyleSheet(SMALL + "font-weight: bold;")
         self.title.setWordWrap(False)
         self.title.setAlignment(Qt.AlignmentFlag.AlignVCenter)
         self.enlarge = button(
@@ -111,14 +112,18 @@ class LivePlots(_Plots):
         self.search.setMinimumSize(150, 120)
         self.strength.setMinimumSize(110, 120)
         self.widths.setMinimumSize(150, 82)
+        rule = QWidget()
+        rule.setFixedHeight(1)
+        rule.setStyleSheet(f"background: {GREY}")
         stack_in(
             self,
+            rule,
             row(self.title, self.enlarge, shares=(1, 0)),
             row(self.search, self.strength, shares=(3, 2)),
             row(self.widths, self.shape, shares=(3, 2)),
             self.parameters,
             self.terms,
-            shares=(0, 8, 5, 5, 5),
+            shares=(0, 0, 8, 5, 5, 5),
             spacing=2,
         )
         for plot in (self.search, self.strength, self.shape, self.widths):
@@ -198,4 +203,4 @@ class LivePlots(_Plots):
         watched, running = self.watched, self._order is not None
         self.terms.setVisible(running and watched.terms is not None)
         self.parameters.setVisible(running and watched.terms is None)
-        self.title.setText(f"The search for {shortened(watched.title, 30)}" if watched.title else "")
+        self.title.setText(shortened(watched.title, 40))

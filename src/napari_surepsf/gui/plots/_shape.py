@@ -1,7 +1,7 @@
 """The PSF itself as it takes shape: sections through its peak, under the outline of the first guess."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,7 @@ from qtpy.QtCore import QRectF, QTimer
 from scipy import ndimage
 
 from ..._arrays import Array
-from ...estimation import SearchStep, step_kernel
+from ...estimation import step_kernel
 from .._controls import GREY
 from .._plot import Plot, pen
 from .._worker import Runner
@@ -20,7 +20,7 @@ _SIDE = 65  # of a picture, in its own pixels
 _REACH = 1.7  # of a picture, in FWHM from the centre
 _GAP = 0.06  # between pictures, as a share of their side
 _REST = 4  # times as long as the last pictures took, so that the search keeps most of the processor
-_GUESS = "#6ff0ff"
+_GUESS = "#0060ff"
 _RAYS = np.linspace(0, 2 * np.pi, 73)
 
 
@@ -38,7 +38,7 @@ class ShapePlot(Plot):
     def __init__(self, most: int = 1, points: int = 8) -> None:
         super().__init__(
             "Sections through the PSF, with its faint wings brightened. The solid line is half of the peak; "
-            "the dashed one is where that was for the first guess.",
+            "the blue one is where that was for the first guess.",
             points=points,
         )
         self.as_photograph("<b>PSF</b>")
@@ -64,7 +64,7 @@ class ShapePlot(Plot):
         if self.runner.busy or self._rest.isActive() or _same(watched, self._drawn):
             return
         self._drawn = watched
-        if not watched.path:
+        if not len(watched.widths):
             self._show(watched, [])
             return
 
@@ -86,7 +86,8 @@ class ShapePlot(Plot):
             for cut, (section, first) in enumerate(zip(frame.sections, frames[0].sections, strict=True)):
                 left, top = (cut * pitch, 0.0) if in_a_row else (place * pitch, cut * pitch)
                 self.picture(np.sqrt(section), "inferno", (0, 1), QRectF(left, top, 1, 1))
-                for each, line in ((section, pen("k", width=1)), (first, pen(_GUESS, dashed=True, width=1))):
+                outlines = ((section, pen("k", width=1)), (first, pen(_GUESS, dashed=True, width=1.5)))
+                for each, line in outlines[: 1 + (frame is not frames[0])]:
                     x, y = _half_maximum(each)
                     self.plotItem.addItem(pg.PlotCurveItem(left + x, top + y, pen=line, antialias=True))
             if not in_a_row:
@@ -97,38 +98,41 @@ class ShapePlot(Plot):
         columns, rows = (cuts, 1.0) if in_a_row else (len(self.frames), cuts * 1.12)
         self.plotItem.setRange(QRectF(0, 0, columns * pitch - _GAP, rows * pitch - _GAP), padding=0.01)
         names = "x–y, x–z" if in_a_row else "x–y over x–z"
-        guess = ", with the first guess dashed" * (not in_a_row)
-        self.set_heading(
-            f"<b>{watched.path[-1].model.capitalize()} PSF</b> {names if cuts > 1 else 'x–y'}{guess}"
-        )
+        guess = ", with the first outline in blue" * (len(self.frames) > 1)
+        kind = watched.path[-1].model.capitalize() if watched.path else "Given"
+        self.set_heading(f"<b>{kind} PSF</b> {names if cuts > 1 else 'x–y'}{guess}")
 
 
 def _same(one: Watched, other: Watched) -> bool:
-    return one.path is other.path and one.terms is other.terms
+    return one.path is other.path and one.given is other.given and one.terms is other.terms
 
 
 def _name(frame: Frame, watched: Watched) -> str:
+    if watched.given is not None:
+        return "given"
     if watched.done and frame.step == len(watched.path) - 1:
         return "measured"
-    return "first guess" if frame.step == 0 else f"step {frame.step}"
+    return "first guess" if watched.path[frame.step].stage == "guess" else f"step {frame.step}"
 
 
 def _frames(watched: Watched, most: int) -> list[Frame]:
     """Of the first step, the last, and some between. All have the last one's scale."""
-    last, widths = len(watched.path) - 1, watched.widths[-1]
+    last, widths = len(watched.path) - 1, np.nan_to_num(watched.widths[-1])
     reaches = _REACH * np.array([widths[-2:].max(), widths.max()])
-    on_trial = None if watched.done else watched.terms
+    sizes, on_trial = watched.pixel_sizes, None if watched.done else watched.terms
+    if watched.given is not None:
+        return [Frame(0, _sections(watched.given, reaches, sizes))]
+    radii = tuple((np.ceil(reaches.max() / np.array(sizes)).astype(int) + 3).tolist())
     return [
-        Frame(at, _sections(watched.path[at], on_trial if at == last else None, reaches, watched.pixel_sizes))
+        Frame(
+            at,
+            _sections(step_kernel(watched.path[at], radii, on_trial if at == last else None), reaches, sizes),
+        )
         for at in np.unique(np.linspace(0, last, most).round().astype(int)).tolist()
     ]
 
 
-def _sections(
-    step: SearchStep, terms: Mapping[str, float] | None, reaches: Array, sizes: Sequence[float]
-) -> tuple[Array, ...]:
-    radii = np.ceil(reaches.max() / np.array(sizes)).astype(int) + 3
-    kernel = step_kernel(step, tuple(radii.tolist()), terms)
+def _sections(kernel: Array, reaches: Array, sizes: Sequence[float]) -> tuple[Array, ...]:
     peak, pictures = np.unravel_index(kernel.argmax(), kernel.shape), []
     for rows, reach in zip((-2, -3)[: kernel.ndim - 1], reaches, strict=False):
         offsets = np.meshgrid(*[np.linspace(-reach, reach, _SIDE)] * 2, indexing="ij")

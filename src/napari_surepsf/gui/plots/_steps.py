@@ -13,6 +13,7 @@ from ..views import figure, leading
 from ._watched import Watched
 
 LEAST_RANGE = 0.005  # of a plot, relative to its values: less would blow rounding up into a trend
+_LEAST_WIDTH_RANGE = 0.05  # likewise: no image gives a width more exactly
 MOST_DOTS = 30
 _MOST_WEIGHTS = 5
 _PARAMETER_PLOTS = 3  # one for each unit; the last takes all that are left
@@ -40,7 +41,12 @@ class WidthPlot(Plot):
         limits = {letter: limit for letter, limit in pairs if limit and letter != "y" and len(widths)}
         inks = {letter: colour(axis) for axis, letter in enumerate(letters)}
         names = [
-            (f"{letter}&nbsp;{figure(widths[-1, axis])}" if len(widths) else letter, inks[letter])
+            (
+                f"{letter}&nbsp;{figure(widths[-1, axis])}"
+                if np.isfinite(widths[-1:, axis]).any()
+                else letter,
+                inks[letter],
+            )
             for axis, letter in enumerate(letters)
         ]
         self.set_heading(f"<b>FWHM</b> {key(*names)} {watched.unit}")
@@ -50,7 +56,9 @@ class WidthPlot(Plot):
         for axis, letter in enumerate(letters):
             _set_points(curves[letter], widths[:, axis])
         mark_steps(self, len(widths))
-        _show_range(self, [*widths.ravel(), *limits.values()])
+        _show_range(
+            self, [*widths.ravel(), *limits.values()], _LEAST_WIDTH_RANGE * np.nanmax(widths, initial=0)
+        )
 
 
 class ParameterPlots(QWidget):

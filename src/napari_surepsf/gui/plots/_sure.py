@@ -55,6 +55,8 @@ class SearchPlot(Plot):
         self._level.setValue(sure[-1])
         self.show_values(sure.min(), sure.max(), LEAST_RANGE * abs(sure).max())
         legend = key(*((f"●&nbsp;{name}", ink) for stage, (name, ink) in _STAGES.items() if stage in stages))
+        if watched.done and not watched.whole:
+            legend = key(("only the solver's steps are kept", GREY))
         if watched.by_hand is not None:
             legend = key((f"set by hand: {sure_figure(watched.by_hand)}", WARNING))
         self.set_heading(f"<b>SURE of the PSF</b> {sure_figure(sure[-1])}<br>{legend}")
@@ -93,8 +95,10 @@ class StrengthPlot(Plot):
         self.chosen.setVisible(decided)
         self.set_by_user.setVisible(decided and own != 0)
         self.set_by_user.setValue(own)
-        names = [("|&nbsp;chosen", GOOD)] + [("|&nbsp;yours", WARNING)] * (own != 0)
-        self.set_heading(f"<b>SURE of the result</b><br>by strength {key(*names) * decided}")
+        names = [("chosen", GOOD)] + [("yours", WARNING)] * (own != 0)
+        self.set_heading(
+            f"<b>SURE of the result</b><br>{f'strength: {key(*names)}' if decided else 'by strength'}"
+        )
         if not len(risks):
             self.mark("left", [])
             self.mark("bottom", [])

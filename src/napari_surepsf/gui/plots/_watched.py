@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._arrays import Array
 from ...estimation import SearchStep, diffraction_limit
+from ...models import axis_widths
 from ..layers import Order, Run, Subject
 from ..views import limits_for
 
@@ -27,6 +28,8 @@ class Watched:
     pixel_sizes: tuple[float, ...] = (1.0, 1.0)
     limits: Sequence[float | None] = ()
     path: Sequence[SearchStep] = ()
+    given: Array | None = None  # a PSF from beads, which has no path
+    whole: bool = True  # a saved fit and a map's tile keep only the end of their path
     done: bool = False
     terms: Mapping[str, float] | None = None
     by_hand: float | None = None  # the SURE of a PSF that replaced the search's
@@ -39,6 +42,10 @@ class Watched:
     @property
     def widths(self) -> Array:
         """By step, and by axis in array order."""
+        if self.given is not None:
+            return np.where(
+                np.array([self.given.shape]) > 1, axis_widths(self.given) * self.pixel_sizes, np.nan
+            )
         widths: Array = np.reshape([step.fwhm for step in self.path], (-1, len(self.pixel_sizes)))
         return widths * self.factor
 
@@ -72,20 +79,22 @@ def watched_in(run: Run, subject: Subject | None, channel: int) -> Watched:
         no_trials = f"SURE compares no strengths for the method “{choice.method}”."
     else:
         no_trials = "Nothing was deconvolved."
-    given = run.kernel_of(channel) is not None
+    given, limits = None if fit else run.kernel_of(channel), (fit and diffraction_limit(fit)) or ()
     return Watched(
         title=(subject and subject.label) or awaited(order, channel).title,
         unit=unit,
         factor=factor,
         pixel_sizes=order.pixel_sizes(fit),
-        limits=[each and each * factor for each in (fit and diffraction_limit(fit)) or ()],
+        limits=[each and each * factor for each in limits] if fit else limits_for(order, channel),
+        given=given,
         path=subject.path if subject else (),
+        whole=subject is None or bool(subject.watched),
         done=True,
         terms=(fit and fit.wavefront) or None,
         by_hand=subject.fit.sure if subject and subject.fit is not fit else None,
         trials=choice.trials if choice else (),
         automatic=choice.automatic if choice else None,
         strength=choice.strength if choice else 1.0,
-        no_path="The PSF was given, so there was no search." if given else "No PSF was measured.",
+        no_path="No PSF was measured." if given is None else "The PSF was given, so there was no search.",
         no_trials=no_trials,
     )

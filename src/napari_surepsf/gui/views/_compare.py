@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from html import escape
 
+from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QTableWidgetItem
 
 from ..._errors import InputError
@@ -38,6 +39,7 @@ class CompareView(View):
         super().__init__(state)
         self.start = button(_START, self.purpose, self._start_or_stop)
         self.table = table(4, _HINT)
+        self.table.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.notes = text(rich=True)
         stack_in(self.body, self.start, self.table, scrolling(self.notes), shares=(0, 3, 1), margin=2)
         self._rows: list[_Row] = []

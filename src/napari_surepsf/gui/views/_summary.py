@@ -87,8 +87,7 @@ def verdict(run: Run, channel: int | None = None) -> tuple[str, str]:
         stopped = " Nothing is deconvolved." * run.stopped
         return f"Do not trust this yet: {count} warning{'s' * (count > 1)}.{stopped}", WARNING
     if run.stopped:
-        measured = "The PSF is measured" if run.all_measured else "Some PSFs are measured"
-        return f"{measured}, but nothing is deconvolved.", GREY
+        return f"{'Measured' if run.all_measured else 'Partly measured'}, but not deconvolved.", GREY
     if not any(choices):
         return "This is left as it was.", GREY
     if all(choice.agreement is not None for choice in choices if choice):
