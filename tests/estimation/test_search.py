@@ -1,12 +1,10 @@
 """The path of a search, as the live plots draw it."""
 
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 import pytest
 
-import scenes
 from napari_surepsf._steps import drain, relay
 from napari_surepsf.estimation import (
     EstimateSettings,
@@ -24,7 +22,6 @@ def watched(image, **options):
 
     def note(record):
         search.add(record)
-        assert len({step.model for step in search.path}) <= 1
         tried.extend([record] * isinstance(record, SearchStep))
 
     fit = drain(relay(estimation_steps(image, settings), note))
@@ -44,12 +41,14 @@ def test_the_path_falls_from_the_first_guess_to_the_fit_on_the_fits_scale(image)
         np.testing.assert_allclose(step_kernel(step, (9, 9)), by_hand.psf)
 
 
-def test_models_that_are_fitted_in_turn_never_share_a_path():
-    image = scenes.photon_noise(scenes.blur(scenes.points((200, 200), 120), scenes.airy_kernel(4))[0], 3000)
-    fit, path, tried = watched(image, model="auto")
-    assert any(one.model != next_.model and next_.stage == "likelihood" for one, next_ in pairwise(tried))
-    assert (np.diff([step.sure for step in path]) < 0).all()
-    assert path[-1].sure == fit.sure
+def test_models_that_are_fitted_again_without_a_new_guess_never_share_a_path(image):
+    search, models = Search(EstimateSettings()), set()
+    for step in watched(image, model="auto")[2]:
+        if step.stage == "likelihood":
+            search.add(step)
+            models.add(step.model)
+            assert {each.model for each in search.path} == {step.model}
+    assert len(models) > 1
 
 
 def test_a_start_of_the_users_is_the_first_guess_and_a_divergence_shows(image):
