@@ -7,9 +7,10 @@ from scipy import ndimage, optimize
 import scenes
 from napari_surepsf._steps import drain
 from napari_surepsf.inversion import TABLE, KernelsByDepth, measure_statistics, observe, screen
-from napari_surepsf.inversion.methods._objective import Objective
-from napari_surepsf.inversion.methods._penalty import DIRECTIONS, Penalty, Step, advance, pack, reweigh, roots
-from napari_surepsf.inversion.methods._residual import high_pass
+from napari_surepsf.inversion.methods.richardson_lucy._objective import DIRECTIONS, Objective
+from napari_surepsf.inversion.methods.richardson_lucy._penalty import Penalty, advance, pack, reweigh, roots
+from napari_surepsf.inversion.methods.richardson_lucy._residual import high_pass
+from napari_surepsf.inversion.methods.richardson_lucy._step import Step
 from napari_surepsf.inversion.operators import planewise
 
 LEAST = 0.05

@@ -130,5 +130,5 @@ def test_the_residual_holds_no_detail(widefield):
 
 def test_the_number_of_threads_changes_nothing(confocal, monkeypatch):
     case, made = confocal
-    monkeypatch.setattr("napari_surepsf.inversion.methods._richardson_lucy.workers", lambda size: 3)
+    monkeypatch.setattr("napari_surepsf.inversion.methods.richardson_lucy._fused.workers", lambda size: 3)
     np.testing.assert_allclose(restore(case), made.image, atol=1e-3)

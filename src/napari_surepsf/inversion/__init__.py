@@ -2,11 +2,12 @@
 
 from ._channels import Screened, Sensor, channels, screen
 from ._compiled import announce
+from ._holes import fill_holes, holes_reach
 from ._observation import Observation, lift_dark_parts, observe
 from ._risk import compare_kernels
 from ._statistics import Statistics, measure_statistics
 from ._strength import Trials, choose_strength
-from .methods import TABLE, Method, Solution
+from .methods import TABLE, Method, Solution, most_pixels, offered_devices, require_device_name
 from .operators import (
     KernelsByDepth,
     core_widths,
@@ -36,13 +37,18 @@ __all__ = [
     "compare_kernels",
     "core_widths",
     "enlarge",
+    "fill_holes",
+    "holes_reach",
     "lift_dark_parts",
     "measure_statistics",
+    "most_pixels",
     "narrow",
     "observe",
+    "offered_devices",
     "peak_profiles",
     "reach",
     "refine",
+    "require_device_name",
     "resample",
     "screen",
     "transfer_function",

@@ -9,7 +9,7 @@ from .._arrays import Array
 from ..spectrum import find_fixed_pattern, find_flicker
 from ._channels import Screened
 from ._statistics import Statistics
-from .operators import KernelsByDepth
+from .operators import KernelsByDepth, SceneGrid
 
 _SLOWEST_FLICKER = 0.1  # cycles per plane; slower changes make no stripes, and may be the specimen's
 _NOT_PASSED = 0.02  # of the axial transfer function
@@ -24,7 +24,7 @@ class Observation:
 
     `data` is normalised, and smooth where it is not `known`. A pixel that is `clipped` (None if none is) says
     only that there was at least so much light. Where the blur varies `by_depth`, whose planes are the whole
-    image's, `kernel` is the typical one.
+    image's, `kernel` is the typical one. `device` is where it is to be restored.
     """
 
     data: Array
@@ -35,6 +35,16 @@ class Observation:
     by_depth: KernelsByDepth | None = None
     upsample: int
     statistics: Statistics
+    device: str = "cpu"
+
+    @property
+    def grid(self) -> SceneGrid:
+        return SceneGrid.around(self.data.shape, self.kernel, self.upsample)
+
+    @property
+    def blur_by_depth(self) -> KernelsByDepth | None:
+        """`by_depth`, counted from this block's first plane."""
+        return self.by_depth and self.by_depth.counted_from(self.origin[0])
 
     def draw_noise(self) -> Array:
         """Noise like the image's own, and the same at every call."""

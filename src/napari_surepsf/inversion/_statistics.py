@@ -69,6 +69,8 @@ class Statistics:
         The pixel's size along each axis, relative to x.
     attenuation
         By what factor the blur dims the finest detail that still stands above the noise.
+    contrast
+        By what factor a linear restoration would raise the contrast of all that stands above the noise.
     lines
         None if there is no line noise.
     correlation, measured
@@ -82,6 +84,7 @@ class Statistics:
     power_law: PowerLaw
     steps: tuple[float, ...]
     attenuation: float = 1.0
+    contrast: float = 1.0
     lines: LineFilter | None = None
     correlation: NoiseCorrelation = field(default_factory=NoiseCorrelation)
     measured: float = 1.0
@@ -126,10 +129,9 @@ def measure_statistics(
         or 1.0
     )
     found = Statistics(level=level, sigma=unit, shot=0, background=0, power_law=PowerLaw(1, 1), steps=steps)
-    contrast = 1.0
     with suppress(InputError):  # too small or too empty to have a spectrum: it is then hardly changed
-        found, contrast = _with_spectrum(found, measurement or _measure(screened), kernel, sigma is None)
-    background = _background(image, unit, contrast, detector.offset)
+        found = _with_spectrum(found, measurement or _measure(screened), kernel, sigma is None)
+    background = _background(image, unit, found.contrast, detector.offset)
     if lowest >= 0:  # then zero is probably darkness; rounding must not take a result below it
         background = max(background, level * 1e-6)
     return replace(
@@ -151,8 +153,7 @@ def _measure(screened: Screened) -> Measurement:
 
 def _with_spectrum(
     statistics: Statistics, measurement: Measurement, kernel: Array, fit_noise: bool
-) -> tuple[Statistics, float]:
-    """The statistics completed, and by how much a linear restoration would raise the image's variance."""
+) -> Statistics:
     grid = measurement.grid
     if len(grid.axes) < kernel.ndim:
         kernel = kernel.sum(axis=0)
@@ -171,15 +172,15 @@ def _with_spectrum(
     weights = cells.count * (share * (1 - share) * (share > 0.1) + 1e-12 * share + 1e-30)
     resolved = cells.count * np.maximum(cells.power / white - noise, 0) * share**2
     signal = law(_radius(grid.frequencies, steps)) * passed_bins
-    completed = replace(
+    raised = float(np.sum(resolved / np.maximum(passed, 1e-12)) / max(resolved.sum(), 1e-20))
+    return replace(
         statistics,
         sigma=white**0.5,
         power_law=law,
         attenuation=float(np.exp(np.average(-np.log(passed + 1e-20) / 2, weights=weights))),
+        contrast=max(raised, 1) ** 0.5,
         lines=_line_filter(measurement, shapes[1:] / white, signal),
     )
-    contrast = float(np.sum(resolved / np.maximum(passed, 1e-12)) / max(resolved.sum(), 1e-20))
-    return completed, max(contrast, 1)
 
 
 def _undersampled(kernel: Array) -> bool:
@@ -210,9 +211,9 @@ def _background(image: Array, sigma: float, contrast: float, offset: float | Non
     cropped = image[..., : rows * size[0], : columns * size[1]]
     sums = sum(cropped[..., y :: size[0], x :: size[1]] for y in range(size[0]) for x in range(size[1]))
     means, noise = np.divide(sums, size[0] * size[1], dtype=float), sigma / np.sqrt(size[0] * size[1])
-    darkest, dark = np.percentile(means, [0.5, 20])
-    darkest = min(darkest, means.min() + 3 * noise)  # a few dark specks count too
-    spread = dark - darkest
+    darkest = min(np.percentile(means, 0.5), means.min() + 3 * noise)  # a few dark specks count too
+    # Haze covers the background in most planes of a stack, so the darkest plane says whether it is flat.
+    spread = max(np.percentile(means, 20, axis=(-2, -1)).min() - darkest, 0)
     uneven = max(spread - 2.5 * noise, 0)  # more than noise explains
     background = darkest - spread - contrast * uneven
     # There is no less light than none. The offset is an extrapolation, so the image has the last word.

@@ -2,7 +2,7 @@
 
 import math
 import tempfile
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -131,7 +131,8 @@ def restore_all(
             if (plan := plans[-1]) is not None:
                 yield Planned(channel, _choice(plan))
         room = memory_budget(job.memory) if job.memory else min(memory_budget(None), _SIDE_BY_SIDE_BYTES)
-        yield from run_tasks(restorer.tasks, "Deconvolving", at_once=room // restorer.need, client=client)
+        at_once = 1 if restorer.on_device else room // restorer.need
+        yield from run_tasks(restorer.tasks, "Deconvolving", at_once=at_once, client=client)
         yield from restorer.keep_light()
     except BaseException:
         if on_disk:
@@ -142,19 +143,21 @@ def restore_all(
         restored=finished(restored, on_disk),
         residual=residual and finished(residual, on_disk),
         confidence=confidence and finished(confidence, on_disk),
-        choices=tuple(_choice(plan) if plan else None for plan in plans),
+        choices=tuple(
+            _choice(plan, restorer.notes[channel]) if plan else None for channel, plan in enumerate(plans)
+        ),
     )
 
 
-def _choice(plan: Plan) -> Choice:
-    """Of a colour image, SURE's choice is that for green."""
+def _choice(plan: Plan, notes: Iterable[str] = ()) -> Choice:
+    """With the notes of its blocks. Of a colour image, SURE's choice is that for green."""
     colour = len(plan.trials) // 2
     return Choice(
         plan.method,
         plan.strength,
         plan.iterations,
         plan.warnings,
-        plan.notes,
+        (*plan.notes, *sorted(notes)),
         narrowed=plan.grid.narrowed,
         automatic=plan.automatic[colour] if plan.trials else None,
         trials=plan.trials[colour] if plan.trials else (),
@@ -171,7 +174,8 @@ class _Restorer:
         self, stack: Stack, job: Job, restored: Stack, residual: Stack | None, confidence: Stack | None
     ) -> None:
         self.tasks: list[Task[Block]] = []
-        self.need = 1
+        self.need, self.on_device = 1, False
+        self.notes: list[set[str]] = [set() for _ in range(stack.size("C"))]
         # Of each image in chunks: its place, plan and chunks, and the light of those that are done.
         self._cut: list[tuple[dict[str, int], Plan, list[Chunk], list[Array]]] = []
         self._confidence = confidence
@@ -210,7 +214,9 @@ class _Restorer:
             known = blurred[index][1]
             typical = yield from responsive(planning(sample, psf=known, check=True), _PLANNING)
             del sample
-        chunks = self._chunks(typical)
+        most = (yield from reading(typical.most_pixels_on_device)) if typical else None  # imports PyTorch
+        self.on_device |= most is not None
+        chunks = self._chunks(typical, most)
         for place, psf in images:
             plan: Plan | _Planner | None = None if psf is None else typical
             if psf is not None and len(blurred) > 1:
@@ -220,7 +226,7 @@ class _Restorer:
                     sample = yield from reading(partial(self._overview, place))
                     plan = yield from responsive(plan(sample), _PLANNING)
             light: list[Array] = []
-            if len(chunks) > 1 and isinstance(plan, Plan) and plan.rescaled:
+            if len(chunks) > 1 and isinstance(plan, Plan) and plan.corrected:
                 self._cut.append((place, plan, chunks, light))
             for chunk in chunks:
                 work = partial(
@@ -232,7 +238,7 @@ class _Restorer:
                     residual=self._job.residual,
                     confidence=self._job.confidence,
                 )
-                keep = partial(self._write, place, chunk.core, light)
+                keep = partial(self._write, channel, place, chunk.core, light)
                 self.tasks.append(Task(partial(self._read, place, chunk.outer), work, keep))
         return typical
 
@@ -253,12 +259,13 @@ class _Restorer:
         most = min(room, 2 * _WHOLE_PIXELS[len(self._shape)])
         return overview(partial(self._read, place), self._shape, most)
 
-    def _chunks(self, plan: Plan | None) -> list[Chunk]:
+    def _chunks(self, plan: Plan | None, most_on_device: int | None) -> list[Chunk]:
         ndim = len(self._shape)
         margin = plan.halo if plan else (0,) * ndim
         cost = plan.bytes_per_pixel if plan else bytes_per_pixel(self._job.restore, ndim)
         cost += _CONFIDENCE_BYTES * self._job.confidence
         core, room = self._shape, memory_budget(self._job.memory) // cost
+        room = min(room, most_on_device or room)
         if math.prod(core) > min(room, _WHOLE_PIXELS[ndim]):
             core = core_shape(core, margin, min(room, _CHUNK_PIXELS[ndim]))
         self.need = max(self.need, cost * outer_pixels(self._shape, core, margin))
@@ -268,7 +275,10 @@ class _Restorer:
     def _read(self, place: dict[str, int], box: Box) -> Array:
         return self._stack.read(self._where(place, box), self._layout)
 
-    def _write(self, place: dict[str, int], core: Box, light: list[Array], block: Block) -> None:
+    def _write(
+        self, channel: int, place: dict[str, int], core: Box, light: list[Array], block: Block
+    ) -> None:
+        self.notes[channel].update(block.notes)
         if block.light is not None:
             light.append(block.light)
         self._restored.write(self._where(place, _scaled(core, self._scale)), self._layout, block.restored)

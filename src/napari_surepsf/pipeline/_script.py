@@ -18,7 +18,8 @@ def deconvolve_stack(image: Any, *, scheduler: str | None = None, **options: Any
     """Measure one PSF per channel of an N-dimensional image, and remove the blur.
 
     This is what the widget and `surepsf run` do. Besides the options below it takes those of
-    `estimate_psf`, and `method`, `iterations`, `strength`, `upsample` and `haze` as in `deconvolve`.
+    `estimate_psf`, and `method`, `iterations`, `strength`, `upsample`, `haze` and `device` as in
+    `deconvolve`.
 
     Parameters
     ----------

@@ -1,5 +1,6 @@
 """From an image and its PSF to the sharper picture."""
 
+from ..inversion import offered_devices
 from ._apply import Block, apply_steps
 from ._deconvolve import Restoration, deconvolve, restoration_steps, warm_up
 from ._light import keep_light
@@ -20,6 +21,7 @@ __all__ = [
     "deconvolve",
     "keep_light",
     "kernel_grid",
+    "offered_devices",
     "plan_steps",
     "require_same_field",
     "restoration_steps",

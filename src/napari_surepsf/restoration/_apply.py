@@ -16,6 +16,7 @@ from ..inversion import (
     announce,
     channels,
     enlarge,
+    fill_holes,
     lift_dark_parts,
     observe,
     refine,
@@ -39,12 +40,15 @@ class Block:
         For `keep_light`: per colour, the light that was recorded and that was found. None if they are alike.
     residual, confidence
         If asked for, on the input's pixels. The residual is the input less what the scene explains.
+    notes
+        For the user, such as that the device could not be used.
     """
 
     restored: Array
     light: Array | None = None
     residual: Array | None = None
     confidence: Array | None = None
+    notes: tuple[str, ...] = ()
 
 
 def apply_steps(
@@ -62,19 +66,23 @@ def apply_steps(
     restored = np.zeros(refine(shape, plan.upsample) + image.shape[len(shape) :], np.float32)
     left, sure = (np.zeros(image.shape, np.float32) if wanted else None for wanted in (residual, confidence))
     activity, greys, light = announce("Deconvolving"), channels(image, plan.layout), []
+    notes: dict[str, None] = {}
     for colour, grey in enumerate(greys):
         targets = (None if each is None else channels(each, plan.layout)[colour] for each in (left, sure))
         steps = _restore_grey(
             grey, plan, colour, origin, core, channels(restored, plan.layout)[colour], *targets
         )
-        light.append((yield from relay(portion(steps, colour, 1, len(greys)), partial(Progress, activity))))
+        sums, own = yield from relay(portion(steps, colour, 1, len(greys)), partial(Progress, activity))
+        light.append(sums)
+        notes |= dict.fromkeys(own)
     if plan.layout.endswith("S") and image.shape[-1] == 4:
         restored[..., 3] = enlarge(image[..., 3], plan.upsample)
     return Block(
         restored=restored[plan.scaled(core)],
-        light=np.array(light) if plan.rescaled else None,
+        light=np.array(light) if plan.corrected else None,
         residual=None if left is None else left[core],
         confidence=None if sure is None else sure[core],
+        notes=tuple(notes),
     )
 
 
@@ -87,23 +95,26 @@ def _restore_grey(
     target: Array,
     residual: Array | None,
     confidence: Array | None,
-) -> Generator[float, None, tuple[float, float]]:
-    """Fills the targets, and returns the light in the core: as recorded, and as found."""
+) -> Generator[float, None, tuple[tuple[float, float], list[str]]]:
+    """Fills the targets. Returns the light in the core, as recorded and as found, and the method's notes."""
     yield 0.0
     statistics, kernel = plan.statistics[colour], plan.grid.mean_kernel
     screened = screen(grey, kernel, plan.sensors[colour])
     observation = replace(
-        observe(screened, kernel, statistics, plan.upsample, origin), by_depth=plan.grid.by_depth
+        observe(screened, kernel, statistics, plan.upsample, origin),
+        by_depth=plan.grid.by_depth,
+        device=plan.device,
     )
     kept = screened.kept
     del screened
     lift = lift_dark_parts(observation)
     runs, strength = 1 if confidence is None else 3, plan.automatic[colour] * plan.strength
-    saturated = observation.clipped if plan.rescaled else None
+    saturated = observation.clipped if plan.corrected else None
     predicted = np.zeros(grey.shape, np.float32) if residual is None and saturated is not None else residual
-    yield from portion(_solve(observation, plan, strength, target, predicted), 0, 1, runs)
+    notes = yield from portion(_solve(observation, plan, strength, target, predicted), 0, 1, runs)
     light = 0.0, 0.0
-    if plan.rescaled:
+    if plan.corrected:
+        fill_holes(target, observation)
         counted, lifted = ~kept[core], 0.0 if lift is None else lift[core]
         recorded = observation.data[core]
         if saturated is not None and predicted is not None:
@@ -126,13 +137,14 @@ def _restore_grey(
     if kept.any():
         kept = enlarge(kept, plan.upsample)
         target[kept] = enlarge(grey, plan.upsample)[kept]
-    return light
+    return light, notes
 
 
 def _solve(
     observation: Observation, plan: Plan, strength: float, scene: Array, predicted: Array | None = None
-) -> Generator[float, None, None]:
-    """Adds each patch's share to the scene, and to the image that it predicts."""
+) -> Generator[float, None, list[str]]:
+    """Adds each patch's share to the scene, and to the image that it predicts. Returns the method's notes."""
+    notes: list[str] = []
     shape, origin, upsample = observation.data.shape, observation.origin, observation.upsample
     patches = plan.grid.patches(shape, origin, upsample)
     useful = [patch for patch in patches if observation.known[patch.outer].any()]
@@ -142,9 +154,11 @@ def _solve(
         runs = [TABLE[plan.method].solve(piece, strength, plan.iterations) for piece in pieces]
         solutions = yield from portion(abreast(runs), done, len(batch), len(useful))
         for patch, solution in zip(batch, solutions, strict=True):
+            notes += solution.notes
             patch.add(solution.scene, scene, upsample)
             if predicted is not None:
                 patch.on_sensor(upsample).add(solution.predicted(), predicted, 1)
+    return notes
 
 
 def _map_confidence(

@@ -69,6 +69,7 @@ def deconvolve(
     strength: float = ...,
     upsample: int = ...,
     haze: float | str = ...,
+    device: str = ...,
     axes: str | None = ...,
     spacing: Sequence[float] | None = ...,
     psf_spacing: Sequence[float] | None = ...,
@@ -86,6 +87,7 @@ def deconvolve(
     strength: float = ...,
     upsample: int = ...,
     haze: float | str = ...,
+    device: str = ...,
     axes: str | None = ...,
     spacing: Sequence[float] | None = ...,
     psf_spacing: Sequence[float] | None = ...,
@@ -103,6 +105,7 @@ def deconvolve(
     strength: float = RestoreSettings.strength,
     upsample: int = RestoreSettings.upsample,
     haze: float | str = RestoreSettings.haze,
+    device: str = RestoreSettings.device,
     axes: str | None = None,
     spacing: Sequence[float] | None = None,
     psf_spacing: Sequence[float] | None = None,
@@ -132,6 +135,9 @@ def deconvolve(
     haze
         For one plane of a thick specimen: the share of the out-of-focus light to remove, from 0 to 1, or
         "auto". This takes light away, so intensities no longer compare with the input's.
+    device
+        "cpu", or a GPU for the default method: "cuda", "cuda:1" or "mps". That needs PyTorch. If the device
+        cannot be used, or the image does not fit it, the CPU does the work and the details' notes say why.
     axes
         Overrides the guess, e.g. "ZYX" for a volume that is 3 pixels wide.
     spacing, psf_spacing
@@ -159,7 +165,7 @@ def deconvolve(
     True
     """
     settings = RestoreSettings(
-        method=method, iterations=iterations, strength=strength, upsample=upsample, haze=haze
+        method=method, iterations=iterations, strength=strength, upsample=upsample, haze=haze, device=device
     )
     if confidence and not details:
         raise InputError("The confidence is returned among the details. Pass details=True as well.")
@@ -220,6 +226,6 @@ def restoration_steps(
         resolution=plan.verdict.resolution,
         confidence=block.confidence,
         warnings=plan.warnings,
-        notes=(*aligned, *plan.notes),
+        notes=(*aligned, *plan.notes, *block.notes),
         _plan=plan,
     )

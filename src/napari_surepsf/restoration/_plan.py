@@ -20,8 +20,10 @@ from ..inversion import (
     announce,
     channels,
     choose_strength,
+    holes_reach,
     lift_dark_parts,
     measure_statistics,
+    most_pixels,
     narrow,
     observe,
     reach,
@@ -52,7 +54,7 @@ class Plan:
 
     Attributes
     ----------
-    method, iterations, strength, upsample, haze
+    method, iterations, strength, upsample, haze, device
         As in the settings, but decided. `iterations` is None for a method that does not iterate.
     automatic, trials
         Per colour: the strength that SURE chose, which `strength` multiplies, and those that it compared.
@@ -71,6 +73,7 @@ class Plan:
     strength: float
     upsample: int
     haze: float
+    device: str
     automatic: tuple[float, ...]
     trials: tuple[Trials, ...]
     verdict: Verdict
@@ -87,16 +90,24 @@ class Plan:
             f"Haze removal took away {self.haze:.0%} of the smooth light. Intensities no longer compare with "
             "the input's, nor between large and small structures."
         )
-        return self.grid.notes + self.verdict.notes + ((haze,) if self.haze else ())
+        unused = f"The CPU was used in place of the device {self.device}, which runs only richardson-lucy."
+        notes = {haze: self.haze > 0, unused: self.device != "cpu" and not TABLE[self.method].on_devices}
+        return (*self.grid.notes, *self.verdict.notes, *(note for note, holds in notes.items() if holds))
 
     @property
     def warnings(self) -> tuple[str, ...]:
         return self.grid.warnings + self.verdict.warnings
 
     @property
-    def rescaled(self) -> bool:
-        """Whether `keep_light` has work to do."""
-        return TABLE[self.method].rescaled
+    def corrected(self) -> bool:
+        """Whether holes are filled, and `keep_light` has work to do."""
+        return TABLE[self.method].corrected
+
+    def most_pixels_on_device(self) -> int | None:
+        """Of one block. None if the CPU does the work."""
+        depths = len(self.grid.by_depth.kernels) if self.grid.by_depth else 0
+        most = most_pixels(self.device, depths) if TABLE[self.method].on_devices else None
+        return most and most // self.upsample**2
 
     def scaled(self, box: tuple[slice, ...]) -> tuple[slice, ...]:
         """The result's pixels that stand for these of the image."""
@@ -181,6 +192,7 @@ def plan_steps(
         strength=float(settings.strength),
         upsample=int(settings.upsample),
         haze=haze,
+        device=settings.device,
         automatic=automatic,
         trials=tuple(trials),
         verdict=verdict,
@@ -255,4 +267,8 @@ def _halo(method: Method, kernel: Array, haze: float) -> tuple[int, ...]:
     """An inverse reaches many times further than the PSF's core, but hardly further than its wings."""
     radii = zip(reach(kernel, 0.3), reach(kernel, 0.05), strict=True)
     context = method.context + (round(3 * haze_width(kernel)) if haze else 0)
-    return tuple(min(10 * core + wings, _WIDEST_HALO) + context for core, wings in radii)
+    grounds = (0, *[holes_reach(kernel) * method.corrected] * 2)[-kernel.ndim :]
+    return tuple(
+        min(max(10 * core + wings, ground), _WIDEST_HALO) + context
+        for (core, wings), ground in zip(radii, grounds, strict=True)
+    )

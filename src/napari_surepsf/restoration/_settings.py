@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from numbers import Real
 
 from .._errors import InputError, require_choice, require_count, require_positive
-from ..inversion import TABLE
+from ..inversion import TABLE, require_device_name
 
 METHODS: Mapping[str, str] = {
     "auto": "Richardson–Lucy, for every image alike: the method that invents the least.",
@@ -25,6 +25,7 @@ class RestoreSettings:
     strength: float = 1.0
     upsample: int = 1
     haze: float | str = 0.0
+    device: str = "cpu"
 
     @property
     def chosen_method(self) -> str:
@@ -32,6 +33,7 @@ class RestoreSettings:
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, METHODS)
+        require_device_name(self.device)
         require_positive("strength", self.strength)
         require_count("upsampling factor", self.upsample)
         if self.iterations is not None:

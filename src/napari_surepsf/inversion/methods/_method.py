@@ -12,11 +12,13 @@ from .._statistics import Statistics
 class Solution:
     """The normalised scene within the frame, and a way to get the image that the microscope makes of it.
 
-    That image includes the light that the method took to come from beyond the frame.
+    That image includes the light that the method took to come from beyond the frame. The notes are for the
+    user.
     """
 
     scene: Array
     predicted: Callable[[], Array]
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,8 +39,10 @@ class Method:
         The pixels around a block that it needs besides those that the PSF reaches.
     chosen_by_risk
         Whether SURE chooses its strength. The others derive theirs from the image's spectrum.
-    rescaled
-        Whether its scene has to be scaled to hold the light that was recorded.
+    corrected
+        Whether its scene's holes are filled, and the scene is scaled to hold the light that was recorded.
+    on_devices
+        Whether it runs on the observation's device. The others use the CPU.
     """
 
     summary: str
@@ -47,4 +51,5 @@ class Method:
     iterations: Callable[[Statistics, float], int] | None = None
     context: int = 12
     chosen_by_risk: bool = False
-    rescaled: bool = False
+    corrected: bool = False
+    on_devices: bool = False

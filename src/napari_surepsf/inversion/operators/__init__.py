@@ -1,5 +1,6 @@
 """The linear operators that the methods share: blur, borders, differences."""
 
+from ._backend import Backend, DeviceArray, enlarge_on
 from ._blur import (
     Blur,
     apply_filter,
@@ -19,17 +20,24 @@ from ._differences import RELAXATION, Differences
 from ._kernel import core_widths, narrow, peak_profiles, reach, resample, trim
 from ._open_frame import OpenFrame
 from ._planewise import planewise
+from ._scene_grid import SceneGrid
+from ._whole_frame import WholeFrame
 
 __all__ = [
     "RELAXATION",
+    "Backend",
     "Blur",
+    "DeviceArray",
     "Differences",
     "KernelsByDepth",
     "OpenFrame",
+    "SceneGrid",
+    "WholeFrame",
     "apply_filter",
     "complete",
     "core_widths",
     "enlarge",
+    "enlarge_on",
     "frequencies",
     "gaussian_gain",
     "invert",

@@ -23,14 +23,15 @@ from typing import Self
 
 import numpy as np
 
-from ..._arrays import Array
-from .._observation import Observation
-from ..operators import passed_power
+from ...._arrays import Array
+from ..._observation import Observation
+from ...operators import passed_power
 
 # These and the strides were set on simulated cells, spots and photographs. The weight is SURE's to choose.
 _SOFTNESS, _DIMMEST, _LEAST_CONDUCTANCE = 0.045, 0.1, 0.004  # ε, δ and κ
 _USUAL_WEIGHT = 0.2  # at strength 1
-STRIDES = (2, 6)  # pixels, of the differences in the high-pass filter
+DIRECTIONS = ((0, 1), (1, 0), (1, 1), (1, -1))  # (y, x), of the penalty; z comes after them
+STRIDES = (2, 9)  # pixels, of the differences in the high-pass filter
 HIGH_PASS_CURVATURE = 0.2  # what the filter may add to the largest eigenvalue of HᵀH
 _LEAST_CONTRAST = 3  # between fine and coarse; a weaker filter saves less time than it takes
 
@@ -68,6 +69,11 @@ class Objective:
     lateral: float
     axial: float
     peak: float
+
+    @property
+    def little(self) -> float:
+        """Added to the light that scales a step, so that a voxel that fell to zero can come back."""
+        return self.offset / 2
 
     @classmethod
     def of(cls, observation: Observation, strength: float) -> Self:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..._arrays import Array
-from .._compiled import compiled
+from ...._arrays import Array
+from ..._compiled import compiled
 
 UNKNOWN, KNOWN, CLIPPED = 0, 1, 2
 

@@ -12,10 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import Array
-from .._compiled import compiled
+from ...._arrays import Array
+from ..._compiled import compiled
+from ._objective import DIRECTIONS
+from ._step import FAINTEST, KEPT_BY_MOMENTUM, KEPT_BY_STEP, Step
 
-DIRECTIONS = np.array([(0, 1), (1, 0), (1, 1), (1, -1)])  # (y, x); z comes after them
+_DIRECTIONS = np.array(DIRECTIONS)
 _RUN = 1024  # places that are advanced at once, within the fastest cache
 _CONTEXT = 6  # rows: two means of 5 × 5, one step, and one for the ends of the rows
 
@@ -28,19 +30,6 @@ class Penalty(NamedTuple):
     least: np.float32
     lateral: np.float32
     axial: np.float32
-
-
-class Step(NamedTuple):
-    """The numbers of one step. `_objective` and `_richardson_lucy` say what they are for."""
-
-    offset: np.float32  # under the root
-    little: np.float32  # added to the light that scales the step
-    lateral: np.float32  # the penalty's stiffness along x
-    axial: np.float32  # and along z
-    extended: np.float32  # the high-pass filter's curvature for extended light
-    point: np.float32  # and for a point
-    inertia: np.float32
-    overshoot: np.float32
 
 
 @compiled
@@ -108,8 +97,8 @@ def reweigh(
     values, spare = np.zeros(size, np.float32), np.zeros(size, np.float32)
     _fill_roots(here, offset, first - _CONTEXT, own)
     for direction in range(len(conductances)):
-        if direction < len(DIRECTIONS):
-            down, across = DIRECTIONS[direction, 0], DIRECTIONS[direction, 1]
+        if direction < len(_DIRECTIONS):
+            down, across = _DIRECTIONS[direction, 0], _DIRECTIONS[direction, 1]
             others, scale = own[down * width + across :], lateral / np.float32(down**2 + across**2)
         else:
             _fill_roots(above, offset, first - _CONTEXT, upper)
@@ -178,15 +167,15 @@ def advance(
         own, flow, total = here[at:], flows[:count], totals[:count]
         for x in range(count):
             flow[x] = total[x] = 0
-        for direction in range(len(DIRECTIONS)):
-            down, across = DIRECTIONS[direction, 0], DIRECTIONS[direction, 1]
+        for direction in range(len(_DIRECTIONS)):
+            down, across = _DIRECTIONS[direction, 0], _DIRECTIONS[direction, 1]
             step, gates = down * width + across, conductances[direction]
             scale = lateral / np.float32(2 * 255**2 * (down**2 + across**2))
             _diffuse(
                 own, here[at + step :], here[at - step :], gates[at:], gates[at - step :], scale, flow, total
             )
         if axial:
-            scale, gates = axial / np.float32(255**2), conductances[len(DIRECTIONS)]
+            scale, gates = axial / np.float32(255**2), conductances[len(_DIRECTIONS)]
             _diffuse(own, above[at:], below[at:], gates[at:], from_below[at:], scale, flow, total)
         _unpack(curvature[place : place + count], bits[0])
         start, before = ahead.reshape(-1)[place:], light.reshape(-1)[place:]
@@ -203,8 +192,8 @@ def advance(
             scaling, root = start[x] + little, own[x]
             gradient = (change[x] * root + flow[x]) * root
             moved = start[x] + scaling * gradient / (bound[x] * root * root + scaling * total[x])
-            flow[x] = max(moved, np.float32(0.1) * start[x]) + np.float32(1e-6)  # never subnormal
+            flow[x] = max(moved, np.float32(KEPT_BY_STEP) * start[x]) + np.float32(FAINTEST)
         for x in range(count):
             new = flow[x]
             onward = new + inertia * (new - before[x]) + overshoot * (new - start[x])
-            start[x], before[x] = max(onward, np.float32(0.3) * new), new
+            start[x], before[x] = max(onward, np.float32(KEPT_BY_MOMENTUM) * new), new

@@ -1,0 +1,85 @@
+"""Running the default method: for how long, from which first guess, and on which device."""
+
+from collections.abc import Callable, Generator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ...._steps import portion
+from ..._observation import Observation
+from ..._statistics import Statistics
+from .._method import Method, Solution
+from ._coarse import Start, binned, start_from
+from ._device import Unusable, first_line, open_device
+from ._fused import FusedSolver
+from ._objective import Objective
+from ._plain import PlainSolver
+
+# The more the blur dims the finest detail, and the less that is smoothed, the longer it takes to settle.
+_COUNT, _COUNT_RANGE = 8.0, (24, 60)
+_PER_ATTENUATION, _MOST_ATTENUATION = 0.55, 24.0
+_PER_STRENGTH, _LEAST_STRENGTH = 0.35, 0.5
+_BINNED_COUNT = 1.5  # iterations on the binned stack, for each on the stack itself
+
+_Solver = FusedSolver | PlainSolver
+
+
+def _count(statistics: Statistics, strength: float) -> int:
+    count = _COUNT * min(statistics.attenuation, _MOST_ATTENUATION) ** _PER_ATTENUATION
+    count *= max(strength, _LEAST_STRENGTH) ** _PER_STRENGTH
+    return int(np.clip(count, *_COUNT_RANGE))
+
+
+def _solve(
+    observation: Observation, strength: float, iterations: int | None
+) -> Generator[float, None, Solution]:
+    assert iterations
+    yield 0.0
+    notes: tuple[str, ...] = ()
+    if observation.device != "cpu":
+        if not isinstance(backend := open_device(observation.device), Unusable):
+            try:
+                return (
+                    yield from _run(partial(PlainSolver, backend=backend), observation, strength, iterations)
+                )
+            except (MemoryError, RuntimeError) as error:  # PyTorch's for want of memory is the latter
+                backend = Unusable(f"it failed on the image ({first_line(error)})")
+        notes = (f"The CPU was used in place of the device {observation.device}, since {backend.reason}.",)
+    return replace((yield from _run(FusedSolver, observation, strength, iterations)), notes=notes)
+
+
+def _run(
+    solver_for: Callable[[Observation, Objective, Start | None], _Solver],
+    observation: Observation,
+    strength: float,
+    iterations: int,
+) -> Generator[float, None, Solution]:
+    objective, start = Objective.of(observation, strength), None
+    if objective.differences and objective.axial and (coarse := binned(observation)):
+        solver = solver_for(coarse, Objective.of(coarse, strength), None)
+        yield from portion(_iterate(solver, round(_BINNED_COUNT * iterations)), 0, 1, 10)
+        start = start_from(solver.light(), solver.grid, observation)
+    solver, spent = solver_for(observation, objective, start), int(start is not None)
+    del start
+    yield from portion(_iterate(solver, iterations), spent, 10 - spent, 10)
+    solution = solver.finish()
+    yield 1.0
+    return solution
+
+
+def _iterate(solver: _Solver, iterations: int) -> Generator[float, None, None]:
+    for done in range(iterations):
+        yield (done + 1) / (iterations + 1)
+        solver.step(done)
+
+
+METHOD = Method(
+    summary="The classic for fluorescence, smoothed where the image shows no detail. Invents the least.",
+    solve=_solve,
+    bytes_per_pixel=(80, 48),
+    iterations=_count,
+    chosen_by_risk=True,
+    corrected=True,
+    on_devices=True,
+)
