@@ -58,7 +58,7 @@ def test_the_chosen_strength_is_near_the_best_in_hindsight(make, peak):
 
 
 def test_the_strength_stops_where_a_wrong_psf_opens_holes(monkeypatch):
-    scene = 0.02 + scenes.points((200, 200), 600)
+    scene = 0.02 * (np.arange(200) > 30) + scenes.points((200, 200), 600)  # a lit ground beside a dark one
     observation, *_ = observed(scene, 3000, scenes.gaussian_kernel(2.1, 2.1))
     limited, _ = drain(choose_strength([observation], METHOD))
     monkeypatch.setattr("napari_surepsf.inversion._strength._MOST_HOLES", np.inf)
