@@ -157,6 +157,9 @@ def _short_collections():
 def user(_short_collections, make_napari_viewer, qtbot, monkeypatch, tmp_path):
     QCoreApplication.setAttribute(Qt.ApplicationAttribute.AA_DontUseNativeDialogs)
     monkeypatch.setattr("napari_surepsf.gui.panels._microscope.default_path", lambda: tmp_path / "saved.json")
+    monkeypatch.setattr(
+        "napari_surepsf.gui.panels._settings.offered_devices", tuple
+    )  # PyTorch is slow to load
     if PLUGIN not in npe2.PluginManager.instance():
         npe2.PluginManager.instance().register(PLUGIN)
     viewer = make_napari_viewer(show=True)

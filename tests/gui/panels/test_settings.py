@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+import threading
 
 import numpy as np
 import pytest
@@ -168,3 +169,25 @@ def test_a_psf_map_is_drawn_as_ellipses_coloured_by_width(user, acquire):
         assert np.degrees(np.arctan(long[0] / long[1])) == pytest.approx(30, abs=8)
         assert layer.face_color[thick, 0] > layer.face_color[thin, 0]
         assert "mean ± SD" in user.result
+
+
+def test_a_gpu_is_sought_when_the_settings_are_opened_and_reaches_the_run(user, acquire, monkeypatch):
+    asked, device = [], user.settings.restore.device
+
+    def offered():
+        asked.append(threading.current_thread())
+        return ("cuda:7",)
+
+    monkeypatch.setattr("napari_surepsf.gui.panels._settings.offered_devices", offered)
+    user.viewer.add_image(acquire(side=96)[0], name="cells")
+    assert device.native.isHidden()
+    assert not asked
+    user.look_at(user.settings)
+    assert device.native.isVisible()
+    assert device.choices == ("cpu", "cuda:7")
+    device.value = "cuda:7"
+    user.run()
+    user.look_at(user.settings)
+    assert user.widget.state.run.order.job.restore.device == "cuda:7"
+    assert len(asked) == 1
+    assert asked[0] is not threading.main_thread()

@@ -3,9 +3,10 @@
 from magicgui.widgets import Widget
 
 from ...restoration import METHODS, UPSAMPLING, RestoreSettings
-from .._controls import Form, Number, check, choice, explain_choices, set_value
+from .._controls import Form, Number, check, choice, explain_choices, offer, set_value
 
 _DEFAULT = RestoreSettings()
+_PROCESSOR = ("CPU", _DEFAULT.device)
 
 
 class RestoreControls:
@@ -41,8 +42,15 @@ class RestoreControls:
             "How sure each place of the result is, from 0 to 1: 0.9 means that noise moves it by about a "
             "tenth. It cannot show the error of a wrong PSF, and the run takes three times as long.",
         )
+        self.device = choice(
+            "Device",
+            "Where Richardson–Lucy runs. If a GPU cannot be used, the processor takes over, and the "
+            "notes say why.",
+            [_PROCESSOR],
+        )
         self.form = Form(
             self.method,
+            self.device,
             self.strength,
             self.iterations,
             self.upsample,
@@ -53,10 +61,15 @@ class RestoreControls:
         )
         self._planes = True
         self.allow_haze(True)
+        self.offer_devices(())
 
     @property
     def removes_haze(self) -> bool:
         return self._planes and bool(self.haze.value)
+
+    def offer_devices(self, names: tuple[str, ...]) -> None:
+        offer(self.device, [_PROCESSOR, *((f"GPU ({name})", name) for name in names)])
+        self.form.show_row(self.device, bool(names))
 
     def allow_haze(self, planes: bool) -> None:
         self._planes = planes
@@ -78,5 +91,6 @@ class RestoreControls:
             iterations=self.iterations.count(),
             strength=_DEFAULT.strength if strength is None else strength,
             upsample=self.upsample.value,
+            device=self.device.value,
             haze="auto" if haze is None else haze,
         )

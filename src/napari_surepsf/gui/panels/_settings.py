@@ -9,6 +9,7 @@ import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, LineEdit
 from napari.layers import Image, Labels, Shapes
 from qtpy.QtCore import Signal
+from qtpy.QtGui import QShowEvent
 from qtpy.QtWidgets import QWidget
 
 from ..._arrays import Array
@@ -25,8 +26,10 @@ from ...pipeline import (
     prepared,
     spatial_axes,
 )
+from ...restoration import offered_devices
 from .._controls import Form, Number, check, choice, offer, section, set_value, stack_in
 from .._state import State
+from .._worker import Runner
 from ..layers import (
     Amendment,
     Order,
@@ -73,6 +76,7 @@ class SettingsPanel(QWidget):
         self._state, self._source = state, source
         self._saved: list[_Saved] = []
         self._just_loaded: _Saved | None = None
+        self._device_search: Runner | None = None
         self.channels = ChannelRows(state, source)  # shown on the Result tab, beside the verdicts
         self.estimate, self.restore = EstimateControls(), RestoreControls()
         self.microscope, self.bead = MicroscopeControls(state, source), BeadControls()
@@ -130,6 +134,13 @@ class SettingsPanel(QWidget):
         source.switched.connect(estimate.noise.native.clear)
         state.layers_changed.connect(self.refresh)
 
+    def showEvent(self, event: QShowEvent | None) -> None:  # noqa: N802
+        """Looking for GPUs imports PyTorch, which takes seconds, so it waits until the tab is opened."""
+        super().showEvent(event)
+        if self._device_search is None:
+            self._device_search = Runner(self)
+            self._device_search.call(offered_devices, self.restore.offer_devices)
+
     def use_saved_fit(self, name: str, fits: FitSet) -> None:
         self._saved = [_Saved(name, fits)]
         self.refresh()
@@ -171,6 +182,7 @@ class SettingsPanel(QWidget):
             for name, each in vars(owner).items():
                 if isinstance(each, CheckBox | ComboBox | LineEdit):
                     controls[prefix + name] = each
+        del controls["restore.device"]  # it belongs to the computer
         return controls
 
     def can_apply(self, options: Mapping[str, object]) -> bool:
