@@ -1,10 +1,12 @@
 """The run that is under way. It goes on if the dock is closed, and the next widget takes it over."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 from napari import Viewer
-from qtpy.QtCore import QObject, Signal
+from napari.utils.notifications import show_warning
+from qtpy.QtCore import QObject
 from qtpy.QtWidgets import QWidget
 
 from ..pipeline import Started
@@ -16,17 +18,17 @@ _unattended: dict[int, "ActiveRun"] = {}  # by the id of their viewer
 
 
 class ActiveRun(QObject):
-    ended = Signal(object)  # a run: the whole one, or the PSFs of one that was cancelled or failed
-
     def __init__(self, viewer: Viewer, parent: Any) -> None:
         super().__init__(parent)
         self.order: Order | None = None
         self.latest: dict[type, object] = {}  # of each kind of record, for a widget that comes later
         self.runner = Runner(self)
+        # It is given the whole run, or the PSFs of one that was cancelled or failed.
+        self.deliver: Callable[[Run], None] | None = None
         self._viewer = viewer
         self._window: Any = None
         self.runner.stepped.connect(self._note)
-        self.runner.failed.connect(self.stop)
+        self.runner.failed.connect(self._on_failure)
         self.destroyed.connect(partial(_release, id(viewer), id(self)))
 
     @classmethod
@@ -40,7 +42,7 @@ class ActiveRun(QObject):
         self.order, self.latest, self._window = order, {}, window
         self.runner.start(run_steps(order, earlier), self._end)
 
-    def stop(self, *_: object) -> None:
+    def stop(self) -> None:
         """Keeps the PSFs that are finished."""
         self.runner.cancel()
         interim = self.latest.get(Interim)
@@ -48,12 +50,18 @@ class ActiveRun(QObject):
 
     def leave_widget(self) -> None:
         """napari's window holds the run from now on, and stops it when it closes."""
+        self.deliver = None
         if self.runner.busy and self._window is not None:
             self.setParent(self._window)
             _unattended[id(self._viewer)] = self
         else:
             self.runner.cancel()
             self._window = None
+
+    def _on_failure(self, sentence: str) -> None:
+        if self.deliver is None:
+            show_warning(f"The deconvolution failed. {sentence}")
+        self.stop()
 
     def _note(self, record: object) -> None:
         if isinstance(record, Started):
@@ -74,8 +82,8 @@ class ActiveRun(QObject):
                 show_run(self._viewer, run)
                 layers.selection = selected & set(layers)
             self.deleteLater()
-        elif run is not None:
-            self.ended.emit(run)
+        elif run is not None and self.deliver is not None:
+            self.deliver(run)
 
 
 def _release(viewer: int, active: int, *_: object) -> None:

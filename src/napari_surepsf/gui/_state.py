@@ -50,6 +50,7 @@ class State(QObject):
         self.trial: Fit | None = None
         self.preview: Preview | None = None
         self._on_its_plane = True
+        forget_runs(viewer.layers)
         layers, camera = viewer.layers.events, viewer.scene.camera.events
         self._links = [
             (layers.removing, self._on_removing),
@@ -158,7 +159,7 @@ class State(QObject):
     def _on_removed(self, event: Any) -> None:
         """An image that was hidden for its result comes back when that goes."""
         layers, gone = self.viewer.layers, event.value
-        forget_runs(gone, layers)
+        forget_runs(layers)
         if role_of(gone) == RESULT and gone.visible and (source := source_of(gone, layers)) is not None:
             source.visible |= not any(role_of(each) == RESULT for each in outputs_of(source, layers))
 

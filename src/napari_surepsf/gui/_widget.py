@@ -131,7 +131,7 @@ class SurePsfWidget(QWidget):
 
     def _connect(self) -> None:
         state = self.state
-        self._active.ended.connect(self._finish)
+        self._active.deliver = self._finish
         self.source.refreshed.connect(self._follow_selection)
         self.result.resumed.connect(self._resume)
         self.export.loaded.connect(self.settings.use_saved_fit)

@@ -73,11 +73,11 @@ def latest_run(sources: Sequence[Image], layers: Sequence[Layer]) -> Run | None:
     return max(runs, key=lambda run: run.number, default=None)
 
 
-def forget_runs(source: Layer, layers: Iterable[Layer]) -> None:
+def forget_runs(layers: Sequence[Layer]) -> None:
     """Those on an image that is gone, whose pixels they would keep in memory. The fits stay."""
     for layer in layers:
         for key in (_RUN, _REPLACED):
-            if key in layer.metadata and source in layer.metadata[key].order.layers:
+            if key in layer.metadata and not set(layer.metadata[key].order.layers) <= set(layers):
                 del layer.metadata[key]
 
 

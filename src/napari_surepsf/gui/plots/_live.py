@@ -24,7 +24,8 @@ _REDRAW_MS = 250  # as the status line: without a graphics card each drawing tak
 _LARGE_POINTS, _MOST_FRAMES = 10, 5
 _READING = (
     "Left: each dot is a step that lowered SURE, the estimated error, and the curve should level off. Right: "
-    "the automatic strength stays on the smooth side of the minimum, so as not to invent detail."
+    "the automatic strength stays on the smooth side of the minimum, so as not to invent detail. "
+    "If the curve is still falling at its end, the search stopped because dark holes began to open."
 )
 
 
