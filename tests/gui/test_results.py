@@ -98,6 +98,13 @@ def test_each_channel_has_a_row_which_a_folder_follows(user, two_channels, tmp_p
     assert [(each.on.value, each.strength.value) for each in channels.rows] == [(False, ""), (True, "0.6")]
     assert user.widget.state.run.outcome.choices[1].strength == 0.6
 
+    user.select(green)
+    assert user.result.startswith("This is left as it was")
+    user.run()  # to select it alone is to ask for it
+    user.select(green, red)
+    assert user.result.startswith("Press Run")  # no one verdict holds for both
+    assert verdicts() == ["passed", "passed"]
+
 
 def test_cancel_keeps_the_finished_psfs_and_the_run_goes_on_from_them(user, two_channels):
     green, _ = user.open(two_channels)

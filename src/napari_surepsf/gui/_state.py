@@ -106,6 +106,7 @@ class State(QObject):
         if channel is None:
             channel = self.channel if self.channel in blurred else next(iter(blurred), 0)
         self.channel, self.subject, self.trial = channel, None, None
+        self.channel = self._channel_in_view()
         self._turn_to(self._subject_in_view())
         self.subject_changed.emit()
 
@@ -130,13 +131,19 @@ class State(QObject):
         if self.run is not None and subject is not None and len(self.run.outcome.fits.fits) > 1:
             self.channel = subject.channel
 
+    def _channel_in_view(self) -> int:
+        """That of the slider, where the layer has one for its channels."""
+        if self.run is None or "C" in self.run.order.job.select:
+            return 0
+        return current_plane(self.viewer, self.run.order.selection).get("C", self.channel)
+
     def _subject_in_view(self) -> Subject | None:
         run = self.run
         if run is None or not run.subjects:
             return None
         known = self.subject in run.subjects
         here = current_plane(self.viewer, run.order.selection)
-        here.setdefault("C", self.channel)  # layers have no slider for it
+        here["C"] = self.channel
         for subject in (self.subject, *run.subjects) if known and self.subject else run.subjects:
             if run.position(subject).items() <= here.items():
                 return subject
@@ -178,7 +185,8 @@ class State(QObject):
         if self.run is None or not self.holds(self.run.order.layers):
             return
         self._follow_plane()
-        if (subject := self._subject_in_view()) is not self.subject:
+        earlier, self.channel = self.channel, self._channel_in_view()
+        if (subject := self._subject_in_view()) is not self.subject or self.channel != earlier:
             self._turn_to(subject)
             self.subject_changed.emit()
         self.view_moved.emit()

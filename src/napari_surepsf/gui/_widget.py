@@ -86,6 +86,7 @@ class SurePsfWidget(QWidget):
             self.before_after.open_over_canvas,
         )
         self.subject = choice("Showing", "The channel, frame or tile that the plots and tabs show.", [])
+        self.subject.native.setPlaceholderText("Show a PSF…")
         self.tabs = QTabWidget()
         self._add_tabs()
         buttons = (self.run_button, self.cancel_button, self.before_after_button, self.folder_button)
@@ -288,12 +289,10 @@ class SurePsfWidget(QWidget):
         self.cancel_button.native.setVisible(busy)
         self.before_after_button.native.setVisible(not busy)
         self.before_after_button.enabled = run is not None and not run.stopped
-        self.subject.native.setVisible(
-            not busy and self.state.subject is not None and len(self.subject.choices) > 1
-        )
+        self.subject.native.setVisible(not busy and len(self.subject.choices) > 1)
 
-    def _choose_subject(self, index: int) -> None:
-        if self.state.run is not None:
+    def _choose_subject(self, index: int | None) -> None:
+        if self.state.run is not None and index is not None:
             run, subject = self.state.run, self.state.run.subjects[index]
             if run.order.selection.layer_of(subject.channel) not in self.source.layers:
                 self.state.select(each for each in self.state.viewer.layers if _is_result_of(each, run))
@@ -321,10 +320,10 @@ class SurePsfWidget(QWidget):
         alone = len(self.source.layers) < len(run.order.layers) and len(self.source.layers) == 1
         self.result.show_run(run, subject, channel, alone=alone)
         self.plots.show_run(run, subject, channel)
+        with self.subject.changed.blocked():
+            self.subject.native.setCurrentIndex(subjects.index(subject) if subject else -1)
         if subject is None:
             return
-        with self.subject.changed.blocked():
-            self.subject.value = subjects.index(subject)
         update_map(self.state.viewer, run.order, run.outcome.fits.fits[subject.channel][subject.frame])
 
     def _show_noise(self) -> None:

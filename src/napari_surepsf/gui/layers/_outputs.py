@@ -68,9 +68,13 @@ def replaced_run(layer: Layer) -> Run | None:
 
 
 def latest_run(sources: Sequence[Image], layers: Sequence[Layer]) -> Run | None:
-    """The last run on these images, among those that these layers hold. It may have had more channels."""
-    runs = [run for run in map(run_of, layers) if run and sources and set(sources) <= set(run.order.layers)]
-    return max(runs, key=lambda run: run.number, default=None)
+    """The last run on these images, among those that these layers hold. It may have had more channels.
+
+    None if that is not the same run for all of them, since no one verdict would be true then.
+    """
+    runs = sorted(filter(None, map(run_of, layers)), key=lambda run: -run.number)
+    found = {next((run for run in runs if source in run.order.layers), None) for source in sources}
+    return found.pop() if len(found) == 1 else None
 
 
 def forget_runs(layers: Sequence[Layer]) -> None:

@@ -63,6 +63,8 @@ class ChannelRows(Form):
             places = []
         named = dict(enumerate(selection.stack.channel_names)) if selection else {}
         names = [named.get(channel) or f"channel {channel}" for channel in range(len(places))]
+        if len(places) == 1 and not named.get(0):
+            names = [places[0][0].name]
         if (places, names) != (self._places, self._names):
             self._places, self._names = list(places), names
             self.clear()
