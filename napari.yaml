@@ -6,6 +6,12 @@ contributions:
     - id: napari-surepsf.widget
       title: Measure the PSF and deconvolve
       python_name: napari_surepsf.gui._widget:SurePsfWidget
+    - id: napari-surepsf.check
+      title: Check the microscope with beads
+      python_name: napari_surepsf.gui.check:CheckWidget
+    - id: napari-surepsf.write
+      title: Save images with their calibration, channels and fit
+      python_name: napari_surepsf.gui._writer:write
     - id: napari-surepsf.read
       title: Open a microscope's file with its channels and optics
       python_name: napari_surepsf.gui._reader:get_reader
@@ -34,12 +40,23 @@ contributions:
     - command: napari-surepsf.read
       accepts_directories: true
       filename_patterns:
-        ["*.tif", "*.tiff", "*.btf", "*.tf8", "*.lsm", "*.stk", "*.ome", "*.png", "*.jpg", "*.jpeg", "*.zarr",
-         "*.nd2", "*.czi", "*.lif", "*.dv", "*.r3d", "*.mrc", "*.ims", "*.h5", "*.hdf5", "*.hdf", "*.npy",
+        ["*.tif", "*.tiff", "*.btf", "*.tf8", "*.lsm", "*.stk", "*.ome", "*.zarr",
+         "*.nd2", "*.czi", "*.lif", "*.dv", "*.r3d", "*.mrc", "*.ims", "*.h5", "*.hdf5", "*.hdf",
          "*.oib", "*.oif", "*.oir", "*.ics", "*.ids", "*.nd"]
+  writers:
+    - command: napari-surepsf.write
+      display_name: OME-TIFF with calibration and fit
+      layer_types: ["image+"]
+      filename_extensions: [".ome.tif", ".ome.tiff"]
+    - command: napari-surepsf.write
+      display_name: OME-Zarr with calibration and fit
+      layer_types: ["image+"]
+      filename_extensions: [".ome.zarr"]
   widgets:
     - command: napari-surepsf.widget
       display_name: Deconvolve
+    - command: napari-surepsf.check
+      display_name: Check the microscope
   menus:
     napari/layers/filter:
       - command: napari-surepsf.widget

@@ -1,4 +1,5 @@
 import shlex
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -65,3 +66,8 @@ def test_switches_and_what_differs_by_channel_are_spelled_out(stack):
     command = shell_command(named, job_from({"wavefront": False, "strength": (None, 2), "skip": "GFP"}))
     for words in ("--no-wavefront", "--modality confocal,transmitted", "--strength ,2", "--skip GFP"):
         assert words in command
+
+
+def test_a_channel_without_a_strength_of_its_own_gets_the_common_one(stack):
+    job = replace(job_from({"strength": 0.5}), strengths=(None, 2))
+    assert "--strength 0.5,2" in shell_command(stack, job)

@@ -118,7 +118,7 @@ class User:
         return curves
 
     def open_dock(self):
-        self.dock, self.widget = self.viewer.window.add_plugin_dock_widget(PLUGIN)
+        self.dock, self.widget = self.viewer.window.add_plugin_dock_widget(PLUGIN, "Deconvolve")
         self.settings = self.widget.settings
         self.microscope = self.settings.microscope
         self.qtbot.waitUntil(self.widget.isVisible)

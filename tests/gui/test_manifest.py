@@ -11,6 +11,7 @@ import pytest
 
 from napari_surepsf import estimate_psf
 from napari_surepsf.gui import _samples
+from napari_surepsf.gui._reader import UNCLAIMED
 from napari_surepsf.gui.layers._ellipses import half_maximum_axes
 from napari_surepsf.io import SUFFIXES
 
@@ -25,14 +26,14 @@ def run_python(code, *arguments):
     return done.stdout.strip()
 
 
-def test_the_one_widget_is_also_in_the_layers_menu():
-    (widget,) = MANIFEST.contributions.widgets
+def test_the_first_widget_is_also_in_the_layers_menu():
+    widget, _ = MANIFEST.contributions.widgets
     assert [item.command for item in MANIFEST.contributions.menus["napari/layers/filter"]] == [widget.command]
 
 
-def test_the_reader_offers_every_format_that_the_command_reads():
+def test_the_reader_offers_every_format_that_can_hold_a_calibration():
     (reader,) = MANIFEST.contributions.readers
-    assert set(reader.filename_patterns) == {f"*{suffix}" for suffix in SUFFIXES}
+    assert set(reader.filename_patterns) == {f"*{suffix}" for suffix in set(SUFFIXES) - set(UNCLAIMED)}
 
 
 def test_listing_the_plugin_imports_none_of_it():

@@ -84,6 +84,9 @@ def test_a_trend_is_of_one_microscope_and_objective_and_counts_an_image_once(che
     assert len(trend(log, replace(later, microscope="=CAFÉ; 60×"))) == 3
     for other in ({"microscope": "another"}, {"na": 0.8}, {"units": ("px",) * 3}):
         assert len(trend(log, replace(later, **other))) == 1
+    assert (
+        "The log has “=Café; 60×”" in trend_of(read_log(log, later), replace(later, microscope="x")).notes[0]
+    )
     assert trend(log, replace(later, day=DAYS[1])) == [(DAYS[0], 0.27), (DAYS[1], 0.33)]
 
 

@@ -7,8 +7,8 @@ import napari
 from qtpy.QtCore import Qt, QTimer
 
 from ..io import read_scenes
+from ._reader import PLUGIN, plugin_for
 
-PLUGIN = "napari-surepsf"
 _DOCK_WIDTH = 350
 
 
@@ -20,12 +20,12 @@ def view(path: Path | None) -> None:
     if path is None:
         viewer.open_sample(PLUGIN, "widefield")
     else:
-        viewer.open(path, plugin=PLUGIN)
+        viewer.open(path, plugin=plugin_for(path))
     QTimer.singleShot(0, viewer.fit_to_view)  # once the dock has taken its share of the window
     napari.run()
 
 
 def dock(viewer: napari.Viewer) -> Any:
-    frame, widget = viewer.window.add_plugin_dock_widget(PLUGIN)
+    frame, widget = viewer.window.add_plugin_dock_widget(PLUGIN, "Deconvolve")
     frame.parent().resizeDocks([frame], [_DOCK_WIDTH], Qt.Orientation.Horizontal)
     return widget

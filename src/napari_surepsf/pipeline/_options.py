@@ -70,6 +70,8 @@ def options_of(job: Job) -> dict[str, Any]:
     """Every option, such that `job_from` gives the job back."""
     owners = ((job, _OWN), (job.estimate, _ESTIMATE), (job.restore, _RESTORE))
     options = {name: getattr(owner, name) for owner, names in owners for name in names}
+    if job.restore.strength != RestoreSettings.strength:  # None among the channels' own stands for this one
+        job = replace(job, strengths=tuple(each or job.restore.strength for each in job.strengths))
     return options | {name: getattr(job, field) or options[name] for name, field in _PER_CHANNEL.items()}
 
 

@@ -17,6 +17,7 @@ from ._tables import Row, log_rows
 LOG_NAME = "checks.csv"
 _NEEDED = ("date", "microscope", "channel_name", "fwhm_x")
 _FIGURES = ("fwhm_x", "fwhm_y", "fwhm_z", "strehl", "shift_x", "shift_y", "shift_z")
+_MOST_NAMED = 8
 _SPREADSHEET_EPOCH = date(1899, 12, 30)
 
 
@@ -73,7 +74,16 @@ def trend_of(log: Sheet, check: Check) -> Trend:
         f"Rows of {log.path.name} in which a date or a figure is unclear: {unread}. The trend does without. "
         "Write dates as 2026-03-31, and figures as bare numbers."
     )
-    return Trend(entries, (note,) if unread else ())
+    return Trend(entries, (*[note] * bool(unread), *_other_names(log, check)))
+
+
+def _other_names(log: Sheet, check: Check) -> list[str]:
+    """A name that is typed differently would start a new trend unnoticed."""
+    names = sorted({row.get("microscope", "") for row in log.rows})
+    if not names or _name(log.stored({"microscope": check.microscope})["microscope"]) in map(_name, names):
+        return []
+    listed = ", ".join(f"“{name}”" for name in names[:_MOST_NAMED]) + ", …" * (len(names) > _MOST_NAMED)
+    return [f"This is the first check of “{check.microscope}”. The log has {listed}."]
 
 
 def _identified(check: Check) -> list[Row]:

@@ -201,6 +201,11 @@ def _in_words(job: Job) -> str:
     options = changed_options(job)
     listed = ["the given PSF"] * (options.pop("psf", None) is not None)
     listed += [f"channel {channel} only" for channel in options.pop("select", {}).values()]
+    listed += [f"channel {channel} is left as it is" for channel in options.pop("skip", ())]
+    if job.strengths:
+        del options["strength"]
+        listed += [f"strength {own:g} for channel {at}" for at, own in enumerate(job.strengths) if own]
+        listed += [f"strength {job.restore.strength:g} for the others"] * (job.restore.strength != 1)
     listed += [f"{name.replace('_', ' ')} {value}" for name, value in options.items()]
     return (
         f"The widget's settings apply to every file: {'; '.join(listed) or 'the defaults'}. Pixel size and "

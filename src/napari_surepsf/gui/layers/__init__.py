@@ -3,7 +3,7 @@
 from ._calibration import calibrate, reconcile_units
 from ._display import Picture, Preview, central, contrast, sample_of
 from ._ellipses import half_maximum_axes
-from ._geometry import Region, current_plane, go_to, placement, visible_region
+from ._geometry import Region, current_plane, go_to, placement, to_viewer, visible_region
 from ._measured import bead_steps, fits_behind, psf_of, read_whole
 from ._origin import (
     LayerData,
@@ -122,6 +122,7 @@ __all__ = [
     "show_run",
     "source_of",
     "title_of",
+    "to_viewer",
     "typed_for",
     "unread_file",
     "update_map",

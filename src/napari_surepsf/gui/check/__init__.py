@@ -1,0 +1,5 @@
+"""The dock widget "Check the microscope"."""
+
+from ._widget import CheckWidget
+
+__all__ = ["CheckWidget"]
