@@ -133,6 +133,7 @@ class User:
     @property
     def result(self):
         """All the words of the Result tab, those that are folded away included."""
+        QCoreApplication.processEvents()  # a new label is hidden until then
         labels = self.widget.result.findChildren(QLabel)
         return " ".join(words_of(label) for label in labels if not label.isHidden())
 

@@ -14,6 +14,7 @@ from qtpy.QtWidgets import QScrollArea, QTabWidget
 from napari_surepsf import deconvolve, estimate_psf
 from napari_surepsf._caution import Caution
 from napari_surepsf.gui._plot import Plot
+from napari_surepsf.gui.check import CheckWidget
 from napari_surepsf.gui.views._summary import figure
 
 
@@ -245,6 +246,16 @@ def test_an_unexpected_error_is_reported_too(user, acquire):
     assert user.widget.run_button.enabled
 
 
+def test_the_check_of_the_microscope_opens_beside_it_on_a_small_screen(user, qtbot):
+    for _ in range(2):
+        user.dock.raise_()
+        user.click(user.widget.result.check)
+        (check,) = user.widget.window().findChildren(CheckWidget)
+        qtbot.waitUntil(lambda check=check: not check.visibleRegion().isEmpty())
+        assert user.widget.visibleRegion().isEmpty()
+    assert user.widget.window().height() <= 730
+
+
 def test_it_fits_a_small_screen_in_both_themes_and_explains_every_control(finished, qtbot):
     widget = finished.widget
     assert not finished.settings.sections["Solver"].isExpanded()
@@ -255,7 +266,7 @@ def test_it_fits_a_small_screen_in_both_themes_and_explains_every_control(finish
             tabs.setCurrentIndex(index)
     qtbot.wait(20)
     assert widget.minimumSizeHint().width() <= 350
-    assert widget.minimumSizeHint().height() <= 620
+    assert finished.dock.minimumHeight() <= 620
     for area in widget.findChildren(QScrollArea):
         assert area.widget().minimumSizeHint().width() <= 320
 

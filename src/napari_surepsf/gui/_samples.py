@@ -18,7 +18,7 @@ _PIXEL = 0.065
 _Z_STEP = 0.2
 _FWHM_PER_SIGMA = (8 * np.log(2)) ** 0.5
 _OBJECTIVE: dict[str, Any] = {"na": 1.3, "immersion_index": 1.515}
-_SPHERICAL, _WIDEFIELD_DEPTH = 0.1, 40
+_SPHERICAL, _WIDEFIELD_DEPTH = 0.15, 40
 _FAULTS = (("astigmatism", 0.1), ("coma y", 0.07))  # waves RMS
 _MARGIN = 12  # blurred with the rest and then cut off, so that the borders are real ones
 

@@ -18,6 +18,7 @@ from ._active_run import ActiveRun
 from ._canvas import canvas_area
 from ._controls import button, choice, offer, row, scrolling, stack_in, text, tooltip
 from ._plot import apply_theme
+from ._reader import PLUGIN
 from ._state import State
 from ._worker import Runner
 from .export import ExportPanel, FolderDialog
@@ -134,6 +135,7 @@ class SurePsfWidget(QWidget):
         state = self.state
         self._active.deliver = self._finish
         self.source.refreshed.connect(self._follow_selection)
+        self.result.check_wanted.connect(self._open_check)
         self.result.resumed.connect(self._resume)
         self.export.loaded.connect(self.settings.use_saved_fit)
         self.result.remedy_chosen.connect(self._mend)
@@ -176,6 +178,12 @@ class SurePsfWidget(QWidget):
             self.settings.show_order(run.order, typed=True)
         self.settings.apply(options)
         self.run()
+
+    def _open_check(self) -> None:
+        """As a tab beside this dock, since a small screen has no room for one above the other."""
+        dock, _ = self.state.viewer.window.add_plugin_dock_widget(PLUGIN, "Check the microscope", tabify=True)
+        dock.show()
+        dock.raise_()
 
     def _resume(self) -> None:
         if (run := self.state.run) is not None:

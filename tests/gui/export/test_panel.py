@@ -59,6 +59,18 @@ def test_files_hold_what_the_widget_shows(finished, tmp_path):
     assert fit.psf.shape[::-1] in sizes
 
 
+def test_an_exported_image_is_known_as_a_result_when_it_is_opened_again(finished, tmp_path):
+    user, fit = finished, finished.fit("cells")
+    (layer,) = user.open(
+        choose_file(user, user.widget.export.save["deconvolved.ome.tif"], tmp_path / "a.tif")
+    )
+    assert user.result.startswith("“a” is deconvolved already")
+    assert f"x {figure(fit.fwhm[1])}, y {figure(fit.fwhm[0])} µm, SURE {fit.sure:.5g}" in user.result
+    user.select(user.viewer.layers["cells"])
+    assert user.result.startswith("The result passed")
+    assert layer not in user.settings.origin.choices
+
+
 def test_a_saved_fit_is_applied_to_another_image(finished, acquire, tmp_path):
     user, fit, export = finished, finished.fit("cells"), finished.widget.export
     path = choose_file(user, export.save["fit.json"], tmp_path / "fit.json")

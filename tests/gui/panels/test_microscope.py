@@ -1,12 +1,14 @@
 """What is known of the microscope: where it is from, whom it belongs to, and how it is kept."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from napari_surepsf import InputError
 from napari_surepsf.gui.panels._saved_microscopes import load_microscopes, store_microscope
+from release_2.make import MICROSCOPES
 
 VERSION_1 = """{"format": "napari-surepsf microscopes", "version": 1, "microscopes": {"63× oil": {
 "modality": "confocal", "na": 1.4, "wavelength": [0.52, null], "excitation": [0.488],
@@ -99,3 +101,7 @@ def test_bad_values_are_passed_over_and_a_newer_file_is_left_alone(tmp_path):
     with pytest.raises(InputError, match="newer"):
         store_microscope(path, "new", {"na": 1})
     assert path.read_text() == newer
+
+
+def test_the_second_releases_microscopes_open():
+    assert load_microscopes(Path(__file__).parents[2] / "release_2" / "microscopes.json") == MICROSCOPES

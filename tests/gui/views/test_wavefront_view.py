@@ -8,8 +8,6 @@ import pytest
 from napari_surepsf.batch._summary import Report, write_summary
 from napari_surepsf.gui import _samples
 from napari_surepsf.gui.export._report import gather, write_report
-from napari_surepsf.gui.panels._saved_microscopes import load_microscopes
-from release_2.make import MICROSCOPES
 
 
 def test_the_aberrated_sample_shows_its_terms_live_and_afterwards(user, tmp_path):
@@ -51,7 +49,3 @@ def test_without_a_wavefront_the_view_says_why_and_the_settings_reach_the_run(us
     settings = user.widget.state.subject.fit._settings
     assert (settings.wavefront, settings.specimen_index, settings.coverslip) == (False, 1.4, "last")
     assert "No wavefront was measured" in user.look_at(user.widget.wavefront).excuse.text()
-
-
-def test_the_second_releases_microscopes_open():
-    assert load_microscopes(Path(__file__).parents[2] / "release_2" / "microscopes.json") == MICROSCOPES

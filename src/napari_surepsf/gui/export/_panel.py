@@ -1,6 +1,7 @@
 """The Export tab: files for other programs, saved fits, and the code that repeats a run."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -8,7 +9,7 @@ from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QApplication, QFileDialog, QWidget
 
 from ...batch import python_call
-from ...io import load_fit, save_fit, write_csv, write_mask, write_psf, write_tiff
+from ...io import fit_text, for_other_images, load_fit, save_fit, write_csv, write_mask, write_psf, write_tiff
 from ...pipeline import as_fit_set
 from .._controls import ask_for_folder, button, file_dialog, row, stack_in, text
 from .._state import State
@@ -40,7 +41,7 @@ class ExportPanel(QWidget):
             (
                 "deconvolved.ome.tif",
                 "Image…",
-                "The deconvolved image as a calibrated TIFF.",
+                "The deconvolved image as a calibrated TIFF, with its fit.",
                 self._save_image,
             ),
             ("psf.ome.tif", "PSF…", "The PSF as a calibrated TIFF, which Fiji opens.", self._save_psf),
@@ -128,7 +129,8 @@ class ExportPanel(QWidget):
         self.runner.call(write, lambda _: self._state.said.emit(f"Saved {path.name}."))
 
     def _save_image(self, run: Run, path: Path, overwrite: bool) -> None:
-        self._write(path, lambda: write_tiff(path, run.outcome.restored, overwrite=overwrite))
+        stack, fits = replace(run.outcome.restored, deconvolved=True), run.outcome.fits
+        self._write(path, lambda: write_tiff(path, stack, fit=fit_text(fits), overwrite=overwrite))
 
     def _save_psf(self, run: Run, path: Path, overwrite: bool) -> None:
         spacing = run.order.selected.steps(run.order.spatial)
@@ -161,7 +163,7 @@ class ExportPanel(QWidget):
 
         def load(path: Path) -> None:
             self._folder = path.parent
-            self.runner.call(lambda: as_fit_set(load_fit(path)), partial(announce, path))
+            self.runner.call(lambda: for_other_images(as_fit_set(load_fit(path))), partial(announce, path))
 
         dialog = self._dialog("Load a fit", ".json", load)
         dialog.setFileMode(QFileDialog.FileMode.ExistingFile)

@@ -133,6 +133,7 @@ class LivePlots(_Plots):
         self._channel = 0
         self._channels: dict[int, Watched] = {}
         self._unplanned: list[int] = []
+        self._arrange()  # before docking, or the dock asks for the height of the hidden rows too
 
     def _on_click(self, click: Any) -> None:
         if click.double():

@@ -25,6 +25,7 @@ _INVITATION = (
 class ResultView(QWidget):
     remedy_chosen = Signal(object)  # options to change, by name
     resumed = Signal()
+    check_wanted = Signal()
 
     def __init__(self, can_apply: Callable[[Mapping[str, object]], bool], channels: QWidget) -> None:
         super().__init__()
@@ -36,6 +37,11 @@ class ResultView(QWidget):
             "Go on where the run stopped, without measuring again.",
             self.resumed.emit,
         )
+        self.check = button(
+            "Check the microscope…",
+            "Measures an image of beads: widths, wavefront, field and channel shift, and their trend.",
+            self.check_wanted.emit,
+        )
         self.remedies: list[PushButton] = []
         self.folded = section("Notes and parameters", self.details, expanded=False)
         self._parts = (
@@ -46,7 +52,17 @@ class ResultView(QWidget):
             self.checks,
             self.folded,
         )
-        stack_in(self, self.verdict, channels, *self._parts, margin=2, spacing=1, pack=True)
+        stack_in(
+            self,
+            self.verdict,
+            channels,
+            *self._parts,
+            QWidget(),
+            self.check,
+            shares=(0,) * (len(self._parts) + 2) + (1, 0),
+            margin=2,
+            spacing=1,
+        )
         self.invite()
 
     def invite(self) -> None:

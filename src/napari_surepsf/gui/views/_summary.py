@@ -127,7 +127,7 @@ def shortened(name: str, longest: int = _LONGEST_NAME) -> str:
 
 
 def widths_table(run: Run, detailed: int) -> str:
-    """As rich text: the widths of every channel, and for one its interval and its diffraction limit."""
+    """As rich text: the widths of every channel, and for one its interval, limit and resolution."""
     fits, order = run.outcome.fits, run.order
     rows: list[str] = []
     for channel, frames in enumerate(fits.fits):
@@ -143,7 +143,9 @@ def widths_table(run: Run, detailed: int) -> str:
             rows.append(_row(shortened(name), _known(kernel_widths(order, kernel)), "b"))
             if (channel == detailed or len(fits.fits) == 1) and any(limits := limits_for(order, detailed)):
                 rows.append(_row("diffraction limit", _known(limits), "small"))
-    return _table([*rows, *_resolution_rows(run, detailed, bool(rows))])
+        if channel == detailed or len(fits.fits) == 1:
+            rows += _resolution_rows(run, detailed)
+    return _table(rows)
 
 
 def kernel_widths(order: Order, kernel: Array) -> Array:
@@ -161,14 +163,12 @@ def _known(widths: Iterable[float | None]) -> list[str]:
     return [figure(each) if each and np.isfinite(each) else "" for each in widths]
 
 
-def _resolution_rows(run: Run, channel: int, headed: bool) -> Iterator[str]:
+def _resolution_rows(run: Run, channel: int) -> Iterator[str]:
     choice = run.choice_of(channel)
     if choice is None or choice.resolution is None or choice.resolution_before is None:
         return
     calibrated = (each.fit for each in run.subjects if each.fit.spacing)
-    unit, factor = run.order.ruler(next(calibrated, None))
-    if not headed:
-        yield _row(f"FWHM ({unit})", "zyx"[-len(choice.resolution) :])
+    factor = run.order.ruler(next(calibrated, None))[1]
     for label, widths in (("resolution before", choice.resolution_before), ("and after", choice.resolution)):
         yield _row(label, (figure(factor * each) for each in widths), "small")
 
