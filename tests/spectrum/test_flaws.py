@@ -131,7 +131,7 @@ def test_a_skewed_stack_has_the_widths_of_the_upright_one(shear):
     upright = blurred((20, 96, 96), (1.6, 1.4, 1.4))
     stack = recorded(np.stack([moved(plane, np.multiply(shear, z)) for z, plane in enumerate(upright)]))
     assert_allclose(measure(stack).shear, shear, atol=0.05)
-    fit, plain = estimate_psf(stack), estimate_psf(recorded(upright))
+    fit, plain = (estimate_psf(each, specimen="points") for each in (stack, recorded(upright)))
     assert_allclose(fit.fwhm, plain.fwhm, rtol=0.07)
     first, second = (ndimage.center_of_mass(fit.psf[len(fit.psf) // 2 + step]) for step in (0, 1))
     assert_allclose(np.subtract(second, first), shear, atol=0.1)

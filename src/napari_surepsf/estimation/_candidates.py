@@ -1,4 +1,9 @@
-"""The models among which "auto" chooses."""
+"""The models among which "auto" chooses.
+
+Physics and the stated optics name the usual model. Any other has a handicap: the log odds by which it must
+be likelier to be chosen. Those are strong where it is merely unusual, since a specimen's own spectrum can
+mimic small differences between PSFs, and decisive where it contradicts what is stated or a sign of physics.
+"""
 
 from dataclasses import replace
 
@@ -6,20 +11,10 @@ import numpy as np
 
 from .._errors import InputError
 from ..models import Model
-from ..spectrum import STREAK_ROUGHNESS, Cells, Measurement, find_band
+from ..spectrum import Cells, Measurement, find_band
 from ._settings import EstimateSettings, build_model
-from .likelihood import LAST_RESORT, floor_falls, has_missing_cone
+from .likelihood import DECISIVE_ODDS, STRONG_ODDS, floor_falls, has_missing_cone
 
-# Log odds that a model must gain over the usual one. A real lens is no Gaussian, but only the Gaussian can
-# be oval; and a specimen's own spectrum can mimic one faint ring of defocus.
-_AGAINST_GAUSSIAN = 25.0
-_AGAINST_DEFOCUS = 15.0
-_AGAINST_UNCALIBRATED_DEFOCUS = 40.0
-_AGAINST_CONFOCAL = 2.0
-_AGAINST_A_CAMERA = 8.0
-_AGAINST_A_COARSE_SCAN = (
-    15.0  # signal at the spectrum's edge: a camera's pixels are given, a scanner's chosen
-)
 _DIMMEST_WIDEFIELD_PLANE = 0.45  # of the brightest; dyes bleach, and light leaves the field at its sides
 _NOTABLE_STREAKS = 0.2  # of the noise floor
 
@@ -27,7 +22,7 @@ _NOTABLE_STREAKS = 0.2  # of the noise floor
 def candidate_models(
     settings: EstimateSettings, measurement: Measurement, cells: Cells
 ) -> dict[Model, float]:
-    """Each with the log odds against it."""
+    """Each with its handicap."""
     ndim, depth = len(measurement.shape), len(measurement.window.tapers[0])
     if settings.model != "auto":
         return {build_model(settings, ndim, depth): 0.0}
@@ -38,13 +33,11 @@ def candidate_models(
         else _for_a_plane(modality, measurement, cells)
     )
     if ndim == 2 and "widefield" in names:
-        names["defocus"] = (
-            _AGAINST_DEFOCUS if settings.spacing and settings.na else _AGAINST_UNCALIBRATED_DEFOCUS
-        )
+        names["defocus"] = STRONG_ODDS
     if modality == "confocal" and not measurement.processed and _passes_the_optics(settings, cells):
-        names["sted"] = LAST_RESORT
+        names["sted"] = DECISIVE_ODDS
     if not modality and ("confocal" in names or chosen):  # the Gaussian has no cones
-        names["gaussian"] = _AGAINST_GAUSSIAN
+        names["gaussian"] = STRONG_ODDS
     models = {build_model(replace(settings, model=name), ndim, depth): odds for name, odds in names.items()}
     models = {
         model: odds for model, odds in models.items() if chosen <= {each.name for each in model.parameters}
@@ -60,9 +53,8 @@ def candidate_models(
 def _for_a_plane(modality: str | None, measurement: Measurement, cells: Cells) -> dict[str, float]:
     if modality:
         return {modality: 0.0}
-    if is_scanned(measurement, cells):
-        return {"confocal": 0.0, "widefield": _AGAINST_A_CAMERA}
-    return {"widefield": 0.0, "confocal": _AGAINST_A_COARSE_SCAN if floor_falls(cells) else _AGAINST_CONFOCAL}
+    usual, other = ("confocal", "widefield") if is_scanned(measurement, cells) else ("widefield", "confocal")
+    return {usual: 0.0, other: STRONG_ODDS}
 
 
 def _for_a_stack(modality: str | None, measurement: Measurement, cells: Cells) -> dict[str, float]:
@@ -72,13 +64,13 @@ def _for_a_stack(modality: str | None, measurement: Measurement, cells: Cells) -
     """
     cone, even = has_missing_cone(cells), keeps_light(measurement)
     if modality == "widefield":
-        return {modality: 0.0} | ({} if cone or even else {"confocal": LAST_RESORT})
+        return {modality: 0.0} | ({} if cone or even else {"confocal": DECISIVE_ODDS})
     if modality:
-        return {modality: 0.0} | ({"widefield": LAST_RESORT} if cone and even else {})
+        return {modality: 0.0} | ({"widefield": DECISIVE_ODDS} if cone and even else {})
     if cone and even:
         return {"widefield": 0.0}
     if cone:  # bleaching, or light that leaves a small field; or a light sheet's side lobes
-        return {"confocal": 0.0, "widefield": LAST_RESORT}
+        return {"confocal": 0.0, "widefield": DECISIVE_ODDS}
     # A thin widefield stack looks like a sectioned one that the specimen fills. To remove cones that are not
     # there shreds the image, so widefield is fitted only to be warned of.
     return {"confocal": 0.0} | ({"widefield": np.inf} if even else {})
@@ -100,9 +92,6 @@ def keeps_light(measurement: Measurement) -> bool:
 
 def is_scanned(measurement: Measurement, cells: Cells) -> bool:
     """Counted photons and streaks along the lines are marks of a point scanner."""
-    streaks = (
-        cells.noise_shapes[cells.noise_roughness == STREAK_ROUGHNESS].sum(axis=0) / cells.noise_shapes[0]
-    )
     # Where signal reaches the spectrum's edge, a specimen with a direction looks the same.
-    streaky = streaks.max() > _NOTABLE_STREAKS and not floor_falls(cells)
-    return measurement.detector.counts_photons or bool(streaky)
+    streaky = cells.streaks > _NOTABLE_STREAKS and not floor_falls(cells)
+    return measurement.detector.counts_photons or streaky

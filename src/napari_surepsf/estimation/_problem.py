@@ -2,6 +2,7 @@
 
 from collections.abc import Generator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,10 +12,11 @@ from ..models import Model
 from ..spectrum import Cells, Measurement, Noise, find_noise, reduce_to_cells
 from ._candidates import candidate_models
 from ._coordinates import Coordinates, checked_values
+from ._records import Posed
 from ._settings import ORDER_BOUNDS, EstimateSettings, build_model
-from .likelihood import SpectrumFit, Spots, misfit, select_model, spectral_slope
+from .likelihood import Selection, SpectrumFit, Spots, misfit, select_model, spectral_slope
 from .sure import Objective, WienerFilter, difference_penalty
-from .wavefront import Found, Lens, with_wavefront
+from .wavefront import MEASURING, Found, Lens, with_wavefront
 
 _ERROR_PER_MISFIT, _LARGEST_ERROR = 6, 0.2  # in |H|², for points whose PSF is not the model's shape
 _LEAST_SHARE = 0.5  # a spot more than twice as wide as the PSF shows its outline, and is no Gaussian
@@ -55,6 +57,7 @@ class Problem:
 def pose(
     measurement: Measurement, settings: EstimateSettings, lent: Found | None = None
 ) -> Generator[Progress, None, Problem]:
+    """Fit the noise, the specimen and a pilot PSF, and measure the wavefront unless one is `lent`."""
     if settings.bead_diameter:
         settings = replace(settings, specimen="points")
     if settings.implied_modality and len(measurement.shape) == 3:
@@ -70,7 +73,18 @@ def pose(
     models = candidate_models(settings, measurement, cells)
     selection = yield from select_model(measurement, cells, models, settings)
     spots = selection.spots if selection.chosen.specimen == "puncta" else None
+    yield Posed(MEASURING, problem=partial(_problem, selection, selection.chosen, Lens()))
     spectrum_fit, lens = yield from with_wavefront(selection.fitter, selection.chosen, spots, lent)
+    return _problem(selection, spectrum_fit, lens)
+
+
+def _problem(selection: Selection, spectrum_fit: SpectrumFit, lens: Lens) -> Problem:
+    """SURE with the noise and the specimen's spectrum of this fit."""
+    measurement, cells, settings = (
+        selection.fitter.measurement,
+        selection.fitter.cells,
+        selection.fitter.settings,
+    )
     coordinates = spectrum_fit.coordinates
     model, best = coordinates.model, spectrum_fit.best
     floor = best.floor

@@ -3,7 +3,7 @@
 from ._aberration import Aberration
 from ._angled import DEGREE, AngledModel
 from ._diffraction import DiffractionModel
-from ._kernels import FWHM_PER_SIGMA, FWHM_TIMES_CUTOFF, axis_profiles, axis_widths
+from ._kernels import FWHM_PER_SIGMA, NYQUIST_FWHM, axis_profiles, axis_widths
 from ._model import Acquisition, Frequencies, Model, Parameter, RoughBlur
 from ._registry import DEFAULT_MODEL, MODELS
 from ._response import Response
@@ -14,8 +14,8 @@ __all__ = [
     "DEFAULT_MODEL",
     "DEGREE",
     "FWHM_PER_SIGMA",
-    "FWHM_TIMES_CUTOFF",
     "MODELS",
+    "NYQUIST_FWHM",
     "ROUND_TERMS",
     "ZERNIKE",
     "Aberration",

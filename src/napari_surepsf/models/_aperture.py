@@ -15,7 +15,7 @@ _USUAL_SINE = 0.8
 _USUAL_CUTOFF, _CUTOFF_SPREAD = 0.45, 0.8  # 1/px: most labs sample near or below Nyquist's rate
 _HIGHEST_CUTOFF = 1.5  # beyond it the pixel's own width is all that an image shows
 _USUAL_ELONGATION, _LEAST_ELONGATION = 1.8, 1.3  # cot(half angle / 2), at 58° and 75°
-_USUAL_AXIAL_STEP = 2.5  # in pixels
+OIL_INDEX = 1.515
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Scale:
 
 def usual_index(na: float) -> float:
     """The immersion that objectives of this NA are made for."""
-    return 1.0 if na < 0.97 else 1.33 if na < 1.25 else 1.515
+    return 1.0 if na < 0.97 else 1.33 if na < 1.25 else OIL_INDEX
 
 
 class KnownAperture:
@@ -37,6 +37,7 @@ class KnownAperture:
     def __init__(self, acquisition: Acquisition, spacing: tuple[float, ...], wavelength: float, index: float):
         self._spacing, self._wavelength, self._index = spacing, wavelength, index
         stated, steepest = acquisition.na, _STEEPEST * index
+        self._na_stated = bool(stated)
         self._highest = min(stated or steepest, steepest)
         self._usual = (_USUAL_FILLING if stated else _USUAL_SINE) * self._highest
         self.parameters: tuple[Parameter, ...] = (
@@ -58,9 +59,9 @@ class KnownAperture:
         return Scale(na * self._spacing[-1] / self._wavelength, axial, na / self._index, na / self._highest)
 
     def guess(self, lateral: float, blur: RoughBlur) -> list[float]:
-        """Halfway between the image's first look and what is usual."""
+        """The usual share of a stated NA; otherwise halfway between that and the image's first look."""
         seen = lateral * self._wavelength / self._spacing[-1]
-        return [self._usual if self.parameters[0].spread == _FILLING_SPREAD else (seen * self._usual) ** 0.5]
+        return [self._usual if self._na_stated else (seen * self._usual) ** 0.5]
 
     def derived(self, named: Mapping[str, float]) -> dict[str, float]:
         return {"effective_na": named["na"]}
@@ -89,7 +90,7 @@ class FreeAperture:
         self.parameters: tuple[Parameter, ...] = (
             Parameter("cutoff", "2 NA / λ", "1/px", lowest, _HIGHEST_CUTOFF, usual, spread=spread, most=most),
         )
-        self._step = spacing[0] / spacing[-1] if spacing else _USUAL_AXIAL_STEP
+        self._step = acquisition.voxel[0] / acquisition.voxel[-1]
         if acquisition.ndim == 3:
             usual = (1 + math.sqrt(1 - self._sine**2)) / self._sine if self._sine else _USUAL_ELONGATION
             least, spread = (_LEAST_ELONGATION, 0.2 if na else 0.4) if spacing else (0.1, 0.7)

@@ -10,6 +10,7 @@ from .._arrays import Array
 
 FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
 FWHM_TIMES_CUTOFF = 1.029  # of Airy's pattern
+NYQUIST_FWHM = 2.0  # pixels; a narrower PSF is undersampled
 AXIAL_FWHM = 0.886  # of a perfect focus, in waves of defocus
 _LARGEST_RADIUS = 160
 _OVERSAMPLING = 32

@@ -8,10 +8,11 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from .._arrays import Array
-from ._kernels import AXIAL_FWHM, FWHM_TIMES_CUTOFF, axis_widths, kernel_from_transfer
+from ._kernels import AXIAL_FWHM, FWHM_TIMES_CUTOFF, NYQUIST_FWHM, axis_widths, kernel_from_transfer
 from ._response import Response
 
 Frequencies = Sequence[Array]  # cycles per pixel, one flat array per axis, in array order
+_USUAL_VOXEL = (2.5, 1.0, 1.0)
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,11 @@ class Acquisition:
         lateral = FWHM_TIMES_CUTOFF * wavelength / (2 * self.na)
         widths = (axial, lateral, lateral)[-self.ndim :]
         return tuple(width / step for width, step in zip(widths, self.spacing, strict=True))
+
+    @property
+    def voxel(self) -> tuple[float, ...]:
+        """The spacing; if that is not known, a usual one in units of the pixel's width."""
+        return self.spacing or _USUAL_VOXEL[-self.ndim :]
 
     @property
     def aspect(self) -> float:
@@ -135,6 +141,11 @@ class Model(ABC):
     def widths(self, values: Array) -> Array:
         """FWHM in pixels along each axis, through the centre."""
         return axis_widths(self.kernel(values))
+
+    def is_too_narrow(self, values: Array) -> bool:
+        """Whether the PSF is so narrow that the image is aliased, and this model does not allow for that."""
+        widths = self.widths(values)
+        return not self.continuous and bool(widths[-2:].min() < NYQUIST_FWHM or widths.min() < 1)
 
     def band_limited(self) -> "Model | None":
         """A model with the same parameters and widths whose H ends at a cut-off, as a real lens's does."""

@@ -11,7 +11,7 @@ from scipy import fft, special
 
 from .._arrays import Array
 from ._aberration import Aberration
-from ._aperture import Scale, aperture_of
+from ._aperture import OIL_INDEX, Scale, aperture_of
 from ._kernels import FWHM_PER_SIGMA, FWHM_TIMES_CUTOFF, profile_fwhm
 from ._model import Acquisition, Frequencies, Model, Parameter, RoughBlur
 from ._pixels import central_pixel, pixel_profile, spread_over_pixels
@@ -19,7 +19,6 @@ from ._pupil import Pupil, Rings
 from ._response import LEAST_POWER, Response, from_differences
 
 _CELL_INDEX = 1.38  # the specimen's refractive index sets only the aberration's shape, not its amount
-_OIL_INDEX = 1.515
 _LEAST_MISMATCH = 0.03
 _CRITICAL_EDGE = 60  # how sharply the sine in the specimen levels off below one
 _DEEPEST = 64  # planes from the kernel's centre
@@ -215,7 +214,7 @@ class RoundModel(Model):
             # What changes freely from plane to plane is noise, unless the stated optics say otherwise.
             scale = replace(scale, axial=min(scale.axial, _THINNEST_SECTION))
         specimen = self.acquisition.specimen_index or _CELL_INDEX
-        mismatch = (self.acquisition.immersion_index or _OIL_INDEX) / specimen
+        mismatch = (self.acquisition.immersion_index or OIL_INDEX) / specimen
         if abs(mismatch - 1) < _LEAST_MISMATCH:  # with none, the aberration would have no shape
             mismatch = 1 - _LEAST_MISMATCH
         inner = scale.sine / scale.filling * mismatch

@@ -1,5 +1,6 @@
 """What an image shows of its signal and noise: valid pixels, taper, periodogram, detector."""
 
+from ._blocks import busiest_box
 from ._cells import Cells, reduce_to_cells
 from ._correlation import NoiseCorrelation, find_noise_correlation
 from ._detector import Detector, measure_detector
@@ -8,7 +9,7 @@ from ._flicker import find_flicker
 from ._folding import Folding, make_folding
 from ._gaps import find_frame
 from ._measurement import Measurement, checked_mask, measure, pool
-from ._noise import STREAK_ROUGHNESS, Noise, find_noise
+from ._noise import Noise, find_noise
 from ._pixels import fill_gaps, find_hot_pixels, find_saturated
 from ._power_law import PowerLaw, fit_power_law
 from ._rough import Band, find_band
@@ -18,7 +19,6 @@ from ._transmitted import looks_transmitted
 from ._window import taper
 
 __all__ = [
-    "STREAK_ROUGHNESS",
     "Band",
     "Cells",
     "Detector",
@@ -27,6 +27,7 @@ __all__ = [
     "Noise",
     "NoiseCorrelation",
     "PowerLaw",
+    "busiest_box",
     "checked_mask",
     "fill_gaps",
     "find_band",

@@ -21,6 +21,7 @@ class Cells:
     power: Array
     noise_shapes: Array  # (shapes, cells)
     noise_roughness: Array  # per shape
+    streaks: float  # as in `Noise`
     smear: Array  # (axes, cells): variance of the frequencies that a cell holds, the taper's share included
     samples: Array  # independent values per cell, fewer than `count` by symmetry and the taper
     pixels: float  # coefficients in all, with those left out
@@ -71,6 +72,7 @@ def reduce_to_cells(measurement: Measurement, noise: Noise) -> Cells:
         power=_average(measurement.power, members, shares),
         noise_shapes=np.array([_average(shape, members, shares) for shape in noise_shapes]),
         noise_roughness=noise.roughness,
+        streaks=noise.streaks,
         smear=np.maximum(squares - np.square(frequencies), 0) + np.array(measurement.window.smear)[:, None],
         samples=count / 2 * measurement.window.energy / pixels / repeats,
         pixels=pixels,

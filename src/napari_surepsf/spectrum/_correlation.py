@@ -10,13 +10,12 @@ import numpy as np
 from scipy import fft, special
 
 from .._arrays import Array
+from ._blocks import BLOCK, finest_detail, sample_blocks
 
-_BLOCK = 8
 _MOST_BLOCKS, _FEWEST_BLOCKS = 6000, 200
 _MOST_PLANES = 9  # in a difference along z; the more, the less of the specimen it lets through
 _FLATTEST = 0.15  # the share of the blocks that is used, since the specimen adds least to those
 _QUIETEST = 0.95  # and of those, all but the ones with an edge or a hot pixel
-_SECOND = np.diff(np.eye(_BLOCK), 2, axis=0)
 
 
 @dataclass(frozen=True)
@@ -40,15 +39,7 @@ class NoiseCorrelation:
 def find_noise_correlation(stack: Array, valid: Array) -> NoiseCorrelation:
     """None is found in a plane, or in a stack with too few usable voxels."""
     planes = int(np.clip(len(stack) // 2 + 1, 3, _MOST_PLANES))
-    counts = (len(stack) - planes + 1, *(side // _BLOCK for side in stack.shape[1:]))
-    if stack.ndim != 3 or min(counts) < 1:
-        return NoiseCorrelation()
-    total = int(np.prod(counts))
-    z, y, x = np.unravel_index(np.linspace(0, total - 1, min(total, _MOST_BLOCKS)).astype(int), counts)
-    blocks, usable = (
-        np.lib.stride_tricks.sliding_window_view(each, (planes, _BLOCK, _BLOCK))[z, y * _BLOCK, x * _BLOCK]
-        for each in (stack, valid)
-    )
+    blocks, usable = (sample_blocks(each, _MOST_BLOCKS, planes) for each in (stack, valid))
     blocks = blocks[usable.all(axis=(1, 2, 3)) & (np.ptp(blocks, axis=(2, 3)) > 0).all(axis=1)]
     if len(blocks) < _FEWEST_BLOCKS:
         return NoiseCorrelation()
@@ -57,10 +48,10 @@ def find_noise_correlation(stack: Array, valid: Array) -> NoiseCorrelation:
     noise = np.diff(flat.astype(float), planes - 1, axis=1)[:, 0]
     noise = noise[np.argsort(noise.var(axis=(1, 2)))[: int(_QUIETEST * len(noise))]]
     power = np.mean(fft.dctn(noise, axes=(1, 2), norm="ortho") ** 2, axis=0)
-    if not (seen := np.mean((_SECOND @ noise @ _SECOND.T) ** 2) / 36) > 0 or not power.min() > 0:
+    if not (seen := np.mean(finest_detail(noise) ** 2)) > 0 or not power.min() > 0:
         return NoiseCorrelation()
     # The first row and column also hold the specimen's coarse structure, and the noise of whole lines.
-    cosines = np.meshgrid(*[np.cos(np.pi * np.arange(1, _BLOCK) / _BLOCK)] * 2, indexing="ij")
+    cosines = np.meshgrid(*[np.cos(np.pi * np.arange(1, BLOCK) / BLOCK)] * 2, indexing="ij")
     design = np.stack([np.ones(cosines[0].size), *(each.ravel() for each in cosines)], axis=1)
     level, down, across = np.linalg.lstsq(design, np.log(power[1:, 1:]).ravel())[0]
     down, across = max(float(down), 0.0), max(float(across), 0.0)

@@ -1,21 +1,18 @@
 """How the noise variance grows with intensity (the photon transfer curve), read from one image."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._arrays import Array
+from ._blocks import sample_blocks, variances
 
-_BLOCK = 8
 _MOST_BLOCKS = 2500
 _LEVELS = 16
 _OUTLYING = 5  # times the median variance: a block with an edge or a hot pixel
 _LEAST_GROWTH, _SIGNIFICANCE = 0.1, 4  # of the variance over the image's range; standard errors
 _GAIN_ERROR = 0.3  # dead time and the specimen's detail move a photon counter's gain this far
 _PLAINLY_WHITE = 0.25  # share of the blocks; in flat white noise it is a half
-_SECOND = np.diff(np.eye(_BLOCK), 2, axis=0)
-_CENTRE = np.eye(_BLOCK) - 1 / _BLOCK
 
 
 @dataclass(frozen=True)
@@ -47,26 +44,24 @@ class Detector:
 
 def measure_detector(image: Array) -> Detector:
     """Fit variance against mean over small blocks of a grey plane or volume. NaN pixels are left out."""
-    blocks = _blocks(image)
-    # Second differences along both axes remove the blurred scene, and scan lines with it.
-    variances = np.mean(np.square(_SECOND @ blocks @ _SECOND.T), axis=(1, 2)) / 36
-    noisy = variances > 0
+    blocks = sample_blocks(image, _MOST_BLOCKS)[:, 0].astype(float)
+    blocks = blocks[np.isfinite(blocks).all(axis=(1, 2))]
+    finest, overall = variances(blocks)
+    noisy = finest > 0
     if not noisy.any():
         return Detector(0.0)
-    blocks, variances = blocks[noisy], variances[noisy]
-    detector = _fit_line(blocks, variances)
-    overall = np.sum(np.square(_CENTRE @ blocks @ _CENTRE), axis=(1, 2)) / (_BLOCK - 1) ** 2
-    return replace(detector, maybe_smoothed=bool(np.mean(variances > overall) < _PLAINLY_WHITE))
+    detector = _fit_line(blocks[noisy], finest[noisy])
+    return replace(detector, maybe_smoothed=bool(np.mean((finest > overall)[noisy]) < _PLAINLY_WHITE))
 
 
-def _fit_line(blocks: Array, variances: Array) -> Detector:
+def _fit_line(blocks: Array, noise: Array) -> Detector:
     pixels = np.sort(blocks.reshape(len(blocks), -1))
     # Ranked without their extremes, or the blocks with hot pixels would make up a whole group.
     ranks = np.argsort(pixels[:, 2:-2].mean(axis=1), kind="stable")
     groups = np.array_split(ranks, max(1, min(_LEVELS, len(blocks) // 8)))
-    groups = [group[variances[group] <= _OUTLYING * np.median(variances[group])] for group in groups]
+    groups = [group[noise[group] <= _OUTLYING * np.median(noise[group])] for group in groups]
     level = np.array([pixels[group].mean() for group in groups])
-    variance = np.array([variances[group].mean() for group in groups])
+    variance = np.array([noise[group].mean() for group in groups])
     average, span = float(variance.mean()), np.ptp(level)
     if len(groups) >= 4 and span > 0:
         (slope, middle), covariance = np.polyfit(
@@ -77,18 +72,3 @@ def _fit_line(blocks: Array, variances: Array) -> Detector:
                 average**0.5, float(slope * average / span), float(level.mean() - span * middle / slope)
             )
     return Detector(average**0.5)
-
-
-def _blocks(image: Array) -> Array:
-    """Evenly spread blocks that hold only finite values."""
-    counts = (*image.shape[:-2], *(side // _BLOCK for side in image.shape[-2:]))
-    total = math.prod(counts)
-    if not total:
-        return np.empty((0, _BLOCK, _BLOCK))
-    *planes, row, column = np.unravel_index(
-        np.linspace(0, total - 1, min(total, _MOST_BLOCKS)).astype(int), counts
-    )
-    windows = np.lib.stride_tricks.sliding_window_view(image, (_BLOCK, _BLOCK), axis=(-2, -1))
-    blocks = windows[(*planes, row * _BLOCK, column * _BLOCK)].astype(float)
-    finite: Array = blocks[np.isfinite(blocks).all(axis=(1, 2))]
-    return finite

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from .._arrays import Array
+from ._blocks import finest_detail
 
 _FEWEST_PLANES = 6
 _NOTABLE = 0.3  # correlation of the finest detail between the stack's first and last third
@@ -35,8 +36,8 @@ def find_fixed_pattern(stack: Array) -> Array | None:
 
 
 def _finest(plane: Array) -> Array:
-    """Second differences along both axes, scaled to keep the variance of white noise."""
-    detail = np.diff(np.diff(plane.astype(float), 2, axis=0), 2, axis=1) / 6
+    """The finest detail, without its outliers."""
+    detail = finest_detail(plane.astype(float))
     limit = _OUTLYING * 1.48 * np.median(np.abs(detail))
     clipped: Array = detail.clip(-limit, limit)
     return clipped

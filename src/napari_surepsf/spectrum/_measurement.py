@@ -1,6 +1,5 @@
 """All that the estimate needs from an image, in a size that does not grow with it."""
 
-import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
@@ -10,6 +9,7 @@ from scipy import fft, ndimage
 
 from .._arrays import Array, as_image, luminosity
 from .._errors import InputError
+from ._blocks import busiest_box
 from ._correlation import find_noise_correlation
 from ._detector import Detector, measure_detector
 from ._fixed_pattern import find_fixed_pattern
@@ -103,9 +103,9 @@ def measure(
     # Scaling keeps float32 exact enough whatever the image's units and offset.
     scaled = np.subtract(grey, lowest, out=grey if filled else None)
     scaled = np.divide(scaled, highest - lowest, out=scaled).astype(np.float32, copy=False)
-    busiest = _busiest(scaled, _patch_sides(scaled.shape))
+    busiest = busiest_box(scaled, _patch_sides(scaled.shape))
     patch = scaled[busiest].copy()
-    planes = follow_planes(patch[_busiest(patch, _FOLLOWED)]) if patch.ndim == 3 else Succession()
+    planes = follow_planes(patch[busiest_box(patch, _FOLLOWED)]) if patch.ndim == 3 else Succession()
     upright = planes.shear and (-planes.shear[0], -planes.shear[1])
     if upright:
         patch = slide_planes(scaled[busiest[0]], upright)[:, *busiest[1:]].copy()
@@ -285,33 +285,10 @@ def _patch_sides(shape: tuple[int, ...]) -> tuple[int, ...]:
     return depth, side, side
 
 
-def _busiest(image: Array, lengths: tuple[int, ...], mask: Array | None = None) -> tuple[slice, ...]:
-    """Of some evenly spread boxes with these sides, the one with the most contrast."""
-    spans = []
-    for side, length in zip(image.shape, lengths, strict=True):
-        count = min(-(-side // length), 6) | (image.ndim == 3 and side > length)  # the middle one too
-        starts = np.linspace(0, max(side - length, 0), count).astype(int).tolist()
-        spans.append([slice(start, start + length) for start in starts])
-    strides = [max(length // 64, 1) for length in lengths[:-2]] + [max(lengths[-1] // 64, 4)] * 2
-    sparse = tuple(slice(None, None, stride) for stride in strides)
-
-    def contrast(box: tuple[slice, ...]) -> float:
-        with np.errstate(invalid="ignore"):
-            steps = np.diff(image[box][sparse].astype(np.float32))
-        steps[~np.isfinite(steps)] = 0
-        return float(
-            (steps if mask is None else steps * mask[box[-mask.ndim :]][sparse[-mask.ndim :]][..., 1:]).std(
-                dtype=float
-            )
-        )
-
-    return max(itertools.product(*spans), key=contrast)
-
-
 def _enough_of(stack: Array, mask: ArrayLike | None) -> tuple[Array, Array | None, int]:
     """A large stack's busiest part, and its first plane. More would take longer and tell no more."""
     usable = None if mask is None else checked_mask(mask, stack.shape)
     depth = min(len(stack), _MOST_PLANES)
     side = int((_MOST_VOXELS / depth) ** 0.5)
-    box = _busiest(stack, (depth, side, side), usable)
+    box = busiest_box(stack, (depth, side, side), usable)
     return stack[box], None if usable is None else usable[box[-usable.ndim :]], box[0].start

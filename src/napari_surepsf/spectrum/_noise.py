@@ -16,12 +16,9 @@ from ._measurement import Measurement
 
 _OUTER = 0.35  # cycles per pixel; beyond it a well-sampled image holds only noise
 _MIDDLE, _SIGNAL_FREE = 0.14, 1.2  # the same for a finely sampled one; its power there over the noise
-_MOST_FLICKER = 0.1**2  # variance of the gain
-_MOST_JITTER = 1.0**2  # variance of the shift, in pixels²
 _STREAKS = (1.0, 1.6, 2.5, 4.0, 6.5, 10.0)  # their standard deviations along a line, in pixels
 _MEMORY = 0.6  # the correlation of lasting streaks from one line to the next
-_LINE_ROUGHNESS = 0.6  # a band from one random value per line is far from smooth
-STREAK_ROUGHNESS = 0.1
+_BAND_ROUGHNESS = 0.1  # a band from one random value per line is not smooth
 _SIGNIFICANCE = 4
 _OFFSET_WIDTH = 0.03  # cycles per pixel; the band from lines' offsets is narrower
 
@@ -32,23 +29,33 @@ class Noise:
 
     shapes: Array
     roughness: Array  # per shape, by what share the true power strays from it, beyond chance
+    streaks: float = 0.0  # the greatest power of the streaks along the lines, over the floor's
+
+
+@dataclass(frozen=True)
+class _Band:
+    shape: Array
+    is_streak: bool
 
 
 def find_noise(measurement: Measurement) -> Noise:
+    """The white floor, and whichever bands stand out from it."""
     level = _white_level(measurement)
-    shapes, roughness = [np.full(measurement.power.shape, level)], [0.0]
-    for axes in [(0,), (1,)] if measurement.power.ndim == 2 else [(0, 1), (0, 2), (0,)]:
-        bands = _bands(measurement, axes, np.sum(shapes, axis=0), level)
-        if bands and measurement.power.ndim == 2:
-            known = np.sum([*shapes, *(shape for shape, _ in bands)], axis=0)
-            bands += _lasting_streaks(measurement, axes[0], known)
-        for shape, rough in bands:
-            shapes.append(shape)
-            roughness.append(rough)
-    return Noise(np.array(shapes), np.array(roughness))
+    floor = np.full(measurement.power.shape, level)
+    bands: list[_Band] = []
+    for axes in [(0,), (1,)] if floor.ndim == 2 else [(0, 1), (0, 2), (0,)]:
+        found = _bands(measurement, axes, sum((band.shape for band in bands), floor), level)
+        bands += found
+        if found and floor.ndim == 2:
+            bands += _lasting_streaks(measurement, axes[0], sum((band.shape for band in bands), floor))
+    return Noise(
+        np.array([floor, *(band.shape for band in bands)]),
+        np.array([0.0] + [_BAND_ROUGHNESS] * len(bands)),
+        float(np.max(sum(band.shape / level for band in bands if band.is_streak))),
+    )
 
 
-def _lasting_streaks(measurement: Measurement, across: int, known: Array) -> list[tuple[Array, float]]:
+def _lasting_streaks(measurement: Measurement, across: int, known: Array) -> list[_Band]:
     """Dyes stay dark, and live cells stay displaced, for a few lines. Such streaks fade towards the outer
     frequencies, and so pose as fine detail across the lines. They show if the scan is finely sampled.
     """
@@ -67,7 +74,9 @@ def _lasting_streaks(measurement: Measurement, across: int, known: Array) -> lis
     amounts, _ = optimize.nnls(design, ((ratio - 1) * weights).ravel())
     if np.linalg.norm(design @ amounts) < _SIGNIFICANCE:
         return []
-    return [(amount * kind, STREAK_ROUGHNESS) for amount, kind in zip(amounts, kinds, strict=True) if amount]
+    return [
+        _Band(amount * kind, is_streak=True) for amount, kind in zip(amounts, kinds, strict=True) if amount
+    ]
 
 
 def _white_level(measurement: Measurement) -> float:
@@ -77,9 +86,7 @@ def _white_level(measurement: Measurement) -> float:
     return float(level)
 
 
-def _bands(
-    measurement: Measurement, axes: tuple[int, ...], known: Array, level: float
-) -> list[tuple[Array, float]]:
+def _bands(measurement: Measurement, axes: tuple[int, ...], known: Array, level: float) -> list[_Band]:
     """Noise that is white along these axes, beyond what is known, fitted to their outer frequencies."""
     power, count, frequencies = measurement.power, measurement.grid.count, measurement.grid.frequencies
     along = [axis for axis in range(power.ndim) if axis not in axes]
@@ -90,25 +97,21 @@ def _bands(
     for axis in along:
         offsets = offsets * _taper_spectrum(measurement, axis).reshape(frequencies[axis].shape)
     squared = sum((2 * np.pi * frequencies[axis]) ** 2 for axis in along)
-    # Each profile with its greatest amount and its roughness.
-    kinds = [
-        (offsets * level, np.inf, _LINE_ROUGHNESS),
-        (smeared, _MOST_FLICKER, _LINE_ROUGHNESS),
-        (squared * smeared, _MOST_JITTER, _LINE_ROUGHNESS),
-    ]
+    # From an offset, a gain and a shift per line, and then from streaks.
+    kinds = [_Band(profile, is_streak=False) for profile in (offsets * level, smeared, squared * smeared)]
     aliased = np.zeros(seen.shape)
     if len(along) == 1:
-        kinds += [(level * np.exp(-squared * length**2), np.inf, STREAK_ROUGHNESS) for length in _STREAKS]
+        kinds += [_Band(level * np.exp(-squared * length**2), is_streak=True) for length in _STREAKS]
         aliased = _signal_at_edge(measurement, axes, along[0], level).reshape(seen.shape)
     errors = np.hypot(np.maximum(seen, expected) * np.sqrt(4 / samples + 0.02**2), aliased).ravel()
-    design = np.stack([profile.ravel() / errors for profile, _, _ in kinds], axis=1)
+    design = np.stack([kind.shape.ravel() / errors for kind in kinds], axis=1)
     norms = np.linalg.norm(design, axis=0) + 1e-300
     strengths, _ = optimize.nnls(design / norms, (seen - expected - aliased).ravel() / errors)
     if np.linalg.norm(design / norms @ strengths) < _SIGNIFICANCE:
         return []
     return [
-        (np.broadcast_to(min(strength / norm, most) * profile, power.shape), roughness)
-        for (profile, most, roughness), strength, norm in zip(kinds, strengths, norms, strict=True)
+        _Band(np.broadcast_to(strength / norm * kind.shape, power.shape), kind.is_streak)
+        for kind, strength, norm in zip(kinds, strengths, norms, strict=True)
         if strength > _SIGNIFICANCE / 2
     ]
 

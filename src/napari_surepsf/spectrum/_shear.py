@@ -14,7 +14,6 @@ from ._window import taper
 
 _BAND = (0.02, 0.3)  # cycles per pixel: finer than the illumination, and coarser than a camera's pattern
 _RINGS = 50  # per cycle per pixel
-_FEWEST_PLANES = 5
 _LEAST_CORRELATION = 0.25  # between neighbouring planes. Noise reaches 0.1
 _SIGNIFICANCE = 6  # standard errors
 _LEAST_LEAN = 0.7  # the shift over the detail's depth, in units of its width. Real PSFs lean by up to 0.4
@@ -33,8 +32,6 @@ class Succession:
 
 def follow_planes(stack: Array) -> Succession:
     depth, height, width = stack.shape
-    if depth < _FEWEST_PLANES:
-        return Succession()
     frequencies = np.array(np.meshgrid(fft.fftfreq(height), fft.rfftfreq(width), indexing="ij"))
     radius = np.hypot(*frequencies)
     band = (radius > _BAND[0]) & (radius < _BAND[1])

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import ndimage
 
 from .._arrays import Array
+from ._blocks import BLOCK
 from ._gaps import find_frame
 
-_BLOCK = 8
 _FEWEST_BLOCKS = 64
 _EMPTIEST = 0.15  # share of the blocks that are taken for background
 _EXTREME = 0.5  # per cent of the pixels, at each end
@@ -21,13 +21,13 @@ _SIGNIFICANCE = 10  # times the background's own unevenness, for shadows as stro
 
 def looks_transmitted(plane: Array) -> bool:
     """Whether the plane has shadows on an even background. A field with no empty part is not recognised."""
-    rows, columns = (side // _BLOCK for side in plane.shape)
+    rows, columns = (side // BLOCK for side in plane.shape)
     if rows * columns < _FEWEST_BLOCKS:
         return False
-    plane = plane[: rows * _BLOCK, : columns * _BLOCK].astype(np.float32)
+    plane = plane[: rows * BLOCK, : columns * BLOCK].astype(np.float32)
     valid = np.isfinite(plane) & ~find_frame(plane)
     smooth, inside = (
-        each.reshape(rows, _BLOCK, columns, _BLOCK).swapaxes(1, 2).reshape(rows * columns, -1)
+        each.reshape(rows, BLOCK, columns, BLOCK).swapaxes(1, 2).reshape(rows * columns, -1)
         for each in (ndimage.uniform_filter(np.where(valid, plane, 0), 3), ndimage.minimum_filter(valid, 3))
     )
     usable = inside.all(axis=1) & (np.ptp(smooth, axis=1) > 0)

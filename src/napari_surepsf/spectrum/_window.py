@@ -22,10 +22,10 @@ class Window:
     smear: tuple[float, ...]
 
 
-def taper(side: int) -> Array:
-    """Tukey's window, sampled at pixel centres."""
-    length = min(max(_TAPER_SHARE * side, _SHORTEST_TAPER), side / 2)
-    inset = np.minimum(np.arange(side), np.arange(side)[::-1]) + 0.5
+def taper(side: int, length: float | None = None, *, first: float = 0.5) -> Array:
+    """Tukey's window, which rises over `length` pixels. Its first sample is `first` pixels from its zero."""
+    length = length or min(max(_TAPER_SHARE * side, _SHORTEST_TAPER), side / 2)
+    inset = np.minimum(np.arange(side), np.arange(side)[::-1]) + first
     weights: Array = np.sin(np.pi / 2 * np.minimum(inset / length, 1)) ** 2
     return weights
 

@@ -4,16 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...models import NYQUIST_FWHM
 from .._candidates import is_scanned, keeps_light
 from .._fit import Fit
 from .._problem import Problem
+from ..likelihood import CLEAR_ODDS
 from ._acquisition import acquisition_notes
 from ._limit import diffraction_limit
 
-_NYQUIST_WIDTH = 2.0  # pixels per FWHM
 _NOTABLE_SATURATION = 0.005
 _NOTABLE_ABERRATION = 0.07  # waves RMS: Maréchal's criterion for a diffraction-limited focus
-_CLEAR_ODDS = 10.0
 
 
 def find_notes(fit: Fit, problem: Problem) -> tuple[str, ...]:
@@ -42,7 +42,7 @@ def _choice(fit: Fit, problem: Problem) -> Iterator[str]:
         why = "it fits, and the noise is that of a point scanner"
     else:
         others = (each for each in problem.rivals if each.coordinates.model.name in ("widefield", "confocal"))
-        clear = all(each.best.odds_against(problem.spectrum_fit.best) > _CLEAR_ODDS for each in others)
+        clear = all(each.best.odds_against(problem.spectrum_fit.best) > CLEAR_ODDS for each in others)
         why = (
             "it fits the spectrum best"
             if clear
@@ -88,7 +88,7 @@ def _specimen(fit: Fit, problem: Problem) -> Iterator[str]:
 
 def _pixels(fit: Fit, problem: Problem) -> Iterator[str]:
     widths = np.array(fit.fwhm) / (fit.spacing or 1)
-    if (coarse := widths < _NYQUIST_WIDTH).any():
+    if (coarse := widths < NYQUIST_FWHM).any():
         axes = ", ".join(np.array(list("zyx"[-len(widths) :]))[coarse])
         yield f"The PSF spans fewer than two pixels along {axes}, so the sampling limits the detail there."
     measurement = problem.measurement

@@ -10,7 +10,7 @@ from .._candidates import keeps_light
 from .._fit import Fit
 from .._problem import Problem
 from .._settings import ORDER_BOUNDS
-from ..likelihood import FEWEST_SPOTS, has_missing_cone, misfit
+from ..likelihood import CLEAR_ODDS, FEWEST_SPOTS, has_missing_cone, misfit
 from ._acquisition import acquisition_warnings
 from ._limit import diffraction_limit
 
@@ -21,7 +21,6 @@ TOO_LITTLE_SIGNAL = (
 _FEWEST_SAMPLES = 25  # independent Fourier coefficients that clearly hold signal
 _WIDEST_INTERVAL = 1.9  # high over low
 _WORST_MISFIT = 0.18
-_NARROWEST_UNALIASED = 1.5  # pixels per FWHM; below it a model without aliasing reads a third too narrow
 _NOISE_TOLERANCE = 0.035  # the widths move about twice as far
 _LEAST_SHARE_IF_EXTENDED = 0.78
 # Log likelihood beyond what the optics allow, by the number of axes. A real stack at its full NA reaches 30,
@@ -31,7 +30,6 @@ _NOTABLE_BLUR = 0.4  # it widens the PSF by 7%
 _PLAUSIBLE_PIXELS = (0.01, 15.0)  # in λ / 2 NA: from far oversampled scans to a camera binned eightfold
 # Times a perfect instrument's width. That includes the pixel's own, so it is near three times Abbe's limit.
 _WIDEST_PLAUSIBLE = 2.5
-_CLEAR_ODDS = 10.0
 _USE_AUTO = "Use the auto model"
 
 
@@ -86,7 +84,7 @@ def _model(fit: Fit, problem: Problem) -> Iterator[str]:
                 _USE_AUTO,
                 model="auto",
             )
-        elif widths[-2:].min() < _NARROWEST_UNALIASED or widths.min() < 1:
+        elif model.is_too_narrow(np.array(list(fit.params.values()))):
             yield Caution(
                 f"The PSF came out {widths.min():.2g} pixels wide, which is too narrow for this model to "
                 "measure. Choose the model 'auto', which allows for large pixels.",
@@ -109,7 +107,7 @@ def _sectioning(fit: Fit, problem: Problem) -> Iterator[str]:
             "kind of microscope. If not, use a wider field."
         )
     widefield = (each for each in problem.rivals if not each.coordinates.model.sectioning)
-    if not stated and any(problem.baseline.best.odds_against(each.best) > _CLEAR_ODDS for each in widefield):
+    if not stated and any(problem.baseline.best.odds_against(each.best) > CLEAR_ODDS for each in widefield):
         yield Caution(
             "The stack does not show whether it is optically sectioned, and was taken to be, which does less "
             "harm. If it is widefield, the PSF is wrong. State the kind of microscope.",

@@ -3,14 +3,17 @@
 from ._cone import has_missing_cone
 from ._fitter import Fitter, SpectrumFit
 from ._floor import floor_falls
+from ._odds import CLEAR_ODDS, DECISIVE_ODDS, STRONG_ODDS
 from ._pilot import Pilot
-from ._selection import LAST_RESORT, Selection, misfit, select_model
+from ._selection import Selection, misfit, select_model
 from ._specimen import FEWEST_SPOTS, spectral_slope
 from ._spots import Spots
 
 __all__ = [
+    "CLEAR_ODDS",
+    "DECISIVE_ODDS",
     "FEWEST_SPOTS",
-    "LAST_RESORT",
+    "STRONG_ODDS",
     "Fitter",
     "Pilot",
     "Selection",

@@ -17,10 +17,8 @@ from ._pilot import Pilot, fit_pilot
 from ._prior import SPECIMEN_KINDS, Prior, known_prior, specimen_prior
 from ._spots import Spots
 
-_USUAL_AXIAL_STEP = 2.0  # in lateral pixels, where the spacing is not known
 _MOST_STARTS = 2
 _SCREENING_STEPS = 2
-_ODDS_TEMPERING = 1.5  # cells are not quite independent, so raw odds are too sure
 _LEARNING = "Learning the specimen and the noise"
 
 
@@ -39,7 +37,7 @@ class SpectrumFit:
         """Each with its probability. Blending them, not picking one, keeps repeats of an image alike."""
         if self.band_limited is None:
             return [(1.0, self.pilot)]
-        chance = float(special.expit(self.pilot.odds_against(self.band_limited) / _ODDS_TEMPERING))
+        chance = float(special.expit(self.pilot.odds_against(self.band_limited)))
         return [(1 - chance, self.pilot), (chance, self.band_limited)]
 
     @property
@@ -67,7 +65,7 @@ class Fitter:
         """From the model's own guesses, or from `start`. A fit that cannot catch the rival ends early."""
         cells, coordinates, model = self.cells, self.coordinates, self.coordinates.model
         band = find_band(cells, noise.shapes.sum(axis=0))
-        prior = self._prior(band, "continuous" if spots and spots.point_like else specimen)
+        prior = self._prior(band, specimen)
         if spots and not model.has_halo:
             prior = replace(prior, spots=spots)
         starts = [
@@ -120,14 +118,12 @@ class Fitter:
         if known is not None:
             binned = self.measurement.grid.resample(known, self.measurement.shape, "image spectrum")
             return known_prior(cells.average(binned), self.folding)
-        spacing = np.array(
-            model.acquisition.spacing or (_USUAL_AXIAL_STEP, 1, 1)[-len(cells.frequencies) :], float
-        )
+        spacing = np.array(model.acquisition.voxel, float)
         return specimen_prior(
             cells.frequencies,
             np.sqrt(spacing[-1] * spacing[-2]) / spacing,
             band.edge,
-            SPECIMEN_KINDS[specimen],
+            SPECIMEN_KINDS[len(spacing)][specimen],
             halo=model.has_halo,
             folding=self.folding,
         )

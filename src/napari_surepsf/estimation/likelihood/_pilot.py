@@ -14,6 +14,7 @@ from ...spectrum import Cells
 from .._aliasing import Aliasing
 from .._coordinates import Coordinates
 from ._floor import NoiseModel
+from ._odds import CLEAR_ODDS
 from ._prior import Prior
 
 _NOISE_SPREAD = 2.0  # of a noise amount's logarithm about its first guess
@@ -22,7 +23,6 @@ _PARAMETER_SPREAD = {"scale": 3.0, "weight": 1.5, "angle": 1.0, "size": 0.05}  #
 _TAIL = 5  # degrees of freedom of the Student priors on the optics, which an image must be able to overrule
 _MOST_SMEARING = 1.5
 _WIDTH_STEP = 0.01
-_HOPELESS = 10.0  # log odds behind a rival, even if every further step gained as much as the last
 _MOST_STEPS = 30
 _NEARLY_SETTLED, _SETTLED = 30, 0.05  # gains in log likelihood
 
@@ -121,9 +121,9 @@ class _Scoring:
                     point = self._point(point.values, point.unknowns)
                 precision, refreshed = self._precision(point), True
             elif gain < _SETTLED or (
-                refreshed and rival and self._lag(point, precision, rival) > _HOPELESS + _MOST_STEPS * gain
+                refreshed and rival and self._lag(point, precision, rival) > CLEAR_ODDS + _MOST_STEPS * gain
             ):
-                break
+                break  # settled, or clearly behind even if every further step gained as much as the last
         covariance = np.linalg.inv(information)
         blocked = self._coordinates.blocked(point.values, gradient[self._psf])
         coefficients = point.unknowns[self._specimen]

@@ -29,38 +29,21 @@ class SpecimenKind:
     roughness: float  # what is left from cell to cell
 
 
-SPECIMEN_KINDS = {
-    "continuous": SpecimenKind(
-        slope=2.6,
-        slope_spread=0.5,
-        bend=0.35,
-        bend_spread=0.25,
-        ripple=0.2,
-        direction=0.4,
-        direction_ripple=0.2,
-        roughness=0.2,
-    ),
+_CONTINUOUS = SpecimenKind(
+    slope=2.6,
+    slope_spread=0.5,
+    bend=0.35,
+    bend_spread=0.25,
+    ripple=0.2,
+    direction=0.4,
+    direction_ripple=0.2,
+    roughness=0.2,
+)
+_IN_A_PLANE = {
+    "continuous": _CONTINUOUS,
     # Scattered bodies of many sizes: flat where they seem points, and steep where their edges show.
-    "puncta": SpecimenKind(
-        slope=2.6,
-        slope_spread=0.5,
-        bend=0.7,
-        bend_spread=0.25,
-        ripple=0.2,
-        direction=0.4,
-        direction_ripple=0.2,
-        roughness=0.2,
-    ),
-    "filaments": SpecimenKind(
-        slope=2.0,
-        slope_spread=0.6,
-        bend=0.35,
-        bend_spread=0.25,
-        ripple=0.15,
-        direction=0.6,
-        direction_ripple=0.15,
-        roughness=0.2,
-    ),
+    "puncta": replace(_CONTINUOUS, bend=0.7),
+    "filaments": replace(_CONTINUOUS, slope=2.0, ripple=0.15, direction=0.6),
     "points": SpecimenKind(
         slope=0.0,
         slope_spread=0.03,
@@ -72,8 +55,10 @@ SPECIMEN_KINDS = {
         roughness=0.1,
     ),
 }
-# Solid bodies fall as 1 / k⁴ in a volume but 1 / k³ in a plane (Porod's law), so there is more room to bend.
-SOLID = replace(SPECIMEN_KINDS["continuous"], slope=3.2, slope_spread=0.6, bend=0.55, bend_spread=0.4)
+# Solid bodies fall more steeply in a volume than in a section of it (Porod's law), and the spectra of a
+# volume's bodies, filaments and spots differ more, so that their sum strays further from one power law.
+_IN_A_VOLUME = _IN_A_PLANE | {"continuous": replace(_CONTINUOUS, slope=3.0, ripple=0.3)}
+SPECIMEN_KINDS = {2: _IN_A_PLANE, 3: _IN_A_VOLUME}  # by the number of axes
 _LEVEL_SPREAD = 30.0
 _REACH = 2.5  # e-folds below the band's edge; coarser structure says little about the blur
 
@@ -106,8 +91,6 @@ def specimen_prior(
 
     With `halo`, coarse structure is taken for the PSF's where the specimen is known to have none.
     """
-    if len(frequencies) == 3 and kind is SPECIMEN_KINDS["continuous"]:
-        kind = SOLID
     scale, mean, terms = _round_terms(frequencies, stretch, edge, kind)
     y, x = (axis * factor for axis, factor in zip(frequencies[-2:], stretch[-2:], strict=True))
     turn = ((x + 1j * y) / (edge * np.exp(scale))) ** 2

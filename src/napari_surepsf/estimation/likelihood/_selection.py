@@ -1,4 +1,4 @@
-"""Choosing among the ways to explain a spectrum: the PSF model, and the kinds of noise and specimen."""
+"""Choosing the PSF model, and the kinds of noise and specimen, that describe a spectrum best."""
 
 from collections.abc import Generator, Mapping
 from dataclasses import dataclass, replace
@@ -13,18 +13,15 @@ from .._coordinates import Coordinates
 from .._settings import EstimateSettings
 from ._fitter import Fitter, SpectrumFit
 from ._floor import correlated_noise, floor_falls, white_noise
+from ._odds import DECISIVE_ODDS, STRONG_ODDS
 from ._pilot import Pilot
 from ._specimen import classify, have_a_size
 from ._spots import Spots
 
-LAST_RESORT = 50.0  # log odds against a model that contradicts what is stated, or one sign of physics
-_ODDS_FOR_CORRELATED = {2: 25.0, 3: 50.0}  # by the number of axes; a volume's misfits add up to more
-_NARROWEST_UNALIASED = 2.0  # pixels per FWHM
 _FAINTEST_RING, _RING_SAMPLES = 0.01, 100  # in H; it takes 0.7 waves of defocus
 _PLAINLY_CORRELATED = 1.8  # times the noise power that neighbours show; deskewing gives 1.5
 _SUSPECT_MISFIT = 0.1
 _FLOOR_STARTS = (0.3, 0.2, 0.12)  # cycles per pixel
-_OUT_OF_THE_RUNNING = 40.0  # log odds by which another kind of specimen will not turn the choice of model
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,7 +36,9 @@ class Selection:
 def select_model(
     measurement: Measurement, cells: Cells, models: Mapping[Model, float], settings: EstimateSettings
 ) -> Generator[Progress, None, Selection]:
-    """`models` are the candidates, each with the log odds that it must make up to be chosen.
+    """Choose the PSF model, then the kind of noise, then the kind of specimen, and fit them together.
+
+    `models` are the candidates, each with the log odds that it must make up to be chosen.
 
     The noise's level is fitted even if it is given. Were that a little low, the rest of the floor would be
     taken for a specimen with no blur at all.
@@ -56,81 +55,74 @@ def select_model(
         )
         for model in models
     }
-    broad: dict[Model, SpectrumFit] = {}
+    baselines: dict[Model, SpectrumFit] = {}
     for model, fitter in fitters.items():
-        rival = next((each.best for each in broad.values()), None)
-        broad[model] = yield from fitter.fit(white_noise(cells), "continuous", rival=rival)
-    costs = _costs(broad, models)
-    first = min(costs, key=costs.__getitem__)
-    broad[first] = baseline = yield from _with_likeliest_noise(fitters[first], broad[first])
-    if baseline.correlated and models[first] >= LAST_RESORT:
+        rival = next((each.best for each in baselines.values()), None)
+        baselines[model] = yield from fitter.fit(white_noise(cells), "continuous", rival=rival)
+    model = _likeliest(baselines, models)
+    baseline = yield from _with_likeliest_noise(fitters[model], baselines[model])
+    if baseline.correlated and models[model] >= DECISIVE_ODDS:
         # It may have won only by mimicking that noise.
         usual = min(models, key=models.__getitem__)
         again = yield from fitters[usual].fit(baseline.noise, "continuous")
-        if again.best.odds_against(baseline.best) < models[first]:
-            first = usual
-            broad[first] = baseline = replace(again, correlated=True)
-    unknowable = settings.image_spectrum is not None or not first.in_focus
-    wanted = "continuous" if unknowable and settings.specimen == "auto" else settings.specimen
-    specimen, spots = classify(baseline, cells, measurement, wanted)
+        if again.best.odds_against(baseline.best) < models[model]:
+            model, baseline = usual, replace(again, correlated=True)
+    baselines[model] = baseline
 
-    def refit(specimen: str, spots: Spots | None) -> Generator[Progress, None, dict[Model, SpectrumFit]]:
-        """Likeliest first."""
-        found = {}
-        for model, each in broad.items():
-            hopeful = costs[model] < _OUT_OF_THE_RUNNING or (
-                specimen == "points" and models[model] < LAST_RESORT
-            )
-            if model is first or (hopeful and not baseline.correlated and model.in_focus):
-                start = each.best.values if model.continuous and specimen != "points" else None
-                found[model] = yield from fitters[model].fit(baseline.noise, specimen, start, spots)
-        return dict(sorted(found.items(), key=lambda item: _costs(found, models)[item[0]]))
-
-    found = {first: baseline}
+    guessing = settings.specimen == "auto"
+    unknowable = settings.image_spectrum is not None or not model.in_focus
+    specimen, spots = classify(
+        baseline, cells, measurement, "continuous" if guessing and unknowable else settings.specimen
+    )
+    fits = dict(baselines)
     if specimen == "points":
-        found = yield from refit("points", None)
-        if settings.specimen == "auto" and have_a_size(spots, next(iter(found.values())), baseline):
+        # Points show the PSF's own shape, so the models compete once more.
+        rivals = [each for each in models if models[each] < DECISIVE_ODDS and each.in_focus]
+        as_points = {}
+        for each in dict.fromkeys([model, *rivals] if not baseline.correlated else [model]):
+            as_points[each] = yield from fitters[each].fit(baseline.noise, "points")
+        best = _likeliest(as_points, models)
+        if guessing and have_a_size(spots, as_points[best], baseline):
             specimen = "puncta"
-    if specimen not in ("continuous", "points"):
-        found = yield from refit(specimen, spots)
-    model, chosen = next(iter(found.items()))
+        else:
+            model, fits = best, fits | as_points
+    if specimen in ("puncta", "filaments"):
+        start = baseline.best.values if model.continuous else None
+        fits[model] = yield from fitters[model].fit(baseline.noise, specimen, start, spots)
     return Selection(
-        chosen=chosen,
+        chosen=fits.pop(model),
         fitter=fitters[model],
-        baseline=broad[model],
-        rivals=tuple(each for other, each in (broad | found).items() if other is not model),
+        baseline=baselines[model],
+        rivals=tuple(fits.values()),
         spots=spots,
     )
 
 
-def _costs(found: Mapping[Model, SpectrumFit], handicaps: Mapping[Model, float]) -> dict[Model, float]:
-    """Log odds against each model, from the likeliest."""
-    precision = np.min([each.best.precision for each in found.values()], axis=0)
-    costs = {
-        model: float(precision @ each.best.deviance) + each.best.penalty + handicaps[model]
-        for model, each in found.items()
-    }
-    for model, each in found.items():
-        if len(found) > 1 and not _is_credible(model, each.best.values):
-            costs[model] = np.inf
-    return {model: cost - min(costs.values()) for model, cost in costs.items()}
+def _likeliest(fits: Mapping[Model, SpectrumFit], handicaps: Mapping[Model, float]) -> Model:
+    """Of the credible models, the one whose fit is best once its handicap is counted."""
+    precision = np.min([each.best.precision for each in fits.values()], axis=0)
+
+    def cost(model: Model) -> float:
+        pilot = fits[model].best
+        if len(fits) > 1 and not _is_credible(model, pilot.values):
+            return np.inf
+        return float(precision @ pilot.deviance) + pilot.penalty + handicaps[model]
+
+    return min(fits, key=cost)
 
 
 def _is_credible(model: Model, values: Array) -> bool:
     """Whether a model has done more than mimic what another describes."""
-    if not model.continuous:  # one that knows no aliasing can mimic it, with a width that is wrong
-        widths = model.widths(values)
-        return bool(widths[-2:].min() >= _NARROWEST_UNALIASED and widths.min() >= 1)
     if isinstance(model, DiffractionModel) and not model.in_focus:
         # Only a missed focus reverses the contrast. Short of that it looks like a specimen's own thickness.
         transfer = model.transfer(values, np.zeros(1), np.linspace(0, model.cutoff(values), _RING_SAMPLES))
         return bool(transfer.real.min() < -_FAINTEST_RING)
-    return True
+    return not model.is_too_narrow(values)
 
 
 def _with_likeliest_noise(fitter: Fitter, white: SpectrumFit) -> Generator[Progress, None, SpectrumFit]:
     cells, best, best_odds = fitter.cells, white, -np.inf
-    needed = _ODDS_FOR_CORRELATED[len(cells.frequencies)]
+    needed = STRONG_ODDS if len(cells.frequencies) == 2 else DECISIVE_ODDS  # a volume's misfits add up
     possible = np.ndim(fitter.settings.noise) == 0 and fitter.measurement.detector.maybe_smoothed
     fits_well = misfit(cells, white.best) < _SUSPECT_MISFIT
     seen_along_z = fitter.measurement.hidden_noise > _PLAINLY_CORRELATED

@@ -1,6 +1,8 @@
-"""Whether the specimen is points, puncta, filaments or continuous structure."""
+"""Whether the specimen is points, puncta, filaments or continuous structure.
 
-from dataclasses import replace
+The kind sets the prior on the specimen's spectrum. It matters most for points: their spectrum is flat, so all
+of the image's fall with frequency is the PSF's. To take puncta for points makes the PSF a fifth too wide.
+"""
 
 import numpy as np
 from scipy import ndimage
@@ -8,20 +10,19 @@ from scipy import ndimage
 from ..._arrays import Array
 from ...spectrum import Cells, Measurement
 from ._fitter import SpectrumFit
+from ._odds import CLEAR_ODDS
 from ._pilot import Pilot
 from ._spots import Spots, measure_spots
 
 FEWEST_SPOTS = 5  # that say anything of each other
-# Set between simulated and real images of beads, puncta, microtubules and cells.
-_SPOT_SKEWNESS, _SPOT_ROUNDNESS, _POINT_SLOPE = 0.6, 0.8, 1.35
-_COARSE_EXCESS = 4  # what a slope of 1.4 gives over one e-fold
-_SPARSE_SKEWNESS, _LONE_SKEWNESS = 6, 10
-_RIDGE_SKEWNESS, _RIDGE_ROUNDNESS, _RIDGE_SLOPES = 0.3, 0.38, (0.6, 1.7)
-# If the narrower spots are less than this share of a PSF, the wider ones were not points. Fields of points
-# read 0.93 to 0.97, and those of puncta 0.8 to 0.89.
+# The least skewness and the limit of the roundness; see `shape_statistics`.
+_SPOT_SKEWNESS, _SPOT_ROUNDNESS = 0.6, 0.8
+_RIDGE_SKEWNESS, _RIDGE_ROUNDNESS = 0.3, 0.38
+# The steepest spectra that may still be those of points or of filaments; see `spectral_slope`.
+_POINT_SLOPE, _FILAMENT_SLOPE = 1.35, 1.7
+_LONE_SKEWNESS = 10  # a handful of beads, whose spectrum is too rough for its slope to count
+# The narrower spots' width over that of the PSF for points. Points read 0.93 to 1, and puncta 0.8 to 0.89.
 _POINT_LIKE = 0.91
-_NOTABLY_UNEVEN, _ODDS_FOR_A_SIZE = 0.04, 5.0
-_TOO_SMALL_FOR_A_SIZE = 2.0  # pixels per FWHM; the pixel's own width is then most of it
 _LARGEST_SPOTS = 1.35  # over the PSF that the spectrum alone gives; wider ones are bodies, such as nuclei
 
 
@@ -36,7 +37,12 @@ def spectral_slope(pilot: Pilot, low: float = -1.7, high: float = -0.5) -> float
 
 
 def shape_statistics(patch: Array, edge: float) -> tuple[float, float]:
-    """How one-sided the fine detail is (its skewness), and how round its peaks are (0 ridges, 1 spots)."""
+    """The skewness of the image's curvature, and how round its peaks are.
+
+    Sparse structures on an even ground are skewed, and noise or edges are not. The roundness compares the
+    Hessian's determinant with its trace: it is 0 on ridges and 1 on spots. `edge` is the signal's highest
+    frequency, in cycles per pixel.
+    """
     plane = patch if patch.ndim == 2 else patch.max(axis=0)
     smooth = ndimage.gaussian_filter(plane, max(0.25 / edge, 0.8))
     centre = smooth[1:-1, 1:-1]
@@ -56,50 +62,54 @@ def shape_statistics(patch: Array, edge: float) -> tuple[float, float]:
 
 
 def classify(
-    spectrum_fit: SpectrumFit, cells: Cells, measurement: Measurement, wanted: str = "auto"
+    baseline: SpectrumFit, cells: Cells, measurement: Measurement, wanted: str = "auto"
 ) -> tuple[str, Spots | None]:
-    """From a fit that took the specimen for continuous. In doubt it stays so: that prior is the broadest.
+    """The kind that the image's fine detail suggests, and the single spots if there are any.
 
-    "points" still has to be borne out by the spots' widths, once it has been fitted.
+    `baseline` took the specimen for continuous. "points" is only a proposal, which `have_a_size` checks.
     """
     if wanted not in ("auto", "puncta"):
         return wanted, None
-    pilot = spectrum_fit.best
-    slope = spectral_slope(pilot)
-    skewness, roundness = shape_statistics(measurement.patch, spectrum_fit.band.edge)
+    skewness, roundness = shape_statistics(measurement.patch, baseline.band.edge)
     if wanted == "auto" and not (skewness > _SPOT_SKEWNESS and roundness > _SPOT_ROUNDNESS):
         ridges = skewness > _RIDGE_SKEWNESS and roundness < _RIDGE_ROUNDNESS
-        return "filaments" if ridges and _RIDGE_SLOPES[0] < slope < _RIDGE_SLOPES[1] else "continuous", None
-    noise = float(np.average(pilot.floor, weights=cells.count)) ** 0.5
-    spots = measure_spots(measurement, spectrum_fit.band.blur, noise)
-    ratio = _width_ratio(spots, spectrum_fit) if spots else 1.0
-    # Scattered points have no more power in coarse structure than in fine; cells or puncta in nuclei do.
-    coarse, fine = (abs(pilot.prior.scale - scale) < 0.25 for scale in (-2.5, -1.5))
-    scattered = (
-        not (coarse.any() and fine.any())
-        or cells.power[coarse].mean() < _COARSE_EXCESS * cells.power[fine].mean()
-    )
-    # A handful of beads has too rough a spectrum for its slope to count.
-    flat = (scattered and (slope < _POINT_SLOPE or skewness > _SPARSE_SKEWNESS)) or skewness > _LONE_SKEWNESS
-    if wanted == "auto" and flat:
+        # Edges and folds have ridges too, but a steeper spectrum.
+        return "filaments" if ridges and spectral_slope(
+            baseline.best
+        ) < _FILAMENT_SLOPE else "continuous", None
+    noise = float(np.average(baseline.best.floor, weights=cells.count)) ** 0.5
+    spots = measure_spots(measurement, baseline.band.blur, noise)
+    if wanted == "auto" and (
+        _steepest_slope(baseline.best, cells) < _POINT_SLOPE or skewness > _LONE_SKEWNESS
+    ):
         return "points", spots
-    if spots and spots.count >= FEWEST_SPOTS and ratio < _LARGEST_SPOTS:
-        small = bool(spots.widths.max() < _TOO_SMALL_FOR_A_SIZE)
-        if small:  # such spots differ by where in their pixel they lie, not by their size
-            spots = replace(spots, unevenness=0.0)
-        return "puncta", replace(spots, point_like=small or not scattered)
+    if spots and spots.count >= FEWEST_SPOTS and _width_ratio(spots, baseline) < _LARGEST_SPOTS:
+        return "puncta", spots
     return "continuous" if wanted == "auto" else wanted, None
 
 
+def _steepest_slope(pilot: Pilot, cells: Cells) -> float:
+    """Of the specimen's spectrum, in its middle or at its coarse end. Cells or nuclei on which spots lie show
+    only at that end, where the fit follows the power loosely and the blur does not matter.
+    """
+    coarse, fine = (cells.power[abs(pilot.prior.scale - scale) < 0.25] for scale in (-2.5, -1.5))
+    coarse_slope = float(np.log(coarse.mean() / fine.mean())) if coarse.size and fine.size else 0.0
+    return max(spectral_slope(pilot), coarse_slope)
+
+
 def have_a_size(spots: Spots | None, points: SpectrumFit, baseline: SpectrumFit) -> bool:
-    """Whether the spots contradict a fit that took them for points."""
+    """Whether the spots contradict a fit that took them for points.
+
+    They do if some are narrower than its PSF, or if they differ in size and their spectrum is not flat.
+    Neither of those two counts alone: crowded points seem to differ, and a PSF of another shape is not flat.
+    """
     if spots is None or spots.count < FEWEST_SPOTS:
         return False
-    uneven = spots.unevenness > _NOTABLY_UNEVEN and points.best.odds_against(baseline.best) > _ODDS_FOR_A_SIZE
+    uneven = spots.unevenness > 0 and points.best.odds_against(baseline.best) > CLEAR_ODDS
     return uneven or _width_ratio(spots, points) < _POINT_LIKE
 
 
-def _width_ratio(spots: Spots, spectrum_fit: SpectrumFit) -> float:
+def _width_ratio(spots: Spots, fit: SpectrumFit) -> float:
     """The narrower spots' width over the PSF's."""
-    widths = spectrum_fit.coordinates.model.widths(spectrum_fit.best.values)[-2:]
+    widths = fit.coordinates.model.widths(fit.best.values)[-2:]
     return float(np.prod(spots.widths / widths) ** 0.5)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..._arrays import Array
-from ...models import FWHM_PER_SIGMA, RoughBlur
+from ...models import FWHM_PER_SIGMA, NYQUIST_FWHM, RoughBlur
 from ...spectrum import Measurement
 
 _MOST_SPOTS = 80
@@ -20,7 +20,7 @@ _STEPS = 12
 _LEAST_SPREAD = 0.03
 # Both set on simulated fields of points, sparse to crowded, so that those read their true width and as even.
 _NARROW_SHARE = 0.4
-_EVEN = 0.12
+_EVEN = 0.16
 
 
 @dataclass(frozen=True)
@@ -31,15 +31,13 @@ class Spots:
     widths: Array  # their FWHM in pixels, along y and x
     unevenness: float  # how far spots differ in size beyond what noise and neighbours explain, as a share
     error: float  # of the widths' logarithms
-    # On cells or under large pixels the spectrum tells little, and they count. Otherwise they are a bound.
-    point_like: bool = False
 
     def residuals(self, widths: Array) -> Array:
         """By how many standard deviations a PSF's widths miss these. Both axes together count once."""
         own_size = self.unevenness / 2  # where spots differ, even the narrow ones have a size
         excess = np.log(widths / self.widths) + own_size
         spread = 2**0.5 * (np.hypot(_LEAST_SPREAD, self.error) + own_size)
-        residuals: Array = (excess if self.point_like else excess.clip(0)) / spread
+        residuals: Array = excess / spread
         return residuals
 
 
@@ -62,10 +60,13 @@ def measure_spots(measurement: Measurement, blur: RoughBlur, noise: float) -> Sp
     oval = np.minimum(np.sqrt((oval**2 - (2 * errors * means) ** 2).clip(0)), 0.9 * means)
     narrow, wide = -np.log(means + oval) / 2, -np.log(means - oval) / 2
     sections = FWHM_PER_SIGMA / np.sqrt(np.linalg.inv(covariance).diagonal())
+    widths = sections * np.exp(np.quantile(narrow, _NARROW_SHARE))
+    unevenness = max(float(np.median(wide) - np.quantile(narrow, 0.25)) - _EVEN, 0)
     return Spots(
         count=len(errors),
-        widths=sections * np.exp(np.quantile(narrow, _NARROW_SHARE)),
-        unevenness=max(float(np.median(wide) - np.quantile(narrow, 0.25)) - _EVEN, 0),
+        widths=widths,
+        # Undersampled spots differ by where in their pixel they lie, not by their size.
+        unevenness=unevenness if widths.max() >= NYQUIST_FWHM else 0.0,
         error=float(np.median(errors) / len(errors) ** 0.5),
     )
 

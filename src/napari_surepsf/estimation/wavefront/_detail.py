@@ -11,11 +11,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, ndimage, signal
+from scipy import fft, ndimage
 
 from ..._arrays import Array
 from ...models import DiffractionModel
-from ...spectrum import Measurement
+from ...spectrum import Measurement, taper
 
 _MOST_VOXELS, _MOST_POOLED = 1.2e6, 1.8e6  # within the optics' band; they bound the time
 _TAPERED = (0.3, 0.15, 0.15)  # shares of z, y and x
@@ -78,9 +78,9 @@ class Detail:
         # Flicker and haze would leak through the taper.
         stacks = stacks - ndimage.gaussian_filter(stacks, min(2.5 / cutoff, 16), axes=(2, 3), truncate=3)
         for axis, (side, share) in enumerate(zip(sides, _TAPERED, strict=True)):
-            taper = signal.windows.tukey(side + 2, share)[1:-1].astype(np.float32)
-            stacks *= taper.reshape(-1, *[1] * (2 - axis))
-            noise *= float(taper @ taper)
+            weights = taper(side, share * (side + 1) / 2, first=1).astype(np.float32)
+            stacks *= weights.reshape(-1, *[1] * (2 - axis))
+            noise *= float(weights @ weights)
         spectra = fft.rfftn(stacks, padded, axes=(1, 2, 3))[(slice(None), *np.ix_(*kept))]
         power = ndimage.gaussian_filter(
             np.mean(abs(spectra) ** 2, axis=0), _SMOOTHING, mode=("wrap", "wrap", "mirror"), truncate=3

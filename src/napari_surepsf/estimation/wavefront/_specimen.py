@@ -9,8 +9,8 @@ from ..._arrays import Array
 from ..._steps import Progress, relay
 from ...inversion import KernelsByDepth
 from ...models import ROUND_TERMS, ZERNIKE, DiffractionModel
-from ...spectrum import Measurement
-from ._confirm import REACH, busiest, risk_prefers
+from ...spectrum import Measurement, busiest_box
+from ._confirm import REACH, risk_prefers
 from ._detail import Detail
 from ._lens import MEASURING, Found, Growth, Lens, same_shaped, signed, with_signed
 from ._proof import CLEAR, LIKELY, NINETY_PERCENT, PLAIN, SUGGESTIVE
@@ -30,7 +30,6 @@ _SPECIMEN_INDICES = (1.33, 1.52)  # water and hardened mountants
 _GROWTH_MARGIN = 1.6
 _FASTEST_GROWTH = 0.03  # waves RMS per wave of defocus: oil into water
 _SLAB = 28  # planes in which a growing aberration counts as constant
-_USUAL_SPACING = (2.5, 1.0, 1.0)
 
 Steps = Generator[Progress, None, Found]
 
@@ -148,7 +147,7 @@ class Specimen:
         ours, theirs = (KernelsByDepth(tuple(depths), same_shaped(kernels)[::order]) for order in (1, -1))
         if (yield from self._compare(patch, ours, theirs)) < SUGGESTIVE:
             return None
-        (sharpest, *_) = busiest(patch, (_SLAB, *patch.shape[1:]))
+        (sharpest, *_) = busiest_box(patch, (_SLAB, *patch.shape[1:]))
         detail = self._detail(found.values, sharpest)
         there = with_signed(model, found.values, line.at((sharpest.start + sharpest.stop - 1) / 2))
         terms = yield from self._with_terms(detail, replace(found, values=there), _NOT_ROUND, planes=sharpest)
@@ -230,6 +229,5 @@ class Specimen:
     def _compare(
         self, patch: Array, ours: Array | KernelsByDepth, theirs: Array | KernelsByDepth
     ) -> Generator[Progress, None, float]:
-        spacing = self.model.acquisition.spacing or _USUAL_SPACING[-patch.ndim :]
-        steps = risk_prefers(patch * self.measurement.span, ours, theirs, spacing)
+        steps = risk_prefers(patch * self.measurement.span, ours, theirs, self.model.acquisition.voxel)
         return relay(steps, lambda _: Progress("Checking the wavefront on a restoration"))
