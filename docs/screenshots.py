@@ -24,6 +24,7 @@ def pause(milliseconds):
 def settle(widget):
     from napari_surepsf.gui._worker import Runner
 
+    pause(300)
     runners = widget.findChildren(Runner)
     while any(runner.busy for runner in runners):
         pause(100)
@@ -71,6 +72,10 @@ def main():
     save("widget", photograph(window, widget))
     widget.before_after.close()
 
+    widget.plots.open_large()
+    save("plots", photograph(widget.plots.dialog, widget))
+    widget.plots.dialog.close()
+
     widget.tabs.setCurrentWidget(widget.inspect)
     views = []
     for view in (widget.psf, widget.spectrum, widget.landscape):
@@ -85,7 +90,18 @@ def main():
     save("wavefront", photograph(window, widget))
     widget.before_after.close()
 
-    widget.tabs.setCurrentIndex(0)
+    run_on(viewer, widget, "cells")
+    widget.settings.restore.strength.value = "0.05"
+    widget.run()
+    settle(widget)
+    viewer.scene.camera.zoom *= 3
+    widget.before_after.open_over_canvas()
+    widget.before_after.against.native.setCurrentIndex(1)
+    widget.before_after.arrangement.value = "split"
+    save("runs", photograph(window, widget))
+    widget.before_after.close()
+    widget.settings.restore.strength.value = ""
+
     widget.settings.map.value = True
     run_on(viewer, widget, "tilt")
     save("map", photograph(window, widget))
