@@ -20,8 +20,9 @@ from .operators import core_widths
 _FIRST, _STEP = 0.2, 2.5  # the strength that is tried first, and the factor from one to the next
 _FEWEST_STEPS, _MOST_STEPS = -3, 5
 _TRIAL_SHARE = 0.6  # of the iterations at strength 1; the risks settle before the scene does
-# Of the strength at the minimum. The risk is flat there, and invented detail is worse than lost detail.
-_CAUTION = 0.55
+# The share of the best strength that is taken, and the power of the blur's attenuation by which that falls.
+# The risk sees an error only after it is blurred again, so it misses the more, the more the blur dims.
+_CAUTION, _PER_ATTENUATION = 0.8, -0.08
 # Of the light, beyond the first trial's. With their true PSF, simulations pass it near their best strength.
 _MOST_HOLES = 0.005
 
@@ -53,7 +54,8 @@ def choose_strength(
         trials = tuple((_FIRST * _STEP**each, risks[each] - min(risks.values())) for each in sorted(risks))
         yield trials
         at = _next_step(risks)
-    return float(_FIRST * min(_CAUTION * _STEP ** _minimum(risks), _STEP**limit)), trials
+    caution = _CAUTION * parts[0].statistics.attenuation**_PER_ATTENUATION
+    return float(_FIRST * min(caution * _STEP ** _minimum(risks), _STEP**limit)), trials
 
 
 def _next_step(risks: dict[int, float]) -> int | None:
