@@ -1,5 +1,7 @@
 """The default method against a plain statement of what it minimises."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import ndimage, optimize
@@ -137,3 +139,12 @@ def test_the_weight_does_not_depend_on_the_images_units():
     )
     first, second = (Objective.of(observed(each, kernel), 1.0) for each in (image, image * 1e-3 + 7))
     assert first.stiffness == pytest.approx(second.stiffness, rel=0.01)
+
+
+def test_points_on_single_pixels_do_not_oscillate_under_even_noise():
+    kernel, rng = scenes.gaussian_kernel(0.5, 0.5), np.random.default_rng(0)
+    scene = 20 + 4000 * (rng.random((64, 64)) < 0.02)
+    observation = observed(rng.normal(scenes.blur_periodic(scene.astype(float), kernel), 10), kernel)
+    statistics = replace(observation.statistics, shot=0.0)
+    found = drain(TABLE["richardson-lucy"].solve(replace(observation, statistics=statistics), 1.0, 60)).scene
+    assert np.std(found * statistics.sigma - scene) < 0.1 * scene.std()

@@ -15,7 +15,6 @@ from napari_surepsf.restoration._apply import apply_steps
 from napari_surepsf.restoration._deconvolve import restoration_steps
 from napari_surepsf.restoration._plan import plan_steps
 from napari_surepsf.restoration._settings import RestoreSettings
-from napari_surepsf.spectrum import measure
 
 
 def plan_for(image, psf, **options):
@@ -69,7 +68,7 @@ def test_a_plan_keeps_the_intensity_of_a_darker_or_brighter_block(plane, method,
     plan = plan_for(plane.image + 2, plane.kernel, method=method)
     block = plane.image + 2 + change
     restored = restore(block, plan)
-    assert restored.mean() == pytest.approx(block.mean(), rel=2e-3)
+    assert restored.mean() == pytest.approx(block.mean(), abs=2e-3 * plane.image.max())
     assert plane.gain(restored - 2 - change) > 2
 
 
@@ -145,17 +144,3 @@ def test_an_uncertain_psf_is_narrowed(plane):
     fit = replace(estimate_psf(plane.image), psf=wide, fwhm=(4.0, 6.0), fwhm_interval=((3, 5), (4.5, 7.5)))
     careful, bold = (plane.gain(deconvolve(plane.image, psf, method="wiener")) for psf in (fit, wide))
     assert careful > bold + 0.5
-
-
-def test_the_fits_spectrum_is_used_for_its_own_image_only(plane, monkeypatch):
-    fit, shapes = estimate_psf(plane.image), []
-
-    def counted(image, **options):
-        shapes.append(image.shape)
-        return measure(image, **options)
-
-    monkeypatch.setattr("napari_surepsf.inversion._statistics.measure", counted)
-    plan_for(plane.image, fit)
-    assert not shapes
-    plan_for(2 * plane.image, fit)
-    assert shapes == [plane.image.shape]

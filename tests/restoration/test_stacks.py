@@ -42,12 +42,17 @@ def confocal():
     return case, restore(case, details=True)
 
 
-@pytest.mark.parametrize(("name", "gain", "behind"), [("widefield", 7, 1), ("confocal", 4, 3)])
-def test_the_strength_is_near_the_best_in_hindsight(request, name, gain, behind):
-    """A few bright points decide this likeness, and would have more strength than the cytoplasm bears."""
+@pytest.mark.parametrize(("name", "gain"), [("widefield", 7), ("confocal", 8)])
+def test_the_strength_is_near_the_best_in_hindsight(request, name, gain):
+    """At gamma 0.5, or a few bright points would decide, and have more strength than the cytoplasm bears."""
     case, made = request.getfixturevalue(name)
-    best = max(likeness(again(case, made, automatic=(each,)), case.sharp) for each in (0.3, 1.5, 5))
-    assert likeness(made.image, case.sharp) > max(best - behind, likeness(case.image, case.sharp) + gain)
+
+    def at_gamma(image):
+        return likeness(np.sqrt((image - 100).clip(0)), np.sqrt(case.sharp.clip(0)))
+
+    best = max(at_gamma(again(case, made, automatic=(each,))) for each in (0.3, 1.5, 5))
+    assert at_gamma(made.image) > best - 1
+    assert likeness(made.image, case.sharp) > likeness(case.image, case.sharp) + gain
     assert not made.warnings
 
 
@@ -68,10 +73,15 @@ def test_the_light_is_kept(request, name):
 
 def test_a_cameras_fixed_pattern_does_not_become_structure(widefield, monkeypatch):
     case, made = widefield
-    case = replace(case, image=case.image + np.random.default_rng(2).normal(0, 40, case.image.shape[1:]))
-    without = likeness(again(case, made), case.sharp)
+    pattern = np.random.default_rng(2).normal(0, 40, case.image.shape[1:])
+    patterned, clean = replace(case, image=case.image + pattern), again(case, made)
+
+    def imprint():
+        return np.vdot((again(patterned, made) - clean).mean(axis=0), pattern)
+
+    left = imprint()
     monkeypatch.setattr("napari_surepsf.inversion._observation.find_fixed_pattern", lambda stack: None)
-    assert without > likeness(again(case, made), case.sharp) + 0.1
+    assert abs(left) < 0.6 * imprint()
 
 
 def test_noise_that_neighbours_share_does_not_become_structure(confocal):
@@ -85,9 +95,20 @@ def test_noise_that_neighbours_share_does_not_become_structure(confocal):
 
 def test_weighting_the_residual_saves_most_iterations(widefield, monkeypatch):
     case, made = widefield
-    monkeypatch.setattr("napari_surepsf.inversion.methods._objective._LEAST_CONTRAST", np.inf)
+    monkeypatch.setattr("napari_surepsf.inversion.methods.richardson_lucy._objective._LEAST_CONTRAST", np.inf)
     plain = again(case, made)
     assert likeness(made.image, case.sharp) > likeness(plain, case.sharp) + 1.5
+
+
+def test_the_start_from_binned_planes_takes_the_veil_from_a_broad_layer(monkeypatch):
+    def layer(shape, seed):
+        z, y, x = np.ogrid[tuple(slice(-1, 1, side * 1j) for side in shape)]
+        return (abs(z) < 0.15) * (np.hypot(y, x) < 0.6) * (1.0 + 3 * (np.hypot(y, x - 0.2) < 0.1))
+
+    case = microscopes.stack(WIDEFIELD, layer, shape=(16, 128, 128), peak=4000)
+    made = restore(case, details=True)
+    monkeypatch.setattr("napari_surepsf.inversion.methods.richardson_lucy._solve.binned", lambda _: None)
+    assert likeness(made.image, case.sharp) > likeness(again(case, made), case.sharp) + 0.5
 
 
 @pytest.mark.parametrize("name", ["widefield", "confocal"])

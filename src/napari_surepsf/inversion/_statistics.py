@@ -116,9 +116,8 @@ def measure_statistics(
     kernel: Array,
     steps: tuple[float, ...],
     sigma: float | None = None,
-    measurement: Measurement | None = None,
 ) -> Statistics:
-    """`sigma` is the noise level, if it is not to be measured. `measurement` is the image's, if known."""
+    """`sigma` is the noise level, if it is not to be measured."""
     image, detector = screened.filled, screened.sensor.detector
     level = float(np.mean(image, where=screened.valid, dtype=float)) if screened.valid.any() else 0.0
     lowest, highest = float(image.min()), float(image.max())
@@ -130,7 +129,7 @@ def measure_statistics(
     )
     found = Statistics(level=level, sigma=unit, shot=0, background=0, power_law=PowerLaw(1, 1), steps=steps)
     with suppress(InputError):  # too small or too empty to have a spectrum: it is then hardly changed
-        found = _with_spectrum(found, measurement or _measure(screened), kernel, sigma is None)
+        found = _with_spectrum(found, _measure(screened), kernel, sigma is None)
     background = _background(image, unit, found.contrast, detector.offset)
     if lowest >= 0:  # then zero is probably darkness; rounding must not take a result below it
         background = max(background, level * 1e-6)

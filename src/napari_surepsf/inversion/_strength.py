@@ -42,7 +42,7 @@ def choose_strength(
     holes: dict[int, float] = {}
     at: int | None = 0
     limit = np.inf
-    while at is not None and np.isinf(limit):
+    while at is not None and at < limit:
         runs = [method.solve(each.noisier, _FIRST * _STEP**at, iterations) for each in bootstraps]
         solutions = yield from portion(abreast(runs), len(risks), 1, _MOST_STEPS + 1)
         errors = [each.errors(made.predicted()) for each, made in zip(bootstraps, solutions, strict=True)]
@@ -54,7 +54,7 @@ def choose_strength(
         trials = tuple((_FIRST * _STEP**each, risks[each] - min(risks.values())) for each in sorted(risks))
         yield trials
         at = _next_step(risks)
-    caution = _CAUTION * parts[0].statistics.attenuation**_PER_ATTENUATION
+    caution = _CAUTION * parts[0].statistics.attenuation ** _PER_ATTENUATION
     return float(_FIRST * min(caution * _STEP ** _minimum(risks), _STEP**limit)), trials
 
 

@@ -29,7 +29,6 @@ from ..inversion import (
     reach,
     screen,
 )
-from ..spectrum import Measurement
 from ._check import Verdict, check_steps
 from ._haze import USUAL_SHARE, haze_width
 from ._misfit import narrowing_steps
@@ -151,9 +150,7 @@ def plan_steps(
         grey = screen(channel, kernel)
         yield Progress("Measuring the noise")
         sensors.append(grey.sensor)
-        statistics.append(
-            measure_statistics(grey, kernel, steps, _typed_noise(psf, grey), _measurement(psf, grey))
-        )
+        statistics.append(measure_statistics(grey, kernel, steps, _typed_noise(psf, grey)))
         if like is None and (check or method.chosen_by_risk):
             parts.append(_observed_parts(grey, grid, statistics[-1], shape))
     del grey
@@ -252,15 +249,6 @@ def _typed_noise(psf: Psf, grey: Screened) -> float | None:
     noise = fit._settings.noise if isinstance(fit, Fit) else None
     plausible = isinstance(noise, Real) and 1 / 4 < grey.sensor.detector.sigma / float(noise) < 4
     return float(noise) if isinstance(noise, Real) and plausible else None
-
-
-def _measurement(psf: Psf, grey: Screened) -> Measurement | None:
-    """The fit's spectrum, if it is of this very image. No two have the same noise to the last digit."""
-    if not isinstance(psf, Fit) or psf._problem is None or psf._settings.boundary == "periodic":
-        return None
-    measurement = psf._problem.measurement
-    same = measurement.shape == grey.filled.shape and measurement.detector == grey.sensor.detector
-    return measurement if same else None
 
 
 def _halo(method: Method, kernel: Array, haze: float) -> tuple[int, ...]:

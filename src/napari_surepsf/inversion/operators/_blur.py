@@ -71,7 +71,7 @@ def gaussian_gain(shape: tuple[int, ...], sigmas: Sequence[float], upsample: int
 
 def transfer_function(kernel: Array, shape: tuple[int, ...]) -> Array:
     """The centred kernel's spectrum on a periodic grid; real if the kernel is symmetric."""
-    spectrum = kernel.astype(np.float32)
+    spectrum = kernel.astype(np.float32, copy=False)
     for axis in reversed(range(kernel.ndim)):  # one axis at a time, which skips most of the zeros
         side = kernel.shape[axis]
         wrapped = np.zeros((*spectrum.shape[:axis], shape[axis], *spectrum.shape[axis + 1 :]), spectrum.dtype)

@@ -25,9 +25,9 @@ def narrow(kernel: Array, factors: Sequence[float]) -> Array:
 
 def reach(kernel: Array, outside: float) -> tuple[int, ...]:
     """Per axis, the distance from the centre beyond which only that share of the light falls."""
-    radii = []
-    for axis, side in enumerate(kernel.shape):
-        profile = np.moveaxis(kernel, axis, 0).reshape(side, -1).sum(axis=1)
+    radii, rest = [], kernel
+    for side in kernel.shape:
+        profile, rest = rest.reshape(side, -1).sum(axis=1), rest.sum(axis=0)
         tails = np.cumsum((profile + profile[::-1])[: side // 2])
         radii.append(int(np.sum(tails > outside * profile.sum())))
     return tuple(radii)

@@ -18,6 +18,7 @@ from ._depth import KernelsByDepth
 from ._separable import separate
 
 _NEGLIGIBLE = 1e-3  # of the brightest plane's light: far less than any PSF is known to
+_SMALL_PLANE = 2**14  # pixels; to call for such a plane's transform takes as long as to compute it
 _RUN = 64  # frequencies that are summed along z together
 
 
@@ -36,10 +37,11 @@ class Planewise(Protocol):
 
 def planewise(kernel: Array | KernelsByDepth, shape: tuple[int, int], depth: int) -> Planewise:
     """The quickest way to blur `depth` planes of this shape with ZYX kernels."""
-    if isinstance(kernel, KernelsByDepth):
-        return Spectra(kernel, shape, depth)
-    passes = separate(kernel[0], shape) if depth == 1 == len(kernel) else None
-    return passes or Spectra(KernelsByDepth((0.0,), (kernel,)), shape, depth)
+    if not isinstance(kernel, KernelsByDepth):
+        if depth == 1 == len(kernel) and (passes := separate(kernel[0], shape)):
+            return passes
+        kernel = KernelsByDepth((0.0,), (kernel,))
+    return (SmallSpectra if shape[0] * shape[1] <= _SMALL_PLANE else Spectra)(kernel, shape, depth)
 
 
 class Spectra:
@@ -60,7 +62,9 @@ class Spectra:
         self._columns = 1 + int(np.flatnonzero(passed).max(initial=0))
         self._size = shape[0] * self._columns
         runs = -(-self._size // _RUN)
-        lopsided = any(np.abs(each - each[:, ::-1, ::-1]).sum() > _NEGLIGIBLE for each in kernels)
+        lopsided = any(
+            sum(np.abs(plane - plane[::-1, ::-1]).sum() for plane in each) > _NEGLIGIBLE for each in kernels
+        )
         # Per kernel and run of frequencies: the real and perhaps the imaginary part, plane by plane.
         self._taps = np.zeros((len(kernels), runs, 1 + lopsided, length, _RUN), np.float32)
         matters = np.zeros((len(kernels), runs, length), bool)
@@ -95,6 +99,32 @@ class Spectra:
         partly = fft.ifft(self._plane(index), axis=0, overwrite_x=True, workers=self._workers)
         plane: Array = fft.irfft(partly[:rows], self._shape[1], workers=self._workers)
         return plane
+
+
+class SmallSpectra(Spectra):
+    """Transforms all planes in one call, so the first part does all the work."""
+
+    def __init__(self, blur: KernelsByDepth, shape: tuple[int, int], depth: int) -> None:
+        super().__init__(blur, shape, depth)
+        self._planes = np.zeros((depth, *shape), np.float32)
+
+    def store(self, index: int, plane: Array) -> None:
+        self._planes[index, : len(plane)] = plane
+        self._planes[index, len(plane) :] = 0
+
+    def convolve(self, source: range, target: range, adjoint: bool, part: int, parts: int) -> None:
+        if part:
+            return
+        given, made = slice(source.start, source.stop), slice(target.start, target.stop)
+        spectra = self._spectra[:, : self._size].reshape(len(self._planes), -1, self._columns)
+        rows = fft.rfft(self._planes[given], workers=parts)[..., : self._columns]
+        spectra[given] = fft.fft(rows, axis=1, overwrite_x=True, workers=parts)
+        super().convolve(source, target, adjoint, 0, 1)
+        rows = fft.ifft(spectra[made], axis=1, overwrite_x=True, workers=parts)
+        self._planes[made] = fft.irfft(rows, self._shape[1], workers=parts)
+
+    def read(self, index: int, rows: int) -> Array:
+        return self._planes[index, :rows]
 
 
 @compiled

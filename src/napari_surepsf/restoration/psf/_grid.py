@@ -65,10 +65,16 @@ class KernelGrid:
     by_depth: KernelsByDepth | None = None
     narrowed: bool = False
 
+    def __post_init__(self) -> None:
+        # A widefield PSF has millions of voxels, and is gone through for every block and trial.
+        object.__setattr__(self, "kernels", tuple(np.asarray(each, np.float32) for each in self.kernels))
+
     @cached_property
     def mean_kernel(self) -> Array:
+        if len(self.kernels) == 1:
+            return self.kernels[0]
         shape = np.max([kernel.shape for kernel in self.kernels], axis=0)
-        total = np.zeros(shape)
+        total = np.zeros(shape, np.float32)
         for kernel in self.kernels:
             total += np.pad(kernel, [(extra // 2,) * 2 for extra in shape - kernel.shape])
         return total / len(self.kernels)

@@ -89,9 +89,9 @@ def _free_memory(device: Any) -> int:
 
 
 def difference_from_fused(backend: Backend) -> float:
-    """The relative difference between the two iterations, on a small noisy stack under a broad kernel."""
+    """The relative difference between the two iterations, on a small noisy stack under a lopsided kernel."""
     z, y, x = np.ogrid[-2:3, -6:7, -6:7]
-    kernel = np.exp(-((y - z / 2) ** 2 + x**2) / (4.0 + 6 * z**2)) / (4 + 6 * z**2)
+    kernel = np.exp(-((y - z**2 / 2) ** 2 + x**2) / (4.0 + 6 * z**2)) / (4 + 6 * z**2)
     z, y, x = np.indices(_TEST_SHAPE)
     data = np.random.default_rng(0).normal(40 * (np.sin(x / 3 + z) * np.sin(y / 4)) ** 4 + 5)
     observation = Observation(

@@ -72,25 +72,26 @@ class FusedSolver:
             scene, predicted = scene[0], predicted[0]
         return Solution(scene, lambda: predicted)
 
-    def _local_light(self, z: int) -> tuple[Array, Array]:
-        """The mean of 3 × 3 pixels in the nearest recorded plane, and the inverse of the variance there."""
+    def _local_light(self, z: int) -> Array:
+        """The mean of 3 × 3 pixels in the nearest recorded plane."""
         nearest = self._data[min(max(z - self.grid.recorded.start, 0), len(self._data) - 1)]
-        light = local_light(np.ascontiguousarray(nearest), self._background)
-        return light, 1 / (
-            np.float32(self._objective.dark_variance) + np.float32(self._objective.shot) * light
-        )
+        return local_light(np.ascontiguousarray(nearest), self._background)
+
+    def _precision_under(self, light: Array) -> Array:
+        return 1 / (np.float32(self._objective.dark_variance) + np.float32(self._objective.shot) * light)
 
     def _store_curvature(self, z: int) -> None:
-        """Hᵀ·W·H·u bounds the data term's curvature times u (Lee and Seung 2001), and H·u is the image."""
-        light, precision = self._local_light(z)
-        known = self._states[z - self.grid.recorded.start] != UNKNOWN
+        index = z - self.grid.recorded.start
+        light = np.maximum(self._local_light(z), self._data[index] - self._background)
         bound = np.zeros((len(light), self.grid.sensor[1]), np.float32)
-        bound[:, : light.shape[1]] = (light + np.float32(self._little)) * precision * known
+        weights = self._precision_under(light) * (self._states[index] != UNKNOWN)
+        bound[:, : light.shape[1]] = (light + np.float32(self._little)) * weights
         self._frame.store_image(z, bound)
 
     def _start(self, start: Start | None, z: int) -> None:
         objective, shape = self._objective, self._light.shape[1:]
-        light, precision = (pad(enlarge(each, self._upsample), shape) for each in self._local_light(z))
+        light = pad(enlarge(self._local_light(z), self._upsample), shape)
+        precision = self._precision_under(light)
         least = np.float32(LEAST_SEEN) * (light + np.float32(self._little)) * precision
         curvature = np.maximum(enlarge(self._frame.read_unsampled(z), self._upsample), least)
         pack(curvature.ravel() * np.float32(objective.coarse), self._curvature[z])

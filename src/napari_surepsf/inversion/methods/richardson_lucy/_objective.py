@@ -80,7 +80,7 @@ class Objective:
         statistics, fine = observation.statistics, observation.upsample**2
         kernel = observation.kernel.reshape(-1, *observation.kernel.shape[-2:])
         dark_variance = float(statistics.variance(np.float32(statistics.background)))
-        peak = float(np.sum(kernel**2))
+        peak = float(np.einsum("zyx,zyx->", kernel, kernel))
         just_seen = (dark_variance / peak) ** 0.5
         differences, contrast = _high_pass(kernel)
         return cls(

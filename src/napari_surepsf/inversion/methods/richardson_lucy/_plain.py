@@ -44,10 +44,12 @@ class PlainSolver:
         self._directions += [((1, 0, 0), objective.axial)] * (objective.axial > 0)
 
         # Hᵀ·W·H·u bounds the data term's curvature times u (Lee and Seung 2001), and H·u is the image.
+        # Its local mean is less noisy, but falls short at a point that lights a single pixel.
         light = self._positive(self._local_mean(self._data))
-        precision = 1 / self._variance(light)
-        seen = self._frame.adjoint_on_sensor((light + objective.little) * precision * self._known)
-        light, self._precision = self._frame.extend(light), self._frame.extend(precision)
+        most = xp.maximum(light, self._data)
+        seen = self._frame.adjoint_on_sensor((most + objective.little) * self._known / self._variance(most))
+        light = self._frame.extend(light)
+        self._precision = 1 / self._variance(light)
         least = LEAST_SEEN * (light + objective.little) * self._precision
         self._curvature = objective.coarse * xp.maximum(enlarge_on(xp, seen, grid.upsample), least)
         self._light = self._ahead = backend.upload(np.stack([*map(start, grid.planes)])) if start else light

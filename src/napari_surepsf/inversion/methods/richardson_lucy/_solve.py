@@ -18,17 +18,15 @@ from ._plain import PlainSolver
 
 # The more the blur dims the finest detail, and the less that is smoothed, the longer it takes to settle.
 _COUNT, _COUNT_RANGE = 8.0, (24, 60)
-_PER_ATTENUATION, _MOST_ATTENUATION = 0.55, 24.0
-_PER_STRENGTH, _LEAST_STRENGTH = 0.35, 0.5
+_PER_ATTENUATION, _MOST_ATTENUATION, _PER_STRENGTH = 0.55, 24.0, 0.35
 _BINNED_COUNT = 1.5  # iterations on the binned stack, for each on the stack itself
 
 _Solver = FusedSolver | PlainSolver
 
 
 def _count(statistics: Statistics, strength: float) -> int:
-    count = _COUNT * min(statistics.attenuation, _MOST_ATTENUATION) ** _PER_ATTENUATION
-    count *= max(strength, _LEAST_STRENGTH) ** _PER_STRENGTH
-    return int(np.clip(count, *_COUNT_RANGE))
+    attenuation = min(statistics.attenuation, _MOST_ATTENUATION)
+    return int(np.clip(_COUNT * attenuation**_PER_ATTENUATION * strength**_PER_STRENGTH, *_COUNT_RANGE))
 
 
 def _solve(
