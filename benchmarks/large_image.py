@@ -10,9 +10,12 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+import psutil
 import tifffile
 from scipy import ndimage
 
@@ -32,16 +35,34 @@ def write_image(path, side):
     tifffile.imwrite(path, tiles, shape=(side, side), dtype=np.uint16, tile=(TILE, TILE))
 
 
+class Cost(NamedTuple):
+    seconds: float  # from start to exit
+    processor: float  # seconds, summed over threads
+    alone: float  # those of them while no other thread had work; Linux only
+    peak: int  # bytes of resident memory
+
+
+def busy_threads(pid):
+    states = (
+        path.read_text().rpartition(")")[2].split()[0] for path in Path(f"/proc/{pid}/task").glob("*/stat")
+    )
+    return sum(state == "R" for state in states)
+
+
 def run(path, *flags):
-    """Seconds from start to exit, those on the processor, and the peak resident memory in bytes."""
     command = [Path(sys.executable).with_name("surepsf"), "run", path, "-o", path.parent]
-    start = time.perf_counter()
+    start, used, alone = time.perf_counter(), 0.0, 0.0
     with subprocess.Popen([*command, *flags, "--quiet"]) as process:
-        _, status, usage = os.wait4(process.pid, 0)
+        while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
+            time.sleep(0.05)
+            with suppress(OSError, psutil.Error):  # a thread or the process has just ended
+                before, used = used, sum(psutil.Process(process.pid).cpu_times()[:2])
+                alone += (used - before) * (busy_threads(process.pid) == 1)
+    _, status, usage = ended
     if status:
         raise SystemExit(f"surepsf run failed on {path.name}.")
     peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return time.perf_counter() - start, usage.ru_utime + usage.ru_stime, peak
+    return Cost(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, alone, peak)
 
 
 def main(side=16384):
@@ -52,7 +73,7 @@ def main(side=16384):
         run(Path(folder, "warm.tif"), "--method", "wiener")  # compiles, if this is the first run
         for each in (round(side / 10**0.5), side):
             write_image(path := Path(folder, f"{each}.tif"), each)
-            seconds, _, peak = run(path, "--method", "wiener")
+            seconds, _, _, peak = run(path, "--method", "wiener")
             width = np.mean(load_fit(Path(folder, f"{each}_fit.json")).fwhm)
             error = width / (SIGMA * np.sqrt(8 * np.log(2))) - 1
             rate = 1e8 * seconds / each**2

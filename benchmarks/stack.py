@@ -56,13 +56,15 @@ def measure(folder, depth, side):
     path = Path(folder, f"{side}.tif")
     with ProcessPoolExecutor(1) as pool:  # the command's peak memory would include this process's
         pool.submit(write_stack, path, depth, side).result()
-    seconds, processor, peak = run(path, *FLAGS.split(), "--memory", "4")
+    seconds, processor, alone, peak = run(path, *FLAGS.split(), "--memory", "4")
     voxels, block = depth * side**2, np.ones((48, PERIOD, PERIOD), np.float32)
     transform = timed(lambda: fft.rfftn(block), runs=7)[0] * voxels / block.size
     return [
         f"{depth} × {side} × {side}",
         f"{seconds:.1f}",
         f"{processor:.1f}",
+        f"{processor / voxels * 1e6:.2f}",
+        f"{alone / processor:.0%}",
         f"{seconds / transform:.0f}",
         f"{peak / 1e9:.2f}",
         f"{peak / 4 / voxels:.1f}",
@@ -73,7 +75,16 @@ def main(large=False):
     with tempfile.TemporaryDirectory() as folder:
         measure(folder, 12, 96)  # compiles, if this is the first run
         table(
-            ["stack", "s", "CPU s", "in single-thread FFTs", "peak, GB", "in float32 stacks"],
+            [
+                "stack",
+                "s",
+                "CPU s",
+                "CPU µs per voxel",
+                "on one thread",
+                "in single-thread FFTs",
+                "peak, GB",
+                "in float32 stacks",
+            ],
             (measure(folder, *size) for size in [(48, 512), (60, 2048)][: 1 + large]),
         )
         joins(Path(folder, "512.tif"))
