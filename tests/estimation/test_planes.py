@@ -59,7 +59,7 @@ def test_bodies_of_one_size_are_not_taken_for_the_psf():
     image = scenes.photon_noise(scenes.blur(1.0 * bodies, scenes.airy_kernel(3))[0], 500)
     fit = estimate_psf(image, model="auto")
     assert fit.model != "defocus"
-    assert max(fit.fwhm) < 4 or fit.warnings
+    assert fit.fwhm == pytest.approx((3, 3), rel=0.15)
 
 
 @pytest.mark.parametrize("model", ["gaussian", "auto"])
@@ -127,6 +127,18 @@ def test_the_interval_allows_for_the_width_of_tubules():
     assert holds(fit, case.fwhm)
 
 
+def test_the_interval_allows_for_a_specimen_that_is_thicker_than_the_focus():
+    stated = PLATE | {"spacing": (0.2, 0.2)}
+    sharp, *hazy = (
+        microscopes.plane(stated, microscopes.fibres, seed=seed, side=128, defocus=height, detect=np.asarray)
+        for seed, height in enumerate((0, 0.6, 1.2, 1.8, 2.4))
+    )
+    light = sharp.image / sharp.image.mean() + 5 * sum(each.image / each.image.mean() for each in hazy)
+    fit = estimate_psf(scenes.photon_noise(light, 3000), model="widefield", wavefront=False)
+    assert np.all(fit.fwhm < 0.9 * sharp.fwhm / 0.2)
+    assert holds(fit, sharp.fwhm / 0.2)
+
+
 def test_streaks_that_last_for_a_few_lines_are_noise():
     def detect(clean):
         rng = np.random.default_rng(0)
@@ -137,3 +149,10 @@ def test_streaks_that_last_for_a_few_lines_are_noise():
     case = microscopes.plane(SCANNER | {"spacing": (0.02, 0.02)}, microscopes.fibres, side=256, detect=detect)
     # Taken for detail, they would leave half a pixel.
     assert estimate_psf(case.image).fwhm == pytest.approx(case.fwhm / 0.02, rel=0.35)
+
+
+def test_a_rival_that_fits_a_little_better_does_not_replace_the_usual_model():
+    case = microscopes.plane(PLATE | {"spacing": (0.2, 0.2)}, microscopes.cells, side=160)
+    fit = estimate_psf(case.image, model="auto", wavefront=False)
+    assert fit.model == "widefield"
+    assert fit.fwhm == pytest.approx(case.fwhm / 0.2, rel=0.12)

@@ -1,11 +1,15 @@
 """The diffraction models against plane waves propagated on a Cartesian grid."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy import ndimage, signal
 
 import scenes
 from napari_surepsf.estimation import EstimateSettings, build_model, diffraction_limit
+from napari_surepsf.models import Acquisition, _two_photon
 
 OPTICS = {"spacing": (0.2, 0.09, 0.09), "na": 1.3, "wavelength": 0.52, "immersion_index": 1.515}
 HEIGHTS = 0.2 * np.arange(-6, 7)
@@ -100,3 +104,13 @@ def test_the_limit_of_a_weak_objective_is_the_textbooks():
     axial = 0.886 * 0.5 / (1 - (1 - 0.2**2) ** 0.5)
     assert diffraction_limit(settings) == pytest.approx((axial, 0.514 * 2.5, 0.514 * 2.5), rel=0.01)
     assert diffraction_limit(EstimateSettings(na=0.2, wavelength=0.5)) is None
+
+
+def test_the_manuals_new_model_is_the_cubed_focus_of_the_laser():
+    page = (Path(__file__).parents[2] / "docs" / "architecture.md").read_text(encoding="utf-8")
+    (example,) = re.findall(r"```python\n(class ThreePhoton.*?)```", page, re.DOTALL)
+    names = vars(_two_photon).copy()
+    exec(example, names)
+    model = names["ThreePhoton"](Acquisition(ndim=3, depth=20, excitation=1.3, **OPTICS))
+    kernel = model.kernel(model.ideal())
+    np.testing.assert_allclose(middle(kernel), middle(scenes.over_pixels(focus(1.3) ** 3)), atol=0.02)
