@@ -24,6 +24,8 @@ _LEAST_SHARE = 0.5  # a spot more than twice as wide as the PSF shows its outlin
 
 @dataclass(frozen=True, kw_only=True)
 class Problem:
+    """The SURE to be minimised, with all that was learnt of the image on the way to it."""
+
     measurement: Measurement
     cells: Cells
     spectrum_fit: SpectrumFit
@@ -31,15 +33,15 @@ class Problem:
     baseline: SpectrumFit  # with the broadest prior, whatever the specimen
     rivals: tuple[SpectrumFit, ...]
     spots: Spots | None
-    guessed_spots: bool
+    guessed_spots: bool  # the specimen was taken for points or puncta without the user saying so
     floor: Array  # per cell, as given or else as found
-    noise: Array  # and with scan lines
+    noise: Array  # the floor and the bands from scan lines
     tolerance: Array  # per cell, power that the PSF model is not asked to explain
     objective: Objective
     start: WienerFilter
 
-    def if_extended(self) -> Array:
-        """Per axis, the share of the width that is left if what was only guessed to be spots is not."""
+    def share_if_extended(self) -> Array:
+        """Per axis, the PSF's width if the spots are extended structures after all, over the fitted one."""
         widths = self.objective.coordinates.model.widths
         if not self.guessed_spots:
             return np.ones(len(self.cells.frequencies))
@@ -156,13 +158,14 @@ def _searched(coordinates: Coordinates, values: Array, settings: EstimateSetting
 
 
 def _tolerance(model: Model, cells: Cells, spectrum_fit: SpectrumFit, log_specimen: Array) -> Array:
-    """Power to count as noise, which moves where SURE looks: to where the signal sinks into it.
+    """Power that SURE is to count as further noise, per cell.
 
-    In a bright image that would be the far tail of |H|², which says little of the PSF's width if the model
-    is only approximate, and nothing of a halo.
+    SURE is sensitive to the PSF only at frequencies where signal and noise are about equal. In a bright image
+    that is the far tail of |H|², which says little of the width if the model is only approximate, and nothing
+    of a halo. More noise moves that region to lower frequencies.
     """
     if model.has_halo or model.continuous:
-        return spectrum_fit.best.signal  # halfway everywhere
+        return spectrum_fit.best.signal  # signal and noise are then about equal everywhere
     error = model.accuracy  # the |H|² below which the model stops describing this image's blur
     if spectrum_fit.specimen != "points":
         error *= 1 - spectrum_fit.candidates[0][0]  # as far as the blur has a cut-off

@@ -7,6 +7,7 @@ from ._kernels import FWHM_PER_SIGMA, NYQUIST_FWHM, axis_profiles, axis_widths
 from ._model import Acquisition, Frequencies, Model, Parameter, RoughBlur
 from ._registry import DEFAULT_MODEL, MODELS
 from ._response import Response
+from ._round import SPHERICAL
 from ._whole_focus import WholeFocus, along_axes
 from ._zernike import ROUND_TERMS, ZERNIKE, zernike
 
@@ -17,6 +18,7 @@ __all__ = [
     "MODELS",
     "NYQUIST_FWHM",
     "ROUND_TERMS",
+    "SPHERICAL",
     "ZERNIKE",
     "Aberration",
     "Acquisition",

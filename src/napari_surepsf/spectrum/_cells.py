@@ -16,6 +16,8 @@ _LOWEST = 1.9  # cycles per image side; below it the spectrum shows the taper an
 
 @dataclass(frozen=True, kw_only=True)
 class Cells:
+    """Each cell averages the Fourier coefficients of one sector of a ring, at one axial frequency."""
+
     frequencies: Frequencies
     count: Array  # Fourier coefficients per cell
     power: Array

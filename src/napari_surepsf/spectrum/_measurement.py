@@ -35,6 +35,8 @@ _LEAST_NOISE = 1e-5  # of the image's variance
 
 @dataclass(frozen=True, kw_only=True)
 class Measurement:
+    """The binned power spectrum, a small part of the image, and the flaws of the acquisition."""
+
     shape: tuple[int, ...]  # of the image as it was given
     grid: Grid
     power: Array  # per bin, scaled so that white noise gives its variance

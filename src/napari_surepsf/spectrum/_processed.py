@@ -13,8 +13,10 @@ _LEAST_SHARE = 0.028
 
 
 def is_processed(image: Array) -> bool:
-    """A raw image's quietest parts are white noise, or else a bright specimen's texture on top of as much
-    noise as elsewhere. After processing they are smooth, and the rest is not. NaN pixels are left out.
+    """Whether the quietest parts are both smooth and far quieter than the rest. NaN pixels are left out.
+
+    A raw image's quietest parts are white noise. If a bright specimen fills the field they look smooth, but
+    then they hold about as much noise as any other part.
     """
     blocks = sample_blocks(image, _MOST_BLOCKS)[:, 0].astype(float)
     blocks = blocks[np.ptp(blocks, axis=(1, 2)) > 0]  # neither clipped nor missing

@@ -19,6 +19,7 @@ class Band:
 
 
 def find_band(cells: Cells, noise: Array) -> Band:
+    """The frequencies at which the power clearly exceeds this noise, and the Gaussian blur they suggest."""
     ratio = cells.power / noise
     inside = ratio > 2 + 4 / np.sqrt(cells.samples) + 4 / cells.samples
     *axial, y, x = cells.frequencies

@@ -31,6 +31,7 @@ class Succession:
 
 
 def follow_planes(stack: Array) -> Succession:
+    """Measure the shift between neighbouring planes by cross-correlation, and how long their detail lasts."""
     depth, height, width = stack.shape
     frequencies = np.array(np.meshgrid(fft.fftfreq(height), fft.rfftfreq(width), indexing="ij"))
     radius = np.hypot(*frequencies)

@@ -7,8 +7,8 @@ from ...models import Model
 from .._coordinates import Coordinates
 from .._problem import Problem
 from ..likelihood import Pilot, misfit
+from ..wavefront import NINETY_PERCENT
 
-_NINETY_PERCENT = 1.645
 _LEAST_SPREAD = 0.03  # no real PSF is quite the model's shape
 _UNSEEN_ABERRATION = 0.02  # waves; the stack's own taper mimics this much
 _ABERRATION_ERROR = 0.2  # a share; its true shape depends on the specimen's index, which is not known
@@ -21,7 +21,11 @@ _SPREAD_PER_MISFIT = 0.3  # a model that misses the spectrum also misses the wid
 
 
 def relative_intervals(problem: Problem, values: Array) -> Array:
-    """Per axis, (low, high) as multiples of the width."""
+    """Per axis, (low, high) as multiples of the width.
+
+    Independent errors of the width's logarithm add up to a symmetric interval. Each end is then moved out as
+    far as another reading of the specimen, which the image cannot rule out, would take the width.
+    """
     spectrum_fit = problem.spectrum_fit
     coordinates = spectrum_fit.coordinates
     widths = coordinates.model.widths(values)
@@ -31,10 +35,10 @@ def relative_intervals(problem: Problem, values: Array) -> Array:
     # SURE and the likelihood weigh the spectrum differently, so they disagree where the model is wrong.
     for chance, pilot in spectrum_fit.candidates:
         variance += chance / 2 * np.log(widths / coordinates.model.widths(pilot.values)) ** 2
-    factors: Array = np.exp(np.outer(np.minimum(np.sqrt(variance), 2), (-_NINETY_PERCENT, _NINETY_PERCENT)))
-    factors[:, 0] = np.minimum(factors[:, 0], problem.if_extended())
+    factors: Array = np.exp(np.outer(np.minimum(np.sqrt(variance), 2), (-NINETY_PERCENT, NINETY_PERCENT)))
+    factors[:, 0] = np.minimum(factors[:, 0], problem.share_if_extended())
     if "blur" in (each.name for each in coordinates.parameters) and spectrum_fit.specimen != "points":
-        bare = _without_specimen(coordinates, values) * np.exp(-_NINETY_PERCENT * _LEAST_SPREAD)
+        bare = _without_specimen(coordinates, values) * np.exp(-NINETY_PERCENT * _LEAST_SPREAD)
         factors[:, 0] = np.minimum(factors[:, 0], bare / widths)
     if coordinates.model.continuous and len(widths) == 2 and spectrum_fit.specimen != "points":
         factors[:, 1] *= _IF_THICK_OR_SPARSE
@@ -56,6 +60,7 @@ def _without_specimen(coordinates: Coordinates, values: Array) -> Array:
 
 
 def _aberration_variance(model: Model, values: Array) -> Array | float:
+    """Of each width's logarithm, from the spherical aberration that the spectrum may have missed."""
     if (amount := model.named(values).get("spherical")) is None:
         return 0.0
     more = model.replaced(values, spherical=amount + np.hypot(_UNSEEN_ABERRATION, _ABERRATION_ERROR * amount))

@@ -25,7 +25,7 @@ _NOISE_TOLERANCE = 0.035  # the widths move about twice as far
 _LEAST_SHARE_IF_EXTENDED = 0.78
 # Log likelihood beyond what the optics allow, by the number of axes. A real stack at its full NA reaches 30,
 # and one whose NA is stated a fifth too low, 400.
-_PLAIN_CONTRADICTION = {2: 10.0, 3: 100.0}
+_PLAIN_CONTRADICTION = {2: CLEAR_ODDS, 3: 100.0}
 _NOTABLE_BLUR = 0.4  # it widens the PSF by 7%
 _PLAUSIBLE_PIXELS = (0.01, 15.0)  # in λ / 2 NA: from far oversampled scans to a camera binned eightfold
 # Times a perfect instrument's width. That includes the pixel's own, so it is near three times Abbe's limit.
@@ -163,16 +163,20 @@ def _solver(fit: Fit, problem: Problem) -> Iterator[str]:
 
 
 def _too_sharp(fit: Fit, problem: Problem) -> bool:
+    """Whether the fit presses against the bound that the stated optics set, or has passed it."""
     coordinates, pilot = problem.spectrum_fit.coordinates, problem.spectrum_fit.best
     narrowest = np.array(coordinates.model.acquisition.narrowest)
     bounded = [each.least > each.low or each.most < each.high for each in coordinates.parameters]
-    # A PSF that needs further blur is not too sharp, however its cone pulls at the NA.
+    # A PSF that needs further blur is not too sharp, even if its cone of light asks for a higher NA.
     held_back = (
         fit.params.get("blur", 0) < _NOTABLE_BLUR
         and narrowest.any()
         and (pilot.score_at_bound[bounded] > _PLAIN_CONTRADICTION[fit.psf.ndim]).any()
     )
-    return bool(held_back or (np.array(fit.fwhm) / (fit.spacing or 1) < 0.95 * narrowest).any())
+    # A microscope's model keeps to its own diffraction limit, unless a value was set by hand.
+    may_pass = fit.set_by_user or not coordinates.model.continuous
+    passed = may_pass and (np.array(fit.fwhm) / (fit.spacing or 1) < 0.95 * narrowest).any()
+    return bool(held_back or passed)
 
 
 def too_wide(fit: Fit) -> Iterator[str]:
@@ -220,7 +224,7 @@ def _symptoms(fit: Fit, problem: Problem) -> Iterator[str]:
 
 def _specimen(fit: Fit, problem: Problem) -> Iterator[str]:
     few = problem.spots is None or problem.spots.count < FEWEST_SPOTS
-    if few and (share := float(problem.if_extended().mean())) < _LEAST_SHARE_IF_EXTENDED:
+    if few and (share := float(problem.share_if_extended().mean())) < _LEAST_SHARE_IF_EXTENDED:
         yield Caution(
             "The spots were taken for points, but too few stand alone to check that. If they have a size of "
             f"their own, the PSF may be {1 - share:.0%} narrower. Set the specimen to 'points' if they are "

@@ -10,7 +10,11 @@ _CONE_CONTRAST = 2.5  # a specimen's own spectrum does not rise this much from c
 
 
 def has_missing_cone(cells: Cells) -> bool:
-    """Without optical sectioning, fine detail changes along z but coarse structure does not."""
+    """Whether fine lateral detail has more power than coarse structure at some axial frequency.
+
+    Without optical sectioning, fine detail goes out of focus from plane to plane, but coarse structure does
+    not. So the spectrum is empty in a cone around the axial frequency axis.
+    """
     axial, *lateral = cells.frequencies
     noise = cells.noise_shapes.sum(axis=0)
     radius = np.hypot(*lateral) / find_band(cells, noise).edge

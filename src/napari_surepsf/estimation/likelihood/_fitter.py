@@ -24,17 +24,22 @@ _LEARNING = "Learning the specimen and the noise"
 
 @dataclass(frozen=True, kw_only=True)
 class SpectrumFit:
+    """The likeliest PSF of one model, with the specimen's spectrum and the noise that go with it."""
+
     coordinates: Coordinates
     band: Band
     specimen: str
     noise: NoiseModel
     pilot: Pilot
     band_limited: Pilot | None = None  # with a sharp cut-off, if the model itself has none
-    correlated: bool = False
+    correlated: bool = False  # whether the noise floor falls with frequency
 
     @property
     def candidates(self) -> list[tuple[float, Pilot]]:
-        """Each with its probability. Blending them, not picking one, keeps repeats of an image alike."""
+        """The fits without and with a cut-off, each with its probability.
+
+        They are blended, because to pick one would make the widths jump between repeats of an image.
+        """
         if self.band_limited is None:
             return [(1.0, self.pilot)]
         chance = float(special.expit(self.pilot.odds_against(self.band_limited)))
@@ -47,6 +52,8 @@ class SpectrumFit:
 
 @dataclass(frozen=True)
 class Fitter:
+    """Fits one PSF model to one image's spectrum, under any kind of noise and specimen."""
+
     measurement: Measurement
     cells: Cells
     coordinates: Coordinates
@@ -130,6 +137,6 @@ class Fitter:
 
 
 def _likeliest_first(pilots: list[Pilot]) -> list[Pilot]:
-    """All under one precision, since a poor fit also trusts the spectrum less."""
+    """The cells are weighted alike for all fits, or a poor one would gain by giving them less weight."""
     precision = np.median([each.precision for each in pilots], axis=0)
     return sorted(pilots, key=lambda each: precision @ each.deviance + each.penalty)

@@ -29,7 +29,10 @@ _NEARLY_SETTLED, _SETTLED = 30, 0.05  # gains in log likelihood
 
 @dataclass(frozen=True, kw_only=True)
 class Pilot:
-    """Arrays are per cell unless said otherwise."""
+    """A maximum of the likelihood. Its PSF is where the minimisation of SURE starts.
+
+    Arrays are per cell of the spectrum unless said otherwise.
+    """
 
     prior: Prior
     values: Array  # the PSF model's
@@ -83,6 +86,12 @@ def fit_pilot(
 
 
 class _Scoring:
+    """Fisher scoring: Newton's method with the expected curvature of the likelihood.
+
+    The unknowns are the PSF's coordinates, the coefficients of the specimen's spectrum, and the logarithms of
+    the noise amounts with the floor's tilts. Each has a prior, whose inverse variance is its stiffness.
+    """
+
     def __init__(
         self, cells: Cells, coordinates: Coordinates, prior: Prior, noise: NoiseModel, start: Array
     ) -> None:
@@ -145,6 +154,7 @@ class _Scoring:
         )
 
     def _lag(self, point: _Point, precision: Array, rival: Pilot) -> float:
+        """Log odds by which this point is behind the rival."""
         precision = np.minimum(precision, rival.precision)
         return self._cost(point, precision) - float(precision @ rival.deviance) - rival.penalty
 
@@ -211,6 +221,7 @@ class _Scoring:
         return self._point(values, unknowns)
 
     def _precision(self, point: _Point) -> Array:
+        """Each cell's weight. Besides chance, specimens and bands of noise stray from any smooth spectrum."""
         share = point.signal / point.expected
         in_bands = self._noise.roughness @ point.noises / point.expected
         roughness = np.hypot(share * self._prior.roughness, _NOISE_ROUGHNESS + in_bands)
@@ -229,6 +240,7 @@ class _Scoring:
         return smearing
 
     def _cost(self, point: _Point, precision: Array) -> float:
+        """The negative logarithm of the posterior."""
         squares = self._stiffness * point.unknowns**2
         squares = np.where(self._student, (_TAIL + 1) * np.log1p(squares / _TAIL), squares)
         return float(
@@ -263,6 +275,7 @@ class _Scoring:
     def _improve(
         self, point: _Point, precision: Array, information: Array, gradient: Array
     ) -> tuple[_Point, float]:
+        """One step, shortened until the cost falls, and by how much it fell."""
         blocked, step = np.zeros(len(gradient)), -gradient
         # A coordinate on its bound is held if descent points out of it, or if the step then does.
         for _ in range(2):

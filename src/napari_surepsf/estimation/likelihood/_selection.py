@@ -26,6 +26,8 @@ _FLOOR_STARTS = (0.3, 0.2, 0.12)  # cycles per pixel
 
 @dataclass(frozen=True, kw_only=True)
 class Selection:
+    """The chosen fit, and those that it was compared with."""
+
     chosen: SpectrumFit
     fitter: Fitter  # of the chosen model
     baseline: SpectrumFit  # the same model under the broadest prior, whatever the specimen
@@ -121,6 +123,7 @@ def _is_credible(model: Model, values: Array) -> bool:
 
 
 def _with_likeliest_noise(fitter: Fitter, white: SpectrumFit) -> Generator[Progress, None, SpectrumFit]:
+    """The fit with white noise, or one whose floor falls with frequency if that is plainly likelier."""
     cells, best, best_odds = fitter.cells, white, -np.inf
     needed = STRONG_ODDS if len(cells.frequencies) == 2 else DECISIVE_ODDS  # a volume's misfits add up
     possible = np.ndim(fitter.settings.noise) == 0 and fitter.measurement.detector.maybe_smoothed

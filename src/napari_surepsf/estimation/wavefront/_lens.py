@@ -7,13 +7,12 @@ import numpy as np
 
 from ..._arrays import Array
 from ...inversion import KernelsByDepth
-from ...models import ROUND_TERMS, Aberration, DiffractionModel, Model
+from ...models import ROUND_TERMS, SPHERICAL, Aberration, DiffractionModel, Model
 from ...spectrum import sheared_kernel
 
 MEASURING = "Measuring the wavefront"
 _BETWEEN_KERNELS = 0.13  # waves RMS; a blend of two kernels this far apart is close to the one between them
 _FEWEST_KERNELS, _MOST_KERNELS = 3, 5
-_MOST_ABERRATION = 0.8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,7 +48,10 @@ class Lens:
 
 @dataclass(frozen=True)
 class Found:
-    """`settled` names the parameters whose values the wavefront has decided."""
+    """A wavefront, and the model's parameter values that go with it.
+
+    `settled` names the parameters that the wavefront has decided, which the likelihood then leaves alone.
+    """
 
     lens: Lens
     values: Array
@@ -57,10 +59,12 @@ class Found:
 
 
 def with_signed(model: Model, values: Array, amount: float) -> Array:
-    return model.replaced(values, spherical=min(abs(amount), _MOST_ABERRATION), side=float(np.sign(amount)))
+    """The values with this spherical aberration, whose sign is its side."""
+    return model.replaced(values, spherical=min(abs(amount), SPHERICAL.high), side=float(np.sign(amount)))
 
 
 def signed(named: Mapping[str, float]) -> float:
+    """The spherical aberration with its side as the sign; zero if the side is not known."""
     return named.get("side", 0) * named.get("spherical", 0)
 
 
@@ -75,7 +79,7 @@ def kernels_by_depth(model: Model, values: Array, lens: Lens) -> KernelsByDepth 
         return None
     middle = (growth.planes - 1) / 2
     # Only as far as the model reaches; beyond that the last kernel holds.
-    ends = middle + (np.array([-1, 1]) * _MOST_ABERRATION - signed(named)) / growth.per_plane
+    ends = middle + (np.array([-1, 1]) * SPHERICAL.high - signed(named)) / growth.per_plane
     first, last = np.sort(ends).clip(0, growth.planes - 1)
     # A line that only just passes zero has reached the coverslip there, and beyond that nothing changes.
     for end in (first, last):

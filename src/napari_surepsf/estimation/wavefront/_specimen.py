@@ -1,4 +1,9 @@
-"""The wavefront from any specimen. The skewness proposes, the tiles must agree, and SURE must confirm."""
+"""The wavefront from any specimen.
+
+The aberration at which the image's fine detail is most skewed is proposed (see `_detail`). It is accepted if
+the tiles of the field agree on it, and SURE of a restoration does not speak against it. Both kinds of
+evidence are counted in standard errors, from the scatter between tiles.
+"""
 
 from collections.abc import Generator, Mapping
 from dataclasses import dataclass, replace
@@ -36,6 +41,8 @@ Steps = Generator[Progress, None, Found]
 
 @dataclass(frozen=True, kw_only=True)
 class Specimen:
+    """An image, and the round PSF that the likelihood has fitted to its spectrum."""
+
     measurement: Measurement
     model: DiffractionModel
     noise: float  # its variance
@@ -64,7 +71,11 @@ class Specimen:
         return Detail.of(self.measurement, self.noise, self.model, values, planes)
 
     def _with_round_terms(self, detail: Detail, scanned: Scan, found: Found) -> Steps:
-        """Where the skewness measures spherical aberration, it does so better than the spectrum."""
+        """Measure all terms, spherical aberration included.
+
+        Where the skewness has a clear peak along the amount of spherical aberration, it measures that better
+        than the spectrum does. Otherwise the spectrum's amount stays, and only its side is sought.
+        """
         best = scanned.best
         peaked = min(scanned.prefers(best, best + side * _AROUND_A_PEAK) for side in (-1, 1)) > CLEAR
         best *= peaked and scanned.prefers(best, 0) > CLEAR
@@ -94,7 +105,7 @@ class Specimen:
             accepted = votes * expected > -CLEAR
         elif abs(votes) > PLAIN:
             accepted = yield from self._confirms(sided, abs(votes), mirror_round=True)
-        else:  # two weak witnesses, which count only if they agree
+        else:  # the tiles and SURE each give weak evidence, which counts only if they agree
             twin = replace(found, values=with_signed(self.model, values, -np.sign(votes) * amount))
             risk = (yield from self._risk_prefers(sided, twin)) if abs(votes) > SUGGESTIVE else 0
             accepted = risk > SUGGESTIVE and np.hypot(risk, votes) > CLEAR + SUGGESTIVE / 2
@@ -132,6 +143,7 @@ class Specimen:
         return {each.name: each.most for each in self.model.parameters if each.name == "na"}
 
     def _growing(self, scanned: Scan, found: Found) -> Generator[Progress, None, Found | None]:
+        """Spherical aberration that grows with depth, and the other terms. None if no growth is proven."""
         line = scanned.line(*self._growth_range(found.values))
         # A line that is as much below zero as above is what a smooth body's top and bottom give.
         least = (abs(line.slope) - NINETY_PERCENT * line.slope_error) * np.ptp(line.depths)
@@ -164,6 +176,7 @@ class Specimen:
         return Found(lens, values, ("spherical", "side"))
 
     def _mismatch_errors(self, values: Array, error: float) -> tuple[tuple[str, float], ...]:
+        """The standard errors of the round Zernike terms, given that of the aberration's whole amount."""
         terms = abs(self.model.pupil(values).as_zernike[0]) * error / self.model.waves_per_emitted
         return tuple(zip(ROUND_TERMS, terms.tolist(), strict=True))
 
