@@ -13,31 +13,35 @@ import pytest
 
 import napari_surepsf as surepsf
 from napari_surepsf.cli import main
+from napari_surepsf.cli._main import _parser
 from napari_surepsf.estimation._kernels import model_of
+from napari_surepsf.io import read_scenes
 from release_1 import make
 from release_2 import make as second
 
-RELEASE = Path(__file__).parent / "release_1"
+RELEASE, SECOND = (Path(__file__).parent / f"release_{number}" for number in (1, 2))
+BOTH = pytest.mark.parametrize("release", [RELEASE, SECOND], ids=lambda folder: folder.name)
 KINDS = {"map": surepsf.PsfMap, "set": surepsf.FitSet, "measured": surepsf.FitSet}
 # The keywords of `deconvolve_stack` that are not those of `estimate_psf`. Its signature does not list them.
 STACK_OPTIONS = {
     **{"mode": "planes", "time": "per-frame", "select": {"T": 0}, "region": (0, 60, 0, 60), "map_tile": None},
     **{"psf": None, "psf_spacing": None, "memory": 1, "scheduler": None},
-    **{"method": "richardson-lucy", "iterations": 2, "strength": 1.5, "upsample": 2},
+    **{"method": "richardson-lucy", "iterations": 2, "strength": 1.5, "upsample": 2, "haze": 0.1},
 }
 
 
-def stored(name):
-    return json.loads((RELEASE / name).read_text("utf-8"))
+def stored(name, release=RELEASE):
+    return json.loads((release / name).read_text("utf-8"))
 
 
 def summary():
     return list(csv.DictReader(Path("out/summary.csv").read_text("utf-8-sig").splitlines()))
 
 
-def test_arguments_keep_their_names_places_and_defaults():
+@BOTH
+def test_arguments_keep_their_names_places_and_defaults(release):
     now = make.interface()["arguments"]
-    for function, arguments in stored("interface.json")["arguments"].items():
+    for function, arguments in stored("interface.json", release)["arguments"].items():
         assert arguments.items() <= now[function].items()
         added = {name: how for name, how in now[function].items() if name not in arguments}
         assert all(kind == "KEYWORD_ONLY" and "_empty" not in default for kind, default in added.values())
@@ -45,18 +49,22 @@ def test_arguments_keep_their_names_places_and_defaults():
         assert list(now[function])[: len(leading)] == leading
 
 
-def test_attributes_flags_and_choices_stay():
-    then, now = stored("interface.json"), make.interface()
+@BOTH
+def test_attributes_flags_and_choices_stay(release):
+    then, now = stored("interface.json", release), make.interface()
     for name, attributes in then["attributes"].items():
         assert set(attributes) <= set(now["attributes"][name])
     for command, flags in then["flags"].items():
-        for flag, choices in flags.items():
-            assert set(choices) <= set(now["flags"][command][flag])
+        assert flags.keys() <= now["flags"][command].keys()
+    parser = _parser()
+    for flag, choices in then["flags"]["run"].items():
+        for choice in choices:
+            assert choice in vars(parser.parse_args(["run", "a.tif", "-o", "out", flag, choice])).values()
     assert issubclass(surepsf.InputError, ValueError)
 
 
 def test_a_stack_takes_every_keyword():
-    names = set(stored("interface.json")["arguments"]["estimate_psf"]) - {"image", "axes"}
+    names = set(stored("interface.json", SECOND)["arguments"]["estimate_psf"]) - {"image", "axes"}
     options = {name: surepsf.estimate_psf.__kwdefaults__[name] for name in names}
     restored, fits = surepsf.deconvolve_stack(make.plane()[None], axes="TYX", **options, **STACK_OPTIONS)
     assert (restored.shape, restored.dtype, fits.fits[0][0].model) == ((1, 128, 128), np.float32, "gaussian")
@@ -150,26 +158,23 @@ def test_a_result_from_a_misread_pixel_size_does_not_count_as_done(batch, capsys
     assert "another pixel size" in capsys.readouterr().err
 
 
-def test_a_batch_writes_the_same_names_and_columns(batch):
+@BOTH
+def test_a_batch_writes_the_same_names_and_columns(release, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(release / "batch", tmp_path / "batch"))
     names, columns = {path.name for path in Path("out").iterdir()}, list(summary()[0])
     shutil.rmtree("out")
-    assert main(batch) == 0
+    assert main(["run", "*.tif", "-o", "out", "--method", "wiener"]) == 0
     assert {path.name for path in Path("out").iterdir()} == names
     assert list(summary()[0])[: len(columns)] == columns
 
 
-SECOND = Path(__file__).parent / "release_2"
-
-
-def test_the_second_releases_interface_stays():
-    then, now = json.loads((SECOND / "interface.json").read_text()), make.interface()
-    for function, arguments in then["arguments"].items():
-        assert arguments.items() <= now["arguments"][function].items()
-    for name, attributes in then["attributes"].items():
-        assert set(attributes) <= set(now["attributes"][name])
-    for command, flags in then["flags"].items():
-        for flag, choices in flags.items():
-            assert set(choices) <= set(now["flags"][command][flag] or choices)  # or it takes any word
+@pytest.mark.parametrize("name", second.estimates())
+def test_each_model_of_the_second_release_keeps_the_keys_of_its_params(name):
+    image, options = second.estimates()[name]
+    ((then,),) = stored(f"fits/{name}.json", SECOND)["fits"]
+    fit = surepsf.estimate_psf(image, **options | {"model": then["model"]}, wavefront=False, max_iterations=1)
+    assert set(then["params"]) <= set(fit.params) & set(fit.history[-1].params)
+    assert set(then["derived"]) <= set(fit.derived)
 
 
 @pytest.mark.parametrize("name", [*second.estimates(), "by_hand", "map", "set"])
@@ -184,6 +189,11 @@ def test_a_fit_of_the_second_release_opens_whole_without_a_wavefront(name, tmp_p
         assert (loaded.wavefront, loaded.strehl) == ({}, None)
         chosen = {"sided": ("spherical", "side"), "by_hand": tuple(loaded.params)}
         assert loaded.set_by_user == chosen.get(name, ())
+        # Saving again would hide a kernel that is unfolded wrongly in both directions.
+        np.testing.assert_array_equal(loaded.psf, np.load(SECOND / "kernels.npz")[name])
+    else:
+        image = make.plane((64, 100)) if name == "map" else np.stack([[make.plane()] * 2] * 2)
+        assert surepsf.deconvolve_stack(image, psf=loaded, method="wiener")[0].max() > 1.2 * image.max()
     if name in second.estimates():
         image, _ = second.estimates()[name]
         assert surepsf.deconvolve(image, loaded, method="wiener").shape == image.shape
@@ -212,3 +222,13 @@ def test_a_folder_of_the_second_release_resumes_and_its_table_gains_columns(tmp_
     assert before[1].items() < untouched.items()
     assert (untouched["strehl"], resumed["fwhm_x"]) == ("", before[0]["fwhm_x"])
     assert not Path("out/summary_2.csv").exists()
+
+
+def test_so_does_one_of_sixteen_bit_zarr_from_a_saved_fit_and_its_result_opens(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(shutil.copytree(SECOND / "batch", tmp_path / "batch"))
+    run = json.loads(Path("applied/a_fit.json").read_text())["run"]
+    os.utime("a.tif", (run["source"]["modified"],) * 2)
+    assert main(["run", "a.tif", "-o", "applied", *second.APPLIED]) == 0
+    assert "done before" in capsys.readouterr().out
+    (result,) = read_scenes("applied/a_deconvolved.ome.zarr")
+    assert (result.data.dtype, result.factor, result.steps("YX")) == ("uint16", run["factor"], (0.1, 0.1))

@@ -71,3 +71,4 @@ def test_switches_and_what_differs_by_channel_are_spelled_out(stack):
 def test_a_channel_without_a_strength_of_its_own_gets_the_common_one(stack):
     job = replace(job_from({"strength": 0.5}), strengths=(None, 2))
     assert "--strength 0.5,2" in shell_command(stack, job)
+    assert "--device mps" in shell_command(stack, job_from({"device": "mps"}))

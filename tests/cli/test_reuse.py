@@ -1,4 +1,7 @@
-"""Results and fits that come back as inputs."""
+"""Results, fits and folders that are used again."""
+
+import json
+from pathlib import Path
 
 import numpy as np
 import tifffile
@@ -33,3 +36,13 @@ def test_a_result_is_known_as_one_and_a_fit_inside_a_file_applies(acquire, rows_
     assert "deconvolved already" in again["message"]
     assert main(["run", "a.tif", "-o", "other", "--fit", "a.tif"]) == 2
     assert "a.tif holds no fit" in capsys.readouterr().err
+
+
+def test_the_device_reaches_the_job_and_a_batch_resumes_on_another(acquire, rows_of, capsys):
+    tifffile.imwrite("a.tif", acquire(1.5))
+    (row,) = rows_of("a.tif", "--device", "cuda:1")
+    assert "in place of the device cuda:1" in row["message"]  # the Wiener filter runs on none
+    assert "device" not in json.loads(Path("out/a_fit.json").read_text())["run"]["options"]
+    rows_of("a.tif")
+    assert "done before" in capsys.readouterr().out
+    assert main(["run", "a.tif", "-o", "out", "--device", "gpu"]) == 2

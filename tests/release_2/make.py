@@ -20,6 +20,7 @@ MICROSCOPES = {
     "63× oil": {"modality": "confocal", "na": 1.4, "wavelength": (0.52, None), "pinhole": 1.0, "z_step": 0.2},
     "dry": {"na": 0.75, "immersion_index": 1.0, "pixel_size": 0.325},
 }
+APPLIED = ("--fit", "out/b_fit.json", "--method", "wiener", "--dtype", "uint16", "--format", "ome-zarr")
 
 
 def estimates():
@@ -46,6 +47,8 @@ def write():
     surepsf.save_fit(surepsf.estimate_psf_map(plane((64, 100)), tile=64, model="confocal"), "fits/map.json")
     movie = np.stack([[plane(), np.zeros((64, 64))], [plane(), plane()]])
     surepsf.save_fit(surepsf.deconvolve_stack(movie, method="wiener", time="per-frame")[1], "fits/set.json")
+    fits = {name: surepsf.load_fit(f"fits/{name}.json") for name in (*estimates(), "by_hand")}
+    np.savez_compressed("kernels.npz", **{name: fit.psf for name, fit in fits.items()})
     for name, values in MICROSCOPES.items():
         store_microscope(Path("microscopes.json"), name, values)
     Path("batch").mkdir()
@@ -55,7 +58,8 @@ def write():
                 f"{name}.tif", plane(), imagej=True, resolution=(10, 10), metadata={"unit": "um"}
             )
         main(["run", "a.tif", "b.tif", "-o", "out", "--method", "wiener"])
-        for path in (*Path("out").glob("*.json"), Path("out/summary.csv")):  # as if moved since
+        main(["run", "a.tif", "-o", "applied", *APPLIED])
+        for path in (*Path().glob("*/*.json"), *Path().glob("*/summary.csv")):  # as if moved since
             path.write_bytes(path.read_bytes().replace(bytes(Path.cwd()), b"/data/batch"))
 
 

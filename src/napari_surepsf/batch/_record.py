@@ -44,7 +44,7 @@ def _state(paths: Iterable[Path]) -> dict[str, Any]:
 def describe_options(job: Job, dtype: str = "float32", factor: float | None = None) -> dict[str, Any]:
     """Every option that bears on the result. Arrays and PSFs are there as checksums."""
     options = options_of(job) | {"dtype": dtype, "factor": factor}
-    del options["memory"]
+    del options["memory"], options["device"]  # they belong to the computer
     if job.psf is not None:
         fits = as_fit_set(job.psf)
         pictures = [psf_picture(psf).ravel() for _, _, psf in entries(fits) if psf is not None]

@@ -126,6 +126,7 @@ _FLAGS: dict[str, list[tuple[str, Collection[str] | tuple[str, Callable[[str], A
         ("iterations", ("COUNT", int), "for the iterative methods, which otherwise stop by themselves"),
         ("upsample", ("FACTOR", int), "2 gives twice the pixels along y and x"),
         ("haze", ("SHARE|auto", _HAZE), "remove out-of-focus light from planes, which changes intensities"),
+        ("device", ("NAME", str), "cpu, or a GPU for richardson-lucy: cuda, cuda:1 or mps; needs PyTorch"),
         ("memory", ("GB", float), "memory to work in, instead of half of what is free"),
     ],
     "the solver": [
