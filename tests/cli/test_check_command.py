@@ -29,7 +29,7 @@ def table(path):
     return list(csv.DictReader(Path(path).read_text("utf-8-sig").splitlines()))
 
 
-def test_later_checks_add_to_the_log_and_no_report_is_replaced_unasked(capsys):
+def test_a_check_is_logged_and_no_report_is_replaced_unasked(capsys):
     assert main(["check", "beads.ome.tif", *WORDS, "--date", "2026-01-05"]) == 0
     assert "Passed" in capsys.readouterr().out
     assert len(table("out/Ti2_60x_beads_2026-01-05_beads.csv")) == 18
@@ -39,8 +39,7 @@ def test_later_checks_add_to_the_log_and_no_report_is_replaced_unasked(capsys):
 
     assert main(["check", "beads.ome.tif", *WORDS, "--date", "2026-01-05", "--tolerance", "2"]) == 1
     assert "exists already" in capsys.readouterr().err
-    assert main(["check", "beads.ome.tif", *WORDS, "--date", "2026-02-05", "--tolerance", "1"]) == 3
-    assert [row["status"] for row in table("out/checks.csv")] == ["passed", "passed", "failed", "passed"]
+    assert len(table("out/checks.csv")) == 2
 
 
 def test_a_bad_file_does_not_stop_the_others_and_no_qt_is_loaded():
@@ -67,3 +66,9 @@ def test_a_bad_file_does_not_stop_the_others_and_no_qt_is_loaded():
     assert "a.tif: not checked." in done.stderr
     assert [row["channel_name"] for row in table("all.csv")] == ["RFP"]
     assert len(list(Path("out").glob("*.pdf"))) == 1
+
+
+def test_a_microscope_beyond_the_tolerance_has_its_own_exit_status(monkeypatch):
+    monkeypatch.setattr("napari_surepsf.quality._save.write_report", lambda path, *_: path.touch())  # slow
+    assert main(["check", "beads.ome.tif", *WORDS, "--tolerance", "1"]) == 3
+    assert [row["status"] for row in table("out/checks.csv")] == ["failed", "passed"]

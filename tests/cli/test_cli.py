@@ -242,6 +242,7 @@ def test_run_imports_neither_qt_nor_what_its_file_does_not_need():
     )
     modules = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
     assert "tifffile" in modules.stdout.split()
+    assert "matplotlib" not in modules.stdout.split()
     heavy = {
         "napari",
         "qtpy",

@@ -54,13 +54,14 @@ def test_from_a_file_to_points_a_report_and_a_trend(user, widget, write_ome, tmp
     user.click(widget.save_button)
     assert "Choose a folder" in user.status
     widget.folder.value, widget.name.value = str(tmp_path / "checks"), "Ti2"
-    for day in ("2026-01-05", "2026-02-05"):
-        widget.day.value = day
-        user.click(widget.save_button)
-        user.wait()
+    widget.day.value = "2026-02-05"
+    user.click(widget.save_button)
+    user.wait()
+    widget.day.value = "2026-03-05"
+    widget.day.native.editingFinished.emit()
     assert (tmp_path / "checks" / "Ti2_b_2026-02-05_check.pdf").exists()
     assert (
-        len(list(csv.DictReader((tmp_path / "checks" / "checks.csv").read_text("utf-8").splitlines()))) == 4
+        len(list(csv.DictReader((tmp_path / "checks" / "checks.csv").read_text("utf-8").splitlines()))) == 2
     )
     assert len(user.look_at(widget.results.trend).figure.axes[0].lines[0].get_xdata()) == 2
     assert green.visible

@@ -32,8 +32,7 @@ def test_saved_results_come_back_with_calibration_channels_and_fit(user, two_cha
             np.testing.assert_array_equal(before.metadata["fit"].psf, after.metadata["fit"].psf)
             assert (*after.scale, after.units) == (*before.scale, before.units)
             assert (after.colormap.name, after.metadata["surepsf_result"]) == (before.colormap.name, True)
-    user.run()
-    user.qtbot.waitUntil(lambda: "deconvolved already" in user.result)
+    assert "deconvolved already" in user.widget.source.selection().stack.notes[0]
 
 
 def test_a_plain_layer_keeps_its_planes_scale_and_typed_optics(user, tmp_path):

@@ -101,6 +101,22 @@ def test_a_blurred_dim_corner_and_a_tilt_show_over_the_field(check_of):
     )
 
 
+def test_the_noise_of_an_uneven_background_gives_no_spots(check_of):
+    light = beads.gaussians((21, 150, 150), beads.grid(3, 150, 10), (4, 3, 3))
+    glow = beads.gaussians((21, 150, 150), [(10, 50, 40)], (1e3, 120, 120), 0.5)
+    (channel,) = check_of(beads.recorded(light + glow, 200)).channels
+    assert len(channel.beads) == len(channel.used) == 9
+
+
+def test_too_many_beads_are_thinned_alike_in_every_channel(check_of, monkeypatch):
+    monkeypatch.setattr("napari_surepsf.quality._beads.MOST_SPOTS", 20)
+    places = beads.grid(10, 240)
+    image = [beads.recorded(beads.gaussians((1, 240, 240), each, 3)[0]) for each in (places, places[1:])]
+    _, second = check_of(image, "CYX").channels
+    assert len(second.used) == 20
+    assert len(second.shifts) >= 18
+
+
 def test_an_oblique_ellipse_has_its_own_widths_and_angle(check_of):
     image = np.pad(scenes.gaussian_kernel(2.4, 1.5, 30), 20)
     (row,) = bead_rows(check_of(beads.recorded(image / image.max(), 20_000), "YX"))

@@ -1,5 +1,6 @@
 """The place and the widths of each bead, and which spots are no single bead."""
 
+import itertools
 import math
 from collections.abc import Generator
 from dataclasses import dataclass, replace
@@ -18,6 +19,8 @@ _UNCLEAR = "without a clear peak"
 
 # In widths: the ring that shows a bead's background, and the room that it needs.
 _RING, _FROM_BORDER, _FROM_OTHERS = (3.0, 4.0), 1.5, 3.0
+_FAINT = 0.25  # of the usual bead
+_CELL, _SCATTER = 48, (0.7549, 0.5698)  # pixels; Roberts' R2 sequence, which covers a plane evenly
 _LARGEST_ERROR = 0.15  # of a width
 _CLUMP = 1.6  # times the light of the beads around it; two beads have twice as much
 _AROUND = 9  # beads; nearby ones, since the illumination falls off across a field
@@ -44,13 +47,17 @@ class Bead:
 def measure_beads(volume: Array, spots: Spots, aspect: float) -> Generator[float, None, list[Bead]]:
     """Row by row through the field. `aspect` is a pixel's height over its width. Yields how far it is."""
     ceiling, beads = _ceiling(volume), []
-    order = np.lexsort(spots.places.T[::-1])[:: math.ceil(len(spots.places) / MOST_SPOTS) or 1]
+    order = _sample(spots.places)
     for done, place in enumerate(spots.places[order]):
         if done % 20 == 0:
             yield done / len(order)
         beads.append(_measure(volume, place, spots.width, aspect, ceiling))
     if not (clear := [bead.ellipse[1] for bead in beads if not bead.left_out]):
         return beads
+    # What is faint and cannot be measured is the background's noise, and not worth a row.
+    heights, counted = spots.heights[order], np.array([not bead.left_out for bead in beads])
+    kept = counted | (heights > _FAINT * np.median(heights[counted]))
+    beads, order = list(itertools.compress(beads, kept)), order[kept]
     distances = spatial.KDTree(spots.places).query(spots.places[order], k=[2])[0][:, 0]
     beads = [
         replace(bead, left_out="too close to another")
@@ -59,6 +66,12 @@ def measure_beads(volume: Array, spots: Spots, aspect: float) -> Generator[float
         for bead, distance in zip(beads, distances, strict=True)
     ]
     return _without_clumps(beads)
+
+
+def _sample(places: Array) -> Array:
+    """Indices, row by row. Too many are thinned by cells of the field, so that all channels keep the same."""
+    chosen = np.argsort((places // _CELL @ _SCATTER) % 1, kind="stable")[:MOST_SPOTS]
+    return np.asarray(chosen[np.lexsort(places[chosen].T[::-1])])
 
 
 def _ceiling(volume: Array) -> float:

@@ -97,8 +97,9 @@ def _gathered(check: Check, sentences: list[list[str]]) -> list[str]:
 def _warnings(check: Check, channel: ChannelCheck) -> Iterator[str]:
     if not channel.used:
         return
-    shapes = np.median([bead.r_squared_xy for bead in channel.used])
-    if shapes < _LEAST_R_SQUARED or (channel.spread / channel.fwhm)[1:].max() > _MOST_SPREAD:
+    # An aberrated focus is no Gaussian either, but a pupil explains it.
+    odd = channel.fit is None and np.median([bead.r_squared_xy for bead in channel.used]) < _LEAST_R_SQUARED
+    if odd or (channel.spread / channel.fwhm)[1:].max() > _MOST_SPREAD:
         yield (
             "The spots differ much in width, or a Gaussian describes them poorly. They may be no single "
             "beads, or too dim: check the image, and the widths across the field."
@@ -122,7 +123,7 @@ def _warnings(check: Check, channel: ChannelCheck) -> Iterator[str]:
 
 def _notes(check: Check, channel: ChannelCheck, wavefront: bool) -> Iterator[str]:
     if channel.spots > MOST_SPOTS:
-        yield f"Of {channel.spots} spots, {len(channel.beads)} from all over the field were measured."
+        yield f"Of {channel.spots} spots, {MOST_SPOTS} from all over the field were measured."
     if not channel.used:
         yield f"No bead could be measured{f' ({channel.left_out})' * bool(channel.beads)}."
         return
@@ -135,7 +136,7 @@ def _notes(check: Check, channel: ChannelCheck, wavefront: bool) -> Iterator[str
     if channel.shift is None and channel.index != check.reference.index:
         yield f"Its beads are not those of {check.reference.name}. A shift needs beads of several colours."
     if channel.fit is not None:
-        yield " ".join(wavefront_notes(channel.fit)) or "The beads show no aberration."
+        yield " ".join(wavefront_notes(channel.fit)) or "No aberration stands out from the noise."
     if math.isnan(channel.strehl) and wavefront:
         yield (
             "No wavefront is given, since no pupil explains these beads. They may be dim, crowded, at "

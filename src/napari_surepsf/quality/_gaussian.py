@@ -38,6 +38,7 @@ class Gaussian:
         return widths
 
 
+@np.errstate(all="ignore")  # a fit to noise may run away, which its error then shows
 def fit_gaussian(light: Array, centre: Array, width: float) -> Gaussian | None:
     """`light` is a profile or a plane without background. None if it has no peak near `centre`."""
     ndim, start = light.ndim, np.asarray(centre, float)
@@ -83,4 +84,6 @@ def fit_gaussian(light: Array, centre: Array, width: float) -> Gaussian | None:
     variance = np.sum(residuals(unknowns, core) ** 2) / max(core.sum() - len(unknowns), 1)
     errors = unpack(np.sqrt(variance * abs(inverse.diagonal())))[2].diagonal() / abs(shape.diagonal())
     r_squared = 1 - np.mean(residuals(unknowns, judged) ** 2) / np.var(values[judged] / scale)
-    return Gaussian(float(height * scale), middle, shape, float(r_squared), float(errors.max()))
+    return Gaussian(
+        float(height * scale), middle, shape, float(r_squared), float(np.nan_to_num(errors, nan=np.inf).max())
+    )

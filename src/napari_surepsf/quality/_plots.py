@@ -1,21 +1,26 @@
-"""The plots of a check. The report and the widget draw the same ones."""
+"""The plots of a check. The report and the widget draw the same ones.
+
+matplotlib is imported where it is used: `surepsf run` should neither wait for it nor build its font cache.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Callable
 from datetime import timedelta
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib import dates, font_manager, ticker
-from matplotlib.axes import Axes
-from matplotlib.colors import PowerNorm
 
 from .._arrays import Array
 from ..models import zernike
 from ._log import Trend
 from ._results import ChannelCheck, Check
 
-Panel = Callable[[Axes], None]
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Panel = Callable[["Axes"], None]
 
 SMALL = 7  # points
 _COLOURS = ("#2f8fe0", "#e07b1a", "#1fa87a", "#cf5fa8", "#8d7be8", "#b09a1c")
@@ -25,6 +30,8 @@ _LEAST_WAVES = 0.1
 
 def printable(text: str) -> str:
     """A user's text, of which matplotlib would set $…$ as a formula, and warn of letters that it lacks."""
+    from matplotlib import font_manager
+
     font = font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))
     known = (each if each == "\n" or font.get_char_index(ord(each)) else "?" for each in text)
     return "".join(known).replace("$", r"\$")
@@ -76,12 +83,12 @@ def trend_panels(check: Check, trend: Trend) -> dict[str, Panel]:
 def _titled(axes: Axes, title: str) -> None:
     axes.set_title(printable(title), fontsize=SMALL, pad=3)
     axes.tick_params(labelsize=SMALL - 1, length=2, pad=1)
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(ticker.MaxNLocator(3))
+    axes.locator_params(nbins=3)
 
 
 def _scale(axes: Axes, drawn: Any) -> None:
-    bar = axes.figure.colorbar(drawn, cax=axes.inset_axes((1.04, 0, 0.06, 1)), ticks=ticker.MaxNLocator(4))
+    bar = axes.figure.colorbar(drawn, cax=axes.inset_axes((1.04, 0, 0.06, 1)))
+    bar.ax.locator_params(axis="y", nbins=4)
     bar.ax.tick_params(labelsize=SMALL - 1, length=2, pad=1)
 
 
@@ -90,8 +97,8 @@ def _section(check: Check, channel: ChannelCheck, name: str, across: int, axes: 
     assert channel.picture is not None
     section = channel.picture.take(channel.picture.shape[across] // 2, across)
     down, along = np.multiply(section.shape, np.delete(channel.steps, across)) / 2
-    look: dict[str, Any] = {"cmap": "inferno", "norm": PowerNorm(0.5, 0, 1), "interpolation": "nearest"}
-    axes.imshow(section.clip(0), extent=(-along, along, down, -down), aspect="auto", **look)
+    look: dict[str, Any] = {"cmap": "inferno", "vmin": 0, "vmax": 1, "interpolation": "nearest"}
+    axes.imshow(np.sqrt(section.clip(0)), extent=(-along, along, down, -down), aspect="auto", **look)
     axes.set_box_aspect(1)
     units = dict.fromkeys((check.units[2], check.units[0 if across else 2]))
     _titled(axes, f"A bead, {'–'.join(name)} ({', '.join(units)})")
@@ -135,6 +142,8 @@ def _arrows(check: Check, channel: ChannelCheck, axes: Axes) -> None:
 
 def _trend(trend: Trend, title: str, value: Callable[[Any], float], axes: Axes) -> None:
     """Doubtful checks are hollow, and the line passes them by."""
+    from matplotlib import dates
+
     _titled(axes, title)
     for index, (name, entries) in enumerate(trend.entries.items()):
         style: dict[str, Any] = {"color": _COLOURS[index % len(_COLOURS)], "markersize": 3, "linewidth": 1}

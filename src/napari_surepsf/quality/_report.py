@@ -1,17 +1,20 @@
 """A check on one page of PDF. It needs neither a display nor Qt."""
 
+from __future__ import annotations
+
 import textwrap
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
-
-from matplotlib.figure import Figure
+from typing import TYPE_CHECKING, Any
 
 from ._findings import DOUBTFUL, FAILED, PASSED, status, verdict
 from ._log import Trend
 from ._plots import SMALL, Panel, add_legend, bead_panels, field_panels, printable, trend_panels
 from ._results import ChannelCheck, Check
 from ._tables import summary_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 INKS = {PASSED: "#1a8f68", FAILED: "#e5484d", DOUBTFUL: "#d9822b"}
 # In inches.
@@ -23,6 +26,8 @@ _ROOMY = 2  # channels that get two rows of plots each
 
 
 def write_report(path: Path, check: Check, trend: Trend) -> None:
+    from matplotlib.figure import Figure
+
     page = Figure(figsize=_PAGE)
     title = f"Microscope check: {check.microscope or check.name}"
     top = _write(page, _MARGIN, [textwrap.shorten(title, 60, placeholder="…")], 13, weight="bold")
