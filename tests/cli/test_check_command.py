@@ -14,7 +14,9 @@ WORDS = ("-o", "out", "--na", "1.1", "--immersion-index", "1.33", "--no-wavefron
 
 
 @pytest.fixture(autouse=True)
-def _slide():
+def _slide(monkeypatch):
+    # Drawing is slow, so only the test in a process of its own does it.
+    monkeypatch.setattr("napari_surepsf.quality._save.write_report", lambda path, *_: path.touch())
     places = beads.grid(3, 72, 10)
     light = [
         beads.gaussians((21, 72, 72), each, (3.5, 3.2, 3.2)) for each in (places, np.add(places, (0, 0, 1)))
@@ -68,7 +70,6 @@ def test_a_bad_file_does_not_stop_the_others_and_no_qt_is_loaded():
     assert len(list(Path("out").glob("*.pdf"))) == 1
 
 
-def test_a_microscope_beyond_the_tolerance_has_its_own_exit_status(monkeypatch):
-    monkeypatch.setattr("napari_surepsf.quality._save.write_report", lambda path, *_: path.touch())  # slow
+def test_a_microscope_beyond_the_tolerance_has_its_own_exit_status():
     assert main(["check", "beads.ome.tif", *WORDS, "--tolerance", "1"]) == 3
     assert [row["status"] for row in table("out/checks.csv")] == ["failed", "passed"]

@@ -178,6 +178,11 @@ def test_coarse_pixels_and_spots_of_many_sizes_are_doubted(check_of):
         assert words in " ".join(check_of(beads.recorded(light / light.max(), 9000), "YX").warnings)
 
 
+def test_a_piece_of_fibre_is_doubted(check_of):
+    light = beads.gaussians((1, 120, 120), [(0, 60, 60)], (1, 3, 12))[0]
+    assert "not round" in check_of(beads.recorded(light), "YX").warnings[0]
+
+
 def test_few_planes_frames_and_missing_pixels_are_coped_with(check_of, slide):
     movie = np.stack([slide[8:12], slide[:4]]).astype(np.float32)
     movie[:, :, :2] = np.nan

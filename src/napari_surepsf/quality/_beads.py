@@ -6,7 +6,7 @@ from collections.abc import Generator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage, spatial, stats
+from scipy import ndimage, spatial
 
 from .._arrays import Array
 from ..spectrum import find_saturated
@@ -96,7 +96,10 @@ def _measure(volume: Array, place: Array, width: float, aspect: float, ceiling: 
     if inset < _FROM_BORDER * width:
         return replace(unmeasured, left_out="at the border")
     ring = distance >= min(_RING[0], np.quantile(distance, 0.8))  # a small image has only its corners
-    background = float(stats.trim_mean(box[focus][ring], 0.1))
+    around = box[focus][ring]
+    background = float(
+        around.clip(*np.quantile(around, [0.1, 0.9])).mean()
+    )  # a median is coarse in few counts
     box -= background
 
     lateral, axial = fit_gaussian(box[focus], middle, width), None

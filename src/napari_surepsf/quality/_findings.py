@@ -15,6 +15,7 @@ _NYQUIST = 2.0  # samples per FWHM
 _NARROWEST = 0.85  # of the limit; an annular pupil or polarised light gains less than this
 _MOST_SPREAD = 0.2  # of the width; beads of one size differ by less
 _LEAST_R_SQUARED = 0.8
+_LONGEST = 2.5  # times its width; a longer spot is a fibre or a streak
 _LEAST_SHARE = 0.2  # of the spots
 _MARECHAL = 0.8
 _FEW = 5  # beads
@@ -98,10 +99,12 @@ def _warnings(check: Check, channel: ChannelCheck) -> Iterator[str]:
     if not channel.used:
         return
     # An aberrated focus is no Gaussian either, but a pupil explains it.
-    odd = channel.fit is None and np.median([bead.r_squared_xy for bead in channel.used]) < _LEAST_R_SQUARED
+    shapes = [(bead.r_squared_xy, bead.ellipse[1] / bead.ellipse[0]) for bead in channel.used]
+    r_squared, elongation = np.median(shapes, axis=0)
+    odd = channel.fit is None and (r_squared < _LEAST_R_SQUARED or elongation > _LONGEST)
     if odd or (channel.spread / channel.fwhm)[1:].max() > _MOST_SPREAD:
         yield (
-            "The spots differ much in width, or a Gaussian describes them poorly. They may be no single "
+            "The spots differ much in width, or are not round and smooth. They may be no single "
             "beads, or too dim: check the image, and the widths across the field."
         )
     if (channel.ratio < _NARROWEST).any():

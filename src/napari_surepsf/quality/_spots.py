@@ -10,7 +10,7 @@ from .._arrays import Array
 
 _SIGNIFICANCE = 8.0  # standard deviations of the smoothed projection
 _FIRST_WIDTH = 3.0  # pixels; the search is repeated with the width that it finds
-_BACKGROUND = 6.0  # widths; what is broader than this is background
+_BACKGROUND = 9  # widths, of the square whose median is the background
 # A maximum this close (in widths) to one that is so many times brighter is a ring or a side lobe of it.
 _LOBE_REACH, _LOBE_RATIO = 8.0, 3.0
 _HOT_LIFT = 0.1  # of a pixel's height; a focus lifts the neighbouring pixels by more
@@ -39,7 +39,8 @@ def find_spots(volume: Array) -> Generator[float, None, Spots]:
 
 def _maxima(smooth: Array, sharp: Array, width: float) -> Spots:
     matched = ndimage.gaussian_filter(smooth, width / 4)
-    heights = matched - ndimage.grey_opening(matched, size=round(_BACKGROUND * width) | 1)
+    background = _background(matched, width)
+    heights = matched - background
     low, level, high = np.quantile(heights, [0.16, 0.5, 0.84])
     heights -= level
     # The upper side holds the beads' own light in a full field; the lower side is cut off in a dark one.
@@ -55,10 +56,22 @@ def _maxima(smooth: Array, sharp: Array, width: float) -> Spots:
     near = spatial.KDTree(places).query_ball_point(places, _LOBE_REACH * width)
     apart = np.array([own[others].max() for others in near]) < _LOBE_RATIO * own
     places, own = places[apart], own[apart]
-    widths = [_half_maximum_width(smooth, y, x, width) for y, x in places]
+    levelled = smooth - background
+    widths = [_half_maximum_width(levelled, y, x, width) for y, x in places]
     # Weighted so that neither one bright aggregate nor many faint specks decide.
     usual = np.quantile(widths, 0.5, weights=np.sqrt(own), method="inverted_cdf")
     return Spots(places, own, float(usual))
+
+
+def _background(picture: Array, width: float) -> Array:
+    """A running median, of one sample per width."""
+    step = max(round(width), 1)
+    medians = ndimage.median_filter(picture[::step, ::step], _BACKGROUND, mode="nearest")
+    return np.asarray(
+        ndimage.affine_transform(
+            medians, np.eye(2) / step, output_shape=picture.shape, order=1, mode="nearest"
+        )
+    )
 
 
 def _around(picture: Array, y: int, x: int, reach: int) -> Array:
@@ -73,7 +86,7 @@ def _is_hot_pixel(sharp: Array, y: int, x: int) -> bool:
 
 def _half_maximum_width(smooth: Array, y: int, x: int, width: float) -> float:
     """The diameter of a disc with the area that lies above half the maximum."""
-    reach = round(_BACKGROUND * width)
+    reach = round(_BACKGROUND / 2 * width)
     box, centre = _around(smooth, y, x, reach), (min(y, reach), min(x, reach))
     labels, _ = ndimage.label(box >= (box[centre] + min(np.quantile(box, 0.25), box[centre])) / 2)
     return float(np.sqrt(4 / np.pi * np.sum(labels == labels[centre])))
