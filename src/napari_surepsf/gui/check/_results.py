@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from html import escape
 
 from qtpy.QtCore import Qt, Signal
-from qtpy.QtWidgets import QHeaderView, QTableWidgetItem, QTabWidget, QWidget
+from qtpy.QtWidgets import QTableWidgetItem, QTabWidget, QWidget
 
 from ...quality import (
     INKS,
@@ -44,9 +44,6 @@ class Results(QWidget):
         self.beads = table(len(_HEADINGS), "Every spot. Click a row to look at it, or a heading to sort.")
         self.beads.setHorizontalHeaderLabels(_HEADINGS.values())
         self.caption = text(small=True)
-        if header := self.beads.horizontalHeader():
-            header.setSectionResizeMode(QHeaderView.ResizeMode.Interactive)
-            header.setDefaultSectionSize(48)
         self.shape = Panels("A typical bead on a square-root scale, and the wavefront in the pupil.")
         self.field = Panels("A dot for each bead, where it lies in the field.")
         self.trend = Panels("This check, and the earlier ones of this microscope in the folder.", legend=True)
