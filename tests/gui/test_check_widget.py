@@ -13,7 +13,6 @@ PLACES = beads.grid(3, 72, 10)
 
 @pytest.fixture
 def widget(user):
-    user.viewer.window.remove_dock_widget("all")
     _, user.widget = user.viewer.window.add_plugin_dock_widget("napari-surepsf", "Check the microscope")
     user.qtbot.waitUntil(user.widget.isVisible)
     return user.widget
@@ -34,10 +33,12 @@ def test_from_a_file_to_points_a_report_and_a_trend(user, widget, write_ome, tmp
     user.run()
 
     assert summary(widget).startswith("Passed")
+    assert widget.window().height() <= 768  # beside the other dock, and not below it
     assert widget.results.check.reference.fit.wavefront["coma x"] == pytest.approx(0.06, abs=0.015)
     points = user.viewer.layers["b beads"]
     world = np.array([points.data_to_world(each) for each in points.data])
     assert abs(world[:, None] - 0.09 * PLACES[:, 1:]).max(axis=2).min(axis=0).max() < 0.06
+    assert points.size[0] * points.scale[-1] == pytest.approx(4 * 0.27, rel=0.1)
     assert list(points.features["ratio_y"]) == pytest.approx([1] * 9, abs=0.08)
 
     table = user.look_at(widget.results.beads)

@@ -41,6 +41,7 @@ def show_beads(viewer: Viewer, selection: Selection, check: Check) -> None:
             border_color=colour(channel.index),
             border_width=0.08,
             blending="translucent_no_depth",
+            scale=source.scale[first:],  # which the rings' size follows, unlike the affine
             affine=_affine(source, first),
             units=source.units[first:],
             axis_labels=source.axis_labels[first:],
@@ -51,9 +52,9 @@ def show_beads(viewer: Viewer, selection: Selection, check: Check) -> None:
 
 
 def _affine(source: Image, first: int) -> Array:
-    """From the layer's pixels to the world, for its axes from `first` on."""
+    """From the layer's scaled pixels to the world, for its axes from `first` on."""
     origin = np.array(source.data_to_world(np.zeros(source.ndim)))
     steps = np.array([source.data_to_world(each) for each in np.eye(source.ndim)]) - origin
     matrix = np.eye(source.ndim + 1)
-    matrix[:-1] = np.column_stack([steps.T, origin])
+    matrix[:-1] = np.column_stack([steps.T / source.scale, origin])
     return matrix[first:, first:]

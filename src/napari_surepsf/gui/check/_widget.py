@@ -8,8 +8,9 @@ from pathlib import Path
 
 from magicgui.widgets import LineEdit
 from napari import Viewer
-from qtpy.QtCore import QEvent, QSize
-from qtpy.QtWidgets import QLabel, QSizePolicy, QWidget
+from qtpy.QtCore import QEvent, QSize, QTimer
+from qtpy.QtGui import QShowEvent
+from qtpy.QtWidgets import QDockWidget, QLabel, QMainWindow, QSizePolicy, QWidget
 
 from ..._errors import InputError
 from ..._steps import Progress
@@ -44,6 +45,7 @@ class CheckWidget(QWidget):
         self.runner, self.status = Runner(self), Status()
         self._checks: dict[Selection, Check] = {}  # while their layers are open, the latest last
         self._checked: Selection | None = None
+        self._placed, self._window_height = False, state.viewer.window.geometry()[3]
 
         self.source = SourceControls(state)
         self.source.layer.tooltip = tooltip("The beads. Select all channels to get their shift.")
@@ -233,6 +235,24 @@ class CheckWidget(QWidget):
         self.run_button.enabled = not (busy or self.source.lookup.busy)
         self.cancel_button.enabled = busy
         self.save_button.enabled = not busy and self.results.check is not None
+
+    def showEvent(self, event: QShowEvent | None) -> None:  # noqa: N802
+        """As a tab beside "Deconvolve": one above the other, the two are taller than a laptop's screen."""
+        super().showEvent(event)
+        dock, window = self.parent(), self.window()
+        if self._placed or not isinstance(dock, QDockWidget) or not isinstance(window, QMainWindow):
+            return
+        self._placed = True
+        for other in window.findChildren(QDockWidget):
+            if other is not dock and other.isVisible() and other.findChild(SourceControls):
+                window.tabifyDockWidget(other, dock)
+                QTimer.singleShot(0, self._come_to_front)
+
+    def _come_to_front(self) -> None:
+        if isinstance(dock := self.parent(), QDockWidget) and (window := self.window()):
+            dock.raise_()
+            if not window.isMaximized():
+                window.resize(window.width(), self._window_height)  # it grew while they were stacked
 
     def sizeHint(self) -> QSize:  # noqa: N802
         return QSize(350, 680)
