@@ -78,9 +78,9 @@ def _proven(fit: Fit) -> Fit:
         return fit
     share, usual = _NARROWING.get(fit.specimen, _NARROWING["points"])
     widths = np.array(fit.fwhm) * core_widths(fit.psf) / shown
-    doubts = [
+    uncertainties = [
         1 - low / width if 0 <= low < width else 0
         for width, (low, _) in zip(widths, fit.fwhm_interval, strict=True)
     ]
-    factors = [max(1 - share * max(doubt - usual, 0), _NARROWEST) for doubt in doubts]
+    factors = [max(1 - share * max(uncertainty - usual, 0), _NARROWEST) for uncertainty in uncertainties]
     return replace(fit, psf=narrow(fit.psf, factors))
