@@ -66,7 +66,7 @@ contributions:
       display_name: Cells (true FWHM 420 × 300 nm at 25°)
     - key: widefield
       command: napari-surepsf.widefield
-      display_name: Widefield stack (NA 1.3, spherical aberration 0.1 waves)
+      display_name: Widefield stack (NA 1.3, spherical aberration 0.15 waves)
     - key: aberrated
       command: napari-surepsf.aberrated
       display_name: Aberrated stack (astigmatism 0.1 and coma 0.07 waves)

@@ -16,7 +16,7 @@ from napari_surepsf.pipeline import Fitted, Measured, Stack
 
 def test_selecting_a_layer_shows_its_verdict_plots_and_settings(user, acquire):
     layers, widget, restore = user.viewer.layers, user.widget, user.settings.restore
-    first = user.viewer.add_image(acquire(side=128)[0], name="first")
+    first = user.viewer.add_image(acquire(side=96)[0], name="first")
     user.type(na="1.1")
     user.run()
     layers["first deconvolved"].name = "kept"
@@ -24,7 +24,7 @@ def test_selecting_a_layer_shows_its_verdict_plots_and_settings(user, acquire):
     user.settings.apply({"strength": 0.5, "symmetry": "isotropic"})
     user.run()
 
-    second = user.viewer.add_image(acquire(1.5, 1.5, side=128)[0], name="second")
+    second = user.viewer.add_image(acquire(1.5, 1.5, side=96)[0], name="second")
     assert user.result.startswith("Press Run")
     assert not user.status
     assert widget.plots.search.line.yData is None
@@ -174,7 +174,7 @@ def test_typed_optics_raise_no_notice_about_units(user, acquire, qtbot):
         return [each for each in found if "Inconsistent units" in each]
 
     sample = user.viewer.add_image(np.ones((8, 8)), name="sample", units="µm")
-    image = user.viewer.add_image(acquire(side=128)[0], name="cells")
+    image = user.viewer.add_image(acquire(side=96)[0], name="cells")
     assert notices()
     user.type(pixel_size="0.05")
     user.run(expect="now have the typed pixel size")

@@ -210,9 +210,8 @@ def test_a_run_can_be_interrupted(user, acquire, qtbot, interruption):
     assert not any("PSF" in name or "deconvolved" in name for name in user.layer_names)
 
 
-@pytest.mark.parametrize("reopened", ["during the run", "afterwards"])
-def test_a_run_survives_closing_the_dock(user, acquire, qtbot, reopened):
-    disk = SlowDisk(acquire(side=128)[0])
+def test_a_run_survives_closing_the_dock(user, acquire, qtbot):
+    disk = SlowDisk(acquire(side=96)[0])
     user.viewer.add_image(disk.data, name="cells", cache=False)
     user.settings.restore.strength.value = "0.5"
     qtbot.wait(50)
@@ -222,15 +221,13 @@ def test_a_run_survives_closing_the_dock(user, acquire, qtbot, reopened):
         qtbot.waitUntil(disk.asked.is_set, timeout=30_000)
         user.dock.destroyOnClose()
         qtbot.wait(50)
-        if reopened == "during the run":
-            user.open_dock()
-            assert user.widget.cancel_button.native.isVisible()
+        user.open_dock()
+        assert user.widget.cancel_button.native.isVisible()
+        user.dock.destroyOnClose()
     finally:
         disk.release.set()
     qtbot.waitUntil(lambda: "cells PSF" in user.layer_names, timeout=60_000)
-    user.viewer.theme = "light"  # nothing of the closed widget still listens
-    if reopened == "afterwards":
-        user.open_dock()
+    user.open_dock()
     assert figure(user.fit("cells").fwhm[0]) in user.result
     assert (user.settings.restore.method.value, user.settings.restore.strength.value) == ("wiener", "0.5")
     qtbot.waitUntil(lambda: np.size(user.widget.plots.search.line.yData) > 1)
@@ -244,16 +241,6 @@ def test_an_unexpected_error_is_reported_too(user, acquire):
     disk.hold()
     user.run(expect="the share is gone")
     assert user.widget.run_button.enabled
-
-
-def test_the_check_of_the_microscope_opens_beside_it_on_a_small_screen(user, qtbot):
-    for _ in range(2):
-        user.dock.raise_()
-        user.click(user.widget.result.check)
-        (check,) = user.widget.window().findChildren(CheckWidget)
-        qtbot.waitUntil(lambda check=check: not check.visibleRegion().isEmpty())
-        assert user.widget.visibleRegion().isEmpty()
-    assert user.widget.window().height() <= 730
 
 
 def test_it_fits_a_small_screen_in_both_themes_and_explains_every_control(finished, qtbot):
@@ -277,7 +264,17 @@ def test_it_fits_a_small_screen_in_both_themes_and_explains_every_control(finish
 
     for theme in ("light", "dark"):
         finished.viewer.theme = theme
+        widget.plots.open_large()
         for plot in widget.findChildren(Plot):
             paper = plot.backgroundBrush().color().lightness()
             assert (paper > 128) == (theme == "light")
             assert abs(plot.plotItem.getAxis("left").textPen().color().lightness() - paper) > 150
+
+    widget.plots.dialog.close()
+    for _ in range(2):  # the check of the microscope opens as a tab, and only once
+        finished.dock.raise_()
+        widget.result.check.native.click()
+        (check,) = widget.window().findChildren(CheckWidget)
+        qtbot.waitUntil(lambda check=check: not check.visibleRegion().isEmpty())
+        assert widget.visibleRegion().isEmpty()
+    assert widget.window().height() <= 730

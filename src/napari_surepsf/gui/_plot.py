@@ -105,7 +105,7 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         axis.setTicks([list(marks)])
         if side == "left":
             widths = (QFontMetrics(self._font).horizontalAdvance(label) for _, label in marks)
-            axis.setWidth(5 + max(widths, default=0))
+            axis.setWidth(5 + max(widths, default=0) + 2 * self._font.pointSize() * bool(axis.labelText))
         elif not axis.labelText:
             axis.setHeight(QFontMetrics(self._font).height() + 3)
 
@@ -166,6 +166,9 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
 
     def curves(self) -> dict[str, Any]:
         return {item.name(): item for item in self.plotItem.listDataItems()}
+
+    def paint_like(self, other: "Plot") -> None:
+        self.paint_in(other._ink, other.backgroundBrush().color().name())
 
     def paint_in(self, ink: str, paper: str) -> None:
         self._ink = ink

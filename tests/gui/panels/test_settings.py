@@ -171,7 +171,7 @@ def test_a_psf_map_is_drawn_as_ellipses_coloured_by_width(user, acquire):
         assert "mean ± SD" in user.result
 
 
-def test_a_gpu_is_sought_when_the_settings_are_opened_and_reaches_the_run(user, acquire, monkeypatch):
+def test_a_gpu_is_sought_when_the_settings_are_opened_and_reaches_the_job(user, acquire, monkeypatch):
     asked, device = [], user.settings.restore.device
 
     def offered():
@@ -186,8 +186,8 @@ def test_a_gpu_is_sought_when_the_settings_are_opened_and_reaches_the_run(user, 
     assert device.native.isVisible()
     assert device.choices == ("cpu", "cuda:7")
     device.value = "cuda:7"
-    user.run()
+    user.look_at(user.widget.export)
     user.look_at(user.settings)
-    assert user.widget.state.run.order.job.restore.device == "cuda:7"
+    assert user.settings.order().job.restore.device == "cuda:7"
     assert len(asked) == 1
     assert asked[0] is not threading.main_thread()

@@ -18,7 +18,11 @@ def test_the_aberrated_sample_shows_its_terms_live_and_afterwards(user, tmp_path
     widget.runner.stepped.connect(
         lambda _: headings.add(widget.plots.terms.isVisible() and widget.plots.terms.heading)
     )
+    seen = []
+    widget.runner.stepped.connect(lambda _: seen.append(widget.plots.watched))
     user.run()
+    first_on_trial = next(each for each in seen if each.terms)
+    assert first_on_trial.path[-1].sure < first_on_trial.path[0].sure  # SURE does not wait for the wavefront
     assert "<b>Wavefront</b> (waves RMS), on trial" in headings
     fit = widget.state.subject.fit
     assert fit.wavefront == pytest.approx(dict(_samples._FAULTS), abs=0.015)

@@ -12,6 +12,7 @@ from ...pipeline import Fitted, Measured, Planned, Started, entries
 from ...restoration import StrengthStep
 from .._canvas import canvas_area
 from .._controls import GREY, SMALL, button, row, stack_in, text
+from .._plot import Plot
 from ..layers import Order, Run, Searched, Subject
 from ..views import shortened
 from ._shape import ShapePlot
@@ -25,7 +26,7 @@ _LARGE_POINTS, _MOST_FRAMES = 10, 5
 _READING = (
     "Left: each dot is a step that lowered SURE, the estimated error, and the curve should level off. Right: "
     "the automatic strength stays on the smooth side of the minimum, so as not to invent detail. "
-    "If the curve is still falling at its end, the search stopped because dark holes began to open."
+    "A curve that still falls at its end was cut short, usually where dark holes began to open."
 )
 
 
@@ -74,7 +75,7 @@ class LargePlots(_Plots):
         super().__init__(_MOST_FRAMES, _LARGE_POINTS)
         for plot in (self.search, self.widths):
             plot.set_labels("accepted step")
-        self.strength.set_labels("strength (1 is automatic)")
+        self.strength.set_labels("strength (1 is automatic)", "above the lowest")
         stack_in(
             self,
             row(self.search, self.strength, shares=(3, 2)),
@@ -97,9 +98,9 @@ class LivePlots(_Plots):
 
     def __init__(self) -> None:
         super().__init__(1, 8)
-        self.large, self.dialog = LargePlots(), QDialog(self)
+        self.large: LargePlots | None = None  # made when first wanted, so that the dock opens sooner
+        self.dialog = QDialog(self)
         self.dialog.setWindowFlag(Qt.WindowType.WindowMaximizeButtonHint)
-        stack_in(self.dialog, self.large)
         self.title = text(small=True)
         self.title.setStyleSheet(SMALL + "font-weight: bold;")
         self.title.setWordWrap(False)
@@ -141,6 +142,12 @@ class LivePlots(_Plots):
 
     def open_large(self) -> None:
         """Over all of napari's window but this widget, so that Run and Cancel stay in reach."""
+        if self.large is None:
+            self.large = LargePlots()
+            self.large.watched = self.watched
+            stack_in(self.dialog, self.large)
+            for plot in self.large.findChildren(Plot):
+                plot.paint_like(self.search)
         canvas = canvas_area(self)
         if not self.dialog.isVisible() and canvas is not None and (window := canvas.window()):
             top, left = canvas.mapToGlobal(canvas.rect().topLeft()).y(), window.geometry().left()
@@ -198,7 +205,7 @@ class LivePlots(_Plots):
         self._show(watched, at_once=False)
 
     def _show(self, watched: Watched, *, at_once: bool) -> None:
-        for plots in (self, self.large):
+        for plots in filter(None, (self, self.large)):
             plots.show_watched(watched, at_once=at_once)
 
     def _arrange(self) -> None:
