@@ -22,7 +22,7 @@ def test_the_verdict_says_what_was_checked_and_turns_with_the_strength(user, acq
     layer = user.viewer.layers["cells confidence"]
     np.testing.assert_allclose(layer.data, made.confidence, atol=0.01)
     assert layer.contrast_limits == [0, 1]
-    for words in ("Whittle's likelihood", "smoothing chosen by SURE"):
+    for words in ("Whittle's likelihood", "smoothing chosen by SURE", "Dark holes"):
         assert words in methods_sentence(user.widget.state.run)
 
     user.settings.restore.confidence.value = False

@@ -27,10 +27,15 @@ def methods_sentence(run: Run) -> str:
     extras += [", and out-of-focus haze was subtracted, which changes intensities"] * bool(
         order.job.restore.haze
     )
+    filled = any(choice and choice.method == "richardson-lucy" for choice in run.outcome.choices)
+    afterwards = (
+        " Dark holes that the raw image does not show were then filled, and the result was rescaled to the "
+        "image's total light."
+    )
     return (
         f"Images{f' ({optics})' if optics else ''} were deconvolved in {len(order.spatial)}D with "
         f"napari-surepsf {version('napari-surepsf')} (method {how}), using {_psf(run)}{''.join(extras)}."
-    )
+    ) + afterwards * filled
 
 
 def _psf(run: Run) -> str:
