@@ -221,7 +221,7 @@ class Specimen:
         if mirror_round and amount > 2 * spectrums + _EVIDENT / 2 and over_twin < CLEAR:
             return False  # so much would show in the spectrum; a cell's flat bottom does not
         # Under thick haze no light is near zero. The risk is then blind to the phase, and can only tie.
-        if (evidence > PLAIN and over_twin > -LIKELY) or min(evidence, over_twin) > CLEAR:
+        if (evidence > PLAIN and over_twin > -LIKELY) or (evidence > CLEAR and over_twin > LIKELY):
             return True
         if over_twin < -CLEAR:
             return False
