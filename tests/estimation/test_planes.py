@@ -139,16 +139,21 @@ def test_the_interval_allows_for_a_specimen_that_is_thicker_than_the_focus():
     assert holds(fit, sharp.fwhm / 0.2)
 
 
-def test_streaks_that_last_for_a_few_lines_are_noise():
+def test_streaks_that_last_for_a_few_lines_make_no_oval_psf():
     def detect(clean):
         rng = np.random.default_rng(0)
         streaks = ndimage.gaussian_filter1d(rng.normal(size=clean.shape), 3, axis=1)
         streaks = signal.lfilter([1], [1, -0.6], streaks, axis=0)
+        streaks += 0.4 * ndimage.gaussian_filter1d(rng.normal(size=clean.shape), 2, axis=1)  # brief ones
         return rng.poisson((60 * clean + streaks * np.sqrt(120 * clean)).clip(0))
 
     case = microscopes.plane(SCANNER | {"spacing": (0.02, 0.02)}, microscopes.fibres, side=256, detect=detect)
+    fit, oval = (estimate_psf(case.image, symmetry=each) for each in ("angled", "axis-aligned"))
     # Taken for detail, they would leave half a pixel.
-    assert estimate_psf(case.image).fwhm == pytest.approx(case.fwhm / 0.02, rel=0.35)
+    assert oval.fwhm == pytest.approx(case.fwhm / 0.02, rel=0.35)
+    assert fit.fwhm[0] == pytest.approx(fit.fwhm[1])
+    assert min(fit.fwhm) > min(oval.fwhm)
+    assert ["kept round" in " ".join(each.notes) for each in (fit, oval)] == [True, False]
 
 
 def test_a_rival_that_fits_a_little_better_does_not_replace_the_usual_model():

@@ -10,10 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 from .._errors import InputError
-from ..models import Model
+from ..models import AngledModel, Model
 from ..spectrum import Cells, Measurement, find_band
 from ._settings import EstimateSettings, build_model
-from .likelihood import DECISIVE_ODDS, STRONG_ODDS, floor_falls, has_missing_cone
+from .likelihood import DECISIVE_ODDS, STRONG_ODDS, SpectrumFit, floor_falls, has_missing_cone
 
 _DIMMEST_WIDEFIELD_PLANE = 0.45  # of the brightest; dyes bleach, and light leaves the field at its sides
 _NOTABLE_STREAKS = 0.2  # of the noise floor
@@ -95,3 +95,17 @@ def is_scanned(measurement: Measurement, cells: Cells) -> bool:
     # Where signal reaches the spectrum's edge, a specimen with a direction looks the same.
     streaky = cells.streaks > _NOTABLE_STREAKS and not floor_falls(cells)
     return measurement.detector.counts_photons or streaky
+
+
+def streaks_may_make_oval(fit: SpectrumFit, cells: Cells, settings: EstimateSettings) -> bool:
+    """Whether the PSF came out narrower across the scan lines, in an image whose streaks last for several.
+
+    Such streaks, from a cell that moves or dyes that blink, look like fine detail across the lines, and the
+    noise model catches only part of them. So the oval is not proven. A shape that the user chose stands.
+    """
+    model = fit.coordinates.model
+    free = settings.symmetry == "angled" and not settings.fixed and not settings.start
+    if cells.lasting_across is None or not free or not isinstance(model, AngledModel):
+        return False
+    square = np.isclose(model.acquisition.aspect, 1, rtol=0.01)  # the widths are tied in pixels
+    return bool(square and model.widths(fit.best.values).argmin() == cells.lasting_across)

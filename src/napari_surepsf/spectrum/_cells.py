@@ -23,7 +23,8 @@ class Cells:
     power: Array
     noise_shapes: Array  # (shapes, cells)
     noise_roughness: Array  # per shape
-    streaks: float  # as in `Noise`
+    streaks: float  # these two as in `Noise`
+    lasting_across: int | None
     smear: Array  # (axes, cells): variance of the frequencies that a cell holds, the taper's share included
     samples: Array  # independent values per cell, fewer than `count` by symmetry and the taper
     pixels: float  # coefficients in all, with those left out
@@ -75,6 +76,7 @@ def reduce_to_cells(measurement: Measurement, noise: Noise) -> Cells:
         noise_shapes=np.array([_average(shape, members, shares) for shape in noise_shapes]),
         noise_roughness=noise.roughness,
         streaks=noise.streaks,
+        lasting_across=noise.lasting_across,
         smear=np.maximum(squares - np.square(frequencies), 0) + np.array(measurement.window.smear)[:, None],
         samples=count / 2 * measurement.window.energy / pixels / repeats,
         pixels=pixels,

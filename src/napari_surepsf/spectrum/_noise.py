@@ -30,6 +30,7 @@ class Noise:
     shapes: Array
     roughness: Array  # per shape, by what share the true power strays from it, beyond chance
     streaks: float = 0.0  # the greatest power of the streaks along the lines, over the floor's
+    lasting_across: int | None = None  # if streaks last for several lines, the axis that crosses the lines
 
 
 @dataclass(frozen=True)
@@ -43,15 +44,21 @@ def find_noise(measurement: Measurement) -> Noise:
     level = _white_level(measurement)
     floor = np.full(measurement.power.shape, level)
     bands: list[_Band] = []
+    lasting_across = None
     for axes in [(0,), (1,)] if floor.ndim == 2 else [(0, 1), (0, 2), (0,)]:
         found = _bands(measurement, axes, sum((band.shape for band in bands), floor), level)
         bands += found
         if found and floor.ndim == 2:
-            bands += _lasting_streaks(measurement, axes[0], sum((band.shape for band in bands), floor))
+            lasting = _lasting_streaks(measurement, axes[0], sum((band.shape for band in bands), floor))
+            bands += lasting
+            # Without streaks in single lines, the lasting ones only stand for lines that are shifted.
+            if lasting and any(band.is_streak for band in found):
+                lasting_across = axes[0]
     return Noise(
         np.array([floor, *(band.shape for band in bands)]),
         np.array([0.0] + [_BAND_ROUGHNESS] * len(bands)),
         float(np.max(sum(band.shape / level for band in bands if band.is_streak))),
+        lasting_across,
     )
 
 

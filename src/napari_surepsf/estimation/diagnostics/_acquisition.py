@@ -64,6 +64,12 @@ def acquisition_warnings(fit: Fit, problem: Problem) -> Iterator[str]:
 
 
 def acquisition_notes(fit: Fit, problem: Problem) -> Iterator[str]:
+    if problem.made_round:
+        yield (
+            "The scan lines have streaks, as from a moving cell or blinking dyes, which look like detail "
+            "across the lines. So the PSF was kept round. If it is oval, set the symmetry to "
+            "'axis-aligned'."
+        )
     if offset := problem.measurement.scan_offset:
         yield (
             f"Odd and even scan lines lie {abs(offset):.2g} px apart, as when a bidirectional scan is out of "
