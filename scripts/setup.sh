@@ -28,5 +28,5 @@ fi
 [ -x .venv/bin/pip ] || python3 -m venv .venv
 .venv/bin/pip install --quiet --no-compile --editable ".[$extra]"
 # On all cores, unlike pip. Where Python may not keep bytecode itself, every start would take three times as
-# long without it. Some packages hold files that are not meant to compile.
-.venv/bin/python -m compileall -qq -j0 -x '[/\\]tests[/\\]' .venv/lib src >/dev/null 2>&1 || true
+# long without it. Some packages hold files that are not meant to compile, and PyTorch is seldom imported.
+.venv/bin/python -m compileall -qq -j0 -x '[/\\](tests|torch|sympy)[/\\]' .venv/lib src >/dev/null 2>&1 || true

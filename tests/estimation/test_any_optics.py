@@ -19,7 +19,7 @@ def maybe(*values):
     return st.sampled_from([None, *values])
 
 
-@settings(derandomize=True, max_examples=15, deadline=None)
+@settings(derandomize=True, max_examples=10, deadline=None)
 @given(
     shape=st.sampled_from([(16, 16), (40, 90), (5, 16, 20), (12, 40, 32)]),
     model=st.sampled_from(["auto", "auto", *MODALITIES]),

@@ -38,9 +38,10 @@ def test_a_dim_even_glow_does_not_turn_into_speckle(acquire):
     assert deconvolve(case.image, case.kernel)[far].std() < 0.25 * case.image[far].std()
 
 
-def test_a_denoised_plane_is_not_broken_into_dots():
-    clean, sharp = scenes.blur(microscopes.puncta((200, 200)), scenes.gaussian_kernel(1.5, 1.5))
-    image = ndimage.gaussian_filter(scenes.photon_noise(clean, 300).astype(float), 1.2)
+@pytest.mark.parametrize("seed", range(3))
+def test_a_denoised_plane_is_not_broken_into_dots(seed):
+    clean, sharp = scenes.blur(microscopes.puncta((200, 200), seed=seed), scenes.gaussian_kernel(1.5, 1.5))
+    image = ndimage.gaussian_filter(scenes.photon_noise(clean, 300, seed).astype(float), 1.2)
     before, after = (
         1 - np.corrcoef(each.ravel(), sharp.ravel())[0, 1] ** 2
         for each in (image, deconvolve(image, estimate_psf(image)))

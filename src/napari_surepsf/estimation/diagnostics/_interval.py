@@ -16,6 +16,7 @@ _ABERRATION_ERROR = 0.2  # a share; its true shape depends on the specimen's ind
 # same planes give a PSF this much wider; and sparse fine structure on cells reads about as much too narrow.
 _IF_THICK_OR_SPARSE = 1.06
 _IN_THE_APERTURE = 0.25  # no structure is quite a Gaussian, so this much more of its width lowers the NA
+_UNDER_A_FILTER = 0.1  # smoothed noise hides the fine detail that tells a structure's size from the blur
 _POSTERIOR_INFLATION = 1.2  # real spectra stray further than a Gaussian prior expects; set by their coverage
 _SPREAD_PER_MISFIT = 0.3  # a model that misses the spectrum also misses the width
 
@@ -31,6 +32,7 @@ def relative_intervals(problem: Problem, values: Array) -> Array:
     widths = coordinates.model.widths(values)
     variance = _POSTERIOR_INFLATION**2 * _posterior_variance(coordinates, spectrum_fit.best)
     variance += _LEAST_SPREAD**2 + (_SPREAD_PER_MISFIT * misfit(problem.cells, spectrum_fit.best)) ** 2
+    variance += _UNDER_A_FILTER**2 * problem.baseline.correlated
     variance += _aberration_variance(coordinates.model, values)
     # SURE and the likelihood weigh the spectrum differently, so they disagree where the model is wrong.
     for chance, pilot in spectrum_fit.candidates:

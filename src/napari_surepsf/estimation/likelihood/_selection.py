@@ -84,7 +84,8 @@ def select_model(
         for each in dict.fromkeys([model, *rivals] if not baseline.correlated else [model]):
             as_points[each] = yield from fitters[each].fit(baseline.noise, "points")
         best = _likeliest(as_points, models)
-        if guessing and have_a_size(spots, as_points[best], baseline):
+        # What would show that they have no size lies in the fine detail, which a filter has taken.
+        if guessing and (baseline.correlated or have_a_size(spots, as_points[best], baseline)):
             specimen = "puncta"
         else:
             model, fits = best, fits | as_points

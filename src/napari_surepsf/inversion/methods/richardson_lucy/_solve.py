@@ -19,7 +19,9 @@ from ._plain import PlainSolver
 # The more the blur dims the finest detail, and the less that is smoothed, the longer it takes to settle.
 _COUNT, _COUNT_RANGE = 8.0, (24, 60)
 _PER_ATTENUATION, _MOST_ATTENUATION, _PER_STRENGTH = 0.55, 24.0, 0.35
-_BINNED_COUNT = 1.5  # iterations on the binned stack, for each on the stack itself
+# On the binned stack, as factors on the stack's own. With less smoothing it takes thrice as long to settle,
+# and until then round bodies have flat tops.
+_BINNED_COUNT, _BINNED_STRENGTH = 1.5, 0.2
 
 _Solver = FusedSolver | PlainSolver
 
@@ -55,7 +57,7 @@ def _run(
 ) -> Generator[float, None, Solution]:
     objective, start = Objective.of(observation, strength), None
     if objective.differences and objective.axial and (coarse := binned(observation)):
-        solver = solver_for(coarse, Objective.of(coarse, strength), None)
+        solver = solver_for(coarse, Objective.of(coarse, _BINNED_STRENGTH * strength), None)
         yield from portion(_iterate(solver, round(_BINNED_COUNT * iterations)), 0, 1, 10)
         start = start_from(solver.light(), solver.grid, observation)
     solver, spent = solver_for(observation, objective, start), int(start is not None)
