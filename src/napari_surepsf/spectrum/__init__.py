@@ -16,12 +16,15 @@ from ._rough import Band, find_band
 from ._scan_offset import find_scan_offset, without_scan_offset
 from ._shear import sheared_kernel
 from ._transmitted import looks_transmitted
+from ._whittle import SETTLED, Expectation, fisher_scoring
 from ._window import taper
 
 __all__ = [
+    "SETTLED",
     "Band",
     "Cells",
     "Detector",
+    "Expectation",
     "Folding",
     "Measurement",
     "Noise",
@@ -39,6 +42,7 @@ __all__ = [
     "find_noise_correlation",
     "find_saturated",
     "find_scan_offset",
+    "fisher_scoring",
     "fit_power_law",
     "looks_transmitted",
     "make_folding",

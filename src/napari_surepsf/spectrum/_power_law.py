@@ -1,18 +1,21 @@
 """The power law that the sharp scene's spectrum follows, given the blur."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._arrays import Array
 from ._cells import Cells
+from ._whittle import SETTLED, Expectation, fisher_scoring
 
 _KNEE = 0.01  # cycles per pixel; below it every specimen has an uneven background
 _PIVOT = 0.1
-_SLOPES = np.linspace(0, 2, 17)
+_STEEPEST = 2.0
 _FADED = 1e-4  # the |H|² below which the optics pass next to nothing
 _LEAST_SHARE = 0.1  # of the variance between neighbours that is taken for noise
 _GONE = 1e-8  # and that below which the noise no longer matters to any inverse
+_MOST_STEPS = 30
 
 
 @dataclass(frozen=True)
@@ -44,20 +47,56 @@ def fit_power_law(
     used = (radius > _KNEE) & (passed > _GONE)
     if not used.any():
         return PowerLaw(1.0, 1.0), white
-    weights = cells.count[used] / cells.count[used].sum()
-    fades = weights @ (passed[used] < _FADED) > 0.1
-    bounds = (1, np.inf) if fades else (_LEAST_SHARE, 1)
+    fades = np.average(passed[used] < _FADED, weights=cells.count[used]) > 0.1
+    bounds = (1, 1) if not fit_noise else (1, np.inf) if fades else (_LEAST_SHARE, 1)
     noise = (white + cells.noise_shapes[1:].sum(axis=0))[used]
-    power = cells.power[used] / noise
-    shapes = np.array([PowerLaw(white, slope)(radius[used]) for slope in _SLOPES]) * passed[used] / noise
-    power, shapes, weights = (each.astype(np.float32) for each in (power, shapes, weights))
-    amplitudes = np.full((len(_SLOPES), 1), 1e4, np.float32)
-    for stride in (4, 1, 0.25, 0.06):
-        trials = amplitudes * np.exp(stride * np.arange(-4, 5, dtype=np.float32))
-        model = 1 + trials[..., None] * shapes[:, None]
-        misfit = (power / model) @ weights
-        factor = misfit.clip(*bounds) if fit_noise else np.ones_like(misfit)
-        cost = np.log(model) @ weights + np.log(factor) + misfit / factor
-        amplitudes = np.take_along_axis(trials, cost.argmin(axis=1)[:, None], 1)
-    best = np.unravel_index(cost.argmin(), cost.shape)
-    return PowerLaw(float(trials[best]), float(_SLOPES[best[0]])), white * float(factor[best])
+    model = _KnownBlur(cells.power[used] / noise, passed[used] * white / noise, radius[used], bounds)
+    point = model.first_guess()
+    for _ in range(_MOST_STEPS):
+        step = fisher_scoring(model, point, cells.count[used] / 2)
+        point = step.point
+        if step.gain < SETTLED:
+            break
+    amplitude, slope, factor = point.unknowns.tolist()
+    return PowerLaw(math.exp(amplitude), slope), white * math.exp(factor)
+
+
+class _KnownBlur:
+    """The spectrum as `factor · (1 + passed · law)`, in units of a first guess at the noise.
+
+    The unknowns are the logarithm of the law's amplitude, its slope, and the logarithm of the factor.
+    """
+
+    def __init__(self, power: Array, passed: Array, radius: Array, bounds: tuple[float, float]) -> None:
+        self._power, self._passed, self._radius = power, passed, radius
+        self._lowest, self._highest = np.transpose([(-np.inf, np.inf), (0, _STEEPEST), np.log(bounds)])
+        self.longest_step = np.array([2, 0.5, 2])
+
+    def first_guess(self) -> Expectation:
+        """A law of the usual slope that meets the power where the blur is slight."""
+        log_amplitudes = np.log(np.maximum(self._power, 1) / self._signal(np.array([0, 1])))
+        return self._point(np.array([np.average(log_amplitudes, weights=self._passed), 1, 0]))
+
+    def _signal(self, unknowns: Array) -> Array:
+        signal: Array = self._passed * PowerLaw(math.exp(unknowns[0]), unknowns[1])(self._radius)
+        return signal
+
+    def _point(self, unknowns: Array) -> Expectation:
+        expected = math.exp(unknowns[2]) * (1 + self._signal(unknowns))
+        return Expectation(unknowns=unknowns, ratio=self._power / expected, penalty=0)
+
+    def slopes(self, point: Expectation) -> Array:
+        signal = self._signal(point.unknowns)
+        steeper = 2 * np.log(_PIVOT / self._radius)
+        steeper -= (point.unknowns[1] < 1) * np.log1p((_KNEE / self._radius) ** 2)
+        return np.array([signal / (1 + signal), steeper * signal / (1 + signal), np.ones(len(signal))])
+
+    def prior(self, point: Expectation) -> tuple[Array, Array]:
+        return 1e-6 * np.eye(3), np.zeros(3)  # flat, but solvable where there is no signal
+
+    def blocked(self, point: Expectation, step: Array) -> Array:
+        blocked: Array = np.where(step < 0, point.unknowns <= self._lowest, point.unknowns >= self._highest)
+        return blocked
+
+    def moved(self, point: Expectation, step: Array) -> Expectation:
+        return self._point(np.clip(point.unknowns + step, self._lowest, self._highest))

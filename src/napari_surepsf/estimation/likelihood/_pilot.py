@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._arrays import Array
-from ...spectrum import Cells
+from ...spectrum import SETTLED, Cells, Expectation, fisher_scoring
 from .._aliasing import Aliasing
 from .._coordinates import Coordinates
 from ._floor import NoiseModel
@@ -24,7 +24,7 @@ _TAIL = 5  # degrees of freedom of the Student priors on the optics, which an im
 _MOST_SMEARING = 1.5
 _WIDTH_STEP = 0.01
 _MOST_STEPS = 30
-_NEARLY_SETTLED, _SETTLED = 30, 0.05  # gains in log likelihood
+_NEARLY_SETTLED = 30  # the gain of a step in log likelihood
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,16 +54,14 @@ class Pilot:
         return float(precision @ (self.deviance - other.deviance) + self.penalty - other.penalty)
 
 
-@dataclass(frozen=True)
-class _Point:
-    values: Array
-    unknowns: Array  # the PSF's coordinates from their centre, the prior's coefficients, the noise's
+@dataclass(frozen=True, kw_only=True)
+class _Point(Expectation):
+    values: Array  # the PSF model's
     continuous: Array  # the signal at the folding's frequencies, or per cell if there is none
     folded: Array
     signal: Array
     noises: Array
     expected: Array
-    deviance: Array
     spot_residuals: Array  # by how many standard deviations the widths miss the spots'
 
 
@@ -82,14 +80,15 @@ def fit_pilot(
 
     `inside` marks the cells that clearly hold signal.
     """
-    return _Scoring(cells, coordinates, prior, noise, values).run(values, inside, most_steps, rival)
+    return _PilotModel(cells, coordinates, prior, noise, values).run(values, inside, most_steps, rival)
 
 
-class _Scoring:
-    """Fisher scoring: Newton's method with the expected curvature of the likelihood.
+class _PilotModel:
+    """The spectrum as `|H|²·specimen + noise`, with all three unknown.
 
-    The unknowns are the PSF's coordinates, the coefficients of the specimen's spectrum, and the logarithms of
-    the noise amounts with the floor's tilts. Each has a prior, whose inverse variance is its stiffness.
+    The unknowns are the PSF's coordinates from their centre, the coefficients of the specimen's spectrum,
+    and the logarithms of the noise amounts with the floor's tilts. Each has a prior, whose inverse variance
+    is its stiffness.
     """
 
     def __init__(
@@ -105,6 +104,8 @@ class _Scoring:
         ends = np.cumsum([0, *map(len, spreads)]).tolist()
         self._psf, self._specimen, self._amounts, self._tilts = map(slice, ends, ends[1:])
         self._stiffness = np.concatenate(spreads) ** -2.0
+        self.longest_step = np.full(ends[-1], np.inf)
+        self.longest_step[self._psf], self.longest_step[self._amounts] = coordinates.longest_step, 2
         self._student = np.zeros(ends[-1], bool)
         self._student[self._psf] = [each.spread is not None for each in coordinates.parameters]
         usual = zip(coordinates.model.parameters, start, strict=True)
@@ -121,19 +122,19 @@ class _Scoring:
         precision, refreshed = self._precision(point), False
         for step in range(most_steps):
             yield point.values
-            information, gradient = self._information(point, precision)
-            point, gain = self._improve(point, precision, information, gradient)
+            taken = fisher_scoring(self, point, precision)
+            point, gain = taken.point, taken.gain
             if not refreshed and (gain < _NEARLY_SETTLED or step == _MOST_STEPS // 2):
                 # These depend on the fit, but settle long before it does.
                 if self._prior.folding is None:
                     self._base = self._base + self._smearing(point)
                     point = self._point(point.values, point.unknowns)
                 precision, refreshed = self._precision(point), True
-            elif gain < _SETTLED or (
+            elif gain < SETTLED or (
                 refreshed and rival and self._lag(point, precision, rival) > CLEAR_ODDS + _MOST_STEPS * gain
             ):
                 break  # settled, or clearly behind even if every further step gained as much as the last
-        covariance = np.linalg.inv(information)
+        covariance, gradient = np.linalg.inv(taken.information), taken.gradient
         blocked = self._coordinates.blocked(point.values, gradient[self._psf])
         coefficients = point.unknowns[self._specimen]
         folding, (continuous, own) = self._prior.folding, self._round_part(coefficients)
@@ -150,13 +151,13 @@ class _Scoring:
             floor_spread=float(covariance[self._amounts, self._amounts][0, 0] ** 0.5),
             precision=precision,
             deviance=point.deviance,
-            penalty=self._cost(point, np.zeros(len(precision))),
+            penalty=point.penalty,
         )
 
     def _lag(self, point: _Point, precision: Array, rival: Pilot) -> float:
         """Log odds by which this point is behind the rival."""
         precision = np.minimum(precision, rival.precision)
-        return self._cost(point, precision) - float(precision @ rival.deviance) - rival.penalty
+        return point.cost(precision) - float(precision @ rival.deviance) - rival.penalty
 
     def _round_part(self, coefficients: Array) -> tuple[Array, Array]:
         """What is folded of the specimen's log spectrum: at the folding's frequencies, and at the cells'."""
@@ -180,18 +181,19 @@ class _Scoring:
         # The lower limit is relative, so that the image's units do not matter and nothing is subnormal.
         signal = np.exp((log_power + self._base + coefficients @ self._prior.terms).clip(self._lowest, 600))
         expected = signal + noises.sum(axis=0)
-        ratio = self._cells.power / expected + 1e-30
-        deviance = ratio - np.log(ratio) - 1
+        squares, spot_residuals = self._stiffness * unknowns**2, self._spot_residuals(values)
+        squares = np.where(self._student, (_TAIL + 1) * np.log1p(squares / _TAIL), squares)
         return _Point(
-            values,
-            unknowns,
-            continuous,
-            folded,
-            signal,
-            noises,
-            expected,
-            deviance,
-            self._spot_residuals(values),
+            unknowns=unknowns,
+            ratio=self._cells.power / expected,
+            penalty=float(squares.sum() + spot_residuals @ spot_residuals) / 2,
+            values=values,
+            continuous=continuous,
+            folded=folded,
+            signal=signal,
+            noises=noises,
+            expected=expected,
+            spot_residuals=spot_residuals,
         )
 
     def _spot_residuals(self, values: Array) -> Array:
@@ -239,28 +241,21 @@ class _Scoring:
         smearing: Array = np.minimum(np.log(2 / 3 + sides / 6).sum(axis=0), _MOST_SMEARING)
         return smearing
 
-    def _cost(self, point: _Point, precision: Array) -> float:
-        """The negative logarithm of the posterior."""
-        squares = self._stiffness * point.unknowns**2
-        squares = np.where(self._student, (_TAIL + 1) * np.log1p(squares / _TAIL), squares)
-        return float(
-            precision @ point.deviance + (squares.sum() + point.spot_residuals @ point.spot_residuals) / 2
-        )
-
-    def _information(self, point: _Point, precision: Array) -> tuple[Array, Array]:
-        """Fisher's information and the cost's gradient."""
-        root, terms = np.sqrt(precision), self._prior.terms
+    def slopes(self, point: _Point) -> Array:
+        terms = self._prior.terms
         slopes = self._coordinates.response(point.values, self._frequencies).slopes
         if folding := self._prior.folding:
             slopes = folding(np.vstack([slopes, *self._prior.continuous_terms]) * point.continuous)
             slopes, terms = slopes / point.folded, terms[self._round :]
         jacobian = np.concatenate([slopes, terms, point.noises, self._noise.tilts * point.noises[0]])
-        jacobian[: self._amounts.start] *= point.signal / point.expected * root
-        jacobian[self._amounts.start :] *= root / point.expected
+        jacobian[: self._amounts.start] *= point.signal / point.expected
+        jacobian[self._amounts.start :] /= point.expected
+        return jacobian
+
+    def prior(self, point: _Point) -> tuple[Array, Array]:
         softened = (_TAIL + 1) / (_TAIL / self._stiffness + point.unknowns**2)
         stiffness = np.where(self._student, softened, self._stiffness)
-        gradient = jacobian @ (root * (1 - self._cells.power / point.expected)) + stiffness * point.unknowns
-        information = jacobian @ jacobian.T + np.diag(stiffness)
+        information, gradient = np.diag(stiffness), stiffness * point.unknowns
         if point.spot_residuals.any() and (count := self._psf.stop):
             # Each the other way if it sits on its upper bound.
             steps = _WIDTH_STEP * (1 - 2 * self._coordinates.blocked(point.values, -np.ones(count)))
@@ -272,22 +267,10 @@ class _Scoring:
             gradient[self._psf] += slopes @ point.spot_residuals
         return information, gradient
 
-    def _improve(
-        self, point: _Point, precision: Array, information: Array, gradient: Array
-    ) -> tuple[_Point, float]:
-        """One step, shortened until the cost falls, and by how much it fell."""
-        blocked, step = np.zeros(len(gradient)), -gradient
-        # A coordinate on its bound is held if descent points out of it, or if the step then does.
-        for _ in range(2):
-            blocked[self._psf] += self._coordinates.blocked(point.values, -step[self._psf])
-            step = -np.linalg.solve(information * (1 + 1e9 * np.diag(blocked)), gradient)
-        step /= max(
-            1, *(abs(step[self._psf]) / self._coordinates.longest_step), *(abs(step[self._amounts]) / 2)
-        )
-        cost = self._cost(point, precision)
-        for _ in range(10):
-            trial = self._point(self._coordinates.move(point.values, step[self._psf]), point.unknowns + step)
-            if (gain := cost - self._cost(trial, precision)) > 0:
-                return trial, gain
-            step /= 2.5
-        return point, 0.0
+    def blocked(self, point: _Point, step: Array) -> Array:
+        blocked = np.zeros(len(step), bool)
+        blocked[self._psf] = self._coordinates.blocked(point.values, -step[self._psf])
+        return blocked
+
+    def moved(self, point: _Point, step: Array) -> _Point:
+        return self._point(self._coordinates.move(point.values, step[self._psf]), point.unknowns + step)
