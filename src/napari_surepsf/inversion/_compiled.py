@@ -37,6 +37,11 @@ def compiled(function: Function) -> Function:
     return cast(Function, loop)
 
 
+def inlined(function: Function) -> Function:
+    """For a part of a compiled loop that is entered so often that the call itself would count."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
 def _optional(access: Callable[..., object]) -> Callable[..., object]:
     """The cache only saves time, so a full disk or a damaged entry (any error of pickle's) is a miss."""
 

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import ndimage
 
 from .._arrays import Array
-from .._steps import portion
+from .._steps import abreast
 from ._channels import screen
 from ._observation import Observation, observe
 from ._statistics import measure_statistics
@@ -56,9 +56,7 @@ def compare_kernels(
     bootstrap = Bootstrap(
         observe(screened, first, measure_statistics(screened, first, steps), 1, (0,) * image.ndim)
     )
-    maps = []
-    for done, kernel in enumerate(kernels):
-        run = TABLE["richardson-lucy"].solve(bootstrap.noisier.with_blur(kernel), 1.0, _KERNEL_ITERATIONS)
-        solution = yield from portion(run, done, 1, len(kernels))
-        maps.append(bootstrap.errors(solution.predicted()).reshape(-1, *image.shape[-2:]).sum(axis=0))
-    return np.array(maps)
+    solve = TABLE["richardson-lucy"].solve
+    runs = [solve(bootstrap.noisier.with_blur(kernel), 1.0, _KERNEL_ITERATIONS) for kernel in kernels]
+    errors = [bootstrap.errors(solution.predicted()) for solution in (yield from abreast(runs))]
+    return np.array([each.reshape(-1, *image.shape[-2:]).sum(axis=0) for each in errors])

@@ -8,6 +8,7 @@ from scipy import fft
 
 from .._arrays import Array
 from .._errors import InputError
+from .._threads import in_threads
 from ..spectrum import (
     Measurement,
     NoiseCorrelation,
@@ -46,8 +47,11 @@ class LineFilter:
             for wanted, own in zip(frequencies(shape), (self.y, self.x), strict=True)
         ]
         dropped, noise = 1 - self.gain[np.ix_(*nearest)], np.empty(image.shape, np.float32)
-        for index in np.ndindex(image.shape[:-2]):
+
+        def filter_plane(index: tuple[int, ...]) -> None:
             noise[index] = apply_filter(pad(image[index], shape), dropped)[:rows, :columns]
+
+        list(in_threads(filter_plane, list(np.ndindex(image.shape[:-2]))))
         return noise
 
 

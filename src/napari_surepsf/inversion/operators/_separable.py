@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._arrays import Array
-from .._compiled import compiled
+from .._compiled import compiled, inlined
 from ._kernel import trim
 
 _TOLERANCE = 1e-2  # the share of the light that may be misplaced: far less than any PSF is known to
@@ -52,43 +52,49 @@ def _correlate(plane: Array, columns: Array, rows: Array, first: int, last: int,
     """Fill the result's lines from `first` up to `last`."""
     height, width = plane.shape
     down, across = columns.shape[1], rows.shape[1]
-    line = np.empty(width + across, np.float32)
-    middle = line[across // 2 : across // 2 + width]
-    starts, along_x = np.empty(down, np.int64), np.empty(across, np.int64)
-    for tap in range(across):
-        along_x[tap] = tap
+    source, target, half = plane.reshape(-1), result.reshape(-1), across // 2
+    line, along_x = np.zeros(width + across, np.float32), np.zeros(across, np.int64)
+    starts, wrapped = np.zeros(last - first + down, np.int64), np.zeros(len(line), np.int64)
+    for index in range(len(starts)):
+        starts[index] = (first + index - down // 2) % height * width
+    for index in range(len(line)):
+        wrapped[index] = (index - half) % width + half
+    for index in range(across):
+        along_x[index] = index
     for y in range(first, last):
-        for x in range(width):
-            result[y, x] = 0
-        for tap in range(down):
-            starts[tap] = (y + tap - down // 2) % height * width
+        lines = starts[y - first :]
         for term in range(len(rows)):
-            for x in range(width):
-                middle[x] = 0
-            _add_taps(middle, plane.reshape(-1), starts, columns[term])
-            for x in range(across // 2):
-                line[x] = middle[(x - across // 2) % width]
-                line[across // 2 + width + x] = middle[x % width]
-            _add_taps(result[y], line, along_x, rows[term])
+            _add_taps(line, half, width, source, lines, columns, term, False)
+            for x in range(half):
+                line[x], line[half + width + x] = line[wrapped[x]], line[wrapped[half + width + x]]
+            _add_taps(target, y * width, width, line, along_x, rows, term, term > 0)
 
 
-@compiled
-def _add_taps(target: Array, source: Array, starts: Array, weights: Array) -> None:
-    """Eight taps at once, then four, so that the target is seldom stored. Spare ones get no weight."""
+@inlined
+def _add_taps(
+    target: Array, start: int, width: int, source: Array, starts: Array, weights: Array, term: int, keep: bool
+) -> None:
+    """Eight taps at once, then four, so that the target is seldom stored. Spare ones get no weight.
+
+    Unless it is to `keep` them, the target's old values are replaced.
+    """
+    count = weights.shape[1]
 
     def tap(index: int) -> tuple[np.uint64, np.float32]:
-        at = min(index, len(weights) - 1)
-        return np.uint64(starts[at]), weights[at] if at == index else np.float32(0)
+        at = min(index, count - 1)
+        return np.uint64(starts[at]), weights[term, at] if at == index else np.float32(0)
 
-    for first in range(0, len(weights), 8):
+    to = np.uint64(start)
+    for first in range(0, count, 8):
+        old = np.float32(keep or first > 0)
         (a, wa), (b, wb), (c, wc), (d, wd) = tap(first), tap(first + 1), tap(first + 2), tap(first + 3)
-        if len(weights) - first <= 4:
-            for x in range(np.uint64(len(target))):
-                target[x] += wa * source[a + x] + wb * source[b + x] + wc * source[c + x] + wd * source[d + x]
-            return
+        if count - first <= 4:
+            for x in range(np.uint64(width)):
+                half = wa * source[a + x] + wb * source[b + x] + wc * source[c + x] + wd * source[d + x]
+                target[to + x] = old * target[to + x] + half
+            break
         (e, we), (f, wf), (g, wg), (h, wh) = tap(first + 4), tap(first + 5), tap(first + 6), tap(first + 7)
-        for x in range(np.uint64(len(target))):
+        for x in range(np.uint64(width)):
             half = wa * source[a + x] + wb * source[b + x] + wc * source[c + x] + wd * source[d + x]
-            target[x] += (
-                half + we * source[e + x] + wf * source[f + x] + wg * source[g + x] + wh * source[h + x]
-            )
+            rest = we * source[e + x] + wf * source[f + x] + wg * source[g + x] + wh * source[h + x]
+            target[to + x] = old * target[to + x] + half + rest
