@@ -1,6 +1,7 @@
 """The package as a whole: its layers, its public names and their examples."""
 
 import ast
+import dataclasses
 import doctest
 import graphlib
 import subprocess
@@ -73,6 +74,14 @@ def test_no_folder_reaches_into_the_files_of_another():
             private, folder = other[-1].startswith("_"), other[:-1]
             assert not private or name[: len(folder)] == folder, f"{'.'.join(name)} imports {'.'.join(other)}"
             assert other[1] == name[1] or len(other) == 2, f"{'.'.join(name)} imports {'.'.join(other)}"
+
+
+def test_only_the_estimation_reads_what_is_private_in_a_fit():
+    private = {field.name for field in dataclasses.fields(napari_surepsf.Fit) if field.name.startswith("_")}
+    for path in set(ROOT.rglob("*.py")) - set(ROOT.glob("estimation/**/*.py")):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Attribute) and node.attr in private:
+                assert ast.unparse(node.value) == "self", f"{path} reads {ast.unparse(node)}"
 
 
 def test_importing_the_package_loads_nothing_heavy():

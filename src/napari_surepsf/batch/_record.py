@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..estimation import settings_of
 from ..io import encode, is_image, psf_picture
 from ..pipeline import Job, Outcome, Stack, as_fit_set, entries, measured_fits, options_of, spatial_axes
 
@@ -68,7 +69,7 @@ def describe_image(selected: Stack, job: Job) -> dict[str, Any]:
 
 
 def describe_outcome(job: Job, outcome: Outcome) -> dict[str, Any]:
-    models = {fit._settings.model for _, _, psf in entries(outcome.fits) for fit in measured_fits(psf)}
+    models = {settings_of(fit).model for _, _, psf in entries(outcome.fits) for fit in measured_fits(psf)}
     return {
         "model_replaced": job.auto_if_wrong and "auto" in models and job.psf is None,
         "choices": [encode(asdict(choice)) if choice else None for choice in outcome.choices],

@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._caution import Caution
-from ..estimation import Fit, PsfMap
+from ..estimation import Fit, PsfMap, lens_of
 from ..io import inert, write_csv
 from ..models import ZERNIKE
 from ..pipeline import (
@@ -193,7 +193,7 @@ def _wavefront(psf: Psf | None) -> Row:
     if not (fits := [fit for fit in measured_fits(psf) if fit.strehl is not None]):
         return {}
     row: Row = {"strehl": _rounded(np.mean([fit.strehl or 0 for fit in fits]))}
-    if rates := [fit.lens.growth.per_plane for fit in fits if fit.lens.growth]:
+    if rates := [growth.per_plane for fit in fits if (growth := lens_of(fit).growth)]:
         row["spherical_per_plane"] = _rounded(np.mean(rates))
     for name in {name for fit in fits for name in fit.wavefront}:
         waves = np.array([fit.wavefront.get(name, 0) for fit in fits])

@@ -1,7 +1,7 @@
 """From a measured spectrum to a PSF, its interval and the reasons to doubt it."""
 
 from ._estimate import estimate_psf, estimation_steps, fit_steps
-from ._fit import Fit, PsfMap
+from ._fit import Fit, PsfMap, depth_kernels_of, has_spectrum, lens_of, settings_of
 from ._inspection import (
     Landscape,
     Profile,
@@ -13,7 +13,7 @@ from ._inspection import (
     suitable_models,
     with_params,
 )
-from ._kernels import kernels_with, with_depth_kernels
+from ._kernels import parameters_of, with_depth_kernels, with_kernels_for
 from ._lending import lend_wavefronts
 from ._map import DEFAULT_TILE, estimate_psf_map, map_steps
 from ._records import Iteration, SearchStep, WavefrontStep
@@ -54,21 +54,26 @@ __all__ = [
     "SearchStep",
     "WavefrontStep",
     "build_model",
+    "depth_kernels_of",
     "diffraction_limit",
     "estimate_psf",
     "estimate_psf_map",
     "estimation_steps",
     "fit_steps",
-    "kernels_with",
+    "has_spectrum",
     "landscape_steps",
     "lend_wavefronts",
+    "lens_of",
     "map_steps",
+    "parameters_of",
     "relative_sure",
+    "settings_of",
     "spectrum_profiles",
     "spectrum_residual",
     "step_kernel",
     "suitable_models",
     "wavefront_notes",
     "with_depth_kernels",
+    "with_kernels_for",
     "with_params",
 ]

@@ -206,7 +206,7 @@ def describe(
         wavefront_interval={name: (terms[name] - half, terms[name] + half) for name, half in margins.items()},
         strehl=strehl,
         set_by_user=tuple(settings.fixed or ()),
-        lens=lens,
+        _lens=lens,
         _by_depth=kernels_by_depth(model, state.values, lens),
         _settings=settings,
         _problem=problem,

@@ -73,7 +73,8 @@ class Fit:
     wavefront_interval: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     strehl: float | None = None
     set_by_user: tuple[str, ...] = ()
-    lens: Lens = field(default_factory=Lens, repr=False)  # with `params`, all that the kernels are made from
+    # The rest is not promised to users. The package's other folders read it through the functions below.
+    _lens: Lens = field(default_factory=Lens, repr=False)  # with `params`, what the kernels are made from
     # Where the blur varies with depth. `psf` is then that of the middle plane.
     _by_depth: KernelsByDepth | None = field(default=None, repr=False)
     _settings: EstimateSettings = field(repr=False)
@@ -85,6 +86,22 @@ class Fit:
         object.__setattr__(self, "derived", FrozenValues(self.derived))
         object.__setattr__(self, "wavefront", FrozenValues(self.wavefront))
         object.__setattr__(self, "wavefront_interval", dict(self.wavefront_interval))
+
+
+def settings_of(fit: Fit) -> EstimateSettings:
+    return fit._settings
+
+
+def lens_of(fit: Fit) -> Lens:
+    return fit._lens
+
+
+def depth_kernels_of(fit: Fit) -> KernelsByDepth | None:
+    return fit._by_depth
+
+
+def has_spectrum(fit: Fit) -> bool:
+    return fit._problem is not None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -23,17 +23,17 @@ def lend_wavefronts(fits: Sequence[Fit]) -> Generator[Progress, None, list[Fit]]
     results = list(fits)
     for index, fit in enumerate(fits):
         problem = fit._problem
-        lenders = [each for each in fits if each is not fit and _alike(each, fit) and each.lens.errors]
-        if problem is None or fit.lens.source != "specimen" or not lenders:
+        lenders = [each for each in fits if each is not fit and _alike(each, fit) and each._lens.errors]
+        if problem is None or fit._lens.source != "specimen" or not lenders:
             continue
         yield Progress(_LENDING)
         lender = max(lenders, key=_evidence)
         (model, values), (theirs, their_values) = model_of(fit), model_of(lender)
         assert isinstance(model, DiffractionModel)
         assert isinstance(theirs, DiffractionModel)
-        own = Found(fit.lens, values)
+        own = Found(fit._lens, values)
         has_round = {*ROUND_TERMS, "side"}.intersection([*fit.wavefront, *fit.set_by_user])
-        offer = borrowed(model, own, theirs, Found(lender.lens, their_values), round_too=not has_round)
+        offer = borrowed(model, own, theirs, Found(lender._lens, their_values), round_too=not has_round)
         noise = float(np.average(problem.floor, weights=problem.cells.count))
         if offer and not contradicts(problem.measurement, noise, model, own, offer):
             steps = fit_steps(problem.measurement, replace(fit._settings, model=fit.model), offer)
@@ -49,5 +49,5 @@ def _alike(one: Fit, other: Fit) -> bool:
 
 def _evidence(fit: Fit) -> tuple[bool, float]:
     """Terms that are not round need the finest detail, so they count first."""
-    squares = sum((fit.wavefront.get(name, 0) / error) ** 2 for name, error in fit.lens.errors)
-    return bool(fit.lens.aberration.terms), squares
+    squares = sum((fit.wavefront.get(name, 0) / error) ** 2 for name, error in fit._lens.errors)
+    return bool(fit._lens.aberration.terms), squares

@@ -13,6 +13,7 @@ from qtpy.QtWidgets import QSizePolicy, QTabWidget, QWidget
 
 from .._errors import InputError
 from .._steps import Progress
+from ..estimation import settings_of
 from ..restoration import warm_up
 from ._active_run import ActiveRun
 from ._canvas import canvas_area
@@ -337,7 +338,7 @@ class SurePsfWidget(QWidget):
     def _show_noise(self) -> None:
         run, subject, hint = self.state.run, self.state.subject, "automatic"
         own = run is not None and not run.order.psf_origin
-        if own and subject is not None and isinstance(subject.fit._settings.noise, str):
+        if own and subject is not None and isinstance(settings_of(subject.fit).noise, str):
             hint += f" (found {figure(subject.fit.noise_sigma)})"
         self.settings.estimate.noise.hint(hint)
 

@@ -13,7 +13,17 @@ import numpy as np
 from .._arrays import Array
 from .._caution import Caution
 from .._errors import InputError
-from ..estimation import EstimateSettings, Fit, Growth, Iteration, Lens, PsfMap, with_depth_kernels
+from ..estimation import (
+    EstimateSettings,
+    Fit,
+    Growth,
+    Iteration,
+    Lens,
+    PsfMap,
+    lens_of,
+    settings_of,
+    with_depth_kernels,
+)
 from ..models import ZERNIKE, Aberration
 from ..pipeline import FitSet, Psf, as_fit_set, entries, notes_on
 from ._atomic import StrPath, write_text
@@ -188,8 +198,8 @@ def _stored(psf: Psf | None) -> dict[str, Any] | None:
         "kind": "fit",
         **{name: getattr(psf, name) for name in _FIT_FIELDS},
         **_split(psf.psf),
-        "lens": asdict(psf.lens),
-        "settings": {field.name: getattr(psf._settings, field.name) for field in fields(EstimateSettings)},
+        "lens": asdict(lens_of(psf)),
+        "settings": {field.name: getattr(settings_of(psf), field.name) for field in fields(EstimateSettings)},
         "history": {"columns": [*_HISTORY, *names], "rows": np.array(rows, float)},
     }
 
@@ -264,10 +274,10 @@ def _fit(stored: dict[str, Any], cautions: _Cautions) -> Fit:
         },
         strehl=None if stored["strehl"] is None else float(stored["strehl"]),
         set_by_user=_sentences(stored["set_by_user"]),
-        lens=_lens(stored["lens"]),
+        _lens=_lens(stored["lens"]),
         _settings=EstimateSettings(**settings),
     )
-    if fit._settings.model not in (fit.model, "auto") or not np.isfinite(list(fit.params.values())).all():
+    if settings_of(fit).model not in (fit.model, "auto") or not np.isfinite(list(fit.params.values())).all():
         raise ValueError("its model or a parameter has been changed")
     if {len(fit.fwhm), len(fit.fwhm_interval), len(fit.spacing or fit.fwhm)} != {fit.psf.ndim}:
         raise ValueError("its widths or its spacing do not match its PSF")

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arrays import Array
 from .._errors import InputError
-from ..estimation import EstimateSettings, Fit, estimation_steps
+from ..estimation import EstimateSettings, Fit, estimation_steps, lens_of
 from ._beads import CLUMP, SATURATED
 from ._results import ChannelCheck
 
@@ -36,4 +36,4 @@ def wavefront_steps(
         )
     except InputError:  # too small or too dim for a spectrum; the widths do not depend on it
         return None
-    return fit if fit.lens.source == "beads" else None
+    return fit if lens_of(fit).source == "beads" else None

@@ -8,7 +8,7 @@ from typing import Any
 from .._arrays import Array
 from .._errors import InputError
 from .._steps import Progress, relay
-from ..estimation import Fit, PsfMap
+from ..estimation import Fit, PsfMap, settings_of
 from ..inversion import (
     TABLE,
     Method,
@@ -246,7 +246,7 @@ def _thinness(image: Array, kernel: Array) -> float:
 def _typed_noise(psf: Psf, grey: Screened) -> float | None:
     """The noise level that the user gave for the fit, unless that was plainly for another image."""
     fit = psf.fits[0] if isinstance(psf, PsfMap) else psf
-    noise = fit._settings.noise if isinstance(fit, Fit) else None
+    noise = settings_of(fit).noise if isinstance(fit, Fit) else None
     plausible = isinstance(noise, Real) and 1 / 4 < grey.sensor.detector.sigma / float(noise) < 4
     return float(noise) if isinstance(noise, Real) and plausible else None
 

@@ -15,8 +15,9 @@ from napari_surepsf.estimation import (
     build_model,
     estimation_steps,
     fit_steps,
-    kernels_with,
     lend_wavefronts,
+    lens_of,
+    with_kernels_for,
     with_params,
 )
 from napari_surepsf.estimation.wavefront import _specimen
@@ -130,9 +131,9 @@ def test_a_saved_fit_keeps_the_wavefront_and_can_make_its_kernel_again(found, tm
         assert getattr(loaded, name) == getattr(found, name)
     np.testing.assert_array_equal(loaded.psf, found.psf)
     assert path.stat().st_size < 0.7 * found.psf.nbytes
-    again = kernels_with(loaded, blur=found.params["blur"] + 1e-6)
+    again = with_kernels_for(loaded, blur=found.params["blur"]).psf
     np.testing.assert_allclose(again, found.psf, atol=1e-4 * again.max())
-    assert kernels_with(loaded, blur=1).max() < 0.8 * again.max()
+    assert with_kernels_for(loaded, blur=1).psf.max() < 0.8 * again.max()
     path.write_text(path.read_text().replace('"coma y",', '"comma",'))
     with pytest.raises(InputError, match="wavefront has been changed"):
         load_fit(path)
@@ -204,8 +205,8 @@ def test_the_growth_with_depth_is_measured_whichever_way_the_stack_runs(thick, t
     assert (down.params["side"], up.params["side"]) == (-1, 1)
     model = build_model(down._settings, 3)
     physical = model.growth_per_plane(np.array([*down.params.values()]), 1.33)
-    assert [each.lens.growth.per_plane for each in (down, up)] == pytest.approx([physical] * 2, rel=0.3)
-    assert down.params["spherical"] + 21.5 * down.lens.growth.per_plane == pytest.approx(0, abs=0.05)
+    assert [lens_of(each).growth.per_plane for each in (down, up)] == pytest.approx([physical] * 2, rel=0.3)
+    assert down.params["spherical"] + 21.5 * lens_of(down).growth.per_plane == pytest.approx(0, abs=0.05)
     assert any("grows by" in note and "later planes" in note for note in down.notes)
     kernels = down._by_depth.kernels
     assert all(kernel.argmax() == kernel.size // 2 for kernel in kernels)
@@ -236,7 +237,7 @@ def test_beads_give_the_pupil_without_their_own_size(count):
         clean[:, top : top + 195, left : left + 195] += bead
     image = scenes.photon_noise(scenes.over_pixels(clean[1::3, :399, :399].clip(0)), 3000)
     sized = estimate_psf(image, model="widefield", bead_diameter=0.25, **CAMERA)
-    assert sized.lens.source == "beads"
+    assert lens_of(sized).source == "beads"
     assert error(sized, FAULTS) < 0.015
     assert sized.params["na"] == pytest.approx(0.95 * 1.4, rel=0.02)
     truth = scenes.full_widths(ndimage.uniform_filter(fine, (1, 3, 3))) / 3 * CAMERA["spacing"]

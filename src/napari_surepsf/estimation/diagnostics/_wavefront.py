@@ -47,7 +47,7 @@ def wavefront_notes(fit: Fit) -> tuple[str, ...]:
 
 
 def _sentences(fit: Fit) -> Iterator[str]:
-    sizes, lens = by_kind(fit.wavefront), fit.lens
+    sizes, lens = by_kind(fit.wavefront), fit._lens
     listed = ", ".join(f"{_KINDS[kind]} {waves:.2f}" for kind, waves in sizes.items() if waves >= 0.005)
     whose = {"beads": "The beads show", "channel": "With what another channel lent, the wavefront has"}.get(
         lens.source or "", "The wavefront has"

@@ -4,7 +4,7 @@ from importlib.metadata import version
 
 import numpy as np
 
-from ...estimation import PsfMap
+from ...estimation import PsfMap, lens_of
 from ...pipeline import entries, measured_fits
 from ..layers import Run
 from ..panels import optics_of, phrases
@@ -55,7 +55,7 @@ def _psf(run: Run) -> str:
     figures = f"{' and '.join(models)} model; {'mean ' * bool(varying)}FWHM {'; '.join(widths)}"
     by_hand = any(subject.fit is not subject.optimum for subject in run.subjects)
     fitted = [fit for _, _, psf in entries(fits) for fit in measured_fits(psf)]
-    varying += ["with depth"] * any(fit.lens.growth for fit in fitted)
+    varying += ["with depth"] * any(lens_of(fit).growth for fit in fitted)
     lens = ", with Zernike aberrations from the phase of its spectrum" * any(fit.wavefront for fit in fitted)
     return (
         f"a PSF{' varying ' * bool(varying)}{' and '.join(varying)} ({figures}) that was estimated from "

@@ -19,7 +19,7 @@ from qtpy.QtGui import (
 )
 from qtpy.QtWidgets import QWidget
 
-from ...estimation import Profile, spectrum_profiles
+from ...estimation import Profile, has_spectrum, spectrum_profiles
 from ...io import atomic_path
 from .._controls import row, stack_in
 from .._plot import WARNING, Plot
@@ -88,7 +88,7 @@ def gather(run: Run, shown: Subject | None, plane: Mapping[str, int]) -> list[Pa
                     run, {**plane, **(run.position(subject) if subject else {}), "C": channel}, region
                 ),
                 limits=([limits[0][channel]], [limits[1][channel]]),
-                spectrum=spectrum_profiles(subject.fit) if subject and subject.fit._problem else [],
+                spectrum=spectrum_profiles(subject.fit) if subject and has_spectrum(subject.fit) else [],
             )
         )
     return pages

@@ -9,7 +9,7 @@ from typing import Any, Self
 from napari.layers import Image
 
 from ..._arrays import Array
-from ...estimation import Fit, PsfMap, Search, SearchStep
+from ...estimation import Fit, PsfMap, Search, SearchStep, settings_of
 from ...pipeline import Choice, FitSet, Job, Outcome, Psf, Stack, entries, prepared, spatial_axes
 from ._display import Kernels, Picture
 from ._region import Amendment
@@ -113,7 +113,7 @@ class Subject:
     @cached_property
     def path(self) -> tuple[SearchStep, ...]:
         """The accepted steps that led to the optimum. If its search was not watched, the solver's only."""
-        return self.watched or Search(self.optimum._settings).conclude(self.optimum)
+        return self.watched or Search(settings_of(self.optimum)).conclude(self.optimum)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -9,7 +9,7 @@ from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QWidget
 
 from ..._errors import InputError
-from ...estimation import Fit, with_params
+from ...estimation import Fit, parameters_of, with_params
 from ...pipeline import calibrated
 from .._controls import Form, button, check, row, scrolling, stack_in, text
 from .._state import State
@@ -31,7 +31,7 @@ from ..layers import (
 )
 from ._preview import preview_box, preview_steps
 from ._slider import Slider
-from ._summary import by_axis, caption, figure, leading, parameters_of, sure_beside_optimum
+from ._summary import by_axis, caption, figure, leading, sure_beside_optimum
 from ._view import View
 
 _REACH = {"scale": 3.0, "setting": 3.0, "weight": 30.0}  # of a slider, as a factor around the optimum

@@ -10,13 +10,13 @@ from qtpy.QtWidgets import QLabel
 
 from ..._arrays import Array
 from ..._steps import Progress
-from ...estimation import Fit, Landscape, SearchStep, landscape_steps
+from ...estimation import Fit, Landscape, SearchStep, landscape_steps, parameters_of
 from .._controls import choice, offer, row, stack_in, text
 from .._plot import Plot, pen
 from .._state import State
 from .._worker import Steps
 from ..layers import Run, Subject
-from ._summary import caption, leading, parameters_of, sure_beside_optimum, sure_figure
+from ._summary import caption, leading, sure_beside_optimum, sure_figure
 from ._view import View
 
 _LAMBDA = "regularization"

@@ -9,8 +9,7 @@ import numpy as np
 
 from ..._arrays import Array
 from ..._caution import Caution
-from ..._errors import InputError
-from ...estimation import Fit, PsfMap, build_model, diffraction_limit
+from ...estimation import Fit, PsfMap, diffraction_limit, parameters_of, settings_of
 from ...models import Parameter, axis_widths
 from ...pipeline import by_channel, channel_settings, entries, measured_fits, notes_on, remarks
 from .._controls import GREY
@@ -21,17 +20,6 @@ _NOTABLY_OVAL = 1.1
 _LONGEST_NAME = 20
 _LEAST_ABERRATION = 0.005  # in waves; less would be shown as 0.00
 _SIDES = {-1: "tail to earlier planes", 0: "side unknown", 1: "tail to later planes"}
-
-
-def parameters_of(fit: Fit) -> tuple[Parameter, ...]:
-    """A saved fit has no spectrum, and may be of a model that cannot be built here."""
-    if fit._problem is not None:
-        return fit._problem.objective.coordinates.model.parameters
-    try:
-        model = build_model(replace(fit._settings, model=fit.model), fit.psf.ndim)
-    except InputError:
-        return ()
-    return tuple(each for each in model.parameters if each.name in fit.params)
 
 
 def caption(parameter: Parameter) -> str:
@@ -215,7 +203,7 @@ def instrument(run: Run, fit: Fit | None) -> str:
 def _figures(fit: Fit) -> Iterator[str]:
     derived = dict(fit.derived)
     if (effective := derived.get("effective_na")) is not None:
-        stated = fit._settings.na
+        stated = settings_of(fit).na
         yield f"effective NA {effective:.2f}" + (f" of {stated:.3g}" if stated else "")
     if (spherical := fit.params.get("spherical", 0)) >= _LEAST_ABERRATION:
         side = _SIDES[int(np.sign(derived.get("signed_spherical", 0)))]

@@ -5,7 +5,7 @@ import pyqtgraph as pg
 from qtpy.QtCore import QRectF
 from qtpy.QtGui import QFontMetrics
 
-from ...estimation import Fit, wavefront_notes
+from ...estimation import Fit, lens_of, wavefront_notes
 from ...models import ZERNIKE, zernike
 from .._controls import GREY, row, stack_in, text
 from .._plot import Plot, colour, pen
@@ -43,7 +43,7 @@ class WavefrontView(View):
     def draw(self, run: Run, subject: Subject) -> None:
         fit = self.state.trial or subject.fit
         if not fit.wavefront:
-            self.explain(_NONE_PROVEN if fit.lens.source else _NOT_SOUGHT)
+            self.explain(_NONE_PROVEN if lens_of(fit).source else _NOT_SOUGHT)
             return
         draw_pupil(self.pupil, fit)
         draw_terms(self.terms, fit)

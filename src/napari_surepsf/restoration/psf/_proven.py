@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...estimation import Fit, PsfMap, kernels_with
-from ...inversion import KernelsByDepth, core_widths, narrow
+from ...estimation import Fit, PsfMap, depth_kernels_of, lens_of, with_kernels_for
+from ...inversion import core_widths, narrow
 from ._grid import KernelGrid, Psf, kernel_grid
 
 # By specimen: how far a fitted PSF is narrowed towards the low end of its interval, and the part of that way
@@ -41,11 +41,12 @@ def proven_grid(
             "rest may be the size of its structures."
         )
         grid = replace(grid, notes=(*grid.notes, note), narrowed=True)
-    if not isinstance(psf, Fit) or not (by_depth := proven[0]._by_depth) or not psf.lens.growth:
+    by_depth, growth = depth_kernels_of(proven[0]), lens_of(proven[0]).growth
+    if not isinstance(psf, Fit) or not by_depth or not growth:
         return grid
     measured = psf_spacing or psf.spacing
     resampled = spacing is not None and measured is not None and not np.array_equal(spacing, measured)
-    if shape[:-2] == (psf.lens.growth.planes,) and not resampled:
+    if shape[:-2] == (growth.planes,) and not resampled:
         return replace(grid, by_depth=by_depth)
     note = "The PSF varies with depth in a stack with other planes, so that of its middle plane was used."
     return replace(grid, notes=(*grid.notes, note))
@@ -69,11 +70,7 @@ def _proven(fit: Fit) -> Fit:
         and fit.specimen != "points"
         and fit.model != "defocus"
     ):
-        kernels = kernels_with(fit, blur=_USUAL_BLUR)
-        if isinstance(kernels, KernelsByDepth):
-            fit = replace(fit, psf=kernels.at(float(np.mean(kernels.planes))), _by_depth=kernels)
-        else:
-            fit = replace(fit, psf=kernels)
+        fit = with_kernels_for(fit, blur=_USUAL_BLUR)
     if not is_adjustable(fit):
         return fit
     share, usual = _NARROWING.get(fit.specimen, _NARROWING["points"])
