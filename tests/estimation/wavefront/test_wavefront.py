@@ -127,7 +127,7 @@ def test_nothing_is_invented_on_smooth_bodies(kind):
 def test_a_saved_fit_keeps_the_wavefront_and_can_make_its_kernel_again(found, tmp_path):
     save_fit(found, path := tmp_path / "fit.json")
     loaded = load_fit(path)
-    for name in ("wavefront", "wavefront_interval", "strehl", "lens"):
+    for name in ("wavefront", "wavefront_interval", "strehl", "_lens"):
         assert getattr(loaded, name) == getattr(found, name)
     np.testing.assert_array_equal(loaded.psf, found.psf)
     assert path.stat().st_size < 0.7 * found.psf.nbytes

@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..._arrays import Array
-from ...models import Model
 from .._coordinates import Coordinates
 from .._problem import Problem
 from ..likelihood import Pilot, misfit
@@ -33,11 +32,11 @@ def relative_intervals(problem: Problem, values: Array) -> Array:
     variance = _POSTERIOR_INFLATION**2 * _posterior_variance(coordinates, spectrum_fit.best)
     variance += _LEAST_SPREAD**2 + (_SPREAD_PER_MISFIT * misfit(problem.cells, spectrum_fit.best)) ** 2
     variance += _UNDER_A_FILTER**2 * problem.baseline.correlated
-    variance += _aberration_variance(coordinates.model, values)
     # SURE and the likelihood weigh the spectrum differently, so they disagree where the model is wrong.
     for chance, pilot in spectrum_fit.candidates:
         variance += chance / 2 * np.log(widths / coordinates.model.widths(pilot.values)) ** 2
-    factors: Array = np.exp(np.outer(np.minimum(np.sqrt(variance), 2), (-NINETY_PERCENT, NINETY_PERCENT)))
+    margins = np.hypot(NINETY_PERCENT * np.sqrt(variance)[:, None], _aberration_margins(problem, values))
+    factors: Array = np.exp(np.minimum(margins, 3) * (-1, 1))
     factors[:, 0] = np.minimum(factors[:, 0], problem.share_if_extended())
     if "blur" in (each.name for each in coordinates.parameters) and spectrum_fit.specimen != "points":
         bare = _without_specimen(coordinates, values) * np.exp(-NINETY_PERCENT * _LEAST_SPREAD)
@@ -61,13 +60,19 @@ def _without_specimen(coordinates: Coordinates, values: Array) -> Array:
     return model.widths(model.replaced(coordinates.move(values, np.array(step)), blur=0))
 
 
-def _aberration_variance(model: Model, values: Array) -> Array | float:
-    """Of each width's logarithm, from the spherical aberration that the spectrum may have missed."""
+def _aberration_margins(problem: Problem, values: Array) -> Array | float:
+    """Per axis, how far the width's logarithm falls and rises over the spherical aberration's own interval.
+
+    The two differ greatly where a side lobe is about to reach half the peak.
+    """
+    model = problem.spectrum_fit.coordinates.model
     if (amount := model.named(values).get("spherical")) is None:
         return 0.0
-    more = model.replaced(values, spherical=amount + np.hypot(_UNSEEN_ABERRATION, _ABERRATION_ERROR * amount))
-    variance: Array = np.log(model.widths(more) / model.widths(values)) ** 2
-    return variance
+    guessed = np.hypot(_UNSEEN_ABERRATION, _ABERRATION_ERROR * amount)
+    margin = NINETY_PERCENT * dict(problem.lens.errors).get("spherical", guessed)
+    ends = (model.replaced(values, spherical=max(amount + side * margin, 0)) for side in (-1, 1))
+    changes: Array = np.log(np.transpose([model.widths(each) / model.widths(values) for each in ends]))
+    return changes
 
 
 def _posterior_variance(coordinates: Coordinates, pilot: Pilot) -> Array:

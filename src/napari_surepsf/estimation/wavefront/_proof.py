@@ -1,5 +1,6 @@
 """Which terms an image proves."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,6 +16,14 @@ SUGGESTIVE, LIKELY, CLEAR, PLAIN = 1.0, 2.0, 2.8, 4.2
 _FALSE_SHARE = 0.02  # of the aberrations that pass, by the rule of Benjamini and Hochberg
 # No scatter between tiles shows what they all share: the model's own error. From simulated microscopes.
 _LEAST_ERROR, _ERROR_SHARE = 0.003, 0.015  # waves; of the whole wavefront's RMS
+
+
+def confirmed(tiles: float, risk: float, needed: float) -> bool:
+    """Whether the tiles and SURE together reach so many standard errors (Stouffer's method).
+
+    Under thick haze no light is near zero. SURE is then blind to the phase, so it need only not disagree.
+    """
+    return risk > -LIKELY and (tiles + risk) / math.sqrt(2) > needed
 
 
 def _kind(name: str) -> tuple[int, int]:

@@ -18,7 +18,7 @@ from ...spectrum import Measurement, busiest_box
 from ._confirm import REACH, risk_prefers
 from ._detail import Detail
 from ._lens import MEASURING, Found, Growth, Lens, same_shaped, signed, with_signed
-from ._proof import CLEAR, LIKELY, NINETY_PERCENT, PLAIN, SUGGESTIVE
+from ._proof import CLEAR, LIKELY, NINETY_PERCENT, PLAIN, SUGGESTIVE, confirmed
 from ._spherical import Scan, scan
 from ._terms import find_terms
 
@@ -103,12 +103,11 @@ class Specimen:
         sided = replace(found, values=values)
         if expected:
             accepted = votes * expected > -CLEAR
-        elif abs(votes) > PLAIN:
-            accepted = yield from self._confirms(sided, abs(votes), mirror_round=True)
-        else:  # the tiles and SURE each give weak evidence, which counts only if they agree
+        else:  # a choice between two sides gains nothing by chance, as a search does
             twin = replace(found, values=with_signed(self.model, values, -np.sign(votes) * amount))
-            risk = (yield from self._risk_prefers(sided, twin)) if abs(votes) > SUGGESTIVE else 0
-            accepted = risk > SUGGESTIVE and np.hypot(risk, votes) > CLEAR + SUGGESTIVE / 2
+            accepted = abs(votes) > SUGGESTIVE and confirmed(
+                abs(votes), (yield from self._risk_prefers(sided, twin)), CLEAR
+            )
         if not accepted:
             return found
         errors = self._mismatch_errors(values, _SPECTRUMS_ERROR * amount)
@@ -190,23 +189,18 @@ class Specimen:
     ) -> Steps:
         """The start with those of these terms that are proven. If none is, `otherwise` or the start."""
         if proposed := (yield from find_terms(detail, self.model, start, names)):
-            found, evidence = proposed
-            if (
-                yield from self._confirms(
-                    found, evidence, mirror_round=ROUND_TERMS[0] in names, planes=planes
-                )
-            ):
+            found, votes = proposed
+            if (yield from self._confirms(found, votes, ROUND_TERMS[0] in names, planes)):
                 return found
         return otherwise or start
 
     def _confirms(
-        self, found: Found, evidence: float, *, mirror_round: bool, planes: slice | None = None
+        self, found: Found, votes: float, mirror_round: bool, planes: slice | None
     ) -> Generator[Progress, None, bool]:
         """Whether SURE of a restoration bears out what the tiles agree on by so many standard errors.
 
-        SURE leans to the kernel that passes more, which is the one without aberration. So the first rival is
-        the aberration's mirror image, which passes as much. Unless all is plain by then, the next is the
-        round PSF.
+        SURE leans to the kernel that passes more, which is the one without aberration. So the rival is the
+        aberration's mirror image, which passes as much.
         """
         terms = tuple((name, -waves) for name, waves in found.lens.aberration.terms)
         twin = Found(Lens(aberration=replace(found.lens.aberration, terms=terms)), found.values)
@@ -220,15 +214,7 @@ class Specimen:
         )
         if mirror_round and amount > 2 * spectrums + _EVIDENT / 2 and over_twin < CLEAR:
             return False  # so much would show in the spectrum; a cell's flat bottom does not
-        # Under thick haze no light is near zero. The risk is then blind to the phase, and can only tie.
-        if (evidence > PLAIN and over_twin > -LIKELY) or (evidence > CLEAR and over_twin > LIKELY):
-            return True
-        if over_twin < -CLEAR:
-            return False
-        over_round = yield from self._risk_prefers(
-            found, Found(Lens(), self.values if mirror_round else found.values), planes
-        )
-        return over_round > (-CLEAR if over_twin > CLEAR else 0)
+        return confirmed(votes, over_twin, PLAIN)
 
     def _risk_prefers(
         self, one: Found, other: Found, planes: slice | None = None

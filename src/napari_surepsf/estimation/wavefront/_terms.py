@@ -11,15 +11,16 @@ from ...models import ROUND_TERMS, ZERNIKE, Aberration, DiffractionModel
 from .._records import WavefrontStep
 from ._detail import Detail, agreement
 from ._lens import MEASURING, Found
-from ._proof import CLEAR, LIKELY, PLAIN, SUGGESTIVE, proven, with_shared_error
+from ._proof import CLEAR, LIKELY, SUGGESTIVE, proven, with_shared_error
 from ._search import Skewness
 
 
 def find_terms(
     detail: Detail, model: DiffractionModel, start: Found, names: Sequence[str]
 ) -> Generator[Progress, None, tuple[Found, float] | None]:
-    """The start with those of these terms that are proven, and the tiles' agreement; None if none is.
+    """The start with those of these terms that are proven, and the tiles' votes; None if none is.
 
+    The votes are the standard errors by which the terms beat their mirror image.
     If the round terms are among the names, they come last, and replace the start's spherical aberration.
     """
     core, free_round = model.core(start.values), ROUND_TERMS[0] in names
@@ -36,9 +37,8 @@ def find_terms(
     rough = yield from relay(skewness.climb(0 * base), shown)
     # Some specimens gain from any phase, whatever its sign. But an aberration's mirror image doubles it.
     none, twin = (skewness.at(each)[0] for each in (-base, -2 * base - rough.amounts))
-    evidence = agreement(rough.moments.gain_over(none))
-    needed = PLAIN if detail.planes == 1 else (CLEAR + PLAIN) / 2  # a plane has fewer checks to follow
-    if evidence < LIKELY or agreement(rough.moments.gain_over(twin)) < needed:
+    votes = agreement(rough.moments.gain_over(twin))
+    if votes < CLEAR or agreement(rough.moments.gain_over(none)) < LIKELY:
         return None
     if agreement(none.gain_over(twin)) < SUGGESTIVE:
         return None
@@ -57,8 +57,7 @@ def find_terms(
     turned = skewness.at(_turned(names, best.amounts))[0]
     if agreement(best.moments.gain_over(turned)) < CLEAR:
         kept &= np.isin(names, ROUND_TERMS)
-    # The spectrum measures the round terms too, and only clear agreement overrules it.
-    if not kept.any() or (evidence < CLEAR and not (kept & ~np.isin(names, ROUND_TERMS)).any()):
+    if not kept.any():
         return None
 
     amounts, chosen = base + peak.restricted(kept, -base), np.flatnonzero(kept).tolist()
@@ -73,9 +72,8 @@ def find_terms(
         aberration = replace(aberration, profile=profile)
     spreads = np.sqrt(covariance.diagonal()) / model.waves_per_emitted
     errors = start.lens.errors + tuple((names[index], float(spreads[index])) for index in chosen)
-    return replace(
-        start, lens=replace(start.lens, aberration=aberration, errors=errors), values=values
-    ), evidence
+    lens = replace(start.lens, aberration=aberration, errors=errors)
+    return replace(start, lens=lens, values=values), votes
 
 
 def _turned(names: Sequence[str], amounts: Array) -> Array:
