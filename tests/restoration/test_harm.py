@@ -69,7 +69,7 @@ def test_too_wide_a_psf_is_seen_in_the_residual_of_spots(spots):
     assert "cannot explain" in wide.warnings[0]
 
 
-def test_too_wide_a_psf_is_seen_in_a_texture(acquire, monkeypatch):
+def test_too_wide_a_psf_is_seen_in_a_texture(acquire):
     case = acquire(
         3 + microscopes.texture((200, 200)) + 3 * microscopes.fibres((200, 200)),
         scenes.gaussian_kernel(1.6, 1.6),
@@ -80,8 +80,15 @@ def test_too_wide_a_psf_is_seen_in_a_texture(acquire, monkeypatch):
     )
     assert not right.warnings
     assert "too wide" in wide.warnings[0]
-    monkeypatch.setattr("napari_surepsf.restoration._misfit._SHARE_OF_THE_SIGNAL", 1)
-    assert "dark rims" in deconvolve(case.image, scenes.gaussian_kernel(2.4, 2.4), details=True).warnings[0]
+
+
+def test_too_wide_a_psf_is_seen_in_dark_rims_where_no_ground_is_dark(acquire):
+    case = acquire(1 + scenes.discs((200, 200)), scenes.gaussian_kernel(1.6, 1.6))
+    right, wide = (
+        deconvolve(case.image, psf, details=True) for psf in (case.kernel, scenes.gaussian_kernel(2.4, 2.4))
+    )
+    assert not right.warnings
+    assert "dark rims" in wide.warnings[0]
 
 
 @pytest.mark.parametrize("options", [{"iterations": 2}, {"strength": 0.01}, {"haze": 0.9}, {"upsample": 2}])
@@ -97,8 +104,7 @@ def test_the_frames_of_a_movie_are_checked_together(spots):
 
 
 @pytest.mark.parametrize(
-    ("specimen", "low", "expected"),
-    [("continuous", 0.8, 0.92), ("puncta", 0.8, 0.8), ("points", 0.95, 1), ("points", 0.8, 0.87)],
+    ("specimen", "low", "expected"), [("continuous", 0.8, 0.92), ("puncta", 0.8, 0.8), ("points", 0.98, 0.99)]
 )
 def test_a_psf_is_narrowed_as_far_as_its_specimen_is_in_doubt(plane, specimen, low, expected):
     fit = replace(
@@ -109,7 +115,7 @@ def test_a_psf_is_narrowed_as_far_as_its_specimen_is_in_doubt(plane, specimen, l
         specimen=specimen,
     )
     assert used(fit) / core_widths(fit.psf) == pytest.approx(expected, abs=0.015)
-    assert bool(proven_grid(fit, (64, 64), None, None).notes) == (expected < 1)
+    assert bool(proven_grid(fit, (64, 64), None, None).notes) == (expected < 0.97)
     for exact in (replace(fit, model="defocus"), replace(fit, set_by_user=("sigma_x",))):
         assert used(exact) == pytest.approx(core_widths(fit.psf), rel=1e-3)
 

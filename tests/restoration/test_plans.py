@@ -122,6 +122,12 @@ def test_a_typed_noise_level_is_used(plane):
     assert plan.statistics[0].sigma == pytest.approx(typed)
 
 
+def test_a_noise_level_that_was_typed_for_another_image_is_not_used(plane):
+    fit = estimate_psf(plane.image, noise=plane.image.mean() / 60)
+    plan = plan_for(100 * plane.image, fit, method="wiener")
+    assert plan.statistics[0].sigma == pytest.approx(100 * plane.image.mean() / 60, rel=0.1)
+
+
 def test_progress_rises_to_its_end(plane):
     steps = restoration_steps(np.dstack([plane.image] * 3), plane.kernel, RestoreSettings(method="bm3d"))
     fractions = [step.fraction for step in steps if step.fraction is not None]

@@ -83,3 +83,8 @@ def test_scan_lines_that_lie_apart_are_aligned(acquire):
     made = deconvolve(image, case.kernel, details=True)
     assert "aligned" in made.notes[0]
     assert case.gain(made.image) > case.gain(deconvolve(case.image, case.kernel)) - 1
+
+
+def test_a_very_wide_psf_is_still_checked(acquire):
+    case = acquire(scenes.discs((330, 330)), scenes.gaussian_kernel(7.5, 7.5))
+    assert deconvolve(case.image, case.kernel, details=True).resolution is not None

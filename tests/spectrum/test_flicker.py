@@ -18,3 +18,8 @@ def test_a_bright_layer_in_part_of_the_field_is_no_flicker():
     stack = 100 + GLOW
     stack[20, :8] *= 1.2
     assert find_flicker(stack, 100, 0.1) == pytest.approx(1, abs=5e-3)
+
+
+def test_a_layer_far_brighter_than_any_lamp_flickers_is_kept():
+    stack = GLOW * np.where(np.arange(40) == 20, 3, 1)[:, None, None]
+    assert find_flicker(100 + stack, 100, 0.1) == pytest.approx(1)

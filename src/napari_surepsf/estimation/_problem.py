@@ -69,7 +69,7 @@ def pose(
             checked_values(build_model(settings, 3), named)
     if np.ndim(settings.noise):
         given = measurement.grid.resample(np.asarray(settings.noise), measurement.shape, "noise spectrum")
-        shapes = Noise(given[None] + measurement.dither, np.zeros(1))
+        shapes = Noise(given[None] + measurement.dither)
     else:
         shapes = find_noise(measurement)
     cells = reduce_to_cells(measurement, shapes)

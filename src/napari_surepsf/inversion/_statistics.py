@@ -24,7 +24,6 @@ from .operators import apply_filter, frequencies, pad, passed_power
 
 _LEAST_VARIANCE = 0.05
 _ROUNDING = 1e-5  # of the image's range: single precision holds no more, however clean the image
-_OUTER, _FAINT = 0.4, 1e-3  # cycles per pixel, and |H|² there
 _WEAKEST_LINES = 0.3  # of the white noise's power; filtering less gains nothing
 _LINE_MARGIN = 16  # pixels between opposite borders while scan lines are filtered
 _BLOCK = 5  # pixels per side that are averaged to see the background through the noise
@@ -163,8 +162,6 @@ def _with_spectrum(
     steps = statistics.steps[-kernel.ndim :]
     passed_bins = passed_power(kernel, [axis.frequency for axis in grid.axes])
     found = find_noise(measurement)
-    if _undersampled(kernel):  # then what looks like a band of noise is detail
-        found = replace(found, shapes=found.shapes[:1], roughness=found.roughness[:1])
     shapes, cells = found.shapes, reduce_to_cells(measurement, found)
     passed, radius = cells.average(passed_bins), _radius(list(cells.frequencies), steps)
     floor = statistics.sigma**2 + measurement.dither * fit_noise
@@ -172,7 +169,7 @@ def _with_spectrum(
     scene, noise = law(radius), 1 + cells.noise_shapes[1:].sum(axis=0) / white
     share = scene * passed / (scene * passed + noise)
     # The finest detail lies where the signal sinks into the noise.
-    weights = cells.count * (share * (1 - share) * (share > 0.1) + 1e-12 * share + 1e-30)
+    weights = cells.count * (share * (1 - share) + 1e-12 * share + 1e-30)
     resolved = cells.count * np.maximum(cells.power / white - noise, 0) * share**2
     signal = law(_radius(grid.frequencies, steps)) * passed_bins
     raised = float(np.sum(resolved / np.maximum(passed, 1e-12)) / max(resolved.sum(), 1e-20))
@@ -184,13 +181,6 @@ def _with_spectrum(
         contrast=max(raised, 1) ** 0.5,
         lines=_line_filter(measurement, shapes[1:] / white, signal),
     )
-
-
-def _undersampled(kernel: Array) -> bool:
-    """Whether the optics pass detail at the frequencies where the noise is read."""
-    plane = kernel.reshape(-1, *kernel.shape[-2:])[kernel.size // 2 // kernel.shape[-1] // kernel.shape[-2]]
-    edge = passed_power(plane / plane.sum(), [np.array([0, _OUTER])] * 2)
-    return bool(min(edge[0, 1], edge[1, 0]) > _FAINT)
 
 
 def _line_filter(measurement: Measurement, bands: Array, signal: Array) -> LineFilter | None:
@@ -214,7 +204,7 @@ def _background(image: Array, sigma: float, contrast: float, offset: float | Non
     cropped = image[..., : rows * size[0], : columns * size[1]]
     sums = sum(cropped[..., y :: size[0], x :: size[1]] for y in range(size[0]) for x in range(size[1]))
     means, noise = np.divide(sums, size[0] * size[1], dtype=float), sigma / np.sqrt(size[0] * size[1])
-    darkest = min(np.percentile(means, 0.5), means.min() + 3 * noise)  # a few dark specks count too
+    darkest = np.percentile(means, 0.5)
     # Haze covers the background in most planes of a stack, so the darkest plane says whether it is flat.
     spread = max(np.percentile(means, 20, axis=(-2, -1)).min() - darkest, 0)
     uneven = max(spread - 2.5 * noise, 0)  # more than noise explains

@@ -10,14 +10,12 @@ import numpy as np
 from scipy import ndimage
 
 from .._arrays import Array
-from ..inversion import TABLE, Observation, core_widths, narrow
+from ..inversion import TABLE, Observation, core_widths
 
 _HARDLY_SMOOTHED, _ITERATIONS = 30.0, 30
 # No residual under the true PSF passes these, on simulated cells, spots and photographs.
 _TIMES_THE_NOISE = {2: 1.4, 3: 3.0}  # by the number of axes; a real stack's PSF also changes with depth
 _SHARE_OF_THE_SIGNAL = 0.002  # at the PSF's scale
-_NARROWING, _MOST_NARROWINGS = 0.88, 3
-_CURED = 0.7  # of the misfit; if narrowing leaves more, the width is not the cause
 
 
 def lateral_width(part: Observation) -> float:
@@ -33,15 +31,12 @@ def inner_voxels(part: Observation) -> Array | None:
     return counted if counted.sum() >= (4 * width) ** 2 else None
 
 
-def misfit(part: Observation, kernel: Array | None = None) -> Generator[float, None, float]:
-    """The residual's power at the PSF's scale, over the most that a right PSF leaves.
-
-    With another `kernel`, the scale and the voxels stay those of the part's own, so that the two compare.
-    """
+def misfit(part: Observation) -> Generator[float, None, float]:
+    """The residual's power at the PSF's scale, over the most that a right PSF leaves."""
     if (counted := inner_voxels(part)) is None:
         return 0.0
-    tried, width = part if kernel is None else part.with_blur(kernel), lateral_width(part)
-    solution = yield from TABLE["richardson-lucy"].solve(tried, _HARDLY_SMOOTHED, _ITERATIONS)
+    width = lateral_width(part)
+    solution = yield from TABLE["richardson-lucy"].solve(part, _HARDLY_SMOOTHED, _ITERATIONS)
 
     def power(values: Array) -> float:
         fine, coarse = (
@@ -53,18 +48,3 @@ def misfit(part: Observation, kernel: Array | None = None) -> Generator[float, N
     noise, signal = power(part.draw_noise()), power(part.data)
     most = max(_TIMES_THE_NOISE[part.data.ndim] * noise, noise + _SHARE_OF_THE_SIGNAL * signal, 1e-30)
     return power(part.data - solution.predicted()) / most
-
-
-def narrowing_steps(part: Observation) -> Generator[float, None, float]:
-    """The factor on the PSF's width at which it explains this part, as far as narrowing helps."""
-    factor, left = 1.0, (yield from misfit(part))
-    for _ in range(_MOST_NARROWINGS):
-        if left <= 1:
-            break
-        factors = [factor * _NARROWING] * part.data.ndim
-        trial = yield from misfit(part, narrow(part.kernel, factors))
-        if trial > max(_CURED * left, 1):
-            break
-        factor, left = factors[0], trial
-    # A PSF that only just explains the image is the widest possible one, and the true one is narrower.
-    return factor * _NARROWING if factor < 1 and left <= 1 else factor

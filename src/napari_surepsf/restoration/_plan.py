@@ -3,7 +3,6 @@
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any
 
 from .._arrays import Array
 from .._errors import InputError
@@ -24,17 +23,15 @@ from ..inversion import (
     lift_dark_parts,
     measure_statistics,
     most_pixels,
-    narrow,
     observe,
     reach,
     screen,
 )
 from ._check import Verdict, check_steps
 from ._haze import USUAL_SHARE, haze_width
-from ._misfit import narrowing_steps
 from ._parts import choose_parts
 from ._settings import RestoreSettings
-from .psf import KernelGrid, Psf, checked_spacing, is_adjustable, proven_grid
+from .psf import KernelGrid, Psf, checked_spacing, proven_grid
 
 _BYTES_PER_DEPTH = 12  # per pixel, for the spectrum of each kernel of a blur that varies with depth
 _WIDEST_HALO = 120  # pixels; the darkest planes of a widefield stack then differ by 1% across a join
@@ -136,7 +133,6 @@ def plan_steps(
     """
     ndim = len(layout.removesuffix("S"))
     shape = shape or image.shape[:ndim]
-    may_narrow = grid is None and isinstance(psf, Fit) and is_adjustable(psf)
     grid = grid or proven_grid(psf, shape, spacing, psf_spacing)
     if spacing is None and isinstance(psf, Fit | PsfMap) and len(psf.spacing or ()) == ndim:
         spacing = psf.spacing
@@ -154,16 +150,6 @@ def plan_steps(
         if like is None and (check or method.chosen_by_risk):
             parts.append(_observed_parts(grey, grid, statistics[-1], shape))
     del grey
-    if may_narrow and parts and method.chosen_by_risk:
-        trying = Progress(announce("Testing the PSF on the image"))
-        factor = yield from relay(narrowing_steps(parts[len(parts) // 2][0]), lambda _: trying)
-        if factor < 1:
-            note = f"The estimated PSF was made {1 - factor:.0%} narrower, to explain the finest detail."
-            grid = replace(
-                grid, kernels=(narrow(kernel, [factor] * ndim),), notes=(*grid.notes, note), narrowed=True
-            )
-            options: Any = {"spacing": spacing, "shape": shape, "grid": grid, "check": check}
-            return (yield from plan_steps(image, layout, psf, settings, **options))
     automatic, trials = like.automatic if like else (1.0,) * len(statistics), list[Trials]()
     if method.chosen_by_risk and not like:
         choices, choosing = [], Progress(announce("Choosing the strength by SURE"))

@@ -22,7 +22,6 @@ class Cells:
     count: Array  # Fourier coefficients per cell
     power: Array
     noise_shapes: Array  # (shapes, cells)
-    noise_roughness: Array  # per shape
     streaks: float  # these two as in `Noise`
     lasting_across: int | None
     smear: Array  # (axes, cells): variance of the frequencies that a cell holds, the taper's share included
@@ -61,12 +60,11 @@ def reduce_to_cells(measurement: Measurement, noise: Noise) -> Cells:
         label += np.arange(len(label))[:, None, None] * (label.max() + 1)
     label[np.hypot(y * grid.axes[-2].side, x * grid.axes[-1].side) < _LOWEST] = -1
     members = np.cumsum(np.bincount(label.ravel() + 1, minlength=1) > 0)[label.ravel() + 1] - 1
-    # Weighting by 1 / noise keeps a band of scan-line noise from drowning the rest of its cell.
-    weights = (grid.count / noise_shapes.sum(axis=0)).ravel()
+    weights = grid.count.ravel()
     shares = weights / np.bincount(members, weights)[members]
     frequencies = tuple(_average(axis, members, shares) for axis in (*axial, y, x))
     squares = np.array([_average(axis**2, members, shares) for axis in (*axial, y, x)])
-    count = np.bincount(members, grid.count.ravel())[1:]
+    count = np.bincount(members, weights)[1:]
     pixels = float(grid.count.sum())
     repeats = 1 if measurement.repeats is None else _average(measurement.repeats, members, shares)
     return Cells(
@@ -74,7 +72,6 @@ def reduce_to_cells(measurement: Measurement, noise: Noise) -> Cells:
         count=count,
         power=_average(measurement.power, members, shares),
         noise_shapes=np.array([_average(shape, members, shares) for shape in noise_shapes]),
-        noise_roughness=noise.roughness,
         streaks=noise.streaks,
         lasting_across=noise.lasting_across,
         smear=np.maximum(squares - np.square(frequencies), 0) + np.array(measurement.window.smear)[:, None],

@@ -10,7 +10,7 @@ from ._blocks import sample_blocks, variances
 _MOST_BLOCKS = 2500
 _LEVELS = 16
 _OUTLYING = 5  # times the median variance: a block with an edge or a hot pixel
-_LEAST_GROWTH, _SIGNIFICANCE = 0.1, 4  # of the variance over the image's range; standard errors
+_SIGNIFICANCE = 4  # standard errors
 _GAIN_ERROR = 0.3  # dead time and the specimen's detail move a photon counter's gain this far
 _PLAINLY_WHITE = 0.25  # share of the blocks; in flat white noise it is a half
 
@@ -67,7 +67,7 @@ def _fit_line(blocks: Array, noise: Array) -> Detector:
         (slope, middle), covariance = np.polyfit(
             (level - level.mean()) / span, variance / average, 1, w=average / variance, cov=True
         )
-        if slope > max(_LEAST_GROWTH, _SIGNIFICANCE * covariance[0, 0] ** 0.5):
+        if slope > _SIGNIFICANCE * covariance[0, 0] ** 0.5:
             return Detector(
                 average**0.5, float(slope * average / span), float(level.mean() - span * middle / slope)
             )

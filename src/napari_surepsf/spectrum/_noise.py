@@ -18,7 +18,6 @@ _OUTER = 0.35  # cycles per pixel; beyond it a well-sampled image holds only noi
 _MIDDLE, _SIGNAL_FREE = 0.14, 1.2  # the same for a finely sampled one; its power there over the noise
 _STREAKS = (1.0, 1.6, 2.5, 4.0, 6.5, 10.0)  # their standard deviations along a line, in pixels
 _MEMORY = 0.6  # the correlation of lasting streaks from one line to the next
-_BAND_ROUGHNESS = 0.1  # a band from one random value per line is not smooth
 _SIGNIFICANCE = 4
 _OFFSET_WIDTH = 0.03  # cycles per pixel; the band from lines' offsets is narrower
 
@@ -28,7 +27,6 @@ class Noise:
     """Shapes (count, *bins) whose sum is a first guess at the noise. The first is the white floor."""
 
     shapes: Array
-    roughness: Array  # per shape, by what share the true power strays from it, beyond chance
     streaks: float = 0.0  # the greatest power of the streaks along the lines, over the floor's
     lasting_across: int | None = None  # if streaks last for several lines, the axis that crosses the lines
 
@@ -48,15 +46,12 @@ def find_noise(measurement: Measurement) -> Noise:
     for axes in [(0,), (1,)] if floor.ndim == 2 else [(0, 1), (0, 2), (0,)]:
         found = _bands(measurement, axes, sum((band.shape for band in bands), floor), level)
         bands += found
-        if found and floor.ndim == 2:
+        if floor.ndim == 2 and any(band.is_streak for band in found):
             lasting = _lasting_streaks(measurement, axes[0], sum((band.shape for band in bands), floor))
             bands += lasting
-            # Without streaks in single lines, the lasting ones only stand for lines that are shifted.
-            if lasting and any(band.is_streak for band in found):
-                lasting_across = axes[0]
+            lasting_across = axes[0] if lasting else lasting_across
     return Noise(
         np.array([floor, *(band.shape for band in bands)]),
-        np.array([0.0] + [_BAND_ROUGHNESS] * len(bands)),
         float(np.max(sum(band.shape / level for band in bands if band.is_streak))),
         lasting_across,
     )
@@ -110,7 +105,7 @@ def _bands(measurement: Measurement, axes: tuple[int, ...], known: Array, level:
     if len(along) == 1:
         kinds += [_Band(level * np.exp(-squared * length**2), is_streak=True) for length in _STREAKS]
         aliased = _signal_at_edge(measurement, axes, along[0], level).reshape(seen.shape)
-    errors = np.hypot(np.maximum(seen, expected) * np.sqrt(4 / samples + 0.02**2), aliased).ravel()
+    errors = np.hypot(np.maximum(seen, expected) * np.sqrt(4 / samples), aliased).ravel()
     design = np.stack([kind.shape.ravel() / errors for kind in kinds], axis=1)
     norms = np.linalg.norm(design, axis=0) + 1e-300
     strengths, _ = optimize.nnls(design / norms, (seen - expected - aliased).ravel() / errors)

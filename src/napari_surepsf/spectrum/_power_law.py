@@ -12,8 +12,8 @@ from ._whittle import SETTLED, Expectation, fisher_scoring
 _KNEE = 0.01  # cycles per pixel; below it every specimen has an uneven background
 _PIVOT = 0.1
 _STEEPEST = 2.0
-_FADED = 1e-4  # the |H|² below which the optics pass next to nothing
 _LEAST_SHARE = 0.1  # of the variance between neighbours that is taken for noise
+_FADED = 1e-4  # the |H|² below which the optics pass next to nothing
 _GONE = 1e-8  # and that below which the noise no longer matters to any inverse
 _MOST_STEPS = 30
 
@@ -27,10 +27,7 @@ class PowerLaw:
 
     def __call__(self, radius: Array) -> Array:
         radius = np.maximum(radius, np.float32(_KNEE / 100))
-        power: Array = (_PIVOT / radius) ** (2 * self.slope)
-        if self.slope < 1:
-            power *= (1 + (_KNEE / radius) ** 2) ** (1 - self.slope)
-        power *= self.amplitude
+        power: Array = self.amplitude * (_PIVOT / radius) ** (2 * self.slope)
         return power
 
 
@@ -88,7 +85,6 @@ class _KnownBlur:
     def slopes(self, point: Expectation) -> Array:
         signal = self._signal(point.unknowns)
         steeper = 2 * np.log(_PIVOT / self._radius)
-        steeper -= (point.unknowns[1] < 1) * np.log1p((_KNEE / self._radius) ** 2)
         return np.array([signal / (1 + signal), steeper * signal / (1 + signal), np.ones(len(signal))])
 
     def prior(self, point: Expectation) -> tuple[Array, Array]:

@@ -29,7 +29,7 @@ def find_band(cells: Cells, noise: Array) -> Band:
     weights = weights / weights.sum() * (len(cells.frequencies) + 2)
     moments = np.array([[x * x, x * y], [x * y, y * y]]) @ weights + np.eye(2) * 1e-5
     squares, directions = np.linalg.eigh(moments)
-    squares = np.append(np.maximum(squares, squares[1] / 16), [z**2 @ weights + 1e-3 for z in axial])
+    squares = np.append(squares, [z**2 @ weights + 1e-3 for z in axial])
     sigmas = np.sqrt(_LOSS_AT_EDGE / squares) / (2 * np.pi)
     angle = np.degrees(np.arctan2(directions[1, 0], directions[0, 0]))
     blur = RoughBlur(sigmas[0], sigmas[1], (angle + 90) % 180 - 90, *sigmas[2:])

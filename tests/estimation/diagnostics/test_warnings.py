@@ -122,3 +122,16 @@ def test_scan_lines_out_of_phase_are_noted(image):
     shifted = image.copy()
     shifted[1::2] = np.roll(image[1::2], 2, axis=1)
     assert any("scan lines lie 2 px apart" in note for note in estimate_psf(shifted).notes)
+
+
+def test_a_few_spots_that_may_have_a_size_are_not_passed_as_points():
+    distance = np.min([np.hypot(*np.ogrid[-y : 256 - y, -x : 256 - x]) for y, x in [(70, 80), (170, 190)]], 0)
+    clean, _ = scenes.blur(np.exp(-(distance**2) / 8), scenes.gaussian_kernel(1.5, 1.5))
+    fit = estimate_psf(scenes.photon_noise(clean, 2000))
+    assert "too few stand alone" in fit.warnings[-1]
+
+
+def test_saturation_that_can_be_left_out_is_only_noted(image):
+    fit = estimate_psf(np.minimum(image, np.quantile(image, 0.99)))
+    assert not fit.warnings
+    assert "saturated" in fit.notes[-1]

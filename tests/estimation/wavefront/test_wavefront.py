@@ -21,7 +21,9 @@ from napari_surepsf.estimation import (
     with_params,
 )
 from napari_surepsf.estimation.wavefront import _specimen
+from napari_surepsf.estimation.wavefront._beads import _find_beads
 from napari_surepsf.estimation.wavefront._detail import Detail
+from napari_surepsf.estimation.wavefront._proof import PLAIN, confirmed
 from napari_surepsf.estimation.wavefront._search import Skewness
 from napari_surepsf.spectrum import measure, pool
 
@@ -163,6 +165,54 @@ def test_one_plane_shows_coma_but_claims_no_astigmatism():
     image = microscopes.plane(stated, microscopes.fibres, filling=1, wavefront=faults, peak=3000).image
     assert error(estimate_psf(image, model="auto", **stated), {"coma x": -0.08}) < 0.025
     assert estimate_psf(image.T[::-1], model="auto", **stated).wavefront["coma y"] > 0.05
+
+
+def test_dark_structures_on_a_bright_ground_give_the_same_coma():
+    stated = CAMERA | {"spacing": (0.08, 0.08)}
+    image = microscopes.plane(
+        stated, microscopes.fibres, filling=1, wavefront={"coma x": -0.08}, peak=3000
+    ).image
+    assert error(estimate_psf(10_000.0 - image, model="auto", **stated), {"coma x": -0.08}) < 0.025
+
+
+def test_one_bright_spot_does_not_silence_the_rest_of_the_field():
+    def with_a_lamp(shape, seed):
+        scene = microscopes.fibres(shape, seed)
+        scene[300, 300] = 0.03 * scene.sum()
+        return scene
+
+    stated = CAMERA | {"spacing": (0.08, 0.08)}
+    image = microscopes.plane(stated, with_a_lamp, filling=1, wavefront={"coma x": -0.08}, peak=30000).image
+    fit = estimate_psf(image, model="widefield", specimen="filaments", **stated)
+    assert error(fit, {"coma x": -0.08}) < 0.025
+
+
+def test_none_is_sought_under_pixels_that_hide_the_pattern():
+    stated = CAMERA | {"spacing": (0.4, 0.4)}
+    image = microscopes.plane(stated, microscopes.fibres, side=96).image
+    assert estimate_psf(image, model="widefield", **stated).strehl is None
+
+
+@pytest.mark.parametrize(
+    ("tiles", "risk", "expected"), [(8, 0, True), (3.5, 3.5, True), (3.5, 1, False), (12, -3, False)]
+)
+def test_the_tiles_and_sure_confirm_together_and_sure_can_refuse(tiles, risk, expected):
+    assert confirmed(tiles, risk, PLAIN) == expected
+
+
+def test_only_single_beads_that_are_whole_and_in_one_layer_are_fitted():
+    def centres(*spots):
+        scene = np.zeros((40, 90, 90))
+        for *place, light in spots:
+            scene[*place] = light
+        patch = ndimage.gaussian_filter(scene, 1.3)
+        beads = _find_beads(patch, 1e-4, np.full(3, 3.0), np.full(3, 6))
+        return sorted(round(bead.light[6, 6, 6] / patch.max() * scene.max(), 1) for bead in beads)
+
+    singles = [(10, 20, 20, 1), (10, 20, 60, 1.1), (11, 60, 20, 1.2)]
+    clump, at_the_border, pair = (10, 60, 60, 2.5), (10, 40, 86, 0.9), [(10, 78, 36, 0.8), (10, 78, 45, 0.7)]
+    assert centres(*singles, clump, at_the_border, *pair) == [1, 1.1, 1.2]
+    assert not centres(*singles, (30, 60, 60, 1))
 
 
 def test_frames_pool_and_a_map_follows_the_field():

@@ -17,7 +17,6 @@ class NoiseModel:
     """Noise per cell is a sum of `shapes` in unknown amounts. The first, the floor, may also be tilted."""
 
     shapes: Array  # (shapes, cells)
-    roughness: Array  # per shape
     tilts: Array  # (terms, cells), with standard normal coefficients in the floor's logarithm
 
 
@@ -25,7 +24,6 @@ def white_noise(cells: Cells) -> NoiseModel:
     """A flat floor, give or take the few percent by which a detector or a filled gap tilts it."""
     return NoiseModel(
         shapes=cells.noise_shapes,
-        roughness=cells.noise_roughness,
         tilts=_TILT * np.cos(2 * np.pi * np.array(cells.frequencies[-2:])),
     )
 
@@ -57,4 +55,4 @@ def correlated_noise(cells: Cells, lowest: float) -> NoiseModel:
     )
     floor = white * np.exp((fitted @ design).clip(-30, 30))
     shapes = np.vstack([floor, np.full(len(x), white / 2), cells.noise_shapes[1:] / 3])
-    return NoiseModel(shapes=shapes, roughness=np.append(0, cells.noise_roughness), tilts=tilts)
+    return NoiseModel(shapes=shapes, tilts=tilts)

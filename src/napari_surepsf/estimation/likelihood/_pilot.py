@@ -223,10 +223,9 @@ class _PilotModel:
         return self._point(values, unknowns)
 
     def _precision(self, point: _Point) -> Array:
-        """Each cell's weight. Besides chance, specimens and bands of noise stray from any smooth spectrum."""
+        """Each cell's weight. Besides chance, the specimen and the noise stray from any smooth spectrum."""
         share = point.signal / point.expected
-        in_bands = self._noise.roughness @ point.noises / point.expected
-        roughness = np.hypot(share * self._prior.roughness, _NOISE_ROUGHNESS + in_bands)
+        roughness = np.hypot(share * self._prior.roughness, _NOISE_ROUGHNESS)
         precision: Array = 1 / (1 / self._cells.samples + roughness**2)
         return precision
 

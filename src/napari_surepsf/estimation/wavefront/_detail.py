@@ -76,7 +76,7 @@ class Detail:
         self._twice = np.where(2 * kept[2] % self._shape[2], 2, 1).astype(np.float32)
 
         # Flicker and haze would leak through the taper.
-        stacks = stacks - ndimage.gaussian_filter(stacks, min(2.5 / cutoff, 16), axes=(2, 3), truncate=3)
+        stacks = stacks - ndimage.gaussian_filter(stacks, 2.5 / cutoff, axes=(2, 3), truncate=3)
         for axis, (side, share) in enumerate(zip(sides, _TAPERED, strict=True)):
             weights = taper(side, share * (side + 1) / 2, first=1).astype(np.float32)
             stacks *= weights.reshape(-1, *[1] * (2 - axis))

@@ -12,7 +12,6 @@ from ._detail import Detail, Moments
 _SOFTNESS = 0.15  # of |H|, beside its largest at the same lateral frequency; below it the phase is not used
 _LEAST = 0.025  # the same, for a trial's H
 _FIRST_STEP, _LONGEST_STEP, _SETTLED = 0.03, 0.08, 0.0015  # waves
-_LARGEST_TERM = 0.5
 _MOST_EVALUATIONS = 22
 _DIFFERENCE = 0.012  # waves; wide enough to pass over the skewness's own roughness
 
@@ -51,16 +50,14 @@ class Climb:
 class Skewness:
     """Of the detail, as a function of the amounts of some paths that are added to a round pupil.
 
-    It is most exact `around` the given amounts. The `fixed` path is added too.
+    It is most exact `around` the given amounts.
     """
 
-    def __init__(
-        self, detail: Detail, focus: WholeFocus, paths: Array, around: Array, fixed: Array | float = 0.0
-    ) -> None:
-        self._detail, self._focus, self._terms, self._fixed = detail, focus, paths, fixed
+    def __init__(self, detail: Detail, focus: WholeFocus, paths: Array, around: Array) -> None:
+        self._detail, self._focus, self._terms = detail, focus, paths
         self._forward = [focus.to_frequencies(*each) for each in enumerate(detail.frequencies)]
         self._backward = [np.ascontiguousarray(each.T) for each in self._forward]
-        light = focus.light(fixed + np.tensordot(around, self._terms, 1)).value
+        light = focus.light(np.tensordot(around, self._terms, 1)).value
         self._scale = 1 / light.sum()
         power = abs(along_axes(light * self._scale, self._forward)) ** 2
         largest = power.max(axis=0) + np.float32(1e-12)
@@ -71,7 +68,7 @@ class Skewness:
 
     def at(self, amounts: Array) -> tuple[Moments, Callable[[], Array]]:
         """The moments, and a function that returns the skewness's gradient."""
-        light = self._focus.light(self._fixed + np.tensordot(amounts, self._terms, 1))
+        light = self._focus.light(np.tensordot(amounts, self._terms, 1))
         transfer = along_axes(light.value * self._scale, self._forward)
         moments, by_transfer = self._detail.moments_and_gradient(transfer, self._softness, self._weights)
 
@@ -93,11 +90,9 @@ class Skewness:
             step = gradient if inverse is None else inverse @ gradient
             length = np.linalg.norm(step) + 1e-30
             step = step * (longest / length if inverse is None else min(longest / length, 1))
-            trial = np.clip(amounts + step, -_LARGEST_TERM, _LARGEST_TERM)
-            step = trial - amounts
             if np.linalg.norm(step) < _SETTLED:
                 break
-            there, find_gradient = self.at(trial)
+            there, find_gradient = self.at(amounts + step)
             slope = find_gradient()
             if (bend := step @ (gradient - slope)) > 0:
                 inverse = np.eye(len(step)) * (step @ step) / bend if inverse is None else inverse
@@ -105,8 +100,7 @@ class Skewness:
                 inverse = turn @ inverse @ turn.T + np.outer(step, step) / bend
             longest = min(2 * float(np.linalg.norm(step)), _LONGEST_STEP)
             if there.skewness > moments.skewness:
-                amounts, moments, gradient = trial, there, slope
-                longest = max(longest, _FIRST_STEP)
+                amounts, moments, gradient = amounts + step, there, slope
             else:
                 longest /= 4
         return Climb(amounts, moments, inverse)

@@ -18,7 +18,7 @@ from ...spectrum import Measurement, busiest_box
 from ._confirm import REACH, risk_prefers
 from ._detail import Detail
 from ._lens import MEASURING, Found, Growth, Lens, same_shaped, signed, with_signed
-from ._proof import CLEAR, LIKELY, NINETY_PERCENT, PLAIN, SUGGESTIVE, confirmed
+from ._proof import CLEAR, NINETY_PERCENT, PLAIN, SUGGESTIVE, confirmed
 from ._spherical import Scan, scan
 from ._terms import find_terms
 
@@ -143,10 +143,12 @@ class Specimen:
 
     def _growing(self, scanned: Scan, found: Found) -> Generator[Progress, None, Found | None]:
         """Spherical aberration that grows with depth, and the other terms. None if no growth is proven."""
+        if abs(scanned.side) < PLAIN:
+            return None
         line = scanned.line(*self._growth_range(found.values))
         # A line that is as much below zero as above is what a smooth body's top and bottom give.
         least = (abs(line.slope) - NINETY_PERCENT * line.slope_error) * np.ptp(line.depths)
-        if abs(scanned.side) < PLAIN or line.agreement < LIKELY or least < _LEAST_GROWTH:
+        if least < _LEAST_GROWTH:
             return None
         patch, model = self.measurement.patch, self.model
 

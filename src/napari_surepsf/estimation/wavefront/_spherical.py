@@ -29,7 +29,6 @@ class Line:
     slope: float
     middle_error: float
     slope_error: float
-    agreement: float  # that it is better than any constant amount
     planes: int  # in the patch
     depths: Array  # the planes at which it was measured
 
@@ -87,15 +86,10 @@ class Scan:
         profile = self.at(0).squares.sum(axis=1) + 1e-30
         depths = windows @ (profile * self._detail.depths) / (windows @ profile) - (planes - 1) / 2
 
-        def votes(slopes: Array) -> Array:
-            """(slope, middle, tile)"""
-            places = np.arange(len(self._amounts))[:, None] + slopes[:, None, None] * depths / _FINEST
-            places = np.rint(places).astype(int).clip(0, len(self._amounts) - 1)
-            summed: Array = shares[places, np.arange(slabs)].sum(axis=2)
-            return summed
-
         slopes = np.linspace(lowest, highest, 41)
-        lines, (constants,) = votes(slopes), votes(np.zeros(1))
+        places = np.arange(len(self._amounts))[:, None] + slopes[:, None, None] * depths / _FINEST
+        places = np.rint(places).astype(int).clip(0, len(self._amounts) - 1)
+        lines = shares[places, np.arange(slabs)].sum(axis=2)  # (slope, middle, tile)
         tiles = lines.shape[2]
         draws = np.random.default_rng(0).multinomial(tiles, np.ones(tiles) / tiles, _RESAMPLINGS)
         best = (lines.reshape(-1, tiles) @ np.vstack([np.ones(tiles), draws]).T).argmax(axis=0)
@@ -105,7 +99,6 @@ class Scan:
             float(slopes[slope[0]]),
             float(self._amounts[middle].std()),
             float(slopes[slope].std()),
-            agreement(lines[slope[0], middle[0]] - constants[constants.sum(axis=1).argmax()]),
             planes,
             depths + (planes - 1) / 2,
         )

@@ -2,14 +2,13 @@
 
 from ._grid import KernelGrid, Patch, Psf, kernel_grid, require_same_field
 from ._measured import checked_spacing
-from ._proven import is_adjustable, proven_grid
+from ._proven import proven_grid
 
 __all__ = [
     "KernelGrid",
     "Patch",
     "Psf",
     "checked_spacing",
-    "is_adjustable",
     "kernel_grid",
     "proven_grid",
     "require_same_field",

@@ -13,13 +13,10 @@ from ...estimation import Fit, PsfMap, depth_kernels_of, lens_of, with_kernels_f
 from ...inversion import core_widths, narrow
 from ._grid import KernelGrid, Psf, kernel_grid
 
-# By specimen: how far a fitted PSF is narrowed towards the low end of its interval, and the part of that way
-# which does not count. Puncta have an unknown size, so they get the safe end. Points and filaments show the
-# PSF directly, unless their interval is wider than usual. Set by the mean and the worst gain on simulations.
-_NARROWING = {"continuous": (0.4, 0.0), "puncta": (1.0, 0.0), "points": (1.0, 0.07)}
-_NARROWEST = 0.75
+# The share of the way to the low end of its interval, by which a fitted PSF is narrowed. Puncta have an
+# unknown size, so they get all of it.
+_NARROWING = 0.4
 _USUAL_BLUR = 0.2  # what vibration and small aberrations add, as a share of the Airy pattern
-_SLIGHT = 1.25  # times the usual further blur, which widens a PSF by 1%
 _NOTABLE = 0.03  # of the width
 
 
@@ -52,11 +49,6 @@ def proven_grid(
     return replace(grid, notes=(*grid.notes, note))
 
 
-def is_adjustable(fit: Fit) -> bool:
-    """A stack's cones and the zeros of a defocus show the PSF directly, and narrowing would move them."""
-    return not (fit.set_by_user or fit.model == "defocus" or (fit.psf.ndim == 3 and "blur" in fit.params))
-
-
 def _width(fit: Fit) -> float:
     return float(np.mean(core_widths(fit.psf)[-2:]))
 
@@ -65,19 +57,16 @@ def _proven(fit: Fit) -> Fit:
     if fit.set_by_user:
         return fit
     shown = np.array(core_widths(fit.psf))
-    if (
-        fit.params.get("blur", 0) > _USUAL_BLUR * _SLIGHT
-        and fit.specimen != "points"
-        and fit.model != "defocus"
-    ):
+    if fit.params.get("blur", 0) > _USUAL_BLUR and fit.specimen != "points" and fit.model != "defocus":
         fit = with_kernels_for(fit, blur=_USUAL_BLUR)
-    if not is_adjustable(fit):
+    # A stack's cones and the zeros of a defocus show the PSF directly, and narrowing would move them.
+    if fit.model == "defocus" or (fit.psf.ndim == 3 and "blur" in fit.params):
         return fit
-    share, usual = _NARROWING.get(fit.specimen, _NARROWING["points"])
     widths = np.array(fit.fwhm) * core_widths(fit.psf) / shown
     uncertainties = [
         1 - low / width if 0 <= low < width else 0
         for width, (low, _) in zip(widths, fit.fwhm_interval, strict=True)
     ]
-    factors = [max(1 - share * max(uncertainty - usual, 0), _NARROWEST) for uncertainty in uncertainties]
+    share = 1 if fit.specimen == "puncta" else _NARROWING
+    factors = [1 - share * uncertainty for uncertainty in uncertainties]
     return replace(fit, psf=narrow(fit.psf, factors))

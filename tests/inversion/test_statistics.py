@@ -1,0 +1,44 @@
+"""The noise and the background that the methods are given, against those of simulated images."""
+
+import numpy as np
+import pytest
+
+import microscopes
+import scenes
+from napari_surepsf.inversion import measure_statistics, screen
+
+
+def statistics_of(image, kernel):
+    return measure_statistics(screen(image, kernel), kernel, (1, 1))
+
+
+def background_of(image, kernel):
+    found = statistics_of(image, kernel)
+    return found.level + found.background * found.sigma
+
+
+def test_detail_under_large_pixels_is_not_counted_as_noise():
+    kernel = scenes.gaussian_kernel(0.6, 0.6)
+    clean, _ = scenes.blur(microscopes.texture((200, 200)), kernel)
+    image = scenes.white_noise(clean, 40)
+    assert screen(image, kernel).sensor.detector.sigma > 1.5 * clean.mean() / 40
+    assert statistics_of(image, kernel).sigma == pytest.approx(clean.mean() / 40, rel=0.4)
+
+
+def test_the_background_lies_below_dark_parts_that_the_blur_has_lifted():
+    kernel = scenes.gaussian_kernel(2.5, 2.5)
+    clean, sharp = scenes.blur(5 - microscopes.texture((200, 200)).clip(0, 3), kernel)
+    assert background_of(scenes.white_noise(clean, 200), kernel) < np.percentile(sharp, 1)
+
+
+def test_the_background_is_not_below_the_cameras_dark_level():
+    kernel = scenes.gaussian_kernel(2.5, 2.5)
+    clean, _ = scenes.blur(microscopes.texture((300, 300)) ** 2, kernel)
+    assert background_of(scenes.photon_noise(clean, 20000), kernel) > 80
+
+
+def test_no_pixel_is_taken_to_be_free_of_noise():
+    kernel = scenes.gaussian_kernel(1.5, 1.5)
+    clean, _ = scenes.blur(scenes.points((160, 160), 40), kernel)
+    found = statistics_of(np.random.default_rng(0).poisson(500 * clean.clip(0) / clean.max()), kernel)
+    assert found.variance(np.float32(found.background)) > 0.01
