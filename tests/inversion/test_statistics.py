@@ -5,7 +5,8 @@ import pytest
 
 import microscopes
 import scenes
-from napari_surepsf.inversion import measure_statistics, screen
+from napari_surepsf.inversion import Statistics, measure_statistics, screen
+from napari_surepsf.spectrum import PowerLaw
 
 
 def statistics_of(image, kernel):
@@ -27,7 +28,9 @@ def test_detail_under_large_pixels_is_not_counted_as_noise():
 
 def test_the_background_lies_below_dark_parts_that_the_blur_has_lifted():
     kernel = scenes.gaussian_kernel(2.5, 2.5)
-    clean, sharp = scenes.blur(5 - microscopes.texture((200, 200)).clip(0, 3), kernel)
+    clean, sharp = scenes.blur(
+        2 - microscopes.fibres((200, 200)).clip(0, 1) + 0.3 * microscopes.texture((200, 200)), kernel
+    )
     assert background_of(scenes.white_noise(clean, 200), kernel) < np.percentile(sharp, 1)
 
 
@@ -38,7 +41,5 @@ def test_the_background_is_not_below_the_cameras_dark_level():
 
 
 def test_no_pixel_is_taken_to_be_free_of_noise():
-    kernel = scenes.gaussian_kernel(1.5, 1.5)
-    clean, _ = scenes.blur(scenes.points((160, 160), 40), kernel)
-    found = statistics_of(np.random.default_rng(0).poisson(500 * clean.clip(0) / clean.max()), kernel)
-    assert found.variance(np.float32(found.background)) > 0.01
+    counted = Statistics(level=1, sigma=1, shot=1, background=-1, power_law=PowerLaw(1, 1), steps=(1, 1))
+    assert counted.variance(np.array([-2, -1, 3.0])) == pytest.approx([0.05, 0.05, 4])
