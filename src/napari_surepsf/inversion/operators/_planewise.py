@@ -12,6 +12,7 @@ import numpy as np
 from scipy import fft
 
 from ..._arrays import Array
+from ..._threads import in_threads
 from .._compiled import compiled
 from ._blur import transfer_function, workers
 from ._depth import KernelsByDepth
@@ -68,13 +69,17 @@ class Spectra:
         # Per kernel and run of frequencies: the real and perhaps the imaginary part, plane by plane.
         self._taps = np.zeros((len(kernels), runs, 1 + lopsided, length, _RUN), np.float32)
         matters = np.zeros((len(kernels), runs, length), bool)
-        transfer = np.zeros(runs * _RUN, np.complex64)
-        for number, index in np.ndindex(len(kernels), length):
+
+        def store_taps(place: tuple[int, ...]) -> None:
+            (number, index), transfer = place, np.zeros(runs * _RUN, np.complex64)
             plane = kernels[number][length - 1 - index]
             transfer[: self._size] = transfer_function(plane, shape)[:, : self._columns].ravel()
             matters[number, :, index] = np.abs(transfer).reshape(runs, _RUN).max(axis=1) > least
             for part, values in enumerate((transfer.real, transfer.imag)[: 1 + lopsided]):
                 self._taps[number, :, part, index] = values.reshape(runs, _RUN)
+
+        for_all = in_threads if self._size > _SMALL_PLANE else map
+        list(for_all(store_taps, list(np.ndindex(len(kernels), length))))
         first, last = matters.argmax(axis=2), length - matters[..., ::-1].argmax(axis=2)
         self._spans = np.stack([first, last], axis=2) * matters.any(axis=2, keepdims=True)
         self._spectra = np.zeros((depth, runs * _RUN), np.complex64)

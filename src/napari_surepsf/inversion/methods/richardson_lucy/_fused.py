@@ -49,9 +49,9 @@ class FusedSolver:
 
     def step(self, done: int) -> None:
         if done % REWEIGH_EVERY == 0:
-            self._in_parts(self._reweigh)
+            self._reweigh()
         self._in_parts(self._frame.forward)
-        self._in_parts(self._compare)
+        self._each(self.grid.recorded, self._compare)
         self._in_parts(self._frame.adjoint)
         numbers = step_numbers(self._objective, done)
         (self._advance_plane if len(self._light) == 1 else self._advance_stack)(numbers)
@@ -64,8 +64,12 @@ class FusedSolver:
         self._each(self.grid.planes, lambda z: frame.store_scene(z, self._light[z]))
         self._in_parts(frame.forward)
         predicted = self._ahead[:depth, :rows, :columns]  # its memory is free now
-        for z, plane in zip(self.grid.recorded, predicted, strict=True):
+
+        def read(z: int) -> None:
+            plane = predicted[z - self.grid.recorded.start]
             np.add(frame.read_image(z)[:, :columns], self._background, out=plane)
+
+        self._each(self.grid.recorded, read)
         scene = self.grid.within(self._light)
         scene += self._background
         if len(self._shape) == 2:
@@ -100,28 +104,30 @@ class FusedSolver:
         self._light[z] = self._ahead[z] = start(z) if start else light
         self._frame.store_scene(z, self._light[z])
 
-    def _reweigh(self, part: int, parts: int) -> None:
+    def _reweigh(self) -> None:
         objective, (depth, height, _) = self._objective, self._light.shape
         numbers = Penalty(*(np.float32(getattr(objective, name)) for name in Penalty._fields))
         strips = [(z, first) for z in range(depth) for first in range(0, height, _STRIP)]
-        for index in _slab(range(len(strips)), part, parts):
+
+        def reweigh_strip(index: int) -> None:
             z, first = strips[index]
             here, above = self._light[z], self._light[min(z + 1, depth - 1)]
             reweigh(here, above, first, min(first + _STRIP, height), numbers, self._conductances[z])
 
-    def _compare(self, part: int, parts: int) -> None:
+        self._each(range(len(strips)), reweigh_strip)
+
+    def _compare(self, z: int) -> None:
         objective, frame = self._objective, self._frame
         dark, shot = (
             np.float32(each / objective.coarse) for each in (objective.dark_variance, objective.shot)
         )
         weights, residual = np.empty((2, *self._data.shape[1:]), np.float32)
-        for z in _slab(self.grid.recorded, part, parts):
-            index, predicted = z - self.grid.recorded.start, frame.read_image(z)
-            data = np.ascontiguousarray(self._data[index])
-            compare(data, self._states[index], self._background, dark, shot, predicted, weights, residual)
-            if objective.differences:
-                high_pass(residual, weights, np.array(STRIDES), np.float32(objective.differences), predicted)
-            frame.store_image(z, predicted)
+        index, predicted = z - self.grid.recorded.start, frame.read_image(z)
+        data = np.ascontiguousarray(self._data[index])
+        compare(data, self._states[index], self._background, dark, shot, predicted, weights, residual)
+        if objective.differences:
+            high_pass(residual, weights, np.array(STRIDES), np.float32(objective.differences), predicted)
+        frame.store_image(z, predicted)
 
     def _roots(self, z: int) -> Array:
         return roots(self._ahead[min(max(z, 0), len(self._ahead) - 1)], np.float32(self._objective.offset))
@@ -181,11 +187,17 @@ class FusedSolver:
         list(others)
 
     def _each(self, planes: range, work: Callable[[int], None]) -> None:
-        def work_on_slab(part: int, parts: int) -> None:
-            for z in _slab(planes, part, parts):
+        """Whichever thread is free takes the next one, so that none waits long for the others."""
+        waiting = iter(planes)
+
+        def take(part: int, parts: int) -> None:
+            for z in waiting:
                 work(z)
 
-        self._in_parts(work_on_slab)
+        if len(planes) > 1:
+            self._in_parts(take)
+        else:
+            take(0, 1)
 
 
 def _slab(planes: range, part: int, parts: int) -> range:
