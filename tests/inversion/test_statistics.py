@@ -34,6 +34,13 @@ def test_the_background_lies_below_dark_parts_that_the_blur_has_lifted():
     assert background_of(scenes.white_noise(clean, 200), kernel) < np.percentile(sharp, 1)
 
 
+def test_a_few_dark_specks_lower_the_background():
+    kernel, scene = scenes.gaussian_kernel(1.2, 1.2), np.ones((300, 300))
+    scene[100:112, 100:112] = 0.2
+    clean, _ = scenes.blur(scene, kernel)
+    assert background_of(scenes.white_noise(clean, 100), kernel) < 0.3
+
+
 def test_the_background_is_not_below_the_cameras_dark_level():
     kernel = scenes.gaussian_kernel(2.5, 2.5)
     clean, _ = scenes.blur(microscopes.texture((300, 300)) ** 2, kernel)

@@ -104,7 +104,8 @@ def test_the_frames_of_a_movie_are_checked_together(spots):
 
 
 @pytest.mark.parametrize(
-    ("specimen", "low", "expected"), [("continuous", 0.8, 0.92), ("puncta", 0.8, 0.8), ("points", 0.98, 0.99)]
+    ("specimen", "low", "expected"),
+    [("continuous", 0.8, 0.92), ("puncta", 0.8, 0.8), ("points", 0.95, 1), ("points", 0.8, 0.87)],
 )
 def test_a_psf_is_narrowed_as_far_as_its_specimen_is_in_doubt(plane, specimen, low, expected):
     fit = replace(
@@ -115,7 +116,7 @@ def test_a_psf_is_narrowed_as_far_as_its_specimen_is_in_doubt(plane, specimen, l
         specimen=specimen,
     )
     assert used(fit) / core_widths(fit.psf) == pytest.approx(expected, abs=0.015)
-    assert bool(proven_grid(fit, (64, 64), None, None).notes) == (expected < 0.97)
+    assert bool(proven_grid(fit, (64, 64), None, None).notes) == (expected < 1)
     for exact in (replace(fit, model="defocus"), replace(fit, set_by_user=("sigma_x",))):
         assert used(exact) == pytest.approx(core_widths(fit.psf), rel=1e-3)
 

@@ -88,3 +88,9 @@ def test_scan_lines_that_lie_apart_are_aligned(acquire):
 def test_a_very_wide_psf_is_still_checked(acquire):
     case = acquire(scenes.discs((330, 330)), scenes.gaussian_kernel(7.5, 7.5))
     assert deconvolve(case.image, case.kernel, details=True).resolution is not None
+
+
+def test_a_plane_whose_finest_detail_is_dimmed_more_gets_more_iterations(acquire):
+    cases = (acquire(scenes.discs((160, 160)), scenes.gaussian_kernel(2, 2), snr) for snr in (20, 2000))
+    noisy, clean = (deconvolve(case.image, case.kernel, details=True).iterations for case in cases)
+    assert clean > 1.5 * noisy

@@ -204,7 +204,7 @@ def _background(image: Array, sigma: float, contrast: float, offset: float | Non
     cropped = image[..., : rows * size[0], : columns * size[1]]
     sums = sum(cropped[..., y :: size[0], x :: size[1]] for y in range(size[0]) for x in range(size[1]))
     means, noise = np.divide(sums, size[0] * size[1], dtype=float), sigma / np.sqrt(size[0] * size[1])
-    darkest = np.percentile(means, 0.5)
+    darkest = min(np.percentile(means, 0.5), means.min() + 3 * noise)  # a few dark specks count too
     # Haze covers the background in most planes of a stack, so the darkest plane says whether it is flat.
     spread = max(np.percentile(means, 20, axis=(-2, -1)).min() - darkest, 0)
     uneven = max(spread - 2.5 * noise, 0)  # more than noise explains

@@ -13,9 +13,10 @@ from ...estimation import Fit, PsfMap, depth_kernels_of, lens_of, with_kernels_f
 from ...inversion import core_widths, narrow
 from ._grid import KernelGrid, Psf, kernel_grid
 
-# The share of the way to the low end of its interval, by which a fitted PSF is narrowed. Puncta have an
-# unknown size, so they get all of it.
-_NARROWING = 0.4
+# By specimen: how far a fitted PSF is narrowed towards the low end of its interval, and the part of that way
+# which does not count. Puncta have an unknown size, so they get the safe end. Points and filaments show the
+# PSF directly, unless their interval is wider than usual. Set by the mean and the worst gain on simulations.
+_NARROWING = {"continuous": (0.4, 0.0), "puncta": (1.0, 0.0), "points": (1.0, 0.07)}
 _USUAL_BLUR = 0.2  # what vibration and small aberrations add, as a share of the Airy pattern
 _NOTABLE = 0.03  # of the width
 
@@ -67,6 +68,6 @@ def _proven(fit: Fit) -> Fit:
         1 - low / width if 0 <= low < width else 0
         for width, (low, _) in zip(widths, fit.fwhm_interval, strict=True)
     ]
-    share = 1 if fit.specimen == "puncta" else _NARROWING
-    factors = [1 - share * uncertainty for uncertainty in uncertainties]
+    share, usual = _NARROWING.get(fit.specimen, _NARROWING["points"])
+    factors = [1 - share * max(uncertainty - usual, 0) for uncertainty in uncertainties]
     return replace(fit, psf=narrow(fit.psf, factors))

@@ -18,7 +18,8 @@ from ._plain import PlainSolver
 
 # The more the blur dims the finest detail, and the less that is smoothed, the longer it takes to settle.
 _COUNT, _COUNT_RANGE = 8.0, (24, 60)
-_PER_ATTENUATION, _MOST_ATTENUATION, _PER_STRENGTH = 0.55, 24.0, 0.35
+_PER_ATTENUATION, _PER_STRENGTH = 0.55, 0.35
+_MOST_ATTENUATION = 24.0  # in a stack. More comes from the missing cone, which the binned start settles
 # On the binned stack, as factors on the stack's own. With less smoothing it takes thrice as long to settle,
 # and until then round bodies have flat tops.
 _BINNED_COUNT, _BINNED_STRENGTH = 1.5, 0.2
@@ -27,7 +28,7 @@ _Solver = FusedSolver | PlainSolver
 
 
 def _count(statistics: Statistics, strength: float) -> int:
-    attenuation = min(statistics.attenuation, _MOST_ATTENUATION)
+    attenuation = min(statistics.attenuation, _MOST_ATTENUATION if len(statistics.steps) == 3 else np.inf)
     return int(np.clip(_COUNT * attenuation**_PER_ATTENUATION * strength**_PER_STRENGTH, *_COUNT_RANGE))
 
 
