@@ -126,6 +126,13 @@ class WholePupil:
         centred: Array = paths - (amounts.T @ shifts).reshape(-1, *self.sag.shape) if names else paths
         return centred
 
+    def steep_rim(self) -> Array:
+        """What the round pupil's index mismatch has beyond Zernike's two round terms."""
+        mismatch, *terms = self.round.shapes(self.radius)
+        return np.asarray(
+            self.round.shares[0] * (mismatch - np.tensordot(self.round.as_zernike[0], terms, 1))
+        )
+
     def path(self, terms: Mapping[str, float]) -> Array:
         return np.tensordot(list(terms.values()), self.terms(list(terms)), 1) if terms else 0 * self.sag
 

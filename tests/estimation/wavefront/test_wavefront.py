@@ -274,6 +274,14 @@ def test_the_growth_with_depth_is_measured_whichever_way_the_stack_runs(thick, t
     np.testing.assert_array_equal(loaded.kernels, kernels)
 
 
+def test_a_spherical_aberration_is_not_given_a_steep_rim_that_the_image_does_not_show():
+    deep = {"filling": 0.92, "specimen_index": 1.4, "depth": 8}
+    case = microscopes.stack(CAMERA, microscopes.fibres, seed=1, **deep)
+    fit = estimate_psf(case.image, model="auto", **CAMERA)
+    assert fit.fwhm[1:] == pytest.approx(case.fwhm[1:], rel=0.015)
+    assert fit.fwhm_interval[0][0] < case.fwhm[0] < fit.fwhm_interval[0][1]
+
+
 def test_the_coverslip_tells_the_side_where_the_specimen_does_not():
     """The stack is averaged with its mirror image, so that it has no side of its own."""
     stated = CAMERA | CONFOCAL | {"spacing": (0.2, 0.08, 0.08)}

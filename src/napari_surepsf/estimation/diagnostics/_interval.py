@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._arrays import Array
+from ...models import Model
 from .._coordinates import Coordinates
 from .._problem import Problem
 from ..likelihood import Pilot, misfit
@@ -35,7 +36,9 @@ def relative_intervals(problem: Problem, values: Array) -> Array:
     # SURE and the likelihood weigh the spectrum differently, so they disagree where the model is wrong.
     for chance, pilot in spectrum_fit.candidates:
         variance += chance / 2 * np.log(widths / coordinates.model.widths(pilot.values)) ** 2
-    margins = np.hypot(NINETY_PERCENT * np.sqrt(variance)[:, None], _aberration_margins(problem, values))
+    margins = np.hypot(
+        NINETY_PERCENT * np.sqrt(variance)[:, None], _aberration_margins(coordinates.model, values)
+    )
     factors: Array = np.exp(np.minimum(margins, 3) * (-1, 1))
     factors[:, 0] = np.minimum(factors[:, 0], problem.share_if_extended())
     if "blur" in (each.name for each in coordinates.parameters) and spectrum_fit.specimen != "points":
@@ -60,16 +63,14 @@ def _without_specimen(coordinates: Coordinates, values: Array) -> Array:
     return model.widths(model.replaced(coordinates.move(values, np.array(step)), blur=0))
 
 
-def _aberration_margins(problem: Problem, values: Array) -> Array | float:
+def _aberration_margins(model: Model, values: Array) -> Array | float:
     """Per axis, how far the width's logarithm falls and rises over the spherical aberration's own interval.
 
     The two differ greatly where a side lobe is about to reach half the peak.
     """
-    model = problem.spectrum_fit.coordinates.model
     if (amount := model.named(values).get("spherical")) is None:
         return 0.0
-    guessed = np.hypot(_UNSEEN_ABERRATION, _ABERRATION_ERROR * amount)
-    margin = NINETY_PERCENT * dict(problem.lens.errors).get("spherical", guessed)
+    margin = NINETY_PERCENT * np.hypot(_UNSEEN_ABERRATION, _ABERRATION_ERROR * amount)
     ends = (model.replaced(values, spherical=max(amount + side * margin, 0)) for side in (-1, 1))
     changes: Array = np.log(np.transpose([model.widths(each) / model.widths(values) for each in ends]))
     return changes

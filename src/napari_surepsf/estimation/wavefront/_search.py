@@ -50,14 +50,16 @@ class Climb:
 class Skewness:
     """Of the detail, as a function of the amounts of some paths that are added to a round pupil.
 
-    It is most exact `around` the given amounts.
+    It is most exact `around` the given amounts. The `fixed` path is added too.
     """
 
-    def __init__(self, detail: Detail, focus: WholeFocus, paths: Array, around: Array) -> None:
-        self._detail, self._focus, self._terms = detail, focus, paths
+    def __init__(
+        self, detail: Detail, focus: WholeFocus, paths: Array, around: Array, fixed: Array | float = 0.0
+    ) -> None:
+        self._detail, self._focus, self._terms, self._fixed = detail, focus, paths, fixed
         self._forward = [focus.to_frequencies(*each) for each in enumerate(detail.frequencies)]
         self._backward = [np.ascontiguousarray(each.T) for each in self._forward]
-        light = focus.light(np.tensordot(around, self._terms, 1)).value
+        light = focus.light(fixed + np.tensordot(around, self._terms, 1)).value
         self._scale = 1 / light.sum()
         power = abs(along_axes(light * self._scale, self._forward)) ** 2
         largest = power.max(axis=0) + np.float32(1e-12)
@@ -68,7 +70,7 @@ class Skewness:
 
     def at(self, amounts: Array) -> tuple[Moments, Callable[[], Array]]:
         """The moments, and a function that returns the skewness's gradient."""
-        light = self._focus.light(np.tensordot(amounts, self._terms, 1))
+        light = self._focus.light(self._fixed + np.tensordot(amounts, self._terms, 1))
         transfer = along_axes(light.value * self._scale, self._forward)
         moments, by_transfer = self._detail.moments_and_gradient(transfer, self._softness, self._weights)
 

@@ -45,6 +45,11 @@ def find_terms(
 
     skewness = Skewness(detail, core, paths, rough.amounts)
     best = yield from relay(skewness.climb(rough.amounts, rough.inverse), shown)
+    if mismatch:  # a lens's own spherical aberration does not have its steep rim
+        smooth = Skewness(detail, core, paths, rough.amounts, -core.pupil.steep_rim())
+        rival = yield from relay(smooth.climb(best.amounts, best.inverse), shown)
+        if agreement(rival.moments.gain_over(best.moments)) > SUGGESTIVE:
+            skewness, best, mismatch = smooth, rival, 0
     peak = yield from relay(skewness.peak(best.amounts), shown)
     covariance = with_shared_error(names, base + best.amounts, peak.covariance)
     kept = proven(names, base + best.amounts, covariance)
