@@ -36,9 +36,10 @@ def fill_holes(scene: Array, observation: Observation) -> None:
         return ordered[..., _LOW], ordered[..., _MIDDLE]
 
     def everywhere(tiles: Array) -> Array:
-        for low, share in (across, down):
-            tiles = (tiles[:, low] * (1 - share) + tiles[:, low + 1] * share).T
-        return tiles
+        (left, rightward), (upper, downward) = across, down
+        lines = np.ascontiguousarray(tiles[:, left] * (1 - rightward) + tiles[:, left + 1] * rightward)
+        values: Array = lines[upper] + np.diff(lines, axis=0)[upper] * downward[:, None]
+        return values
 
     def fill(index: tuple[int, ...]) -> None:
         image = ndimage.uniform_filter(observation.data[index], stride | 1)

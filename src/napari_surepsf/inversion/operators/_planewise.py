@@ -27,7 +27,7 @@ class Planewise(Protocol):
     """Planes are stored, convolved in place, and read back. Planes and parts may each have a thread."""
 
     def store(self, index: int, plane: Array) -> None:
-        """Rows that the plane lacks at its end are zero."""
+        """Rows that the plane lacks at its end are zero. It must not change until it is convolved."""
 
     def convolve(self, source: range, target: range, adjoint: bool, part: int, parts: int) -> None:
         """Do one of so many equal parts of making the planes `target` from the planes `source`."""

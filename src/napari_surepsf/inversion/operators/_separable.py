@@ -16,11 +16,20 @@ class Separable:
     def __init__(self, columns: Array, rows: Array, shape: tuple[int, int]) -> None:
         self._adjoint = [np.array(factor, np.float32, order="C") for factor in (columns, rows)]
         self._forward = [factor[:, ::-1].copy() for factor in self._adjoint]
-        self._source, self._target = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
+        self._own = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
+        self._source, self._target = self._own
 
     def store(self, index: int, plane: Array) -> None:
-        self._source[: len(plane)] = plane
+        """A whole plane, or the rows that were just read, need no copy."""
+        if plane.base is self._target:
+            self._source = self._target
+        elif plane.shape == self._target.shape and plane.dtype == np.float32 and plane.flags.c_contiguous:
+            self._source = plane
+        else:
+            self._source = self._own[self._target is self._own[0]]
+            self._source[: len(plane)] = plane
         self._source[len(plane) :] = 0
+        self._target = self._own[self._source is self._own[0]]
 
     def convolve(self, source: range, target: range, adjoint: bool, part: int, parts: int) -> None:
         columns, rows = self._adjoint if adjoint else self._forward

@@ -121,12 +121,20 @@ class FusedSolver:
         dark, shot = (
             np.float32(each / objective.coarse) for each in (objective.dark_variance, objective.shot)
         )
-        weights, residual = np.empty((2, *self._data.shape[1:]), np.float32)
         index, predicted = z - self.grid.recorded.start, frame.read_image(z)
-        data = np.ascontiguousarray(self._data[index])
-        compare(data, self._states[index], self._background, dark, shot, predicted, weights, residual)
-        if objective.differences:
-            high_pass(residual, weights, np.array(STRIDES), np.float32(objective.differences), predicted)
+
+        def compare_rows(rows: slice) -> None:
+            data, states = np.ascontiguousarray(self._data[index, rows]), self._states[index, rows]
+            weights, residual = np.empty((2, *data.shape), np.float32)
+            compare(data, states, self._background, dark, shot, predicted[rows], weights, residual)
+            if objective.differences:
+                high_pass(residual, weights, np.array(STRIDES), np.float32(objective.differences), predicted)
+
+        # The filter needs the whole plane, and a stack's planes have a thread each.
+        if objective.differences or len(self._data) > 1 or self._threads == 1:
+            compare_rows(slice(None))
+        else:
+            self._each(range(0, len(predicted), _STRIP), lambda top: compare_rows(slice(top, top + _STRIP)))
         frame.store_image(z, predicted)
 
     def _roots(self, z: int) -> Array:
