@@ -25,8 +25,18 @@ if command -v apt-get >/dev/null; then
     fi
 fi
 
+# To find that nothing has changed takes pip and the compiler half a minute.
+installed=$(cat pyproject.toml napari.yaml | cksum)
+[ "$(cat ".venv/installed-$extra" 2>/dev/null)" != "$PWD $installed" ] || exit 0
+
 [ -x .venv/bin/pip ] || python3 -m venv .venv
 .venv/bin/pip install --quiet --no-compile --editable ".[$extra]"
 # On all cores, unlike pip. Where Python may not keep bytecode itself, every start would take three times as
 # long without it. Some packages hold files that are not meant to compile, and PyTorch is seldom imported.
 .venv/bin/python -m compileall -qq -j0 -x '[/\\](tests|torch|sympy)[/\\]' .venv/lib src >/dev/null 2>&1 || true
+case $extra in
+    dev) included="dev test all" ;;
+    test) included="test all" ;;
+    *) included=$extra ;;
+esac
+for each in $included; do echo "$PWD $installed" >".venv/installed-$each"; done
