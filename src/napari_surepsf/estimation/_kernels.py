@@ -24,7 +24,7 @@ def model_of(fit: Fit) -> tuple[Model, Array]:
 
 
 def parameters_of(fit: Fit) -> tuple[Parameter, ...]:
-    """None for a saved fit whose model cannot be built here."""
+    """Empty for a saved fit whose model cannot be built here."""
     if fit._problem is not None:
         return fit._problem.objective.coordinates.model.parameters
     try:

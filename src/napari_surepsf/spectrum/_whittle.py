@@ -1,4 +1,4 @@
-"""Fitting a model to a power spectrum by Whittle's likelihood (Whittle 1953, Ark. Mat. 2, 423).
+"""Fitting a model to a power spectrum by Whittle's likelihood.
 
 Each value of a periodogram is taken to be exponentially distributed about the model's expectation. The
 estimate fits the PSF along with the specimen and the noise; the restoration holds the PSF and fits the rest.
