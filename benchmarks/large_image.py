@@ -15,7 +15,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import psutil
 import tifffile
 from scipy import ndimage
 
@@ -51,13 +50,14 @@ def busy_threads(pid):
 
 def run(path, *flags):
     command = [Path(sys.executable).with_name("surepsf"), "run", path, "-o", path.parent]
-    start, used, alone = time.perf_counter(), 0.0, 0.0
+    start = looked = time.perf_counter()
+    alone = 0.0
     with subprocess.Popen([*command, *flags, "--quiet"]) as process:
         while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
             time.sleep(0.05)
-            with suppress(OSError, psutil.Error):  # a thread or the process has just ended
-                before, used = used, sum(psutil.Process(process.pid).cpu_times()[:2])
-                alone += (used - before) * (busy_threads(process.pid) == 1)
+            before, looked = looked, time.perf_counter()
+            with suppress(OSError):  # a thread or the process has just ended
+                alone += (looked - before) * (busy_threads(process.pid) == 1)
     _, status, usage = ended
     if status:
         raise SystemExit(f"surepsf run failed on {path.name}.")

@@ -8,6 +8,7 @@ from scipy import ndimage, optimize
 
 import scenes
 from napari_surepsf._steps import drain
+from napari_surepsf._threads import Team
 from napari_surepsf.inversion import TABLE, KernelsByDepth, measure_statistics, observe, screen
 from napari_surepsf.inversion.methods.richardson_lucy._objective import DIRECTIONS, Objective
 from napari_surepsf.inversion.methods.richardson_lucy._penalty import Penalty, advance, pack, reweigh, roots
@@ -93,11 +94,11 @@ def test_a_blur_by_depth_and_its_adjoint_are_those_of_the_dense_matrix():
         )[2:-2]
 
     matrix = np.array([plainly(unit.reshape(shape)).ravel() for unit in np.eye(np.prod(shape))]).T
-    values, operator = RNG.normal(size=shape).astype(np.float32), planewise(blur, shape[1:], 7)
+    values, operator = RNG.normal(size=shape).astype(np.float32), planewise(blur, shape[1:], 7, Team())
     for adjoint in (False, True):
         for z, plane in enumerate(values):
             operator.store(z, plane)
-        operator.convolve(range(7), range(7), adjoint, 0, 1)
+        operator.convolve(range(7), range(7), adjoint=adjoint)
         found = np.ravel([operator.read(z, 6) for z in range(7)])
         np.testing.assert_allclose(found, (matrix.T if adjoint else matrix) @ values.ravel(), atol=1e-4)
 

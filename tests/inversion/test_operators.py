@@ -8,10 +8,11 @@ from scipy import fft, linalg, ndimage
 
 import scenes
 from napari_surepsf._steps import drain
+from napari_surepsf._threads import Team
 from napari_surepsf.inversion.methods import _blocks
 from napari_surepsf.inversion.methods._bm3d import _coefficient_covariance
 from napari_surepsf.inversion.methods._wiener import Inverse
-from napari_surepsf.inversion.operators import planewise
+from napari_surepsf.inversion.operators import box_mean, planewise
 from napari_surepsf.inversion.operators._blur import Blur, apply_filter, frequencies
 from napari_surepsf.inversion.operators._borders import _levinson, complete, pad
 from napari_surepsf.inversion.operators._differences import Differences
@@ -53,11 +54,10 @@ def test_the_adjoint_is_the_forward_blurs(shape, upsample):
     )
 
 
-def convolved(blur, planes, source, target, adjoint, parts):
+def convolved(blur, planes, source, target, adjoint):
     for z in source:
         blur.store(z, planes[z])
-    for part in range(parts):
-        blur.convolve(source, target, adjoint, part, parts)
+    blur.convolve(source, target, adjoint=adjoint)
     return np.array([blur.read(z, planes.shape[1]).copy() for z in target])
 
 
@@ -67,13 +67,13 @@ def test_separable_passes_are_convolution(shape, adjoint):
     kernel = ndimage.convolve(scenes.gaussian_kernel(2, 1.4, 20), [[0.2, 0.8, 0]], mode="wrap")
     scene = noise((1, *shape))
     expected = (ndimage.correlate if adjoint else ndimage.convolve)(scene[0], kernel, mode="wrap")
-    found = convolved(separate(kernel, shape), scene, range(1), range(1), adjoint, 2)
+    found = convolved(separate(kernel, shape, Team(2)), scene, range(1), range(1), adjoint)
     # Up to 1% of the light may be misplaced.
     assert np.std(found[0] - expected) < 0.02 * np.sqrt(np.sum(kernel**2))
 
 
 def test_a_kernel_that_does_not_separate_is_left_to_the_transforms():
-    assert separate(np.eye(21) / 21, (64, 64)) is None
+    assert separate(np.eye(21) / 21, (64, 64), Team()) is None
 
 
 @pytest.mark.parametrize("adjoint", [False, True])
@@ -88,8 +88,21 @@ def test_planewise_blur_is_convolution_that_does_not_wrap_along_z(depth, symmetr
     padded = np.zeros((60, 12, 15))
     padded[source] = planes[source]
     expected = (ndimage.correlate if adjoint else ndimage.convolve)(padded, kernel, mode="wrap")[target]
-    found = convolved(planewise(kernel, (12, 15), 10), planes, source, target, adjoint, 3)
+    found = convolved(planewise(kernel, (12, 15), 10, Team(3)), planes, source, target, adjoint)
     np.testing.assert_allclose(found, expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("side", [1, 3, 15])
+@pytest.mark.parametrize("shape", [(1, 1), (4, 9), (33, 20)])
+def test_the_box_mean_is_the_uniform_filter(shape, side):
+    expected = ndimage.uniform_filter(noise(shape), side)
+    np.testing.assert_allclose(box_mean(noise(shape), side), expected, atol=1e-5)
+
+
+def test_a_kernel_several_times_as_wide_as_the_grid_wraps_around_it():
+    scene, kernel = noise((4, 5)), np.random.default_rng(0).uniform(size=(15, 11))
+    expected = ndimage.convolve(np.tile(scene, (5, 5)), kernel, mode="wrap")[:4, :5]
+    np.testing.assert_allclose(Blur(kernel, scene.shape).forward(scene), expected, atol=1e-4)
 
 
 def test_the_upsampled_model_is_optics_then_binning():

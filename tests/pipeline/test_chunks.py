@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from napari_surepsf.pipeline._chunks import core_shape, cut, equal_tiles, spread
+from napari_surepsf.pipeline._chunks import cut, divide, equal_tiles, spread
 
 seeded = settings(derandomize=True, deadline=None)
 shapes = st.tuples(st.integers(1, 400), st.integers(1, 400))
@@ -12,12 +12,19 @@ shapes = st.tuples(st.integers(1, 400), st.integers(1, 400))
 @given(shapes, st.integers(0, 20), st.integers(80**2, 200**2))
 def test_chunks_cover_once_and_stay_within_the_limit(shape, margin, most):
     covered = np.zeros(shape, int)
-    for chunk in cut(shape, core_shape(shape, (margin,) * 2, most), (margin,) * 2):
+    for chunk in cut(shape, divide(shape, (margin,) * 2, most), (margin,) * 2):
         covered[chunk.core] += 1
         assert covered[chunk.outer].size <= most
         for core, outer, side in zip(chunk.core, chunk.outer, shape, strict=True):
             assert (outer.start, outer.stop) == (max(0, core.start - margin), min(side, core.stop + margin))
     assert (covered == 1).all()
+
+
+def test_chunks_at_the_border_need_no_margin_there_so_fewer_are_cut():
+    shape, margin = (60, 2048, 2048), (132,) * 3
+    chunks = cut(shape, divide(shape, margin, 60 * 1156 * 859), margin)
+    assert len(chunks) == 6
+    assert sum(chunk.pixels for chunk in chunks) == 60 * (2048 + 2 * 132) * (2048 + 4 * 132)
 
 
 @seeded

@@ -6,12 +6,11 @@ darker than the ground around it only as far as the image is, times the contrast
 """
 
 import numpy as np
-from scipy import ndimage
 
 from .._arrays import Array
 from .._threads import in_threads
 from ._observation import Observation
-from .operators import core_widths, enlarge
+from .operators import box_mean, core_widths, enlarge
 
 _SAMPLES = 7  # per side of a tile, one width of the PSF apart
 _LOW, _MIDDLE = 14, 24  # the ranks among a tile's samples of its 30th and 50th percentile
@@ -42,7 +41,7 @@ def fill_holes(scene: Array, observation: Observation) -> None:
         return values
 
     def fill(index: tuple[int, ...]) -> None:
-        image = ndimage.uniform_filter(observation.data[index], stride | 1)
+        image = box_mean(observation.data[index], stride | 1)
         low, middle = percentiles(scene[index][::upsample, ::upsample])
         dip = (everywhere(percentiles(image)[1]) - image).clip(0)
         floor = everywhere(2 * low - middle) - np.float32(observation.statistics.contrast) * dip

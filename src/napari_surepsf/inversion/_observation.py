@@ -9,7 +9,7 @@ from .._arrays import Array
 from ..spectrum import find_fixed_pattern, find_flicker
 from ._channels import Screened
 from ._statistics import Statistics
-from .operators import KernelsByDepth, SceneGrid
+from .operators import KernelsByDepth, SceneGrid, box_mean
 
 _SLOWEST_FLICKER = 0.1  # cycles per plane; slower changes make no stripes, and may be the specimen's
 _NOT_PASSED = 0.02  # of the axial transfer function
@@ -139,10 +139,10 @@ def lift_dark_parts(observation: Observation) -> Array | None:
         plane, limit = observation.data[index], statistics.background - _DARKER * noise
         if plane.min() >= limit:
             continue
-        deficit = (limit - ndimage.uniform_filter(plane, _DARK_WINDOW)) * observation.known[index]
+        deficit = (limit - box_mean(plane, _DARK_WINDOW)) * observation.known[index]
         if deficit.max() > 0:
             lift = np.zeros_like(observation.data) if lift is None else lift
             widened = ndimage.maximum_filter(deficit.clip(0), _LIFT_WINDOW)
-            lift[index] = _DEEPER * ndimage.uniform_filter(widened, _LIFT_WINDOW)
+            lift[index] = _DEEPER * box_mean(widened, _LIFT_WINDOW)
             plane += lift[index]
     return lift

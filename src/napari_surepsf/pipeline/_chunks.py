@@ -22,6 +22,10 @@ class Chunk:
     core: Box
     outer: Box
 
+    @property
+    def pixels(self) -> int:
+        return math.prod(span.stop - span.start for span in self.outer)
+
 
 def memory_budget(gigabytes: float | None) -> int:
     """Bytes to work in: as asked, else half of what is free."""
@@ -40,34 +44,32 @@ def readable_size(size: float) -> str:
     return f"{size / 1e9:.1f} GB" if size >= 1e9 else f"{math.ceil(size / 1e6)} MB"
 
 
-def core_shape(shape: Sequence[int], margin: Sequence[int], most_pixels: int) -> tuple[int, ...]:
-    """The largest even division whose blocks, with margins, hold at most `most_pixels`.
+def divide(shape: Sequence[int], margin: Sequence[int], most_pixels: int) -> tuple[int, ...]:
+    """Into how many parts to cut each axis, so that a block with its margins holds at most `most_pixels`.
 
-    Cutting stops where a core would be no wider than its margin, so the result may still be too large.
+    Cutting stops where a core would be no wider than its margin, so the blocks may still be too large.
     """
     parts = [1] * len(shape)
-
-    def core(axis: int, more: int = 0) -> int:
-        return math.ceil(shape[axis] / (parts[axis] + more))
-
-    while outer_pixels(shape, [core(axis) for axis in range(len(shape))], margin) > most_pixels:
-        divisible = [axis for axis in range(len(shape)) if core(axis, 1) > max(margin[axis], _NARROWEST_CORE)]
+    while math.prod(map(_outer_length, shape, parts, margin)) > most_pixels:
+        cores = [side // (count + 1) for side, count in zip(shape, parts, strict=True)]
+        divisible = [axis for axis, core in enumerate(cores) if core > max(margin[axis], _NARROWEST_CORE)]
         if not divisible:
             break
-        parts[max(divisible, key=lambda axis: core(axis) / max(margin[axis], 1))] += 1
-    return tuple(core(axis) for axis in range(len(shape)))
+        parts[max(divisible, key=lambda axis: cores[axis] / max(margin[axis], 1))] += 1
+    return tuple(parts)
 
 
-def outer_pixels(shape: Sequence[int], core: Sequence[int], margin: Sequence[int]) -> int:
-    return math.prod(min(n, c + 2 * m) for n, c, m in zip(shape, core, margin, strict=True))
+def _outer_length(side: int, parts: int, margin: int) -> int:
+    return math.ceil((side + 2 * margin * (parts - 1)) / parts)
 
 
-def cut(shape: Sequence[int], core: Sequence[int], margin: Sequence[int]) -> list[Chunk]:
-    """Chunks whose cores cover the shape exactly once."""
-    spans = [
-        [(slice(at, min(n, at + c)), slice(max(0, at - m), min(n, at + c + m))) for at in range(0, n, c)]
-        for n, c, m in zip(shape, core, margin, strict=True)
-    ]
+def cut(shape: Sequence[int], parts: Sequence[int], margin: Sequence[int]) -> list[Chunk]:
+    """Chunks of one size whose cores cover the shape exactly once. At its ends they need no margin."""
+    spans = []
+    for side, count, halo in zip(shape, parts, margin, strict=True):
+        edges = [0, *(halo + (side - 2 * halo) * done // count for done in range(1, count)), side]
+        cores = itertools.pairwise(edges)
+        spans.append([(slice(a, b), slice(max(a - halo, 0), min(b + halo, side))) for a, b in cores])
     return [Chunk(*zip(*span, strict=True)) for span in itertools.product(*spans)]
 
 

@@ -15,7 +15,7 @@ from .._steps import Progress, relay
 from ..estimation import EstimateSettings, Fit, Iteration, PsfMap, fit_steps, lend_wavefronts, map_steps
 from ..spectrum import Measurement, measure, pool
 from ._calibration import calibration_notes
-from ._chunks import Box, core_shape, equal_tiles, memory_budget, readable_size, spread
+from ._chunks import Box, divide, equal_tiles, memory_budget, readable_size, spread
 from ._description import Job, channel_settings, layout_of, pieces, spatial_axes, super_resolution_of
 from ._fallback import Found, or_auto
 from ._fit_set import FitSet, by_channel, describe_place
@@ -159,7 +159,8 @@ class _Group:
         tile = self.shape
         if math.prod(tile) > min(room, _WHOLE_PIXELS):
             most = min(room, _WHOLE_PIXELS if len(tile) == 3 else _TILE_PIXELS)
-            tile = core_shape(tile, (_DEPTH_WEIGHT, 0, 0)[-len(tile) :], most)
+            parts = divide(tile, (_DEPTH_WEIGHT, 0, 0)[-len(tile) :], most)
+            tile = tuple(math.ceil(side / count) for side, count in zip(tile, parts, strict=True))
         boxes = [box for box in equal_tiles(self.box, tile) if self._holds_pixels(box)]
         enough = max(1, min(_MOST_PIECES, _MOST_PIXELS[len(tile)] // math.prod(tile)))
         if len(tile) == 3 and len(boxes) > enough:  # so few tiles could all miss the specimen

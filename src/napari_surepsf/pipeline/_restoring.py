@@ -13,6 +13,7 @@ import numpy as np
 from .._arrays import Array
 from .._errors import InputError
 from .._steps import Progress
+from .._threads import in_threads
 from ..restoration import (
     Block,
     Plan,
@@ -25,17 +26,16 @@ from ..restoration import (
 from ._chunks import (
     Box,
     Chunk,
-    core_shape,
     cut,
+    divide,
     memory_budget,
-    outer_pixels,
     readable_size,
     require_disk,
 )
 from ._description import Job, layout_of, pieces, spatial_axes
 from ._fit_set import FitSet, Psf
 from ._lazy import Source
-from ._results import empty_result, finished, goes_to_disk, result_bytes
+from ._results import empty_result, finished, goes_to_disk, result_bytes, stored_boxes
 from ._sample import most_typical, overview
 from ._stack import Stack, Where
 from ._tasks import Steps, Task, reading, responsive, run_tasks
@@ -176,8 +176,8 @@ class _Restorer:
         self.tasks: list[Task[Block]] = []
         self.need, self.on_device = 1, False
         self.notes: list[set[str]] = [set() for _ in range(stack.size("C"))]
-        # Of each image in chunks: its place, plan and chunks, and the light of those that are done.
-        self._cut: list[tuple[dict[str, int], Plan, list[Chunk], list[Array]]] = []
+        # Of each image in chunks: its place and plan, and the light of the chunks that are done.
+        self._cut: list[tuple[dict[str, int], Plan, list[Array]]] = []
         self._confidence = confidence
         self._stack, self._job, self._restored, self._residual = stack, job, restored, residual
         self._spatial = spatial_axes(stack, job)
@@ -227,7 +227,7 @@ class _Restorer:
                     plan = yield from responsive(plan(sample), _PLANNING)
             light: list[Array] = []
             if len(chunks) > 1 and isinstance(plan, Plan) and plan.corrected:
-                self._cut.append((place, plan, chunks, light))
+                self._cut.append((place, plan, light))
             for chunk in chunks:
                 work = partial(
                     _restore_chunk,
@@ -244,14 +244,15 @@ class _Restorer:
 
     def keep_light(self) -> Steps[None]:
         """The light of an image in chunks is known only when all of them are done."""
-        for place, plan, chunks, light in self._cut:
-            for chunk in chunks:
-                yield from reading(partial(self._rescale, place, chunk.core, plan, np.sum(light, axis=0)))
+        for place, plan, light in self._cut:
+            rescale = partial(self._rescale, place, plan, np.sum(light, axis=0))
+            for _ in in_threads(rescale, stored_boxes(self._shape)):
+                yield Progress("Deconvolving", 1.0)
 
-    def _rescale(self, place: dict[str, int], core: Box, plan: Plan, light: Array) -> None:
-        where = self._where(place, plan.scaled(core))
+    def _rescale(self, place: dict[str, int], plan: Plan, light: Array, box: Box) -> None:
+        where = self._where(place, plan.scaled(box))
         restored = np.array(self._restored.read(where, self._layout))
-        keep_light(restored, self._read(place, core), light, plan)
+        keep_light(restored, self._read(place, box), light, plan)
         self._restored.write(where, self._layout, restored)
 
     def _overview(self, place: dict[str, int]) -> Array:
@@ -264,13 +265,14 @@ class _Restorer:
         margin = plan.halo if plan else (0,) * ndim
         cost = plan.bytes_per_pixel if plan else bytes_per_pixel(self._job.restore, ndim)
         cost += _CONFIDENCE_BYTES * self._job.confidence
-        core, room = self._shape, memory_budget(self._job.memory) // cost
+        room, parts = memory_budget(self._job.memory) // cost, (1,) * ndim
         room = min(room, most_on_device or room)
-        if math.prod(core) > min(room, _WHOLE_PIXELS[ndim]):
-            core = core_shape(core, margin, min(room, _CHUNK_PIXELS[ndim]))
-        self.need = max(self.need, cost * outer_pixels(self._shape, core, margin))
+        if math.prod(self._shape) > min(room, _WHOLE_PIXELS[ndim]):
+            parts = divide(self._shape, margin, min(room, _CHUNK_PIXELS[ndim]))
+        chunks = cut(self._shape, parts, margin)
+        self.need = max(self.need, cost * max(chunk.pixels for chunk in chunks))
         _require_memory(self.need, self._job)
-        return cut(self._shape, core, margin)
+        return chunks
 
     def _read(self, place: dict[str, int], box: Box) -> Array:
         return self._stack.read(self._where(place, box), self._layout)

@@ -86,8 +86,10 @@ def measure(
         hidden_noise = find_noise_correlation(grey, np.isfinite(data)).hidden
     hot = find_hot_pixels(data, detector)
     filled = valid is not None or hot.any()
-    if filled:
-        grey = fill_gaps(grey, ~hot if valid is None else valid & ~hot)
+    if valid is not None:
+        grey = fill_gaps(grey, valid)
+    if hot.any():
+        grey = fill_gaps(grey, ~hot)
     if valid is not None and (bridged := find_bridged(valid)) is not None:
         renew_noise(grey, bridged)
         valid = valid | bridged  # to fade out around a lost plane would cost a dozen good ones

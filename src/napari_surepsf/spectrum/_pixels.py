@@ -1,5 +1,7 @@
 """Pixels that are not data: hot, dead or saturated ones, and how any gap is filled."""
 
+from typing import Any
+
 import numpy as np
 from scipy import ndimage
 
@@ -104,20 +106,28 @@ def share_cut_off(grey: Array, lowest: float) -> float:
 def fill_gaps(grey: Array, valid: Array) -> Array:
     """A copy in which invalid pixels continue their neighbours: small gaps smoothly, large ones flatly."""
     filled = np.array(grey, np.result_type(grey.dtype, np.float32), order="C")
-    gaps = np.unravel_index(np.flatnonzero(~valid), valid.shape)
-    if not len(gaps[0]):
+    if valid.all():
         return filled
+    # Gaps that go straight through a stack, as a frame's do, are looked at in one plane only.
+    pattern = valid[0] if valid.ndim == 3 and (valid == valid[0]).all() else valid
+    *planes, y, x = places = np.unravel_index(np.flatnonzero(~pattern), pattern.shape)
     height, width = grey.shape[-2:]
-    *planes, y, x = gaps
-    cross = (*planes, _reflect(y + _CROSS[:, :1], height), _reflect(x + _CROSS[:, 1:], width))
-    known = valid[cross]
-    if known.any(axis=0).all():
-        filled[gaps] = np.where(known, filled[cross], 0).sum(axis=0) / known.sum(axis=0)
+    gaps: tuple[Any, ...] = (..., *places)
+    cross: tuple[Any, ...] = (
+        ...,
+        *planes,
+        _reflect(y + _CROSS[:, :1], height),
+        _reflect(x + _CROSS[:, 1:], width),
+    )
+    known = pattern[cross]
+    if small := known.any(axis=0).all():
+        filled[gaps] = np.where(known, filled[cross], 0).sum(axis=-2) / known.sum(axis=0)
     else:
-        nearest = ndimage.distance_transform_edt(~valid, return_distances=False, return_indices=True)
-        filled[gaps] = filled[tuple(index[gaps] for index in nearest)]
+        indices = ndimage.distance_transform_edt(~pattern, return_distances=False, return_indices=True)
+        nearest: tuple[Any, ...] = (..., *indices[gaps])
+        filled[gaps] = filled[nearest]
     for _ in range(4):
-        filled[gaps] = filled[cross].mean(axis=0)
-    if not known.any(axis=0).all() and (bridged := find_bridged(valid)) is not None:
+        filled[gaps] = filled[cross].mean(axis=-2)
+    if not small and (bridged := find_bridged(pattern)) is not None:
         bridge(filled, bridged)
     return filled

@@ -15,6 +15,7 @@ from ._blur import (
     workers,
 )
 from ._borders import complete, pad, padded_shape
+from ._box_mean import box_mean
 from ._depth import KernelsByDepth
 from ._differences import RELAXATION, Differences
 from ._kernel import core_widths, narrow, peak_profiles, reach, resample, trim
@@ -34,6 +35,7 @@ __all__ = [
     "SceneGrid",
     "WholeFrame",
     "apply_filter",
+    "box_mean",
     "complete",
     "core_widths",
     "enlarge",

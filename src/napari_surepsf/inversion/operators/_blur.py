@@ -73,11 +73,11 @@ def transfer_function(kernel: Array, shape: tuple[int, ...]) -> Array:
     """The centred kernel's spectrum on a periodic grid; real if the kernel is symmetric."""
     spectrum = kernel.astype(np.float32, copy=False)
     for axis in reversed(range(kernel.ndim)):  # one axis at a time, which skips most of the zeros
-        side = kernel.shape[axis]
-        wrapped = np.zeros((*spectrum.shape[:axis], shape[axis], *spectrum.shape[axis + 1 :]), spectrum.dtype)
-        for start in range(0, side, shape[axis]):  # a kernel wider than the grid wraps around
-            turn = spectrum.swapaxes(0, axis)[start : start + shape[axis]]
-            wrapped.swapaxes(0, axis)[(np.arange(len(turn)) - side // 2) % shape[axis]] += turn
+        side, period = kernel.shape[axis], shape[axis]
+        wrapped = np.zeros((*spectrum.shape[:axis], period, *spectrum.shape[axis + 1 :]), spectrum.dtype)
+        for start in range(side // 2 % period - period, side, period):  # each of these lands on index 0
+            turn = spectrum.swapaxes(0, axis)[max(start, 0) : start + period]
+            wrapped.swapaxes(0, axis)[max(-start, 0) :][: len(turn)] += turn
         spectrum = (fft.rfft if axis == kernel.ndim - 1 else fft.fft)(wrapped, axis=axis, overwrite_x=True)
     symmetric = np.abs(kernel - np.flip(kernel)).sum() < 1e-6
     return np.ascontiguousarray(spectrum.real) if symmetric else spectrum

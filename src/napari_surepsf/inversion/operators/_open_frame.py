@@ -1,6 +1,7 @@
 """The microscope as an operator, from a scene that goes on beyond the frame to the recorded planes."""
 
 from ..._arrays import Array
+from ..._threads import Team
 from ._blur import Blur
 from ._depth import KernelsByDepth
 from ._planewise import planewise
@@ -8,24 +9,21 @@ from ._scene_grid import SceneGrid
 
 
 class OpenFrame:
-    """Planes are stored, blurred all at once by `forward` or `adjoint`, and read back, each only once.
+    """Planes are stored, blurred all at once by `forward` or `adjoint`, and read back, each only once."""
 
-    Both operators do one of so many equal parts of their work, so that threads can share it.
-    """
-
-    def __init__(self, grid: SceneGrid, kernel: Array, by_depth: KernelsByDepth | None) -> None:
+    def __init__(self, grid: SceneGrid, kernel: Array, by_depth: KernelsByDepth | None, team: Team) -> None:
         self._grid, kernel = grid, kernel.reshape(-1, *kernel.shape[-2:])
         blur = by_depth.counted_from(-grid.recorded.start) if by_depth else kernel
-        self._blur = planewise(blur, grid.sensor, len(grid.planes))
+        self._blur = planewise(blur, grid.sensor, len(grid.planes), team)
         self._sampling = None
         if grid.upsample > 1:
             self._sampling = Blur(kernel, grid.sensor, grid.upsample, sampling_only=True)
 
-    def forward(self, part: int, parts: int) -> None:
-        self._blur.convolve(self._grid.planes, self._grid.recorded, False, part, parts)
+    def forward(self) -> None:
+        self._blur.convolve(self._grid.planes, self._grid.recorded, adjoint=False)
 
-    def adjoint(self, part: int, parts: int) -> None:
-        self._blur.convolve(self._grid.recorded, self._grid.planes, True, part, parts)
+    def adjoint(self) -> None:
+        self._blur.convolve(self._grid.recorded, self._grid.planes, adjoint=True)
 
     def store_scene(self, z: int, plane: Array) -> None:
         self._blur.store(z, self._sampling.forward(plane) if self._sampling else plane)

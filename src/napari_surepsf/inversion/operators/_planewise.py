@@ -12,9 +12,9 @@ import numpy as np
 from scipy import fft
 
 from ..._arrays import Array
-from ..._threads import in_threads
+from ..._threads import Team
 from .._compiled import compiled
-from ._blur import transfer_function, workers
+from ._blur import transfer_function
 from ._depth import KernelsByDepth
 from ._separable import separate
 
@@ -24,31 +24,31 @@ _RUN = 64  # frequencies that are summed along z together
 
 
 class Planewise(Protocol):
-    """Planes are stored, convolved in place, and read back. Planes and parts may each have a thread."""
+    """Planes are stored, convolved in place, and read back. Each plane may have a thread."""
 
     def store(self, index: int, plane: Array) -> None:
         """Rows that the plane lacks at its end are zero. It must not change until it is convolved."""
 
-    def convolve(self, source: range, target: range, adjoint: bool, part: int, parts: int) -> None:
-        """Do one of so many equal parts of making the planes `target` from the planes `source`."""
+    def convolve(self, source: range, target: range, *, adjoint: bool) -> None:
+        """Make the planes `target` from the planes `source`."""
 
     def read(self, index: int, rows: int) -> Array:
         """The plane's first rows. It can be read only once."""
 
 
-def planewise(kernel: Array | KernelsByDepth, shape: tuple[int, int], depth: int) -> Planewise:
+def planewise(kernel: Array | KernelsByDepth, shape: tuple[int, int], depth: int, team: Team) -> Planewise:
     """The quickest way to blur `depth` planes of this shape with ZYX kernels."""
     if not isinstance(kernel, KernelsByDepth):
-        if depth == 1 == len(kernel) and (passes := separate(kernel[0], shape)):
+        if depth == 1 == len(kernel) and (passes := separate(kernel[0], shape, team)):
             return passes
         kernel = KernelsByDepth((0.0,), (kernel,))
-    return (SmallSpectra if shape[0] * shape[1] <= _SMALL_PLANE else Spectra)(kernel, shape, depth)
+    return (SmallSpectra if shape[0] * shape[1] <= _SMALL_PLANE else Spectra)(kernel, shape, depth, team)
 
 
 class Spectra:
-    def __init__(self, blur: KernelsByDepth, shape: tuple[int, int], depth: int) -> None:
-        self._shape = shape
-        self._workers = workers(shape[0] * shape[1]) if depth == 1 else 1
+    def __init__(self, blur: KernelsByDepth, shape: tuple[int, int], depth: int, team: Team) -> None:
+        self._shape, self._team = shape, team
+        self._workers = team.size if depth == 1 else 1
         shares = blur.shares(np.arange(depth))
         used = shares.any(axis=1)
         self._shares = shares[used]
@@ -78,8 +78,7 @@ class Spectra:
             for part, values in enumerate((transfer.real, transfer.imag)[: 1 + lopsided]):
                 self._taps[number, :, part, index] = values.reshape(runs, _RUN)
 
-        for_all = in_threads if self._size > _SMALL_PLANE else map
-        list(for_all(store_taps, list(np.ndindex(len(kernels), length))))
+        team.each(list(np.ndindex(len(kernels), length)), store_taps)
         first, last = matters.argmax(axis=2), length - matters[..., ::-1].argmax(axis=2)
         self._spans = np.stack([first, last], axis=2) * matters.any(axis=2, keepdims=True)
         self._spectra = np.zeros((depth, runs * _RUN), np.complex64)
@@ -95,10 +94,14 @@ class Spectra:
         if not np.may_share_memory(transformed, spectrum):
             spectrum[:] = transformed
 
-    def convolve(self, source: range, target: range, adjoint: bool, part: int, parts: int) -> None:
+    def convolve(self, source: range, target: range, *, adjoint: bool) -> None:
         spectra = self._spectra.view(np.float32).reshape(len(self._spectra), -1, 2 * _RUN)
         ends = np.array([source.start, source.stop, target.start, target.stop])
-        _sum_along_z(spectra, self._taps, self._spans, self._shares, ends, adjoint, part, parts)
+
+        def sum_runs(runs: slice) -> None:
+            _sum_along_z(spectra, self._taps, self._spans, self._shares, ends, adjoint, runs.start, runs.stop)
+
+        self._team.share(spectra.shape[1], sum_runs)
 
     def read(self, index: int, rows: int) -> Array:
         partly = fft.ifft(self._plane(index), axis=0, overwrite_x=True, workers=self._workers)
@@ -107,26 +110,25 @@ class Spectra:
 
 
 class SmallSpectra(Spectra):
-    """Transforms all planes in one call, so the first part does all the work."""
+    """Transforms all planes in one call."""
 
-    def __init__(self, blur: KernelsByDepth, shape: tuple[int, int], depth: int) -> None:
-        super().__init__(blur, shape, depth)
+    def __init__(self, blur: KernelsByDepth, shape: tuple[int, int], depth: int, team: Team) -> None:
+        super().__init__(blur, shape, depth, team)
         self._planes = np.zeros((depth, *shape), np.float32)
 
     def store(self, index: int, plane: Array) -> None:
         self._planes[index, : len(plane)] = plane
         self._planes[index, len(plane) :] = 0
 
-    def convolve(self, source: range, target: range, adjoint: bool, part: int, parts: int) -> None:
-        if part:
-            return
+    def convolve(self, source: range, target: range, *, adjoint: bool) -> None:
         given, made = slice(source.start, source.stop), slice(target.start, target.stop)
-        spectra = self._spectra[:, : self._size].reshape(len(self._planes), -1, self._columns)
-        rows = fft.rfft(self._planes[given], workers=parts)[..., : self._columns]
-        spectra[given] = fft.fft(rows, axis=1, overwrite_x=True, workers=parts)
-        super().convolve(source, target, adjoint, 0, 1)
-        rows = fft.ifft(spectra[made], axis=1, overwrite_x=True, workers=parts)
-        self._planes[made] = fft.irfft(rows, self._shape[1], workers=parts)
+        spectra, threads = self._spectra[:, : self._size], self._team.size
+        spectra = spectra.reshape(len(self._planes), -1, self._columns)
+        rows = fft.rfft(self._planes[given], workers=threads)[..., : self._columns]
+        spectra[given] = fft.fft(rows, axis=1, overwrite_x=True, workers=threads)
+        super().convolve(source, target, adjoint=adjoint)
+        rows = fft.ifft(spectra[made], axis=1, overwrite_x=True, workers=threads)
+        self._planes[made] = fft.irfft(rows, self._shape[1], workers=threads)
 
     def read(self, index: int, rows: int) -> Array:
         return self._planes[index, :rows]
@@ -140,20 +142,20 @@ def _sum_along_z(
     shares: Array,
     ends: Array,
     adjoint: bool,
-    part: int,
-    parts: int,
+    first_run: int,
+    last_run: int,
 ) -> None:
     """`spectra` holds real and imaginary parts in turn. Blocks have spare rows, to add four at once.
 
     The shares weigh the scene's planes: the sources of the blur, and the targets of its adjoint.
     """
-    depth, runs, length = spectra.shape
+    depth, _, length = spectra.shape
     terms, half = taps.shape[2], taps.shape[3] // 2
     block = np.zeros((terms, depth + 3, length), np.float32)
     weights = np.zeros((terms, 2 * half + 4, length), np.float32)
     totals, line = np.zeros((depth, length), np.float32), np.zeros(length, np.float32)
     turn, whole = np.float32(-1 if adjoint else 1), np.float32(1)
-    for run in range(part, runs, parts):
+    for run in range(first_run, last_run):
         for kernel in range(len(taps)):
             low, high = spans[kernel, run, 0], spans[kernel, run, 1]
             if adjoint:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._arrays import Array
+from ..._threads import Team
 from .._compiled import compiled, inlined
 from ._kernel import trim
 
@@ -13,7 +14,8 @@ _MOST_TAPS = 130  # per pixel; beyond that, transforms are quicker
 class Separable:
     """A `Planewise` blur of one plane, whose kernel is a sum of a few products of a column and a row."""
 
-    def __init__(self, columns: Array, rows: Array, shape: tuple[int, int]) -> None:
+    def __init__(self, columns: Array, rows: Array, shape: tuple[int, int], team: Team) -> None:
+        self._team = team
         self._adjoint = [np.array(factor, np.float32, order="C") for factor in (columns, rows)]
         self._forward = [factor[:, ::-1].copy() for factor in self._adjoint]
         self._own = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
@@ -31,18 +33,18 @@ class Separable:
         self._source[len(plane) :] = 0
         self._target = self._own[self._source is self._own[0]]
 
-    def convolve(self, source: range, target: range, adjoint: bool, part: int, parts: int) -> None:
+    def convolve(self, source: range, target: range, *, adjoint: bool) -> None:
         columns, rows = self._adjoint if adjoint else self._forward
-        height = len(self._source)
-        _correlate(
-            self._source, columns, rows, height * part // parts, height * (part + 1) // parts, self._target
+        self._team.share(
+            len(self._source),
+            lambda lines: _correlate(self._source, columns, rows, lines.start, lines.stop, self._target),
         )
 
     def read(self, index: int, rows: int) -> Array:
         return self._target[:rows]
 
 
-def separate(kernel: Array, shape: tuple[int, int]) -> Separable | None:
+def separate(kernel: Array, shape: tuple[int, int], team: Team) -> Separable | None:
     """None if the kernel takes too many passes."""
     kernel = trim(kernel, _TOLERANCE / 6)
     if sum(kernel.shape) > _MOST_TAPS:
@@ -52,7 +54,7 @@ def separate(kernel: Array, shape: tuple[int, int]) -> Separable | None:
         columns, rows = (left * values)[:, :rank].T, right[:rank]
         product = columns.T @ rows
         if np.abs(product - kernel).sum() / 2 < _TOLERANCE:
-            return Separable(columns / product.sum(), rows, shape)
+            return Separable(columns / product.sum(), rows, shape, team)
     return None
 
 

@@ -62,10 +62,10 @@ def start_from(light: Array, coarse: SceneGrid, observation: Observation) -> Sta
 
     def plane(z: int) -> Array:
         values = light[np.clip(z - grid.recorded.start + coarse.recorded.start, 0, len(light) - 1)] / BINNING
-        for low, share in reversed(samples):
-            values = (
-                values.take(low, 1, mode="wrap") * (1 - share) + values.take(low + 1, 1, mode="wrap") * share
-            ).T
+        for axis, (low, share) in reversed(list(enumerate(samples))):
+            steps = np.roll(values, -1, axis) - values
+            values = values.take(low, axis, mode="wrap")
+            values += steps.take(low, axis, mode="wrap") * np.expand_dims(share, 1 - axis)
         return np.asarray(values)
 
     return plane

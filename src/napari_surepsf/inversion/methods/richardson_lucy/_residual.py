@@ -53,18 +53,3 @@ def high_pass(residual: Array, weights: Array, strides: Array, gain: np.float32,
                     for x in range(np.uint64(count)):
                         weight = gain * min(trust[here + x], weights[other, there + x])
                         result[here + x] += weight * (own[here + x] - residual[other, there + x])
-
-
-@compiled
-def local_light(data: Array, background: np.float32) -> Array:
-    """The mean of the 3 × 3 pixels around each, less the background, and never below zero."""
-    height, width = data.shape
-    light, sums = np.empty((height, width), np.float32), np.empty(width + 2, np.float32)
-    for y in range(height):
-        up, row, down = data[max(y - 1, 0)], data[y], data[min(y + 1, height - 1)]
-        for x in range(width):
-            sums[x + 1] = up[x] + row[x] + down[x]
-        sums[0], sums[width + 1] = sums[1], sums[width]
-        for x in range(width):
-            light[y, x] = max((sums[x] + sums[x + 1] + sums[x + 2]) / np.float32(9) - background, 0)
-    return light
