@@ -34,7 +34,7 @@ class Problem:
     rivals: tuple[SpectrumFit, ...]
     spots: Spots | None
     guessed_spots: bool  # the specimen was taken for points or puncta without the user saying so
-    made_round: bool  # an oval PSF was allowed, but streaks along the scan lines could have caused it
+    made_round: bool  # as in `Selection`
     floor: Array  # per cell, as given or else as found
     noise: Array  # the floor and the bands from scan lines
     tolerance: Array  # per cell, power that the PSF model is not asked to explain
@@ -75,17 +75,16 @@ def pose(
     cells = reduce_to_cells(measurement, shapes)
     models = candidate_models(settings, measurement, cells)
     selection = yield from select_model(measurement, cells, models, settings)
-    if made_round := streaks_may_make_oval(selection.chosen, cells, settings):
-        selection = yield from select_model(
-            measurement, cells, models, replace(settings, symmetry="isotropic")
-        )
+    if streaks_may_make_oval(selection.chosen, cells, settings):
+        isotropic = replace(settings, symmetry="isotropic")
+        selection = replace((yield from select_model(measurement, cells, models, isotropic)), made_round=True)
     spots = selection.spots if selection.chosen.specimen == "puncta" else None
-    yield Posed(MEASURING, problem=partial(_problem, selection, selection.chosen, Lens(), made_round))
+    yield Posed(MEASURING, problem=partial(_problem, selection, selection.chosen, Lens()))
     spectrum_fit, lens = yield from with_wavefront(selection.fitter, selection.chosen, spots, lent)
-    return _problem(selection, spectrum_fit, lens, made_round)
+    return _problem(selection, spectrum_fit, lens)
 
 
-def _problem(selection: Selection, spectrum_fit: SpectrumFit, lens: Lens, made_round: bool) -> Problem:
+def _problem(selection: Selection, spectrum_fit: SpectrumFit, lens: Lens) -> Problem:
     """SURE with the noise and the specimen's spectrum of this fit."""
     measurement, cells, settings = (
         selection.fitter.measurement,
@@ -143,7 +142,7 @@ def _problem(selection: Selection, spectrum_fit: SpectrumFit, lens: Lens, made_r
         rivals=selection.rivals,
         spots=selection.spots,
         guessed_spots=settings.specimen == "auto" and spectrum_fit.specimen in ("points", "puncta"),
-        made_round=made_round,
+        made_round=selection.made_round,
         floor=floor,
         noise=noise,
         tolerance=tolerance,

@@ -145,7 +145,7 @@ def _weigh(part: Observation, solutions: Sequence[Solution]) -> _Evidence:
 
     root = np.float32(2**0.5)
     first, second = (np.sqrt((root * each.scene - part.statistics.background).clip(0)) for each in solutions)
-    first, second = (smooth(each, max(0.2 * width, 0.5)) - smooth(each, width) for each in (first, second))
+    first, second = (smooth(each, 0.2 * width) - smooth(each, width) for each in (first, second))
     denoised = smooth(part.data, 0.4 * width)
     scene = smooth((solutions[0].scene + solutions[1].scene) / root, 0.25 * width)
     lowest, highest = (

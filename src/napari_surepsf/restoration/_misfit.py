@@ -39,10 +39,7 @@ def misfit(part: Observation) -> Generator[float, None, float]:
     solution = yield from TABLE["richardson-lucy"].solve(part, _HARDLY_SMOOTHED, _ITERATIONS)
 
     def power(values: Array) -> float:
-        fine, coarse = (
-            ndimage.gaussian_filter(values, sigma, axes=(-2, -1))
-            for sigma in (max(0.25 * width, 0.7), max(0.6 * width, 1.5))
-        )
+        fine, coarse = (ndimage.gaussian_filter(values, each * width, axes=(-2, -1)) for each in (0.25, 0.6))
         return float(np.sum(np.square((fine - coarse)[counted], dtype=float)))
 
     noise, signal = power(part.draw_noise()), power(part.data)

@@ -61,10 +61,10 @@ def reduce_to_cells(measurement: Measurement, noise: Noise) -> Cells:
     label[np.hypot(y * grid.axes[-2].side, x * grid.axes[-1].side) < _LOWEST] = -1
     members = np.cumsum(np.bincount(label.ravel() + 1, minlength=1) > 0)[label.ravel() + 1] - 1
     weights = grid.count.ravel()
-    shares = weights / np.bincount(members, weights)[members]
+    totals = np.bincount(members, weights)
+    count, shares = totals[1:], weights / totals[members]
     frequencies = tuple(_average(axis, members, shares) for axis in (*axial, y, x))
     squares = np.array([_average(axis**2, members, shares) for axis in (*axial, y, x)])
-    count = np.bincount(members, weights)[1:]
     pixels = float(grid.count.sum())
     repeats = 1 if measurement.repeats is None else _average(measurement.repeats, members, shares)
     return Cells(

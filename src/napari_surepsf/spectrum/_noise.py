@@ -19,7 +19,6 @@ _MIDDLE, _SIGNAL_FREE = 0.14, 1.2  # the same for a finely sampled one; its powe
 _STREAKS = (1.0, 1.6, 2.5, 4.0, 6.5, 10.0)  # their standard deviations along a line, in pixels
 _MEMORY = 0.6  # the correlation of lasting streaks from one line to the next
 _SIGNIFICANCE = 4
-_OFFSET_WIDTH = 0.03  # cycles per pixel; the band from lines' offsets is narrower
 
 
 @dataclass(frozen=True)
@@ -64,7 +63,7 @@ def _lasting_streaks(measurement: Measurement, across: int, known: Array) -> lis
     grid = measurement.grid
     y, x = grid.frequencies[across], grid.frequencies[1 - across]
     ratio, count = measurement.power / known, grid.count
-    turned = count * ((abs(x) > _MIDDLE) & (abs(x) < _OUTER) & (abs(y) < _MIDDLE / 2))
+    turned = count * ((abs(x) > _MIDDLE) & (abs(y) < _MIDDLE / 2))
     if not turned.any() or np.average(ratio, weights=turned) > _SIGNAL_FREE:
         return []
     fading = (1 - _MEMORY) ** 2 / (1 + _MEMORY**2 - 2 * _MEMORY * np.cos(2 * np.pi * y))
@@ -131,10 +130,9 @@ def _signal_at_edge(measurement: Measurement, axes: tuple[int, ...], along: int,
         each.ravel() for each in _outer_mean(measurement, measurement.power, (*axes[:-1], along))
     )
     other = abs(measurement.grid.axes[axes[-1]].frequency)
-    # In a few broad steps, lest chance count.
-    step = np.where(other > _OFFSET_WIDTH, 1 + (other / 0.08).astype(int), 0)
-    weights = np.bincount(step, samples)[1:] + 1e-9
-    places, means = (np.bincount(step, samples * each)[1:] / weights for each in (other, seen))
+    step = (other / 0.08).astype(int)  # a few broad ones, lest chance count
+    weights = np.bincount(step, samples) + 1e-9
+    places, means = (np.bincount(step, samples * each) / weights for each in (other, seen))
     excess = np.maximum(means - level * (1.05 + 4 / np.sqrt(weights)), 0)
     aliased: Array = np.interp(abs(measurement.grid.axes[along].frequency), places, excess)
     return aliased

@@ -82,8 +82,7 @@ def find_saturated(grey: Array, lowest: float, highest: float) -> Array | None:
     count = np.count_nonzero(top)
     if count < 5:
         return None
-    next_level = np.max(grey, where=~top, initial=lowest)
-    just_below = np.count_nonzero(grey >= min(next_level, highest - (highest - lowest) / 100)) - count
+    just_below = np.count_nonzero(grey == np.max(grey, where=~top, initial=lowest))
     return top if count > just_below and np.any(top[..., 1:] & top[..., :-1]) else None
 
 

@@ -9,7 +9,6 @@ from .._arrays import Array
 from ._cells import Cells
 from ._whittle import SETTLED, Expectation, fisher_scoring
 
-_KNEE = 0.01  # cycles per pixel; below it every specimen has an uneven background
 _PIVOT = 0.1
 _STEEPEST = 2.0
 _LEAST_SHARE = 0.1  # of the variance between neighbours that is taken for noise
@@ -26,7 +25,7 @@ class PowerLaw:
     slope: float
 
     def __call__(self, radius: Array) -> Array:
-        radius = np.maximum(radius, np.float32(_KNEE / 100))
+        radius = np.maximum(radius, np.float32(1e-4))
         power: Array = self.amplitude * (_PIVOT / radius) ** (2 * self.slope)
         return power
 
@@ -41,7 +40,7 @@ def fit_power_law(
     between neighbouring pixels, and a PSF that is too wide leaves signal there that must not be amplified.
     Under large pixels the optics never fade out, and much of what neighbours differ by is detail.
     """
-    used = (radius > _KNEE) & (passed > _GONE)
+    used = passed > _GONE
     if not used.any():
         return PowerLaw(1.0, 1.0), white
     fades = np.average(passed[used] < _FADED, weights=cells.count[used]) > 0.1

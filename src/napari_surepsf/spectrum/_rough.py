@@ -21,10 +21,11 @@ class Band:
 def find_band(cells: Cells, noise: Array) -> Band:
     """The frequencies at which the power clearly exceeds this noise, and the Gaussian blur they suggest."""
     ratio = cells.power / noise
+    # The last term is for the long tail of a mean of few exponential values.
     inside = ratio > 2 + 4 / np.sqrt(cells.samples) + 4 / cells.samples
     *axial, y, x = cells.frequencies
     # A little weight everywhere keeps the ellipse defined where there is no signal at all.
-    weights = cells.count * (inside + 1e-9) + 1e-3 * (np.hypot(y, x) < 0.1)
+    weights = cells.count * (inside + 1e-9)
     # A filled ellipsoid's second moments are its squared half axes over (dimensions + 2).
     weights = weights / weights.sum() * (len(cells.frequencies) + 2)
     moments = np.array([[x * x, x * y], [x * y, y * y]]) @ weights + np.eye(2) * 1e-5

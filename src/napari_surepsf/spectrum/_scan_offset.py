@@ -41,7 +41,7 @@ def find_scan_offset(grey: Array) -> float:
     if coherent.sum() < _FEWEST_FREQUENCIES:
         return 0.0
     cross *= coherent * total / np.maximum(powers - total**2, 0.02 * powers + 1e-30)
-    reach = _FINENESS * min(_MOST_OFFSET, width // 8)
+    reach = _FINENESS * _MOST_OFFSET
     steps = np.arange(-reach, reach + 1)
     offset = steps[np.argmax(fft.irfft(cross.sum(axis=0), _FINENESS * width)[steps])] / _FINENESS
     angular = 2 * np.pi * frequency

@@ -26,7 +26,6 @@ _LEAST_SHARE_IF_EXTENDED = 0.78
 # Log likelihood beyond what the optics allow, by the number of axes. A real stack at its full NA reaches 30,
 # and one whose NA is stated a fifth too low, 400.
 _PLAIN_CONTRADICTION = {2: CLEAR_ODDS, 3: 100.0}
-_NOTABLE_BLUR = 0.4  # it widens the PSF by 7%
 _PLAUSIBLE_PIXELS = (0.01, 15.0)  # in λ / 2 NA: from far oversampled scans to a camera binned eightfold
 # Times a perfect instrument's width. That includes the pixel's own, so it is near three times Abbe's limit.
 _WIDEST_PLAUSIBLE = 2.5
@@ -167,12 +166,7 @@ def _too_sharp(fit: Fit, problem: Problem) -> bool:
     coordinates, pilot = problem.spectrum_fit.coordinates, problem.spectrum_fit.best
     narrowest = np.array(coordinates.model.acquisition.narrowest)
     bounded = [each.least > each.low or each.most < each.high for each in coordinates.parameters]
-    # A PSF that needs further blur is not too sharp, even if its cone of light asks for a higher NA.
-    held_back = (
-        fit.params.get("blur", 0) < _NOTABLE_BLUR
-        and narrowest.any()
-        and (pilot.score_at_bound[bounded] > _PLAIN_CONTRADICTION[fit.psf.ndim]).any()
-    )
+    held_back = narrowest.any() and (pilot.score_at_bound[bounded] > _PLAIN_CONTRADICTION[fit.psf.ndim]).any()
     # A microscope's model keeps to its own diffraction limit, unless a value was set by hand.
     may_pass = fit.set_by_user or not coordinates.model.continuous
     passed = may_pass and (np.array(fit.fwhm) / (fit.spacing or 1) < 0.95 * narrowest).any()

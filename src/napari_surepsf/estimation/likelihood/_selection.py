@@ -20,7 +20,6 @@ from ._spots import Spots
 
 _FAINTEST_RING, _RING_SAMPLES = 0.01, 100  # in H; it takes 0.7 waves of defocus
 _PLAINLY_CORRELATED = 1.8  # times the noise power that neighbours show; deskewing gives 1.5
-_SUSPECT_MISFIT = 0.1
 _FLOOR_STARTS = (0.3, 0.2, 0.12)  # cycles per pixel
 
 
@@ -33,6 +32,7 @@ class Selection:
     baseline: SpectrumFit  # the same model under the broadest prior, whatever the specimen
     rivals: tuple[SpectrumFit, ...]  # the other models that were tried
     spots: Spots | None
+    made_round: bool = False  # an oval PSF was allowed, but streaks along the scan lines could have caused it
 
 
 def select_model(
@@ -63,9 +63,8 @@ def select_model(
         baselines[model] = yield from fitter.fit(white_noise(cells), "continuous", rival=rival)
     model = _likeliest(baselines, models)
     baseline = yield from _with_likeliest_noise(fitters[model], baselines[model])
-    if baseline.correlated and models[model] >= DECISIVE_ODDS:
-        # It may have won only by mimicking that noise.
-        usual = min(models, key=models.__getitem__)
+    usual = min(models, key=models.__getitem__)
+    if baseline.correlated and model is not usual:  # it may have won only by mimicking that noise
         again = yield from fitters[usual].fit(baseline.noise, "continuous")
         if again.best.odds_against(baseline.best) < models[model]:
             model, baseline = usual, replace(again, correlated=True)
@@ -128,9 +127,8 @@ def _with_likeliest_noise(fitter: Fitter, white: SpectrumFit) -> Generator[Progr
     cells, best, best_odds = fitter.cells, white, -np.inf
     needed = STRONG_ODDS if len(cells.frequencies) == 2 else DECISIVE_ODDS  # a volume's misfits add up
     possible = np.ndim(fitter.settings.noise) == 0 and fitter.measurement.detector.maybe_smoothed
-    fits_well = misfit(cells, white.best) < _SUSPECT_MISFIT
     seen_along_z = fitter.measurement.hidden_noise > _PLAINLY_CORRELATED
-    if not possible or (fits_well and not seen_along_z and not floor_falls(cells)):
+    if not (possible and (seen_along_z or floor_falls(cells))):
         return white
     # Where the signal ends is not known yet, so the floor is first fitted from several frequencies on.
     for lowest in _FLOOR_STARTS:
@@ -139,10 +137,7 @@ def _with_likeliest_noise(fitter: Fitter, white: SpectrumFit) -> Generator[Progr
         fall = np.average(rival.best.floor, weights=cells.count) / rival.best.noise.min()
         # A stack's planes show it in another way. If the two agree, it need not fit better than white noise.
         confirmed = seen_along_z and fall > _PLAINLY_CORRELATED
-        if odds <= needed and not confirmed:
-            if fits_well:
-                break
-        elif odds > best_odds:
+        if (odds > needed or confirmed) and odds > best_odds:
             best, best_odds = replace(rival, correlated=True), odds
     return best
 

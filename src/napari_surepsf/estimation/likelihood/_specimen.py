@@ -44,7 +44,7 @@ def shape_statistics(patch: Array, edge: float) -> tuple[float, float]:
     frequency, in cycles per pixel.
     """
     plane = patch if patch.ndim == 2 else patch.max(axis=0)
-    smooth = ndimage.gaussian_filter(plane, max(0.25 / edge, 0.8))
+    smooth = ndimage.gaussian_filter(plane, 0.25 / edge)
     centre = smooth[1:-1, 1:-1]
     yy = 2 * centre - smooth[2:, 1:-1] - smooth[:-2, 1:-1]
     xx = 2 * centre - smooth[1:-1, 2:] - smooth[1:-1, :-2]
@@ -74,9 +74,8 @@ def classify(
     if wanted == "auto" and not (skewness > _SPOT_SKEWNESS and roundness > _SPOT_ROUNDNESS):
         ridges = skewness > _RIDGE_SKEWNESS and roundness < _RIDGE_ROUNDNESS
         # Edges and folds have ridges too, but a steeper spectrum.
-        return "filaments" if ridges and spectral_slope(
-            baseline.best
-        ) < _FILAMENT_SLOPE else "continuous", None
+        flat_enough = spectral_slope(baseline.best) < _FILAMENT_SLOPE
+        return "filaments" if ridges and flat_enough else "continuous", None
     noise = float(np.average(baseline.best.floor, weights=cells.count)) ** 0.5
     spots = measure_spots(measurement, baseline.band.blur, noise)
     if wanted == "auto" and (

@@ -10,9 +10,8 @@ from ...models import FWHM_PER_SIGMA, NYQUIST_FWHM, RoughBlur
 from ...spectrum import Measurement
 
 _MOST_SPOTS = 80
-_FAINTEST = 6  # noise standard deviations, in the smoothed image
 _WINDOW = 2.8  # the PSF's standard deviations from a spot's centre
-_LEAST_WINDOW = 2.5  # pixels
+_LEAST_WINDOW = 2.5  # pixels; a fit has nine unknowns
 _SHAPE_ERROR = 0.02  # of its height: no real spot is quite a Gaussian
 _WORST_FIT = 2.0  # mean squared residual; beyond it a spot has a neighbour, or a shape of its own
 _LARGEST_ERROR = 0.1  # of a width's logarithm
@@ -43,7 +42,7 @@ class Spots:
 
 def measure_spots(measurement: Measurement, blur: RoughBlur, noise: float) -> Spots | None:
     """Gaussians fitted to the brightest spots, starting from this blur. None if there are none."""
-    covariance = np.eye(2) * max(blur.sigma_x * blur.sigma_y, 0.5)
+    covariance = np.eye(2) * blur.sigma_x * blur.sigma_y
     for _ in range(2):  # the first round only finds the window's size and shape
         precisions, errors = _fit_brightest(measurement, covariance, noise)
         if not len(errors):
@@ -78,7 +77,7 @@ def _fit_brightest(measurement: Measurement, covariance: Array, noise: float) ->
     halves = np.ceil(np.maximum(_WINDOW * sigmas, _LEAST_WINDOW)).astype(int)
     if (2 * halves >= patch.shape[1:]).any():
         return np.empty((0, 3)), np.empty(0)
-    z, y, x = _peaks(patch, sigmas, halves, noise)
+    z, y, x = _peaks(patch, sigmas, halves)
     strides = halves // 16 * 2 + 1
     if strides.max() > 1:
         patch, noise = ndimage.uniform_filter(patch, (1, *strides)), noise / np.sqrt(strides.prod())
@@ -93,12 +92,11 @@ def _fit_brightest(measurement: Measurement, covariance: Array, noise: float) ->
     return _fit(values, places[:, within], variance + 1e-12)
 
 
-def _peaks(patch: Array, sigmas: Array, halves: Array, noise: float) -> tuple[Array, Array, Array]:
+def _peaks(patch: Array, sigmas: Array, halves: Array) -> tuple[Array, Array, Array]:
     smooth = ndimage.gaussian_filter(patch, (0, *(0.7 * sigmas)), truncate=3)
     top = smooth.max(axis=0)
     height = top - ndimage.gaussian_filter(top, 2 * sigmas, truncate=3)
-    smoothed_noise = noise / max(np.sqrt(2 * np.pi * sigmas.prod()), 1)
-    found = (top == ndimage.maximum_filter(top, halves + 1 | 1)) & (height > _FAINTEST * smoothed_noise)
+    found = (top == ndimage.maximum_filter(top, halves + 1 | 1)) & (height > 0)
     y, x = np.nonzero(found[halves[0] : -halves[0], halves[1] : -halves[1]]) + halves[:, None]
     brightest = np.argsort(-height[y, x], kind="stable")[:_MOST_SPOTS]
     y, x = y[brightest], x[brightest]

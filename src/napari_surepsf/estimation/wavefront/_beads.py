@@ -26,7 +26,6 @@ _DIFFERENCE = 0.002
 _LONGEST_STEP = 0.08  # waves
 _OTHERS = 3  # after the terms: the apodisation, and the drift along y and x
 _OTHERS_UNIT = np.array([8.0, 2.0, 2.0])  # about what does as much to the PSF as one wave
-_ENOUGH_TO_AGREE = 4
 
 
 @dataclass(frozen=True)
@@ -210,13 +209,13 @@ class _BeadFit:
         return unknowns, shifts, cost, covariance
 
     def _scatter(self, jacobians: list[Array], residuals: list[Array]) -> Array:
-        """Of the gradient: from plane to plane, and from bead to bead if there are enough."""
+        """Of the gradient: from plane to plane, and from bead to bead."""
         by_plane = [
             (jacobian * residual).reshape(len(jacobian), len(bead.light), -1).sum(axis=2)
             for bead, jacobian, residual in zip(self.beads, jacobians, residuals, strict=True)
         ]
         scatter: Array = np.hstack(by_plane) @ np.hstack(by_plane).T
-        if (count := len(self.beads)) >= _ENOUGH_TO_AGREE:
+        if (count := len(self.beads)) > 1:
             scatter += count * np.cov([each.sum(axis=1) for each in by_plane], rowvar=False)
         return scatter
 

@@ -82,10 +82,7 @@ class Specimen:
         start = Found(found.lens, with_signed(self.model, found.values, best), ("spherical", "side"))
         none = replace(start, values=with_signed(self.model, found.values, 0))
         measured = yield from self._with_terms(detail, start, [*_NOT_ROUND, *ROUND_TERMS], none)
-        # Unproven is not disproven: the spectrum's amount goes only if the skewness is against it.
-        amount = self.model.named(found.values)["spherical"]
-        against = amount < _EVIDENT or min(scanned.prefers(0, side * amount) for side in (-1, 1)) > SUGGESTIVE
-        if signed(self.model.named(measured.values)) or (peaked and against and not best):
+        if signed(self.model.named(measured.values)) or (peaked and not best):
             return measured
         if measured.lens.errors and not peaked:  # the spectrum has then taken the other terms for this one
             return replace(measured, settled=("side",))
@@ -95,21 +92,15 @@ class Specimen:
     def _with_side(self, scanned: Scan, found: Found) -> Steps:
         """The spectrum gives the amount, and only its side is asked of the skewness."""
         amount = self.model.named(found.values)["spherical"]
-        votes = scanned.side
-        if amount < _EVIDENT / (1 + (abs(votes) > PLAIN)) and not self.fixed.get("spherical"):
+        if amount < _EVIDENT and not self.fixed.get("spherical"):
             return found
-        expected = self._expected_side(found.values) * (abs(votes) < PLAIN)
-        values = with_signed(self.model, found.values, (expected or np.sign(votes)) * amount)
-        sided = replace(found, values=values)
-        if expected:
-            accepted = votes * expected > -CLEAR
-        else:  # a choice between two sides gains nothing by chance, as a search does
-            twin = replace(found, values=with_signed(self.model, values, -np.sign(votes) * amount))
-            accepted = abs(votes) > SUGGESTIVE and confirmed(
-                abs(votes), (yield from self._risk_prefers(sided, twin)), CLEAR
-            )
-        if not accepted:
-            return found
+        votes, expected = scanned.side, self._expected_side(found.values)
+        as_stated = expected and votes * expected > -CLEAR
+        values = with_signed(self.model, found.values, (expected if as_stated else np.sign(votes)) * amount)
+        if not as_stated:  # a choice between two sides gains nothing by chance, as a search does
+            risk = yield from self._over_mirror_image(Found(Lens(), values), round_too=True)
+            if not confirmed(abs(votes), risk, CLEAR):
+                return found
         errors = self._mismatch_errors(values, _SPECTRUMS_ERROR * amount)
         return Found(replace(found.lens, errors=errors), values, ("side",))
 
@@ -192,39 +183,24 @@ class Specimen:
         """The start with those of these terms that are proven. If none is, `otherwise` or the start."""
         if proposed := (yield from find_terms(detail, self.model, start, names)):
             found, votes = proposed
-            if (yield from self._confirms(found, votes, ROUND_TERMS[0] in names, planes)):
+            risk = yield from self._over_mirror_image(found, planes, round_too=ROUND_TERMS[0] in names)
+            if confirmed(votes, risk, PLAIN):
                 return found
         return otherwise or start
 
-    def _confirms(
-        self, found: Found, votes: float, mirror_round: bool, planes: slice | None
-    ) -> Generator[Progress, None, bool]:
-        """Whether SURE of a restoration bears out what the tiles agree on by so many standard errors.
-
-        SURE leans to the kernel that passes more, which is the one without aberration. So the rival is the
-        aberration's mirror image, which passes as much.
-        """
-        terms = tuple((name, -waves) for name, waves in found.lens.aberration.terms)
-        twin = Found(Lens(aberration=replace(found.lens.aberration, terms=terms)), found.values)
-        if mirror_round:
-            twin = replace(
-                twin, values=with_signed(self.model, found.values, -signed(self.model.named(found.values)))
-            )
-        over_twin = yield from self._risk_prefers(found, twin, planes)
-        amount, spectrums = (
-            self.model.named(each).get("spherical", 0) for each in (found.values, self.values)
-        )
-        if mirror_round and amount > 2 * spectrums + _EVIDENT / 2 and over_twin < CLEAR:
-            return False  # so much would show in the spectrum; a cell's flat bottom does not
-        return confirmed(votes, over_twin, PLAIN)
-
-    def _risk_prefers(
-        self, one: Found, other: Found, planes: slice | None = None
+    def _over_mirror_image(
+        self, found: Found, planes: slice | None = None, *, round_too: bool
     ) -> Generator[Progress, None, float]:
-        ours, theirs = (
-            self.model.aberrated(each.lens.aberration).kernel(each.values, within=REACH)
-            for each in (one, other)
-        )
+        """By how many standard errors SURE of a restoration prefers this aberration to its mirror image.
+
+        The round PSF would be no fair rival. SURE leans to the kernel that passes more, and the mirror image
+        passes as much.
+        """
+        model, aberration, values = self.model, found.lens.aberration, found.values
+        mirrored = replace(aberration, terms=tuple((name, -waves) for name, waves in aberration.terms))
+        turned = with_signed(model, values, -signed(model.named(values))) if round_too else values
+        ours = model.aberrated(aberration).kernel(values, within=REACH)
+        theirs = model.aberrated(mirrored).kernel(turned, within=REACH)
         return self._compare(self.measurement.patch[planes or ...], ours, theirs)
 
     def _compare(

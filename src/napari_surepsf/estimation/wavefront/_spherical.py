@@ -16,7 +16,7 @@ from ._detail import Detail, Moments, agreement
 
 _AMOUNTS = np.array([0.06, 0.13, 0.21, 0.3, 0.42, 0.56, 0.75])  # waves RMS
 _SOFTNESS = 0.05
-_PLANES_PER_SLAB, _FEWEST_SLABS, _MOST_SLABS = 7, 5, 9
+_SLABS = 7
 _FINEST = 0.01  # waves
 _RESAMPLINGS = 40
 
@@ -72,8 +72,7 @@ class Scan:
         Each slab has a skewness of its own, or a line would gain by stretching the stack.
         """
         planes = self._detail.planes
-        slabs = int(np.clip(planes // _PLANES_PER_SLAB, _FEWEST_SLABS, _MOST_SLABS))
-        centres = np.linspace(0, planes - 1, slabs + 2)[1:-1]
+        centres = np.linspace(0, planes - 1, _SLABS + 2)[1:-1]
         inset = abs(self._detail.depths - centres[:, None]) / centres[0]
         windows = np.cos(np.pi / 2 * inset.clip(0, 1)) ** 2
         # Each is (amount, slab, tile).
@@ -89,7 +88,7 @@ class Scan:
         slopes = np.linspace(lowest, highest, 41)
         places = np.arange(len(self._amounts))[:, None] + slopes[:, None, None] * depths / _FINEST
         places = np.rint(places).astype(int).clip(0, len(self._amounts) - 1)
-        lines = shares[places, np.arange(slabs)].sum(axis=2)  # (slope, middle, tile)
+        lines = shares[places, np.arange(_SLABS)].sum(axis=2)  # (slope, middle, tile)
         tiles = lines.shape[2]
         draws = np.random.default_rng(0).multinomial(tiles, np.ones(tiles) / tiles, _RESAMPLINGS)
         best = (lines.reshape(-1, tiles) @ np.vstack([np.ones(tiles), draws]).T).argmax(axis=0)

@@ -40,8 +40,6 @@ def find_terms(
     votes = agreement(rough.moments.gain_over(twin))
     if votes < CLEAR or agreement(rough.moments.gain_over(none)) < LIKELY:
         return None
-    if agreement(none.gain_over(twin)) < SUGGESTIVE:
-        return None
 
     skewness = Skewness(detail, core, paths, rough.amounts)
     best = yield from relay(skewness.climb(rough.amounts, rough.inverse), shown)

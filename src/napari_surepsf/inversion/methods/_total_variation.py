@@ -67,10 +67,12 @@ def total_variation(periodic: Periodic, strength: float, iterations: int) -> Gen
         if index % _REWEIGHT_EVERY == 0:
             nearby = np.abs(apply_filter(differences.size(scene), smoothing))
             threshold = np.float32(weight / stiffness) / (nearby + faintest)
-        pull = differences.shrink(scene, state, threshold, first=not index)
-        _bound(scene.ravel(), bound_state.ravel(), background, relaxation, np.float32(_BOUND), pull.ravel())
+        right_side = differences.shrink(scene, state, threshold, first=not index)
+        _bound(
+            scene.ravel(), bound_state.ravel(), background, relaxation, np.float32(_BOUND), right_side.ravel()
+        )
         _fit(predicted.ravel(), data_state.ravel(), periodic.data.ravel(), trust.ravel(), relaxation)
-        spectrum, target = transform(pull), transform(predicted)
+        spectrum, target = transform(right_side), transform(predicted)
         spectrum *= power
         misfit = target - blur.fold(spectrum * blur.transfer)
         misfit *= solve.precision
@@ -89,12 +91,12 @@ def _bound(
     background: np.float32,
     relaxation: np.float32,
     weight: np.float32,
-    pull: Array,
+    right_side: Array,
 ) -> None:
     for index in range(len(scene)):
         value = state[index] + relaxation * scene[index]
         allowed = max(value, background)
-        pull[index] += weight * (allowed + allowed - value)
+        right_side[index] += weight * (allowed + allowed - value)
         state[index] = value - np.float32(RELAXATION) * allowed
 
 

@@ -68,7 +68,7 @@ def _shrink(
     scene: Array, state: Array, threshold: Array, relaxation: np.float32, taps: Array, weights: Array
 ) -> Array:
     depth, height, width = scene.shape
-    pull = np.zeros_like(scene)
+    right_side = np.zeros_like(scene)
     wanted, kept = np.empty(state.shape[2:], np.float32), np.empty(width, np.float32)
     for z in range(depth):
         for y in range(height):
@@ -82,9 +82,9 @@ def _shrink(
                     wanted[component, x] = line[component, x] * (np.float32(2) * kept[x] - np.float32(1))
                     line[component, x] *= np.float32(1) - np.float32(RELAXATION) * kept[x]
             for tap in range(len(taps)):
-                target = pull[(z + taps[tap, 1]) % depth, (y + taps[tap, 2]) % height]
+                target = right_side[(z + taps[tap, 1]) % depth, (y + taps[tap, 2]) % height]
                 _add_rolled(target, wanted[taps[tap, 0]], -taps[tap, 3], weights[tap])
-    return pull
+    return right_side
 
 
 @compiled
