@@ -145,3 +145,23 @@ def test_hot_pixels_do_not_swell_the_noise_of_a_small_image(image):
     plain = measure_detector(small)
     small.flat[np.random.default_rng(0).integers(0, small.size, 20)] = 65535
     assert measure_detector(small).sigma == pytest.approx(plain.sigma, rel=0.05)
+
+
+@pytest.mark.parametrize(("make", "sigma"), [(scenes.tissue, 2), (scenes.filaments, 1.5)])
+def test_noise_that_a_filter_has_all_but_removed_does_not_narrow_the_psf(make, sigma):
+    image = scenes.photon_noise(scenes.blur(make((260, 260)), scenes.gaussian_kernel(sigma, sigma))[0], 800)
+    found = estimate_psf(ndimage.gaussian_filter(image.astype(float), 1.2).round())
+    assert found.fwhm == pytest.approx([2.355 * np.hypot(sigma, 1.2)] * 2, rel=0.1)
+
+
+def test_the_taper_of_a_short_stack_does_not_narrow_the_psf():
+    kernel = scenes.gaussian_kernel(2, 2, 0, 2.5)
+    clean, _ = scenes.blur(scenes.tissue(tuple(np.add((24, 64, 64), kernel.shape) - 1)), kernel)
+    assert estimate_psf(scenes.photon_noise(clean, 2000)).fwhm[0] == pytest.approx(2.355 * 2.5, rel=0.06)
+
+
+def test_bright_beads_with_a_halo_are_not_judged_by_their_finest_detail_alone():
+    kernel = scenes.airy_kernel(4)
+    kernel = 0.3 * kernel + 0.7 * ndimage.gaussian_filter(kernel, 3)
+    image = scenes.photon_noise(scenes.blur(scenes.points((330, 330), 150), kernel)[0], 20000)
+    assert estimate_psf(image, specimen="points").fwhm == pytest.approx(axis_widths(kernel), rel=0.1)

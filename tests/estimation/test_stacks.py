@@ -10,7 +10,9 @@ import scenes
 from microscopes import CONFOCAL, OIL, TWO_PHOTON, WATER, WIDEFIELD
 from napari_surepsf import estimate_psf
 from napari_surepsf.estimation import EstimateSettings, SearchStep, diffraction_limit, estimation_steps
-from napari_surepsf.spectrum import measure
+from napari_surepsf.estimation._candidates import keeps_light
+from napari_surepsf.estimation.likelihood import has_missing_cone
+from napari_surepsf.spectrum import find_noise, measure, reduce_to_cells
 
 CAMERA = OIL | WIDEFIELD | {"spacing": (0.25, 0.1, 0.1)}
 
@@ -55,6 +57,13 @@ def test_with_nothing_stated_the_kind_is_recognised_and_fitted_in_pixels(name, r
     assert fit.model == name
     assert fit.fwhm == pytest.approx(case.fwhm / case.stated["spacing"], rel=0.12)
     assert says(fit.notes, f"{name} model was chosen because the stack")
+
+
+@pytest.mark.parametrize("name", ["widefield", "confocal"])
+def test_only_a_widefield_stack_has_a_missing_cone_and_keeps_its_light(name, request):
+    measurement = measure(request.getfixturevalue(name).image)
+    cone = has_missing_cone(reduce_to_cells(measurement, find_noise(measurement)))
+    assert cone == keeps_light(measurement) == (name == "widefield")
 
 
 def test_sectioned_stacks(confocal):
@@ -134,5 +143,5 @@ def test_of_a_large_stack_the_busiest_usable_part_is_measured(masked):
     stack[..., -300:] = rng.integers(50, 151, (8, 1024, 300))
     mask = np.broadcast_to(np.arange(4096) < 2000, (1024, 4096)) if masked else None
     measurement = measure(stack, mask=mask)
-    assert measurement.window.energy < stack.size / 2
+    assert np.prod([len(taper) for taper in measurement.window.tapers]) <= stack.size / 2
     assert (measurement.span == 100) != masked

@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
+from scipy import signal
 
 import microscopes
 import scenes
-from napari_surepsf.inversion import Statistics, measure_statistics, screen
+from napari_surepsf.inversion import Statistics, measure_statistics, observe, screen
 from napari_surepsf.spectrum import PowerLaw
 
 
@@ -50,3 +51,22 @@ def test_the_background_is_not_below_the_cameras_dark_level():
 def test_no_pixel_is_taken_to_be_free_of_noise():
     counted = Statistics(level=1, sigma=1, shot=1, background=-1, power_law=PowerLaw(1, 1), steps=(1, 1))
     assert counted.variance(np.array([-2, -1, 3.0])) == pytest.approx([0.05, 0.05, 4])
+
+
+@pytest.mark.parametrize(("sigma_z", "period", "kept"), [(0.7, 5, True), (12, 20, True), (12, 3, False)])
+def test_only_changes_of_light_that_are_fast_and_that_the_psf_forbids_are_flicker(sigma_z, period, kept):
+    kernel, wave = scenes.gaussian_kernel(1, 1, 0, sigma_z), np.cos(2 * np.pi * np.arange(60) / period)
+    stack = np.random.default_rng(0).normal(1000 + 50 * wave[:, None, None], 1, (60, 24, 24))
+    plain = Statistics(level=0, sigma=1, shot=0, background=0, power_law=PowerLaw(1, 1), steps=(1, 1, 1))
+    light = observe(screen(stack, kernel), kernel, plain, 1, (0, 0, 0)).data.mean(axis=(1, 2))
+    assert light @ wave / (wave @ wave) == pytest.approx(50 * kept, abs=5)
+
+
+def test_what_lies_far_beyond_the_optics_does_not_set_the_noise():
+    """As after enlarging an image: no noise is left there, but all of it where the optics fade out."""
+    kernel = scenes.gaussian_kernel(3, 3)
+    clean, _ = scenes.blur(scenes.discs((228, 228)), kernel)
+    noise = signal.resample(
+        signal.resample(np.random.default_rng(0).normal(size=(100, 100)), 200), 200, axis=1
+    )
+    assert statistics_of(clean + 0.01 * noise, kernel).sigma == pytest.approx(0.02, rel=0.2)

@@ -11,6 +11,7 @@ import microscopes
 import scenes
 from napari_surepsf import deconvolve, deconvolve_stack, estimate_psf
 from napari_surepsf.inversion import core_widths, screen
+from napari_surepsf.restoration._check import _noise_made
 from napari_surepsf.restoration.psf import proven_grid
 
 
@@ -162,3 +163,25 @@ def test_points_under_large_pixels_are_not_removed_as_hot_pixels():
     stated = microscopes.DRY | microscopes.WIDEFIELD | {"spacing": (0.36, 0.36)}
     case = microscopes.plane(stated, microscopes.beads, side=128, peak=3000)
     assert screen(case.image, case.psf).valid.all()
+
+
+def test_photons_whose_gain_is_unknown_are_not_removed_but_a_few_hot_pixels_are():
+    rng, kernel = np.random.default_rng(0), scenes.gaussian_kernel(2, 2)
+    photons = rng.normal(37.3 * rng.poisson(0.01, (128, 128)), 1)
+    assert screen(photons, kernel).valid.all()
+    small = rng.normal(0, 1, (40, 40))
+    small[5::12, 5::12] = 37.3
+    assert np.count_nonzero(~screen(small, kernel).valid) == 9
+
+
+@pytest.mark.parametrize(
+    ("agreement", "excess", "strength", "words"),
+    [
+        (0.9, 1.5, 2, ""),
+        (0.9, 2.5, 2, "strength is too high"),
+        (0.9, 1.5, 10, "strength is too high"),
+        (0.3, 1, 1, "agree on only 30%"),
+    ],
+)
+def test_what_half_exposures_must_show_for_a_warning(agreement, excess, strength, words):
+    assert [words in each for each in _noise_made(agreement, excess, strength)] == [True] * bool(words)

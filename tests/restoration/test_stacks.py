@@ -9,6 +9,7 @@ from scipy import ndimage
 import microscopes
 from napari_surepsf import deconvolve
 from napari_surepsf._steps import drain
+from napari_surepsf.inversion import TABLE
 from napari_surepsf.restoration import apply_steps
 
 WIDEFIELD = microscopes.OIL | microscopes.WIDEFIELD | {"spacing": (0.25, 0.1, 0.1)}
@@ -69,6 +70,13 @@ def test_the_iteration_settles(request, name):
 def test_the_light_is_kept(request, name):
     case, made = request.getfixturevalue(name)
     assert (made.image - 100.0).sum() == pytest.approx((case.image - 100.0).sum(), rel=0.005)
+
+
+def test_the_missing_cone_does_not_add_iterations(widefield):
+    _, made = widefield
+    (statistics,), count = made._plan.statistics, TABLE["richardson-lucy"].iterations
+    assert count(statistics, 0.5) == count(replace(statistics, attenuation=30), 0.5)
+    assert statistics.attenuation > 100
 
 
 def test_a_cameras_fixed_pattern_does_not_become_structure(widefield, monkeypatch):

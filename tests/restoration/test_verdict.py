@@ -6,7 +6,9 @@ from scipy import ndimage
 
 import scenes
 from napari_surepsf import InputError, deconvolve, deconvolve_stack
+from napari_surepsf.inversion import measure_statistics, screen
 from napari_surepsf.models import axis_widths
+from napari_surepsf.restoration._parts import choose_parts
 
 
 def test_the_resolution_of_a_linear_result_is_the_width_of_its_points(acquire):
@@ -94,3 +96,15 @@ def test_a_plane_whose_finest_detail_is_dimmed_more_gets_more_iterations(acquire
     cases = (acquire(scenes.discs((160, 160)), scenes.gaussian_kernel(2, 2), snr) for snr in (20, 2000))
     noisy, clean = (deconvolve(case.image, case.kernel, details=True).iterations for case in cases)
     assert clean > 1.5 * noisy
+
+
+def test_an_image_a_few_widths_across_is_not_judged(plane):
+    made = deconvolve(plane.image[:26, :26], plane.kernel, details=True)
+    assert "too small" in made.notes[0]
+
+
+@pytest.mark.parametrize(("side", "count"), [(160, 1), (400, 2), (2400, 4)])
+def test_a_larger_image_is_tried_on_more_parts_up_to_four(plane, side, count):
+    grey = screen(np.pad(plane.image, [(0, side)] * 2, "symmetric")[:side, :side], plane.kernel)
+    statistics = measure_statistics(screen(plane.image, plane.kernel), plane.kernel, (1, 1))
+    assert len(choose_parts(grey, statistics, plane.kernel)) == count

@@ -5,11 +5,13 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import fft, ndimage
 
-from napari_surepsf import estimate_psf
+import scenes
+from napari_surepsf import InputError, estimate_psf
 from napari_surepsf._steps import drain
 from napari_surepsf.estimation import EstimateSettings, fit_steps
 from napari_surepsf.spectrum import (
     find_frame,
+    find_saturated,
     find_scan_offset,
     looks_transmitted,
     measure,
@@ -17,6 +19,7 @@ from napari_surepsf.spectrum import (
     sheared_kernel,
     without_scan_offset,
 )
+from napari_surepsf.spectrum._shear import Succession, follow_planes
 
 FWHM = 2.355  # per σ
 
@@ -196,3 +199,71 @@ def test_transmitted_light_has_shadows_on_a_bright_background(contrast):
     vignette = 1 - np.linspace(-0.4, 0.4, 192) ** 2
     image = recorded(3000 * np.nan_to_num(picture) * vignette) + 0 * picture
     assert looks_transmitted(image) == (contrast in ("absorption", "DIC", "phase"))
+
+
+def test_the_dark_ground_of_a_photomultiplier_is_no_frame():
+    """Each photon gives a pulse of its own height, so the zeros end in steps, but raggedly."""
+    rng = np.random.default_rng(0)
+    assert not find_frame(rng.gamma(rng.poisson(0.15, (128, 128)), 40)).any()
+
+
+def test_the_floor_of_a_smooth_valley_is_no_seam():
+    valley = np.outer(np.random.default_rng(0).uniform(1, 2, 64), np.arange(-32, 32) ** 2)
+    assert not find_frame(valley).any()
+
+
+def test_a_quiet_background_in_eight_bits_is_no_frame():
+    image = np.full((96, 96), 3.0)
+    image[30:60, 30:60] = np.random.default_rng(0).choice([2, 4, 4, 4, 5], (30, 30))
+    assert not find_frame(image).any()
+
+
+def test_the_highest_of_a_few_grey_levels_is_saturation_only_if_pixels_pile_up_there():
+    levels = np.random.default_rng(0).binomial(5, 0.5, (64, 64))
+    assert find_saturated(levels, 0, 5) is None
+    assert_array_equal(find_saturated(levels.clip(0, 3), 0, 3), levels >= 3)
+
+
+def test_a_mask_that_leaves_only_specks_is_refused():
+    mask = np.zeros((64, 64), bool)
+    mask[:3, :3] = mask[-3:, -3:] = True
+    with pytest.raises(InputError, match="Too little of the image"):
+        measure(recorded(blurred((64, 64), 1.5)), mask=mask)
+
+
+def test_an_image_that_wraps_around_has_no_seam_and_its_half_has():
+    image = recorded(blurred((96, 96), 2))
+    assert [measure(each, periodic=True).seamed for each in (image, image[:48])] == [False, True]
+
+
+def test_a_few_dim_spots_are_no_scan_offset():
+    for seed in range(100):
+        light = ndimage.gaussian_filter(scenes.points((48, 48), 6, seed), 2)
+        assert not find_scan_offset(scenes.photon_noise(light, 60, seed))
+
+
+@pytest.mark.parametrize("seed", [0, 1, 312, 340])
+def test_noise_is_neither_skewed_nor_a_movie(seed):
+    """With the last two, chance makes neighbouring planes alike."""
+    assert follow_planes(np.random.default_rng(seed).normal(size=(8, 32, 32))) == Succession()
+
+
+def test_a_cameras_finest_pattern_does_not_hide_a_skew():
+    upright = blurred((16, 64, 64), (1.6, 1.4, 1.4))
+    stack = recorded(np.stack([moved(plane, (0, 2.5 * z)) for z, plane in enumerate(upright)]))
+    pattern = np.random.default_rng(2).normal(0, 25, (64, 64))
+    assert_allclose(follow_planes(stack + pattern).shear, (0, 2.5), atol=0.3)
+
+
+@pytest.mark.parametrize("kind", ["mottled", "smooth shadow", "faint shadows"])
+def test_an_uneven_fluorescence_is_no_transmitted_light(kind):
+    y, x = np.ogrid[-1:1:192j, -1:1:192j]
+    specks = ndimage.gaussian_filter(scenes.points((192, 192), 12), 1.5)
+    light = {
+        "mottled": ndimage.gaussian_filter(scenes.discs((96, 96)), 1.5),
+        "smooth shadow": 1 - 0.03 * np.exp(-(((y - 0.2) ** 2 + x**2) / 0.03)),
+        "faint shadows": 1 + 400 * np.roll(specks, 50, 0) - 15 * specks,
+    }[kind]
+    assert not looks_transmitted(
+        scenes.photon_noise(light / light.max(), 1e3 if kind == "mottled" else 3e4, gain=1)
+    )

@@ -18,7 +18,7 @@ from .likelihood import Selection, SpectrumFit, Spots, misfit, select_model, spe
 from .sure import Objective, WienerFilter, difference_penalty
 from .wavefront import MEASURING, Found, Lens, with_wavefront
 
-_ERROR_PER_MISFIT, _LARGEST_ERROR = 6, 0.2  # in |H|², for points whose PSF is not the model's shape
+_ERROR_PER_MISFIT = 6  # in |H|², for points whose PSF is not the model's shape
 _LEAST_SHARE = 0.5  # a spot more than twice as wide as the PSF shows its outline, and is no Gaussian
 
 
@@ -175,6 +175,6 @@ def _tolerance(model: Model, cells: Cells, spectrum_fit: SpectrumFit, log_specim
     if spectrum_fit.specimen != "points":
         error *= 1 - spectrum_fit.candidates[0][0]  # as far as the blur has a cut-off
     elif error:  # points have a flat spectrum, so whatever the model misses is the PSF's own shape
-        error = min(error + _ERROR_PER_MISFIT * misfit(cells, spectrum_fit.best) ** 2, _LARGEST_ERROR)
+        error += _ERROR_PER_MISFIT * misfit(cells, spectrum_fit.best) ** 2
     tolerance: Array = error * np.exp(log_specimen)
     return tolerance

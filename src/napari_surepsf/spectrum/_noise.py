@@ -70,7 +70,8 @@ def _lasting_streaks(measurement: Measurement, across: int, known: Array) -> lis
     kinds = np.array([fading * np.exp(-((2 * np.pi * x * length) ** 2)) for length in _STREAKS])
     # Beside the known bands' level at the outer frequencies, which already holds some of it.
     outer = np.average(np.broadcast_to(fading, count.shape), weights=count * (abs(y) > _OUTER))
-    weights = np.sqrt(count / 2) * (abs(y) > _MIDDLE)
+    # Half the coefficients are independent, the taper takes some more, and what is known has its own error.
+    weights = np.sqrt(count / 6) * (abs(y) > _MIDDLE)
     design = (kinds * (1 - outer / fading) / known * weights).reshape(len(kinds), -1).T
     amounts, _ = optimize.nnls(design, ((ratio - 1) * weights).ravel())
     if np.linalg.norm(design @ amounts) < _SIGNIFICANCE:

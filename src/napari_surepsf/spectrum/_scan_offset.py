@@ -11,7 +11,7 @@ _BANDS, _BAND_ROWS = 16, 10  # each band of rows gives a measurement of its own
 _FEWEST_BANDS = 4
 _WIDEST = 1024  # pixels of each row
 _HIGHEST = 0.25  # cycles per pixel. Beyond it is mostly noise, or a colour camera's mosaic
-_COHERENCE, _FEWEST_FREQUENCIES = 10, 4  # between neighbouring lines, in multiples of what noise gives
+_COHERENCE = 10  # between neighbouring lines, in multiples of what noise gives
 _MOST_OFFSET, _FINENESS = 16, 8  # pixels; steps per pixel in the search
 _LEAST_OFFSET = 0.2  # pixels. Less widens no PSF by 2%
 _SIGNIFICANCE = 6  # standard errors
@@ -38,7 +38,7 @@ def find_scan_offset(grey: Array) -> float:
     powers = np.sum(abs(own) ** 2, axis=(0, 1)) * np.sum(abs(beside) ** 2, axis=(0, 1))
     coherent = total**2 > _COHERENCE * powers / (own.shape[0] * own.shape[1])
     coherent = ndimage.binary_opening(coherent, np.ones(3))  # a lone frequency is chance, or interference
-    if coherent.sum() < _FEWEST_FREQUENCIES:
+    if not coherent.any():
         return 0.0
     cross *= coherent * total / np.maximum(powers - total**2, 0.02 * powers + 1e-30)
     reach = _FINENESS * _MOST_OFFSET
@@ -51,9 +51,7 @@ def find_scan_offset(grey: Array) -> float:
         return 0.0
     offset -= slopes.sum() / curvature
     error = slopes.std(ddof=1) * len(slopes) ** 0.5 / curvature
-    # In noise there is always some peak, so the bands must also agree that it is better than no shift.
-    gains = (turned.real - cross.real).sum(axis=1)
-    if abs(offset) < max(_LEAST_OFFSET, _SIGNIFICANCE * error) or np.mean(gains > 0) < 0.75:
+    if abs(offset) < max(_LEAST_OFFSET, _SIGNIFICANCE * error):
         return 0.0
     return float(round(offset) if abs(offset - round(offset)) < _WHOLE else round(offset, 2))
 

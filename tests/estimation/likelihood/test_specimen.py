@@ -7,6 +7,9 @@ from scipy import ndimage
 import microscopes
 import scenes
 from napari_surepsf import estimate_psf
+from napari_surepsf.estimation.likelihood._spots import measure_spots
+from napari_surepsf.models import RoughBlur
+from napari_surepsf.spectrum import measure
 
 SHAPE = (260, 260)
 FWHM = 4.71
@@ -95,3 +98,25 @@ def test_points_under_large_pixels_do_not_differ_in_size():
     fit = estimate_psf(case.image, model="widefield", **stated)
     assert fit._problem.spots.unevenness == 0
     assert fit.fwhm == pytest.approx(case.fwhm, rel=0.03)
+
+
+def measured_spots(scene, sigma):
+    image = np.random.default_rng(0).normal(scene / scene.max(), 0.002)
+    return measure_spots(measure(image), RoughBlur(sigma, sigma, 0), 0.002)
+
+
+def test_a_spot_with_a_near_neighbour_is_not_measured():
+    scene = np.zeros((130, 130))
+    scene[20::30, 20::30] = 1
+    scene[24::60, 24::30] = 0.3
+    assert measured_spots(ndimage.gaussian_filter(scene, 2), 2).count == 8
+
+
+def test_spots_of_little_more_than_a_pixel_are_measured():
+    found = measured_spots(ndimage.gaussian_filter(scenes.points((130, 130), 30), 0.5), 0.5)
+    assert found.count > 20
+    assert found.widths == pytest.approx([2.355 * 0.5] * 2, rel=0.05)
+
+
+def test_two_spots_on_cells_are_too_few_to_set_the_width():
+    assert estimate(400 * spots(2, 1, seed=3) + scenes.discs(SHAPE) / 2).specimen != "puncta"

@@ -11,6 +11,8 @@ from napari_surepsf import InputError, estimate_psf, estimate_psf_map, load_fit,
 from napari_surepsf._steps import drain
 from napari_surepsf.estimation import (
     EstimateSettings,
+    Growth,
+    Lens,
     WavefrontStep,
     build_model,
     estimation_steps,
@@ -20,10 +22,10 @@ from napari_surepsf.estimation import (
     with_kernels_for,
     with_params,
 )
-from napari_surepsf.estimation.wavefront import _specimen
+from napari_surepsf.estimation.wavefront import _specimen, kernels_by_depth
 from napari_surepsf.estimation.wavefront._beads import _find_beads
 from napari_surepsf.estimation.wavefront._detail import Detail
-from napari_surepsf.estimation.wavefront._proof import PLAIN, confirmed
+from napari_surepsf.estimation.wavefront._proof import PLAIN, confirmed, proven
 from napari_surepsf.estimation.wavefront._search import Skewness
 from napari_surepsf.spectrum import measure, pool
 
@@ -126,11 +128,53 @@ def test_nothing_is_invented_on_smooth_bodies(kind):
     assert not fit.wavefront
 
 
-@pytest.mark.parametrize("seed", [2, 3, 5, 6, 9])
-def test_nothing_is_invented_where_the_edges_of_discs_favour_some_phase(seed):
+@pytest.mark.parametrize("seed", [2, 3, 10, 20, 21])
+def test_the_tiles_propose_nothing_where_the_edges_of_discs_favour_some_phase(seed, monkeypatch):
+    monkeypatch.setattr(_specimen, "confirmed", lambda *_: True)
     stated = CAMERA | {"spacing": (0.08, 0.08)}
     image = microscopes.plane(stated, scenes.discs, seed=seed, side=96, peak=3000).image
     assert not estimate_psf(image, model="widefield", **stated).wavefront
+
+
+@pytest.mark.parametrize(
+    ("amounts", "expected"),
+    [((2.3, 0, 0), (0, 0, 0)), ((3.5, 0, 0), (1, 0, 0)), ((0, 6, 1), (0, 1, 0)), ((0, 6, 2), (0, 1, 1))],
+)
+def test_a_term_is_proven_if_its_pair_is_and_its_own_interval_excludes_zero(amounts, expected):
+    assert tuple(proven(["spherical", "coma x", "coma y"], np.array(amounts), np.eye(3))) == expected
+
+
+@pytest.mark.parametrize("seed", [1, 8])
+def test_a_lenss_own_spherical_aberration_has_its_side_and_does_not_grow(seed):
+    faults = {"spherical": -0.12, "coma x": 0.05}
+    case = microscopes.stack(
+        CAMERA, microscopes.fibres, seed=seed, shape=(20, 64, 64), filling=1, wavefront=faults
+    )
+    fit = estimate_psf(case.image, model="widefield", **CAMERA)
+    assert -0.2 < fit.wavefront["spherical"] < -0.08
+    assert lens_of(fit).growth is None
+
+
+@pytest.mark.parametrize(("per_plane", "first"), [(0.01, 0), (0.013, 20 - 0.2 / 0.013)])
+def test_the_kernels_by_depth_end_where_the_aberration_has_just_fallen_to_zero(per_plane, first):
+    model = build_model(EstimateSettings(**CAMERA | CONFOCAL, model="confocal"), 3, 6)
+    values = model.replaced(model.ideal(), spherical=0.2, side=1)
+    blur = kernels_by_depth(model, values, Lens(growth=Growth(per_plane=per_plane, error=0, planes=41)))
+    assert (blur.planes[0], blur.planes[-1]) == pytest.approx((first, 40), abs=1e-6)
+
+
+def test_none_is_sought_in_a_field_of_a_few_resolved_points():
+    stated = CAMERA | {"spacing": (0.03, 0.03)}
+    image = microscopes.plane(stated, microscopes.cells, side=48).image
+    assert estimate_psf(image, model="widefield", **stated).strehl is None
+
+
+def test_spots_with_a_shape_of_their_own_are_not_fitted_as_beads():
+    scene = np.zeros((20, 64, 64))
+    scene[10, [32, 28, 36, 32, 32], [32, 32, 32, 28, 36]] = 1.5, 1, 1, 1, 1
+    psf = scenes.over_pixels(microscopes.fine_psf(CAMERA, 0.25 * np.arange(-10, 11), 20))
+    image = scenes.photon_noise(signal.fftconvolve(scene, psf, "same"), 3000)
+    assert lens_of(estimate_psf(image, model="widefield", specimen="points", **CAMERA)).source == "specimen"
 
 
 def test_a_saved_fit_keeps_the_wavefront_and_can_make_its_kernel_again(found, tmp_path):
@@ -218,6 +262,7 @@ def test_only_single_beads_that_are_whole_and_in_one_layer_are_fitted():
 
     singles = [(10, 20, 20, 1), (10, 20, 60, 1.1), (11, 60, 20, 1.2)]
     clump, at_the_border, pair = (10, 60, 60, 2.5), (10, 40, 86, 0.9), [(10, 78, 36, 0.8), (10, 78, 45, 0.7)]
+    assert centres((1, 20, 20, 1)) == []
     assert centres(*singles, clump, at_the_border, *pair) == [1, 1.1, 1.2]
     assert not centres(*singles, (30, 60, 60, 1))
 
@@ -282,6 +327,12 @@ def test_a_spherical_aberration_is_not_given_a_steep_rim_that_the_image_does_not
     assert fit.fwhm_interval[0][0] < case.fwhm[0] < fit.fwhm_interval[0][1]
 
 
+def test_a_stack_that_shows_its_side_overrules_the_stated_coverslip(thick):
+    image, stated = thick
+    fit = estimate_psf(image[20:], model="widefield", fixed={"spherical": 0.3}, coverslip="last", **stated)
+    assert fit.params["side"] == -1
+
+
 def test_the_coverslip_tells_the_side_where_the_specimen_does_not():
     """The stack is averaged with its mirror image, so that it has no side of its own."""
     stated = CAMERA | CONFOCAL | {"spacing": (0.2, 0.08, 0.08)}
@@ -303,6 +354,7 @@ def test_beads_give_the_pupil_without_their_own_size(count):
     image = scenes.photon_noise(scenes.over_pixels(clean[1::3, :399, :399].clip(0)), 3000)
     sized = estimate_psf(image, model="widefield", bead_diameter=0.25, **CAMERA)
     assert lens_of(sized).source == "beads"
+    assert not any(lens_of(sized).aberration.drift)
     assert error(sized, FAULTS) < 0.015
     assert sized.params["na"] == pytest.approx(0.95 * 1.4, rel=0.02)
     truth = scenes.full_widths(ndimage.uniform_filter(fine, (1, 3, 3))) / 3 * CAMERA["spacing"]

@@ -175,3 +175,23 @@ def test_planes_of_a_bead_stack_with_a_brighter_background_add_nothing_to_the_ps
     uneven = stack + np.linspace(8, 0, len(stack))[:, None, None] ** 2 / 4
     even, found = (kernel_grid(each, 3, None, None).mean_kernel for each in (stack, uneven))
     assert found.max() == pytest.approx(even.max(), rel=0.01)
+
+
+def test_a_glow_that_touches_a_bead_is_not_part_of_its_psf():
+    clean = bead((101, 201), (50, 50), (1.5, 1.5)) + 0.01 * bead((101, 201), (50, 80), (4, 25))
+    kernel = prepare_psf(np.random.default_rng(0).normal(clean, 0.001), 2)
+    assert kernel.shape[1] < 90
+
+
+def test_a_bead_beside_the_border_is_not_taken_for_the_layout_of_an_fft():
+    assert "FFT" not in " ".join(_measured.prepare_psf(bead((21, 21), (0, 10), (2, 2)), 2).notes)
+
+
+def test_a_normalised_bead_still_loses_its_background():
+    measured = np.random.default_rng(0).normal(bead((41, 41), (20, 20), (2, 2)) + 0.1, 0.002)
+    assert distance(prepare_psf(measured / measured.sum(), 2), (2, 2)) < 0.03
+
+
+def test_a_small_kernel_is_taken_as_it_is():
+    kernel = np.outer([1, 4, 9, 3, 1], [1, 3, 9, 3, 2]) / 324
+    np.testing.assert_allclose(prepare_psf(kernel, 2), kernel)

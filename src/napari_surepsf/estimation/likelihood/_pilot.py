@@ -18,7 +18,6 @@ from ._odds import CLEAR_ODDS
 from ._prior import Prior
 
 _NOISE_SPREAD = 2.0  # of a noise amount's logarithm about its first guess
-_NOISE_ROUGHNESS = 0.02
 _PARAMETER_SPREAD = {"scale": 3.0, "weight": 1.5, "angle": 1.0, "size": 0.05}  # where the model gives none
 _TAIL = 5  # degrees of freedom of the Student priors on the optics, which an image must be able to overrule
 _MOST_SMEARING = 1.5
@@ -223,10 +222,9 @@ class _PilotModel:
         return self._point(values, unknowns)
 
     def _precision(self, point: _Point) -> Array:
-        """Each cell's weight. Besides chance, the specimen and the noise stray from any smooth spectrum."""
+        """Each cell's weight. Besides chance, the specimen strays from any smooth spectrum."""
         share = point.signal / point.expected
-        roughness = np.hypot(share * self._prior.roughness, _NOISE_ROUGHNESS)
-        precision: Array = 1 / (1 / self._cells.samples + roughness**2)
+        precision: Array = 1 / (1 / self._cells.samples + (share * self._prior.roughness) ** 2)
         return precision
 
     def _smearing(self, point: _Point) -> Array:

@@ -19,7 +19,6 @@ _FAINTEST, _DIMMEST = 8.0, 0.25  # standard deviations of the noise; a share of 
 _APART = 2.5  # widths at half maximum, from any other spot and from the border
 _CLUMP = 1.7  # a spot so much brighter than most is several beads
 _ONE_LAYER = 2.5  # axial widths; beads that lie deeper than this apart may differ in aberration
-_WINGS = 0.1  # of the peak; fainter light all counts the same
 _LEAST_EXPLAINED = 0.85  # of the spots' variance beyond the noise; if less, they have a shape of their own
 _MOST_STEPS, _SETTLED = 14, 0.004  # a share of the cost
 _DIFFERENCE = 0.002
@@ -70,10 +69,10 @@ def _find_beads(patch: Array, noise: float, widths: Array, halves: Array) -> lis
         spans = zip(centre, halves, patch.shape, strict=True)
         offsets = tuple(np.arange(max(-half, -at), min(half + 1, side - at)) for at, half, side in spans)
         box = np.ix_(*(each + at for each, at in zip(offsets, centre, strict=True)))
-        weights = (smooth[box].clip(0) / heights[index] + _WINGS) ** -0.5 / heights[index]
+        weights = np.full(patch[box].shape, 1 / heights[index], np.float32)
         for y, x in others:
             weights *= 2 * (offsets[1][:, None] * y + offsets[2] * x) < y * y + x * x
-        beads.append(_Bead(patch[box], weights.astype(np.float32), offsets))
+        beads.append(_Bead(patch[box], weights, offsets))
     return beads[:_MOST_BEADS]
 
 

@@ -19,7 +19,9 @@ from ._plain import PlainSolver
 # The more the blur dims the finest detail, and the less that is smoothed, the longer it takes to settle.
 _COUNT, _COUNT_RANGE = 8.0, (24, 60)
 _PER_ATTENUATION, _PER_STRENGTH = 0.55, 0.35
-_MOST_ATTENUATION = 24.0  # in a stack. More comes from the missing cone, which the binned start settles
+# By the number of axes. In a stack, more comes from frequencies along z that the optics hardly pass. Further
+# iterations then gain nothing if it is sectioned, and little for their time if it is widefield.
+_MOST_ATTENUATION = {2: np.inf, 3: 24.0}
 # On the binned stack, as factors on the stack's own. With less smoothing it takes thrice as long to settle,
 # and until then round bodies have flat tops.
 _BINNED_COUNT, _BINNED_STRENGTH = 1.5, 0.2
@@ -28,7 +30,7 @@ _Solver = FusedSolver | PlainSolver
 
 
 def _count(statistics: Statistics, strength: float) -> int:
-    attenuation = min(statistics.attenuation, _MOST_ATTENUATION if len(statistics.steps) == 3 else np.inf)
+    attenuation = min(statistics.attenuation, _MOST_ATTENUATION[len(statistics.steps)])
     return int(np.clip(_COUNT * attenuation**_PER_ATTENUATION * strength**_PER_STRENGTH, *_COUNT_RANGE))
 
 

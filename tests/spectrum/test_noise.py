@@ -1,0 +1,64 @@
+"""The bands of noise that are found in a spectrum, and what is concluded from them."""
+
+import numpy as np
+import pytest
+from scipy import ndimage, signal
+
+import scenes
+from napari_surepsf.estimation._candidates import is_scanned
+from napari_surepsf.estimation.likelihood import floor_falls
+from napari_surepsf.spectrum import find_band, find_noise, measure, reduce_to_cells
+
+LIGHT = ndimage.gaussian_filter(scenes.discs((200, 200)), 4)
+
+
+def cells_of(image):
+    measurement = measure(image)
+    return reduce_to_cells(measurement, find_noise(measurement))
+
+
+def white(seed=0, shape=LIGHT.shape):
+    return np.random.default_rng(seed).normal(size=shape)
+
+
+def streaks(seed=1):
+    return ndimage.gaussian_filter1d(white(seed), 3, axis=1)
+
+
+def test_white_noise_has_no_bands_and_no_signal():
+    for seed in range(12):
+        cells = cells_of(white(seed, (96, 96)))
+        assert len(cells.noise_shapes) == 1
+        assert not find_band(cells, cells.noise_shapes[0]).inside.any()
+
+
+def test_an_offset_per_line_is_one_band_and_no_streaks():
+    for seed in range(6):
+        noise = find_noise(measure(white(seed) + white(seed + 9, (200, 1))))
+        assert noise.streaks == 0
+        assert len(noise.shapes) > 1
+
+
+def test_streaks_are_said_to_last_only_if_they_do():
+    brief = (10 * LIGHT + white(50 + seed) + 2 * streaks(seed) for seed in range(10))
+    assert all(find_noise(measure(each)).lasting_across is None for each in brief)
+    lasting = signal.lfilter([1], [1, -0.6], streaks(), axis=0)
+    assert find_noise(measure(100 * LIGHT + white() + 3 * lasting)).lasting_across == 0
+
+
+@pytest.mark.parametrize(
+    ("gain", "streaky", "expected"),
+    [(1, 0, True), (3, 0, False), (3, 20, True)],
+    ids=["counts", "camera", "streaks"],
+)
+def test_counted_photons_and_streaks_mark_a_scanner(gain, streaky, expected):
+    image = gain * np.random.default_rng(0).poisson(20 * (LIGHT / LIGHT.max()) ** 4) + streaky * streaks()
+    assert is_scanned(measure(image), cells_of(image)) == expected
+
+
+def test_the_floor_falls_only_if_the_noise_was_smoothed():
+    image = 100 * LIGHT + white()
+    assert [floor_falls(cells_of(each)) for each in (image, ndimage.gaussian_filter(image, 0.45))] == [
+        False,
+        True,
+    ]
