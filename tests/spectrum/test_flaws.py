@@ -204,7 +204,7 @@ def test_transmitted_light_has_shadows_on_a_bright_background(contrast):
 def test_the_dark_ground_of_a_photomultiplier_is_no_frame():
     """Each photon gives a pulse of its own height, so the zeros end in steps, but raggedly."""
     rng = np.random.default_rng(0)
-    assert not find_frame(rng.gamma(rng.poisson(0.15, (128, 128)), 40)).any()
+    assert not find_frame(rng.gamma(rng.poisson(np.geomspace(0.01, 3, 128), (128, 128)), 40)).any()
 
 
 def test_the_floor_of_a_smooth_valley_is_no_seam():

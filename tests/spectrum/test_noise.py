@@ -32,7 +32,11 @@ def test_white_noise_has_no_bands_and_no_signal():
         assert not find_band(cells, cells.noise_shapes[0]).inside.any()
 
 
-def test_an_offset_per_line_is_one_band_and_no_streaks():
+def test_the_best_of_many_kinds_of_band_is_not_found_by_chance():
+    assert all(len(find_noise(measure(white(seed, (64, 64)))).shapes) == 1 for seed in range(80))
+
+
+def test_an_offset_per_line_is_a_band_but_no_streak():
     for seed in range(6):
         noise = find_noise(measure(white(seed) + white(seed + 9, (200, 1))))
         assert noise.streaks == 0

@@ -14,7 +14,6 @@ from ._gaps import find_frame
 _FEWEST_BLOCKS = 64
 _EMPTIEST = 0.15  # share of the blocks that are taken for background
 _EXTREME = 0.5  # per cent of the pixels, at each end
-_LEAST_SHADOW = 0.2  # beside the highlights. The halos of phase contrast outshine its shadows
 _OUTLINE = 3  # contrast at the shadows, over that of the background
 _SIGNIFICANCE = 10  # times the background's own unevenness, for shadows as strong as the highlights
 
@@ -43,8 +42,4 @@ def looks_transmitted(plane: Array) -> bool:
     shadow, highlight = np.percentile(left, [_EXTREME, 100 - _EXTREME]) * (-1, 1)
     # Out-of-focus fluorescence is uneven too, but as smooth where it is dark as anywhere.
     outlined = np.average(contrast, weights=(left <= -shadow).sum(axis=1)) > _OUTLINE * contrast[empty].mean()
-    return bool(
-        outlined
-        and shadow > _LEAST_SHADOW * highlight
-        and shadow**2 > _SIGNIFICANCE * highlight * left[empty].std()
-    )
+    return bool(outlined and shadow**2 > _SIGNIFICANCE * highlight * left[empty].std())

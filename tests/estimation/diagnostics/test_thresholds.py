@@ -82,6 +82,17 @@ def test_spots_are_not_in_doubt_where_many_show_that_they_are_alike():
         fit._problem.baseline, pilot=replace(widths, values=widths.values / 2), band_limited=None
     )
     assert not find_warnings(fit, replace(fit._problem, baseline=narrower))
-    assert (
-        "too few stand alone" in find_warnings(fit, replace(fit._problem, baseline=narrower, spots=None))[0]
-    )
+    few = replace(fit._problem, baseline=narrower, spots=replace(fit._problem.spots, count=2))
+    assert "too few stand alone" in find_warnings(fit, few)[0]
+
+
+def test_a_choice_of_model_is_called_the_best_only_if_its_rival_is_clearly_worse():
+    image = scenes.photon_noise(scenes.blur(scenes.discs((200, 200)), scenes.airy_kernel(3))[0], 1000)
+    fit = estimate_psf(image, model="auto", wavefront=False)
+    chosen = fit._problem.spectrum_fit
+
+    def why(odds):
+        rival = replace(chosen, pilot=replace(chosen.best, penalty=chosen.best.penalty + odds))
+        return find_notes(fit, replace(fit._problem, rivals=(rival,)))[0]
+
+    assert ["fits the spectrum best" in why(odds) for odds in (5, 20)] == [False, True]

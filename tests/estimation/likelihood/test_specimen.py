@@ -1,5 +1,7 @@
 """Which kind a specimen is taken for. Each scene is one that a simpler rule would mistake."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -7,6 +9,7 @@ from scipy import ndimage
 import microscopes
 import scenes
 from napari_surepsf import estimate_psf
+from napari_surepsf.estimation.likelihood._specimen import have_a_size
 from napari_surepsf.estimation.likelihood._spots import measure_spots
 from napari_surepsf.models import RoughBlur
 from napari_surepsf.spectrum import measure
@@ -118,5 +121,7 @@ def test_spots_of_little_more_than_a_pixel_are_measured():
     assert found.widths == pytest.approx([2.355 * 0.5] * 2, rel=0.05)
 
 
-def test_two_spots_on_cells_are_too_few_to_set_the_width():
-    assert estimate(400 * spots(2, 1, seed=3) + scenes.discs(SHAPE) / 2).specimen != "puncta"
+def test_two_narrow_spots_are_too_few_to_show_that_the_others_have_a_size():
+    problem = estimate(scenes.points(SHAPE, 60))._problem
+    narrow = (replace(problem.spots, count=count, widths=problem.spots.widths / 2) for count in (2, 20))
+    assert [have_a_size(each, problem.spectrum_fit, problem.baseline) for each in narrow] == [False, True]

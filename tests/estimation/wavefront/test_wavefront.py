@@ -327,6 +327,16 @@ def test_a_spherical_aberration_is_not_given_a_steep_rim_that_the_image_does_not
     assert fit.fwhm_interval[0][0] < case.fwhm[0] < fit.fwhm_interval[0][1]
 
 
+def test_a_growth_that_the_restorations_risk_speaks_against_is_dropped(thick, monkeypatch):
+    def against(*_):
+        yield 0.0
+        return -5.0
+
+    monkeypatch.setattr(_specimen, "risk_prefers", against)
+    image, stated = thick
+    assert lens_of(estimate_psf(image, model="widefield", specimen_index=1.33, **stated)).growth is None
+
+
 def test_a_stack_that_shows_its_side_overrules_the_stated_coverslip(thick):
     image, stated = thick
     fit = estimate_psf(image[20:], model="widefield", fixed={"spherical": 0.3}, coverslip="last", **stated)

@@ -195,3 +195,8 @@ def test_a_normalised_bead_still_loses_its_background():
 def test_a_small_kernel_is_taken_as_it_is():
     kernel = np.outer([1, 4, 9, 3, 1], [1, 3, 9, 3, 2]) / 324
     np.testing.assert_allclose(prepare_psf(kernel, 2), kernel)
+
+
+def test_a_finished_kernel_with_a_tail_keeps_it_and_its_centre():
+    kernel = bead((31, 31), (15, 15), (1.5, 1.5)) + 0.1 * bead((31, 31), (15, 19), (2, 2))
+    assert scenes.kernel_distance(prepare_psf(kernel / kernel.sum(), 2), kernel / kernel.sum()) < 1e-4

@@ -11,7 +11,7 @@ from ...models import ROUND_TERMS, ZERNIKE, Aberration, DiffractionModel
 from .._records import WavefrontStep
 from ._detail import Detail, agreement
 from ._lens import MEASURING, Found
-from ._proof import CLEAR, LIKELY, SUGGESTIVE, proven, with_shared_error
+from ._proof import CLEAR, SUGGESTIVE, proven, with_shared_error
 from ._search import Skewness
 
 
@@ -36,9 +36,8 @@ def find_terms(
     skewness = Skewness(detail, core, paths, 0 * base)
     rough = yield from relay(skewness.climb(0 * base), shown)
     # Some specimens gain from any phase, whatever its sign. But an aberration's mirror image doubles it.
-    none, twin = (skewness.at(each)[0] for each in (-base, -2 * base - rough.amounts))
-    votes = agreement(rough.moments.gain_over(twin))
-    if votes < CLEAR or agreement(rough.moments.gain_over(none)) < LIKELY:
+    mirrored = skewness.at(-2 * base - rough.amounts)[0]
+    if (votes := agreement(rough.moments.gain_over(mirrored))) < CLEAR:
         return None
 
     skewness = Skewness(detail, core, paths, rough.amounts)
