@@ -82,7 +82,7 @@ class Specimen:
         start = Found(found.lens, with_signed(self.model, found.values, best), ("spherical", "side"))
         none = replace(start, values=with_signed(self.model, found.values, 0))
         measured = yield from self._with_terms(detail, start, [*_NOT_ROUND, *ROUND_TERMS], none)
-        if signed(self.model.named(measured.values)) or (peaked and not best):
+        if signed(self.model.named(measured.values)) or (peaked and not best):  # measured, perhaps as none
             return measured
         if measured.lens.errors and not peaked:  # the spectrum has then taken the other terms for this one
             return replace(measured, settled=("side",))
