@@ -9,7 +9,6 @@ result is only less sharp than it could be.
 
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass, fields
-from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -28,6 +27,7 @@ _MOST_EXCESS = 2.0  # times the disagreement at the automatic strength, which is
 _UNSMOOTHED = 10.0  # a strength at which only the count of iterations holds the noise back
 _LITTLE_GAIN = 0.9  # the lateral width after over before
 _MOST_ITERATIONS = 200  # the methods have settled by then
+_CHECKING = Progress("Checking the result")
 _ADVICE = (
     "Do not trust fine structure in the result. Check the PSF's pixel size and optics, and that the image "
     "was not deconvolved or sharpened before."
@@ -56,10 +56,6 @@ class _Evidence:
     contrast: float
 
 
-# A part's evidence, its disagreement at the automatic strength, and its widths before and after.
-_Examined = tuple[_Evidence, float, tuple[Array, Array] | None]
-
-
 def check_steps(
     parts: Sequence[tuple[Observation, float]],
     method: Method,
@@ -68,30 +64,31 @@ def check_steps(
     spacing: tuple[float, ...],
 ) -> Generator[Progress, None, Verdict]:
     """Each part comes with its automatic strength."""
+
+    iterations = iterations and min(iterations, _MOST_ITERATIONS)
+
+    def restored(halves: Sequence[Observation], factor: float) -> Generator[Progress, None, list[Solution]]:
+        runs = abreast([method.solve(half, factor, iterations) for half in halves])
+        return relay(runs, lambda _: _CHECKING)
+
     parts = [(part, automatic) for part, automatic in parts if inner_voxels(part) is not None]
     if not parts:
         return Verdict(notes=("The image is too small or too empty for the result to be checked.",))
-    iterations, observations = iterations and min(iterations, _MOST_ITERATIONS), [part for part, _ in parts]
-
-    def examine(part: Observation, automatic: float) -> Generator[float, None, _Examined]:
+    found, widths, usual = [], [], 0.0
+    for part, automatic in parts:
         halves = part.halves()
-
-        def restored(factor: float) -> Generator[float, None, list[Solution]]:
-            return abreast([method.solve(half, automatic * factor, iterations) for half in halves])
-
-        solutions = yield from restored(strength)
-        evidence, scenes = _weigh(part, solutions), [solution.scene for solution in solutions]
-        usual = _weigh(part, (yield from restored(1))) if strength > 1 else evidence
-        widths = measure_resolution([half.data for half in halves], scenes, part.kernel)
-        return evidence, usual.disagreement, widths
-
-    runs: list[Generator[float, None, Any]] = [misfit(observations[0]), *(examine(*each) for each in parts)]
-    unexplained, *examined = yield from relay(abreast(runs), lambda _: Progress("Checking the result"))
-    found, usual, widths = zip(*examined, strict=True)
+        solutions = yield from restored(halves, automatic * strength)
+        found.append(evidence := _weigh(part, solutions))
+        scenes = [solution.scene for solution in solutions]
+        widths.append(measure_resolution([half.data for half in halves], scenes, part.kernel))
+        if strength > 1:
+            evidence = _weigh(part, (yield from restored(halves, automatic)))
+        usual += evidence.disagreement
     total = _Evidence(*(sum(getattr(each, field.name) for each in found) for field in fields(_Evidence)))
     agreement = max(total.picture - total.disagreement, 0) / max(total.picture + total.disagreement, 1e-30)
-    warnings = [*_noise_made(agreement, total.disagreement / max(sum(usual), 1e-30), strength)]
-    if unexplained > 1:
+    warnings = [*_noise_made(agreement, total.disagreement / max(usual, 1e-30), strength)]
+    observations = [part for part, _ in parts]
+    if (yield from relay(misfit(observations[0]), lambda _: _CHECKING)) > 1:
         warnings.append(
             f"The image holds detail that this PSF cannot explain, so it is probably too wide. {_ADVICE}"
         )

@@ -1,4 +1,4 @@
-"""The mean over a small square around each pixel. SciPy's `uniform_filter` takes four times as long."""
+"""The mean over a small square around each pixel. SciPy's `uniform_filter` takes several times as long."""
 
 import numpy as np
 
