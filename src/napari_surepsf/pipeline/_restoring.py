@@ -13,7 +13,6 @@ import numpy as np
 from .._arrays import Array
 from .._errors import InputError
 from .._steps import Progress
-from .._threads import in_threads
 from ..restoration import (
     Block,
     Plan,
@@ -35,7 +34,7 @@ from ._chunks import (
 from ._description import Job, layout_of, pieces, spatial_axes
 from ._fit_set import FitSet, Psf
 from ._lazy import Source
-from ._results import empty_result, finished, goes_to_disk, result_bytes, stored_boxes
+from ._results import empty_result, finished, goes_to_disk, result_bytes
 from ._sample import most_typical, overview
 from ._stack import Stack, Where
 from ._tasks import Steps, Task, reading, responsive, run_tasks
@@ -176,8 +175,8 @@ class _Restorer:
         self.tasks: list[Task[Block]] = []
         self.need, self.on_device = 1, False
         self.notes: list[set[str]] = [set() for _ in range(stack.size("C"))]
-        # Of each image in chunks: its place and plan, and the light of the chunks that are done.
-        self._cut: list[tuple[dict[str, int], Plan, list[Array]]] = []
+        # Of each image in chunks: its place, plan and chunks, and the light of those that are done.
+        self._cut: list[tuple[dict[str, int], Plan, list[Chunk], list[Array]]] = []
         self._confidence = confidence
         self._stack, self._job, self._restored, self._residual = stack, job, restored, residual
         self._spatial = spatial_axes(stack, job)
@@ -227,7 +226,7 @@ class _Restorer:
                     plan = yield from responsive(plan(sample), _PLANNING)
             light: list[Array] = []
             if len(chunks) > 1 and isinstance(plan, Plan) and plan.corrected:
-                self._cut.append((place, plan, light))
+                self._cut.append((place, plan, chunks, light))
             for chunk in chunks:
                 work = partial(
                     _restore_chunk,
@@ -244,15 +243,14 @@ class _Restorer:
 
     def keep_light(self) -> Steps[None]:
         """The light of an image in chunks is known only when all of them are done."""
-        for place, plan, light in self._cut:
-            rescale = partial(self._rescale, place, plan, np.sum(light, axis=0))
-            for _ in in_threads(rescale, stored_boxes(self._shape)):
-                yield Progress("Deconvolving", 1.0)
+        for place, plan, chunks, light in self._cut:
+            for chunk in chunks:
+                yield from reading(partial(self._rescale, place, chunk.core, plan, np.sum(light, axis=0)))
 
-    def _rescale(self, place: dict[str, int], plan: Plan, light: Array, box: Box) -> None:
-        where = self._where(place, plan.scaled(box))
+    def _rescale(self, place: dict[str, int], core: Box, plan: Plan, light: Array) -> None:
+        where = self._where(place, plan.scaled(core))
         restored = np.array(self._restored.read(where, self._layout))
-        keep_light(restored, self._read(place, box), light, plan)
+        keep_light(restored, self._read(place, core), light, plan)
         self._restored.write(where, self._layout, restored)
 
     def _overview(self, place: dict[str, int]) -> Array:

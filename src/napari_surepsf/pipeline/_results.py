@@ -1,6 +1,5 @@
 """Where a result is put: in memory, or in a temporary folder if it is large."""
 
-import itertools
 import shutil
 import tempfile
 from dataclasses import replace
@@ -8,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ._chunks import Box, memory_budget
+from ._chunks import memory_budget
 from ._description import Job
 from ._lazy import Source
 from ._stack import Stack
@@ -43,16 +42,6 @@ def empty_result(stack: Stack, upsample: int, on_disk: Source | None, scratch: P
     # Noisy floats hardly compress, and the folder does not last.
     data = zarr.create_array(folder, shape=shape, dtype="float32", chunks=tuple(chunks), compressors=None)
     return replace(stack, data=data, spacing=spacing)
-
-
-def stored_boxes(shape: tuple[int, ...]) -> list[Box]:
-    """Small boxes that cover a plane or a volume. No two share a file of a result on disk."""
-    steps = (1, _STORED_SIDE, _STORED_SIDE)[-len(shape) :]
-    spans = (
-        [slice(start, min(start + step, side)) for start in range(0, side, step)]
-        for side, step in zip(shape, steps, strict=True)
-    )
-    return list(itertools.product(*spans))
 
 
 def finished(result: Stack, on_disk: Source | None) -> Stack:
