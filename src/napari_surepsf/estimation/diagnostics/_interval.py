@@ -15,6 +15,7 @@ _ABERRATION_ERROR = 0.2  # a share; its true shape depends on the specimen's ind
 # A plane's spectrum does not tell a thin specimen from a thick one. Fitted as ten depths of field thick, the
 # same planes give a PSF this much wider; and sparse fine structure on cells reads about as much too narrow.
 _IF_THICK_OR_SPARSE = 1.06
+_IN_THE_APERTURE = 0.25  # no structure is quite a Gaussian, so this much more of its width lowers the NA
 _UNDER_A_FILTER = 0.1  # smoothed noise hides the fine detail that tells a structure's size from the blur
 _POSTERIOR_INFLATION = 1.2  # real spectra stray further than a Gaussian prior expects; set by their coverage
 _SPREAD_PER_MISFIT = 0.3  # a model that misses the spectrum also misses the width
@@ -41,9 +42,7 @@ def relative_intervals(problem: Problem, values: Array) -> Array:
     factors: Array = np.exp(np.minimum(margins, 3) * (-1, 1))
     factors[:, 0] = np.minimum(factors[:, 0], problem.share_if_extended())
     if "blur" in (each.name for each in coordinates.parameters) and spectrum_fit.specimen != "points":
-        # All further blur may be the size of the finest structures, which it cannot be told from.
-        bare = coordinates.model.widths(coordinates.model.replaced(values, blur=0))
-        bare = bare * np.exp(-NINETY_PERCENT * _LEAST_SPREAD)
+        bare = _without_specimen(coordinates, values) * np.exp(-NINETY_PERCENT * _LEAST_SPREAD)
         factors[:, 0] = np.minimum(factors[:, 0], bare / widths)
     if coordinates.model.continuous and len(widths) == 2 and spectrum_fit.specimen != "points":
         factors[:, 1] *= _IF_THICK_OR_SPARSE
@@ -53,6 +52,15 @@ def relative_intervals(problem: Problem, values: Array) -> Array:
             factors[-2:, 1], problem.spots.widths / widths[-2:] * np.exp(_LEAST_SPREAD)
         )
     return factors
+
+
+def _without_specimen(coordinates: Coordinates, values: Array) -> Array:
+    """The widths if all further blur is the size of the finest structures, which it cannot be told from."""
+    model = coordinates.model
+    bare = model.replaced(values, blur=0)
+    gain = np.log(model.widths(values)[-1] / model.widths(bare)[-1])
+    step = [_IN_THE_APERTURE * gain * (each.name in ("na", "cutoff")) for each in coordinates.parameters]
+    return model.widths(model.replaced(coordinates.move(values, np.array(step)), blur=0))
 
 
 def _aberration_margins(model: Model, values: Array) -> Array | float:
