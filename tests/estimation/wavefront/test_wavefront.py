@@ -128,6 +128,13 @@ def test_nothing_is_invented_on_smooth_bodies(kind):
     assert not fit.wavefront
 
 
+@pytest.mark.parametrize("seed", [2, 3, 5, 6, 9])
+def test_nothing_is_invented_where_the_edges_of_discs_favour_some_phase(seed):
+    stated = CAMERA | {"spacing": (0.08, 0.08)}
+    image = microscopes.plane(stated, scenes.discs, seed=seed, side=96, peak=3000).image
+    assert not estimate_psf(image, model="widefield", **stated).wavefront
+
+
 @pytest.mark.parametrize("seed", [2, 3, 10, 20, 21])
 def test_the_tiles_propose_nothing_where_the_edges_of_discs_favour_some_phase(seed, monkeypatch):
     monkeypatch.setattr(_specimen, "confirmed", lambda *_: True)
