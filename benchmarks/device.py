@@ -17,17 +17,19 @@ import tifffile
 
 from common import table, timed
 from napari_surepsf import estimate_psf
-from napari_surepsf._steps import drain
-from napari_surepsf.restoration import RestoreSettings, apply_steps, offered_devices, plan_steps
+from napari_surepsf.inversion.methods.richardson_lucy._device import offered_devices
+from napari_surepsf.restoration._apply import apply_plan
+from napari_surepsf.restoration._plan import make_plan
+from napari_surepsf.restoration._settings import RestoreSettings
 from stack import OPTICS, write_stack
 
 
 def restore(image, plan):
-    return drain(apply_steps(image, plan))
+    return apply_plan(image, plan)
 
 
 def rows(image, devices):
-    plan = drain(plan_steps(image, "ZYX", estimate_psf(image, model="auto", **OPTICS), RestoreSettings()))
+    plan = make_plan(image, "ZYX", estimate_psf(image, model="auto", **OPTICS), RestoreSettings())
     usual, wanted = timed(partial(restore, image, plan), runs=1)
     yield "cpu", f"{usual:.1f}", "1.0", "", ""
     for device in devices:

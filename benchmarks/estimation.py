@@ -15,7 +15,6 @@ from scipy import fft
 
 from common import scenes, table, timed
 from napari_surepsf import estimate_psf
-from napari_surepsf._steps import drain
 from napari_surepsf.estimation._settings import EstimateSettings
 from napari_surepsf.estimation.sure._fixed_point import fixed_point
 from napari_surepsf.estimation.sure._newton import newton
@@ -57,8 +56,8 @@ def solvers():
 
     searches = {
         f"brute force, {GRID}⁴ points": (brute_force, 1),
-        "fixed point": (lambda: drain(fixed_point(objective, start, EstimateSettings()))[0], 7),
-        "Newton": (lambda: drain(newton(objective, start, 100))[0], 7),
+        "fixed point": (lambda: (fixed_point(objective, start, EstimateSettings()))[0], 7),
+        "Newton": (lambda: (newton(objective, start, 100))[0], 7),
     }
     for name, (search, runs) in searches.items():
         seconds, state = timed(search, runs)

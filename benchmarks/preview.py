@@ -11,10 +11,9 @@ import napari
 import numpy as np
 from qtpy.QtCore import QEventLoop, QTimer
 
-from napari_surepsf._steps import drain
 from napari_surepsf.estimation._inspection import with_params
 from napari_surepsf.gui._launch import PLUGIN, dock
-from napari_surepsf.gui.views._preview import preview_steps
+from napari_surepsf.gui.views._preview import make_preview
 
 MOVES = 30
 
@@ -68,7 +67,7 @@ def main():
     stack, fit, computing = widget.state.run.order.stack, widget.state.subject.fit, []
     for sigma in np.linspace(2, 3.4, MOVES):
         start = time.perf_counter()
-        drain(preview_steps(stack, "YX", {}, with_params(fit, {"sigma_x": sigma}), 1.0))
+        (make_preview(stack, "YX", {}, with_params(fit, {"sigma_x": sigma}), 1.0))
         computing.append(time.perf_counter() - start)
     viewer.close()
     report("SURE and deconvolution", computing)

@@ -16,8 +16,9 @@ from scipy import fft
 from common import scenes, table, timed
 from large_image import run
 from napari_surepsf import estimate_psf
-from napari_surepsf._steps import drain
-from napari_surepsf.restoration import RestoreSettings, apply_steps, plan_steps
+from napari_surepsf.restoration._apply import apply_plan
+from napari_surepsf.restoration._plan import make_plan
+from napari_surepsf.restoration._settings import RestoreSettings
 
 import microscopes  # isort: skip
 
@@ -44,9 +45,9 @@ def write_stack(path, depth, side):
 def joins(path):
     """How far two chunks of a strip of this stack disagree where they meet."""
     image, middle = tifffile.imread(path)[:, :128], PERIOD // 2
-    plan = drain(plan_steps(image, "ZYX", estimate_psf(image, model="auto", **OPTICS), RestoreSettings()))
-    left = drain(apply_steps(image[..., : middle + plan.halo[2]], plan)).restored[..., middle]
-    right = drain(apply_steps(image[..., middle - plan.halo[2] :], plan)).restored[..., plan.halo[2] :]
+    plan = make_plan(image, "ZYX", estimate_psf(image, model="auto", **OPTICS), RestoreSettings())
+    left = (apply_plan(image[..., : middle + plan.halo[2]], plan)).restored[..., middle]
+    right = (apply_plan(image[..., middle - plan.halo[2] :], plan)).restored[..., plan.halo[2] :]
     levels = np.abs(left.mean(axis=1) / right[..., 0].mean(axis=1) - 1).max()
     share = np.abs(left - right[..., 0]).mean() / np.abs(right[..., 1] - right[..., 0]).mean()
     print(f"Chunks differ by {share:.1%} of the step between pixels, and a plane's level by {levels:.1%}.")

@@ -5,8 +5,12 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import scenes
-from napari_surepsf._threads import Team
-from napari_surepsf.estimation import EstimateSettings, SearchStep, estimation_steps
+from napari_surepsf._progress import report, watching
+from napari_surepsf._threads import Team, in_parallel
+from napari_surepsf.estimation._estimate import estimate
+from napari_surepsf.estimation._records import SearchStep
+from napari_surepsf.estimation._settings import EstimateSettings
+from watched import with_records
 
 
 def blas_threads():
@@ -43,10 +47,39 @@ def test_overlapping_estimates_hold_blas_to_one_thread_and_give_it_back():
     )
     with threadpool_limits(2, "blas"):
         before = blas_threads()
-        first, second = (estimation_steps(image, EstimateSettings()) for _ in range(2))
-        for steps in (first, second):
-            next(step for step in steps if isinstance(step, SearchStep))
-        first.close()
-        assert blas_threads() <= {1}
-        second.close()
+        seen = []
+
+        def estimate_within(record):
+            if isinstance(record, SearchStep) and not seen:
+                estimate(image, EstimateSettings())
+                seen.append(blas_threads())
+
+        with watching(estimate_within):
+            estimate(image, EstimateSettings())
+        assert seen[0] <= {1}
         assert blas_threads() == before
+
+
+def test_parallel_work_keeps_its_order_and_reports_the_share_that_is_done():
+    def doubled(number):
+        report(0.5)
+        return 2 * number
+
+    results, fractions = with_records(in_parallel, doubled, range(4), 3)
+    assert (results, fractions) == ([0, 2, 4, 6], [eighths / 8 for eighths in range(1, 9)])
+
+
+@pytest.mark.parametrize("failing", [0, 1])
+def test_a_failure_stops_the_other_threads_and_is_what_is_raised(failing):
+    together, begun = threading.Barrier(2), []
+
+    def work(number):
+        begun.append(number)
+        together.wait(30)
+        while number != failing:
+            report(0.0)
+        raise MemoryError
+
+    with pytest.raises(MemoryError):
+        in_parallel(work, range(9), 2)
+    assert sorted(begun) == [0, 1]

@@ -3,14 +3,17 @@
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import ExitStack, closing, contextmanager, suppress
+from contextvars import copy_context
 from functools import cache
 from itertools import islice
 from operator import length_hint
 from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
+
+from ._progress import Cancelled, report, watching
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 _PIECES_PER_THREAD = 6
@@ -68,19 +71,29 @@ class Team:
             return
 
         def take() -> None:
-            while True:
-                with turn:
-                    drawn = list(islice(waiting, 1))
-                if not drawn:
-                    return
-                work(drawn[0])
+            nonlocal waiting
+            try:
+                while True:
+                    with turn:
+                        drawn = list(islice(waiting, 1))
+                    if not drawn:
+                        return
+                    work(drawn[0])
+            finally:
+                waiting = iter(())  # after an error, the others begin nothing new
 
         self._at_work = True
         others = [self._pool.submit(take) for _ in range(helpers)]
-        take()
+        try:
+            take()
+        finally:
+            wait(others)
+            self._at_work = False
         for other in others:
             other.result()
-        self._at_work = False
+
+    def close(self) -> None:
+        self._pool.shutdown()
 
     def share(self, length: int, work: Callable[[slice], None]) -> None:
         """Call it on slices that together cover this length."""
@@ -88,12 +101,37 @@ class Team:
         self.each([slice(first, min(first + step, length)) for first in range(0, length, step)], work)
 
 
-def in_threads(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
-    """Results in order. Only a few are made ahead, so memory stays small and stopping is quick."""
-    with ThreadPoolExecutor(CORES) as pool:
-        ahead = [pool.submit(work, item) for item in items[: 2 * CORES]]
-        for item in items[2 * CORES :]:
-            yield ahead.pop(0).result()
-            ahead.append(pool.submit(work, item))
-        for future in ahead:
-            yield future.result()
+def in_parallel(work: Callable[[Item], Result], items: Sequence[Item], width: int = CORES) -> list[Result]:
+    """Results in order. It reports the share of all the work that is done, from one thread at a time.
+
+    Once one item fails or is cancelled, the others end at their next report.
+    """
+    results: dict[int, Result] = {}
+    failures: list[BaseException] = []
+    context, turn, total = copy_context(), threading.Lock(), 0.0
+
+    def run(index: int) -> None:
+        done = 0.0
+
+        def advance(record: object) -> None:
+            nonlocal done, total
+            fraction = record if isinstance(record, float) else getattr(record, "fraction", None) or 0.0
+            with turn:
+                if failures:
+                    raise Cancelled
+                total, done = total + max(fraction - done, 0), max(done, fraction)
+                report(min(total / len(items), 1.0))
+
+        try:
+            with watching(advance):
+                results[index] = work(items[index])
+            advance(1.0)
+        except BaseException as error:
+            failures.append(error)
+            raise
+
+    with suppress(Cancelled), closing(Team(width)) as team:
+        team.each(range(len(items)), lambda index: context.copy().run(run, index))
+    if failures:
+        raise failures[0]
+    return [results[index] for index in range(len(items))]

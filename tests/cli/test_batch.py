@@ -8,10 +8,12 @@ import tifffile
 
 import scenes
 from napari_surepsf import load_fit
-from napari_surepsf._steps import Progress
+from napari_surepsf._progress import Progress
 from napari_surepsf.batch import COLUMNS, Batch, BatchProgress, Report, _pace
-from napari_surepsf.io import write_mask
-from napari_surepsf.pipeline import _time_left, job_from
+from napari_surepsf.io._write_tiff import write_mask
+from napari_surepsf.pipeline import _time_left
+from napari_surepsf.pipeline._options import job_from
+from watched import cancelled_when, with_records
 
 
 @pytest.fixture(autouse=True)
@@ -22,15 +24,15 @@ def _two_images(acquire):
 
 def test_a_batch_reports_without_a_terminal_and_can_be_stopped(capsys):
     batch = Batch(folder=Path("out"), job=job_from({"method": "wiener"}))
-    steps = batch.steps([Path("*.tif")])
-    first = next(record for record in steps if isinstance(record, Report))
-    steps.close()
-    assert (first.name, first.status, tuple(first.rows()[0])) == ("a.tif", "ok", COLUMNS)
+    with cancelled_when(lambda record: isinstance(record, Report)):
+        batch.run([Path("*.tif")])
     assert (len(list(Path("out").iterdir())), len(Path("out/summary.csv").read_bytes().splitlines())) == (
         4,
         2,
     )
-    records = list(batch.steps([Path("*.tif")]))
+    _, records = with_records(batch.run, [Path("*.tif")])
+    first = next(record for record in records if isinstance(record, Report))
+    assert (first.name, first.status, tuple(first.rows()[0])) == ("a.tif", "ok", COLUMNS)
     assert [record.resumed for record in records if isinstance(record, Report)] == [True, False]
     fractions = [record.fraction for record in records if isinstance(record, BatchProgress)]
     assert fractions == sorted(fractions)

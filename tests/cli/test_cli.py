@@ -15,8 +15,8 @@ import scenes
 from napari_surepsf import deconvolve, estimate_psf, load_fit
 from napari_surepsf.batch import _outputs
 from napari_surepsf.cli import main
-from napari_surepsf.io._read import read_scenes
-from napari_surepsf.pipeline._job import Job
+from napari_surepsf.io import read_scenes
+from napari_surepsf.pipeline._description import Job
 from napari_surepsf.pipeline._options import flag_for, options_of
 
 

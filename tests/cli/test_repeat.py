@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 import tifffile
 
-from napari_surepsf._steps import drain
 from napari_surepsf.batch._repeat import python_call, shell_command
 from napari_surepsf.cli import main
-from napari_surepsf.pipeline._job import Stack, job_steps
+from napari_surepsf.pipeline._job import run_job
 from napari_surepsf.pipeline._options import job_from
+from napari_surepsf.pipeline._stack import Stack
 
 OPTIONS = {
     "method": "wiener",
@@ -28,7 +28,7 @@ def stack(acquire):
 
 @pytest.fixture(scope="module")
 def expected(stack):
-    return drain(job_steps(stack, job_from(OPTIONS))).restored.data
+    return (run_job(stack, job_from(OPTIONS))).restored.data
 
 
 def test_the_python_call_repeats_the_job(stack, expected):

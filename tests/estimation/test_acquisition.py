@@ -7,8 +7,9 @@ from scipy import fft, ndimage
 import scenes
 from napari_surepsf import estimate_psf
 from napari_surepsf.models._kernels import axis_widths
-from napari_surepsf.spectrum import find_frame, find_hot_pixels, find_saturated
 from napari_surepsf.spectrum._detector import measure_detector
+from napari_surepsf.spectrum._gaps import find_frame
+from napari_surepsf.spectrum._pixels import find_hot_pixels, find_saturated
 
 OPTICS = {"spacing": (0.2, 0.09, 0.09), "wavelength": 0.52, "immersion_index": 1.515}
 

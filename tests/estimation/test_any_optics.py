@@ -9,8 +9,8 @@ from scipy import ndimage
 import microscopes
 import scenes
 from napari_surepsf import estimate_psf, estimate_psf_map
-from napari_surepsf._steps import drain
-from napari_surepsf.estimation import MODALITIES, landscape_steps, spectrum_profiles, with_params
+from napari_surepsf.estimation._inspection import map_sure, spectrum_profiles, with_params
+from napari_surepsf.estimation._settings import MODALITIES
 
 STATED = microscopes.OIL | microscopes.WIDEFIELD | {"spacing": (0.1, 0.1)}
 
@@ -98,7 +98,7 @@ def test_a_fit_can_be_inspected(case):
     weaker = with_params(fit, {"na": 1.0})
     assert weaker.sure > fit.sure
     assert weaker.fwhm[0] > 1.15 * fit.fwhm[0]
-    assert drain(landscape_steps(fit, "na", "regularization", 5)).sure.min() >= fit.sure - 1e-9
+    assert (map_sure(fit, "na", "regularization", 5)).sure.min() >= fit.sure - 1e-9
     for profile in spectrum_profiles(fit):
         assert abs(np.median(np.log(profile.measured / profile.model))) < 0.2
 

@@ -12,8 +12,7 @@ from scipy import fft
 
 import scenes
 from napari_surepsf import InputError, estimate_psf
-from napari_surepsf._steps import drain
-from napari_surepsf.estimation._estimate import fit_steps
+from napari_surepsf.estimation._estimate import fit_psf
 from napari_surepsf.estimation._settings import EstimateSettings, build_model
 from napari_surepsf.models._kernels import axis_widths
 from napari_surepsf.spectrum._measurement import measure, pool
@@ -180,7 +179,7 @@ def test_pooling_dim_frames_narrows_the_interval():
         measure(scenes.photon_noise(scenes.blur(scenes.tissue((148, 148), seed), kernel)[0], 200, seed))
         for seed in range(8)
     ]
-    one, pooled = (drain(fit_steps(each, settings)) for each in (pieces[0], pool(pieces)))
+    one, pooled = ((fit_psf(each, settings)) for each in (pieces[0], pool(pieces)))
     assert np.ptp(np.log(pooled.fwhm_interval[0])) < 0.8 * np.ptp(np.log(one.fwhm_interval[0]))
     assert pooled.fwhm == pytest.approx(axis_widths(kernel), rel=0.1)
 

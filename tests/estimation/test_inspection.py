@@ -5,9 +5,8 @@ import pytest
 
 import scenes
 from napari_surepsf import InputError, estimate_psf
-from napari_surepsf._steps import drain
 from napari_surepsf.estimation._inspection import (
-    landscape_steps,
+    map_sure,
     relative_sure,
     spectrum_profiles,
     spectrum_residual,
@@ -31,7 +30,7 @@ def test_no_hand_set_psf_beats_the_optimum(fit):
 
 @pytest.mark.parametrize("second", ["sigma_y", "angle", "regularization"])
 def test_the_landscape_is_lowest_at_the_fit(fit, second):
-    landscape = drain(landscape_steps(fit, "sigma_x", second, 15))
+    landscape = map_sure(fit, "sigma_x", second, 15)
     row, _ = np.unravel_index(landscape.sure.argmin(), landscape.sure.shape)
     assert landscape.sure.min() >= fit.sure - 1e-9
     assert landscape.first[row] == pytest.approx(fit.params["sigma_x"], rel=0.1)

@@ -5,15 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from napari_surepsf._steps import drain, relay
-from napari_surepsf.estimation import (
-    EstimateSettings,
-    Search,
-    SearchStep,
-    estimation_steps,
-    step_kernel,
-    with_params,
-)
+from napari_surepsf._progress import watching
+from napari_surepsf.estimation._estimate import estimate
+from napari_surepsf.estimation._inspection import with_params
+from napari_surepsf.estimation._records import SearchStep
+from napari_surepsf.estimation._search import Search, step_kernel
+from napari_surepsf.estimation._settings import EstimateSettings
 
 
 def watched(image, **options):
@@ -24,7 +21,8 @@ def watched(image, **options):
         search.add(record)
         tried.extend([record] * isinstance(record, SearchStep))
 
-    fit = drain(relay(estimation_steps(image, settings), note))
+    with watching(note):
+        fit = estimate(image, settings)
     return fit, search.conclude(fit), tried
 
 

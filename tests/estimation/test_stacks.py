@@ -9,10 +9,16 @@ import microscopes
 import scenes
 from microscopes import CONFOCAL, OIL, TWO_PHOTON, WATER, WIDEFIELD
 from napari_surepsf import estimate_psf
-from napari_surepsf.estimation import EstimateSettings, SearchStep, diffraction_limit, estimation_steps
 from napari_surepsf.estimation._candidates import keeps_light
-from napari_surepsf.estimation.likelihood import has_missing_cone
-from napari_surepsf.spectrum import find_noise, measure, reduce_to_cells
+from napari_surepsf.estimation._estimate import estimate
+from napari_surepsf.estimation._records import SearchStep
+from napari_surepsf.estimation._settings import EstimateSettings
+from napari_surepsf.estimation.diagnostics._limit import diffraction_limit
+from napari_surepsf.estimation.likelihood._cone import has_missing_cone
+from napari_surepsf.spectrum._cells import reduce_to_cells
+from napari_surepsf.spectrum._measurement import measure
+from napari_surepsf.spectrum._noise import find_noise
+from watched import with_records
 
 CAMERA = OIL | WIDEFIELD | {"spacing": (0.25, 0.1, 0.1)}
 
@@ -123,7 +129,9 @@ def test_bleaching_and_flicker_do_not_bias_the_fit(widefield):
 
 def test_the_whole_search_can_be_watched(confocal):
     settings = EstimateSettings(model="auto", **confocal.stated)
-    steps = [step for step in estimation_steps(confocal.image, settings) if isinstance(step, SearchStep)]
+    steps = [
+        step for step in with_records(estimate, confocal.image, settings)[1] if isinstance(step, SearchStep)
+    ]
     assert list(dict.fromkeys(step.stage for step in steps)) == ["guess", "likelihood", "sure"]
     assert steps[-1].fwhm == pytest.approx(confocal.fwhm, rel=0.07)
     sure = [step.sure for step in steps if step.stage == "sure"]

@@ -8,8 +8,10 @@ import microscopes
 import scenes
 from microscopes import CONFOCAL, FINE, OIL
 from napari_surepsf import estimate_psf
-from napari_surepsf._steps import drain
-from napari_surepsf.pipeline import Job, Stack, channel_settings, job_from, job_steps
+from napari_surepsf.pipeline._description import Job, channel_settings
+from napari_surepsf.pipeline._job import run_job
+from napari_surepsf.pipeline._options import job_from
+from napari_surepsf.pipeline._stack import Stack
 
 PIXEL = 0.02
 OPTICS = OIL | CONFOCAL | {"spacing": (PIXEL, PIXEL)}
@@ -55,7 +57,7 @@ def test_a_files_sted_channel_gets_that_model_with_its_optics():
         wavelengths=(0.53,),
         super_resolution="STED",
     )
-    fit = drain(job_steps(stack, job_from({"model": "auto", "method": "wiener"}))).fits.fits[0][0]
+    fit = (run_job(stack, job_from({"model": "auto", "method": "wiener"}))).fits.fits[0][0]
     assert (fit.model, fit.warnings) == ("sted", ())
     assert "na" in fit.params
     assert fit.fwhm == pytest.approx(fwhm, rel=0.2)

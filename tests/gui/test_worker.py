@@ -4,6 +4,7 @@ import threading
 
 from qtpy.QtCore import QObject, QThreadPool
 
+from napari_surepsf._progress import report
 from napari_surepsf.gui._worker import Runner
 
 
@@ -16,19 +17,19 @@ def test_an_abandoned_task_is_closed_and_its_late_result_dropped(qtbot):
         try:
             begun.set()
             release.wait(30)
-            yield "stale step"
+            report("stale step")
             return "stale result"
         finally:
             closed.set()
 
     def fresh():
-        yield "step"
+        report("step")
         return threading.current_thread()
 
     runner.stepped.connect(seen.append)
-    runner.start(stale(), seen.append)
+    runner.start(stale, seen.append)
     qtbot.waitUntil(begun.is_set)
-    runner.start(fresh(), lambda worker: seen.append((worker.name, threading.current_thread().name)))
+    runner.start(fresh, lambda worker: seen.append((worker.name, threading.current_thread().name)))
     release.set()
     qtbot.waitUntil(lambda: closed.is_set() and not runner.busy)
     assert QThreadPool.globalInstance().waitForDone(30_000)

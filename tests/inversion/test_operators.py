@@ -7,15 +7,15 @@ from hypothesis import strategies as st
 from scipy import fft, linalg, ndimage
 
 import scenes
-from napari_surepsf._steps import drain
 from napari_surepsf._threads import Team
 from napari_surepsf.inversion.methods import _blocks
 from napari_surepsf.inversion.methods._bm3d import _coefficient_covariance
 from napari_surepsf.inversion.methods._wiener import Inverse
-from napari_surepsf.inversion.operators import box_mean, planewise
 from napari_surepsf.inversion.operators._blur import Blur, apply_filter, frequencies
 from napari_surepsf.inversion.operators._borders import _levinson, complete, pad
+from napari_surepsf.inversion.operators._box_mean import box_mean
 from napari_surepsf.inversion.operators._differences import Differences
+from napari_surepsf.inversion.operators._planewise import planewise
 from napari_surepsf.inversion.operators._separable import separate
 
 
@@ -151,7 +151,7 @@ def test_completing_the_image_equals_leaving_the_unknown_pixels_out(gap):
 
     inverse, padded = Inverse(blur, power), pad(np.where(gaps, 0, image), shape)
     before = np.std((inverse(padded) - expected)[known])
-    drain(complete(padded, frame, gaps if gap else None, inverse.precision))
+    (complete(padded, frame, gaps if gap else None, inverse.precision))
     assert np.std((inverse(padded) - expected)[known]) < 0.15 * before
 
 

@@ -5,16 +5,12 @@ import pytest
 from scipy import ndimage
 
 import scenes
-from napari_surepsf._steps import drain
-from napari_surepsf.inversion import (
-    TABLE,
-    choose_strength,
-    compare_kernels,
-    measure_statistics,
-    observe,
-    screen,
-)
-from napari_surepsf.inversion._risk import Bootstrap
+from napari_surepsf.inversion._channels import screen
+from napari_surepsf.inversion._observation import observe
+from napari_surepsf.inversion._risk import Bootstrap, compare_kernels
+from napari_surepsf.inversion._statistics import measure_statistics
+from napari_surepsf.inversion._strength import choose_strength
+from napari_surepsf.inversion.methods import TABLE
 
 METHOD, KERNEL = TABLE["richardson-lucy"], scenes.gaussian_kernel(1.8, 1.8)
 
@@ -33,7 +29,7 @@ def observed(scene, peak, kernel=KERNEL):
 def test_differences_of_the_risk_are_those_of_the_true_error():
     observation, clean, _ = observed(scenes.discs((300, 300)), 300)
     bootstrap = Bootstrap(observation)
-    predictions = [drain(METHOD.solve(bootstrap.noisier, each, 30)).predicted() for each in (0.02, 0.5, 50)]
+    predictions = [(METHOD.solve(bootstrap.noisier, each, 30)).predicted() for each in (0.02, 0.5, 50)]
     errors = [each - clean for each in predictions]
     true = [np.mean((each - ndimage.gaussian_filter(each, 2.5))[4:-4, 4:-4] ** 2) for each in errors]
     found = [bootstrap.errors(each)[4:-4, 4:-4].mean() for each in predictions]
@@ -46,12 +42,10 @@ def test_differences_of_the_risk_are_those_of_the_true_error():
 )
 def test_the_chosen_strength_is_near_the_best_in_hindsight(make, peak):
     observation, _, sharp = observed(make((200, 200)), peak)
-    chosen, trials = drain(choose_strength([observation], METHOD))
+    chosen, trials = choose_strength([observation], METHOD)
 
     def error(strength):
-        return np.std(
-            ndimage.gaussian_filter(drain(METHOD.solve(observation, strength, 30)).scene - sharp, 0.8)
-        )
+        return np.std(ndimage.gaussian_filter((METHOD.solve(observation, strength, 30)).scene - sharp, 0.8))
 
     assert 20 * np.log10(error(chosen) / min(map(error, np.geomspace(0.03, 30, 7)))) < 0.7
     assert min(risk for _, risk in trials) == 0
@@ -60,15 +54,15 @@ def test_the_chosen_strength_is_near_the_best_in_hindsight(make, peak):
 def test_the_strength_stops_where_a_wrong_psf_opens_holes(monkeypatch):
     scene = 0.02 * (np.arange(200) > 30) + scenes.points((200, 200), 600)  # a lit ground beside a dark one
     observation, *_ = observed(scene, 3000, scenes.gaussian_kernel(2.1, 2.1))
-    limited, _ = drain(choose_strength([observation], METHOD))
+    limited, _ = choose_strength([observation], METHOD)
     monkeypatch.setattr("napari_surepsf.inversion._strength._MOST_HOLES", np.inf)
-    assert limited < 0.7 * drain(choose_strength([observation], METHOD))[0]
+    assert limited < 0.7 * (choose_strength([observation], METHOD))[0]
 
 
 def test_the_risk_tells_a_psf_from_its_mirror_image():
     tailed = 0.7 * KERNEL + 0.3 * np.roll(KERNEL, 4, axis=1)
     image = scenes.photon_noise(scenes.blur(scenes.points((128, 128), 80), tailed)[0], 1000).astype(float)
-    right, mirrored = drain(compare_kernels(image, [tailed, tailed[:, ::-1]], (1.0, 1.0))).sum(axis=(1, 2))
+    right, mirrored = (compare_kernels(image, [tailed, tailed[:, ::-1]], (1.0, 1.0))).sum(axis=(1, 2))
     assert right < 0.97 * mirrored
 
 

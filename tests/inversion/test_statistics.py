@@ -6,8 +6,10 @@ from scipy import signal
 
 import microscopes
 import scenes
-from napari_surepsf.inversion import Statistics, measure_statistics, observe, screen
-from napari_surepsf.spectrum import PowerLaw
+from napari_surepsf.inversion._channels import screen
+from napari_surepsf.inversion._observation import observe
+from napari_surepsf.inversion._statistics import Statistics, measure_statistics
+from napari_surepsf.spectrum._power_law import PowerLaw
 
 
 def statistics_of(image, kernel):

@@ -7,13 +7,18 @@ import numpy as np
 import pytest
 
 import scenes
-from napari_surepsf.inversion import KernelsByDepth, measure_statistics, observe, screen
+from napari_surepsf.inversion._channels import screen
+from napari_surepsf.inversion._observation import observe
+from napari_surepsf.inversion._statistics import measure_statistics
 from napari_surepsf.inversion.methods.richardson_lucy._coarse import binned, start_from
 from napari_surepsf.inversion.methods.richardson_lucy._device import difference_from_fused
 from napari_surepsf.inversion.methods.richardson_lucy._fused import FusedSolver
 from napari_surepsf.inversion.methods.richardson_lucy._objective import Objective
 from napari_surepsf.inversion.methods.richardson_lucy._plain import PlainSolver
-from napari_surepsf.inversion.operators import Backend, SceneGrid, WholeFrame
+from napari_surepsf.inversion.operators._backend import Backend
+from napari_surepsf.inversion.operators._depth import KernelsByDepth
+from napari_surepsf.inversion.operators._scene_grid import SceneGrid
+from napari_surepsf.inversion.operators._whole_frame import WholeFrame
 
 NUMPY = Backend(np, "cpu", "cpu")
 STRICT = Backend(strict, strict.Device("device1"), strict.Device("CPU_DEVICE"))

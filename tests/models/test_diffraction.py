@@ -8,8 +8,10 @@ import pytest
 from scipy import ndimage, signal
 
 import scenes
-from napari_surepsf.estimation import EstimateSettings, build_model, diffraction_limit
-from napari_surepsf.models import Acquisition, _two_photon
+from napari_surepsf.estimation._settings import EstimateSettings, build_model
+from napari_surepsf.estimation.diagnostics._limit import diffraction_limit
+from napari_surepsf.models import _two_photon
+from napari_surepsf.models._model import Acquisition
 
 OPTICS = {"spacing": (0.2, 0.09, 0.09), "na": 1.3, "wavelength": 0.52, "immersion_index": 1.515}
 HEIGHTS = 0.2 * np.arange(-6, 7)

@@ -7,8 +7,11 @@ from scipy import fft
 import microscopes
 import scenes
 from microscopes import CONFOCAL, OIL, TWO_PHOTON, WIDEFIELD
-from napari_surepsf.estimation import MODALITIES, EstimateSettings, build_model
-from napari_surepsf.models import MODELS, ZERNIKE, Aberration, axis_widths, zernike
+from napari_surepsf.estimation._settings import MODALITIES, EstimateSettings, build_model
+from napari_surepsf.models._aberration import Aberration
+from napari_surepsf.models._kernels import axis_widths
+from napari_surepsf.models._registry import MODELS
+from napari_surepsf.models._zernike import ZERNIKE, zernike
 
 SPACING = {"spacing": (0.2, 0.07, 0.09)}
 REACH = (8, 14, 14)

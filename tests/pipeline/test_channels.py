@@ -11,20 +11,15 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
 from napari_surepsf import InputError, deconvolve_stack
-from napari_surepsf._steps import Progress, drain
 from napari_surepsf.cli import main
-from napari_surepsf.pipeline import (
-    Job,
-    Stack,
-    _estimating,
-    channel_settings,
-    job_from,
-    job_steps,
-    notes_on,
-    prepared,
-)
+from napari_surepsf.pipeline import _estimating
+from napari_surepsf.pipeline._description import Job, channel_settings, prepared
+from napari_surepsf.pipeline._fit_set import notes_on
+from napari_surepsf.pipeline._job import run_job
+from napari_surepsf.pipeline._options import job_from
 from napari_surepsf.pipeline._scan_lines import with_aligned_lines
 from napari_surepsf.pipeline._skipping import names_transmitted_light
+from napari_surepsf.pipeline._stack import Stack
 
 KERNEL = ndimage.gaussian_filter(np.pad([[1.0]], 6), 1.5)
 
@@ -39,7 +34,7 @@ def image():
 
 def run(image, names=(), **options):
     stack = Stack(data=image, axes="CYX", channel_names=names)
-    outcome = drain(job_steps(stack, job_from({"method": "wiener", **options})))
+    outcome = run_job(stack, job_from({"method": "wiener", **options}))
     unchanged = [np.array_equal(*pair) for pair in zip(outcome.restored.data, image, strict=False)]
     return unchanged, outcome.fits
 
@@ -140,21 +135,21 @@ def test_scan_lines_are_aligned_alike_in_every_chunk_and_only_in_their_channel(i
     scanned = image[[0, 0]].copy()
     scanned[1, 1::2] = np.roll(scanned[1, 1::2], 2, axis=1)
     stack = Stack(data=np.moveaxis(scanned, 0, -1), axes="YXC")
-    aligned = drain(with_aligned_lines(stack, Job(), ()))
+    aligned = with_aligned_lines(stack, Job(), ())
     assert [note[:50] for note in aligned.notes] == ["In channel 1: Odd and even scan lines lay +2 px ap"]
     assert_array_equal(aligned.read({"C": 0}, "YX"), image[0])
     assert_array_equal(aligned.read({"C": 1}, "YX")[:, 1:-1], image[0, :, :-2])
-    stated = drain(with_aligned_lines(stack, Job(scan_offset=0.7), ())).data
+    stated = (with_aligned_lines(stack, Job(scan_offset=0.7), ())).data
     assert_allclose(stated[13:40, 75:90], stated[:][13:40, 75:90], atol=0.3)  # the noise is 4
-    assert drain(with_aligned_lines(stack, Job(scan_offset=0), ())) is stack
+    assert (with_aligned_lines(stack, Job(scan_offset=0), ())) is stack
 
 
 def test_a_mosaic_whose_tiles_begin_on_odd_and_on_even_lines_is_left_alone(image):
     tile = np.tile(image[0], (2, 4))
     tile[1::2] = np.roll(tile[1::2], 2, axis=1)
     alike, swapped = (Stack(data=np.vstack([tile, tile[first:]]), axes="YX") for first in (0, 1))
-    assert drain(with_aligned_lines(alike, Job(memory=0.001), ())).notes
-    assert drain(with_aligned_lines(swapped, Job(memory=0.001), ())) is swapped
+    assert (with_aligned_lines(alike, Job(memory=0.001), ())).notes
+    assert (with_aligned_lines(swapped, Job(memory=0.001), ())) is swapped
 
 
 def test_a_scan_offset_costs_the_result_nothing(image):
@@ -210,7 +205,6 @@ def test_auto_takes_the_model_that_is_named_like_a_channel_s_method():
 
 def test_a_wavefront_that_is_lent_reaches_its_own_channel(image, monkeypatch):
     def lend(fits):
-        yield Progress("Lending")
         return [fits[0], replace(fits[1], notes=("lent",))]
 
     monkeypatch.setattr(_estimating, "lend_wavefronts", lend)

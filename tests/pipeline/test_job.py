@@ -3,10 +3,14 @@ import pytest
 
 import scenes
 from napari_surepsf import InputError, PsfMap, deconvolve, deconvolve_stack, estimate_psf
-from napari_surepsf._steps import Progress, drain
-from napari_surepsf.estimation._fit import Iteration
-from napari_surepsf.pipeline._job import Fitted, Job, Stack, Started, estimate_steps, job_steps
+from napari_surepsf._progress import Progress
+from napari_surepsf.estimation._records import SearchStep
+from napari_surepsf.pipeline._description import Job
+from napari_surepsf.pipeline._estimating import Fitted, Started
+from napari_surepsf.pipeline._job import estimate_stack, run_job
 from napari_surepsf.pipeline._options import job_from
+from napari_surepsf.pipeline._stack import Stack
+from watched import with_records
 
 FWHM = 2.3548
 
@@ -17,7 +21,7 @@ def widths(fits):
 
 
 def measured(data, axes, **options):
-    return drain(estimate_steps(Stack(data=data, axes=axes), job_from(options)))
+    return estimate_stack(Stack(data=data, axes=axes), job_from(options))
 
 
 @pytest.fixture(scope="module")
@@ -60,7 +64,7 @@ def test_frames_share_the_iteration_count_but_not_the_noise_level(acquire, fit):
     frame = acquire(1.5).astype(np.float32)
     movie = np.stack([frame, frame / 10, np.full_like(frame, 5), np.full_like(frame, np.nan)])
     job = job_from({"psf": fit, "method": "richardson-lucy"})
-    outcome = drain(job_steps(Stack(data=movie, axes="TYX"), job))
+    outcome = run_job(Stack(data=movie, axes="TYX"), job)
     (choice,), restored = outcome.choices, outcome.restored.data
     for index in (0, 1):
         alone = deconvolve(movie[index], fit, method=choice.method, iterations=choice.iterations)
@@ -70,10 +74,10 @@ def test_frames_share_the_iteration_count_but_not_the_noise_level(acquire, fit):
 
 def test_records_say_where_they_belong(channels):
     place, seen, fractions = None, set(), []
-    for record in estimate_steps(Stack(data=channels, axes="CYX"), Job()):
+    for record in with_records(estimate_stack, Stack(data=channels, axes="CYX"), Job())[1]:
         if isinstance(record, Started):
             place = record.channel
-        elif isinstance(record, Iteration):
+        elif isinstance(record, SearchStep):
             seen.add(place)
         elif isinstance(record, Fitted):
             assert record.channel == place
@@ -152,9 +156,9 @@ def test_saved_psfs_follow_the_selected_channel_and_must_match(channels):
 
 
 def test_channels_in_another_order_get_a_warning(channels):
-    fits = drain(estimate_steps(Stack(data=channels, axes="CYX", channel_names=("a", "b")), Job()))
+    fits = estimate_stack(Stack(data=channels, axes="CYX", channel_names=("a", "b")), Job())
     swapped = Stack(data=channels[::-1], axes="CYX", channel_names=("b", "a"))
-    outcome = drain(job_steps(swapped, job_from({"psf": fits, "method": "wiener"})))
+    outcome = run_job(swapped, job_from({"psf": fits, "method": "wiener"}))
     assert "matched by their order" in outcome.fits.warnings[0]
 
 
@@ -167,7 +171,7 @@ def test_a_measured_psf_is_brought_to_the_images_pixels(acquire):
 
 def test_optics_reach_each_channel_and_options_override_the_stack(channels):
     stack = Stack(data=channels, axes="CYX", wavelengths=(0.45, 0.6), na=1.0, spacing={"Y": 0.1, "X": 0.1})
-    fits = drain(estimate_steps(stack, job_from({"na": 1.2})))
+    fits = estimate_stack(stack, job_from({"na": 1.2}))
     assert [(f._settings.wavelength, f._settings.na) for (f,) in fits.fits] == [(0.45, 1.2), (0.6, 1.2)]
 
 

@@ -11,12 +11,13 @@ import pytest
 
 import scenes
 from napari_surepsf import InputError, deconvolve, deconvolve_stack, estimate_psf, estimate_psf_map
-from napari_surepsf._steps import drain
 from napari_surepsf.pipeline import _estimating, _tasks
-from napari_surepsf.pipeline._job import Stack, estimate_steps, job_steps
+from napari_surepsf.pipeline._job import estimate_stack, run_job
 from napari_surepsf.pipeline._options import job_from
+from napari_surepsf.pipeline._stack import Stack
 from napari_surepsf.restoration._plan import bytes_per_pixel
 from napari_surepsf.restoration._settings import METHODS
+from watched import cancelled_when
 
 
 class Watched:
@@ -91,7 +92,7 @@ def test_chunks_of_a_volume_match_the_whole(acquire):
 def test_the_estimate_pools_tiles_and_never_loads_everything(image):
     watched = Watched(image)
     lazy = da.from_array(watched, chunks=128, name=False)
-    fits = drain(estimate_steps(Stack(data=lazy, axes="YX"), job_from({"memory": 0.003})))
+    fits = estimate_stack(Stack(data=lazy, axes="YX"), job_from({"memory": 0.003}))
     np.testing.assert_allclose(fits.fits[0][0].fwhm, estimate_psf(image).fwhm, rtol=0.02)
     assert max(size for size, _ in watched.reads) <= 128**2
 
@@ -107,7 +108,7 @@ def test_only_the_selected_plane_is_read_and_not_by_the_callers_thread(acquire):
 def test_a_large_result_lies_on_disk_while_it_is_in_use(acquire, fit, tmp_path):
     stack = Stack(data=np.stack([acquire(1.5)] * 30), axes="TYX")
     job = replace(job_from({"psf": fit, "method": "wiener", "memory": 0.003}), residual=True)
-    outcome = drain(job_steps(stack, job, scratch=tmp_path))
+    outcome = run_job(stack, job, scratch=tmp_path)
     last, residual = outcome.restored.data[-1], np.asarray(outcome.residual.data[-1])
     del outcome
     gc.collect()
@@ -122,14 +123,9 @@ def test_a_large_result_lies_on_disk_while_it_is_in_use(acquire, fit, tmp_path):
 def test_cancelling_stops_the_work_and_leaves_nothing(acquire, fit, tmp_path):
     watched = Watched(np.broadcast_to(acquire(1.5), (3000, 128, 128)))
     job = job_from({"psf": fit, "method": "wiener", "memory": 0.01})
-    steps = job_steps(Stack(data=watched, axes="TYX"), job, scratch=tmp_path)
-    while len(watched.reads) < 20:
-        next(steps)
-    steps.close()
-    for thread in threading.enumerate():
-        if thread.name.startswith("surepsf"):
-            thread.join()
-    assert len(watched.reads) < 3000
+    with cancelled_when(lambda _: len(watched.reads) >= 20):
+        run_job(Stack(data=watched, axes="TYX"), job, scratch=tmp_path)
+    assert len(watched.reads) < 25
     assert not list(tmp_path.iterdir())
 
 
@@ -176,5 +172,5 @@ def test_of_a_large_volume_the_tiles_with_the_specimen_are_measured(acquire, mon
     volume[:, 192:, :64] = acquire(1.5, (16, 64, 64), sigma_z=1)
     volume[:, :8, :8] *= 1 + 1000 * masked
     job = job_from({"mask": np.indices((256, 256)).max(axis=0) >= 8} if masked else {})
-    ((fit,),) = drain(estimate_steps(Stack(data=volume, axes="ZYX"), job)).fits
+    ((fit,),) = (estimate_stack(Stack(data=volume, axes="ZYX"), job)).fits
     assert fit.fwhm[-1] == pytest.approx(1.5 * 2.355, rel=0.15)

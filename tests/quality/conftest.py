@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 
 import beads
-from napari_surepsf._steps import drain
-from napari_surepsf.pipeline import Stack
-from napari_surepsf.quality import CheckSettings, check_steps
+from napari_surepsf.pipeline._stack import Stack
+from napari_surepsf.quality import CheckSettings, check_microscope
 
 
 @pytest.fixture(scope="session")
@@ -13,7 +12,7 @@ def check_of():
 
     def check_of(image, axes="ZYX", microscope="", day=None, name="slide", **options):
         settings = CheckSettings(options={"wavefront": False} | options, microscope=microscope, day=day)
-        return drain(check_steps(Stack(data=np.asarray(image), axes=axes, name=name), settings))
+        return check_microscope(Stack(data=np.asarray(image), axes=axes, name=name), settings)
 
     return check_of
 

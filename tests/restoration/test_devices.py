@@ -8,9 +8,10 @@ import pytest
 
 import scenes
 from napari_surepsf import InputError, deconvolve, deconvolve_stack
-from napari_surepsf._steps import drain
 from napari_surepsf.inversion.methods.richardson_lucy import _device, _plain
-from napari_surepsf.pipeline import Stack, job_from, job_steps
+from napari_surepsf.pipeline._job import run_job
+from napari_surepsf.pipeline._options import job_from
+from napari_surepsf.pipeline._stack import Stack
 
 KERNEL = scenes.gaussian_kernel(1.2, 1.2, 0, 1.0)
 IMAGE = scenes.photon_noise(scenes.blur_periodic(scenes.points((8, 24, 260), 60) + 0.002, KERNEL), 800)
@@ -67,7 +68,7 @@ def test_a_device_that_computes_wrongly_is_not_used(blocks, monkeypatch):
 
 def test_a_card_that_is_not_there_gets_a_note_in_a_job():
     job = job_from({"psf": KERNEL, "device": "cuda:99"})
-    outcome = drain(job_steps(Stack(data=IMAGE, axes="ZYX"), job))
+    outcome = run_job(Stack(data=IMAGE, axes="ZYX"), job)
     assert (
         sum("CPU was used in place of the device cuda:99" in note for note in outcome.choices[0].notes) == 1
     )

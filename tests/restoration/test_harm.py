@@ -10,9 +10,10 @@ from scipy import ndimage
 import microscopes
 import scenes
 from napari_surepsf import deconvolve, deconvolve_stack, estimate_psf
-from napari_surepsf.inversion import core_widths, screen
+from napari_surepsf.inversion._channels import screen
+from napari_surepsf.inversion.operators._kernel import core_widths
 from napari_surepsf.restoration._check import _noise_made
-from napari_surepsf.restoration.psf import proven_grid
+from napari_surepsf.restoration.psf._proven import proven_grid
 
 
 def test_an_even_filament_is_not_beaded(acquire):

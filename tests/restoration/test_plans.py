@@ -10,19 +10,18 @@ import pytest
 
 import scenes
 from napari_surepsf import InputError, PsfMap, deconvolve, estimate_psf
-from napari_surepsf._steps import drain
-from napari_surepsf.restoration._apply import apply_steps
-from napari_surepsf.restoration._deconvolve import restoration_steps
-from napari_surepsf.restoration._plan import plan_steps
+from napari_surepsf.restoration._apply import apply_plan
+from napari_surepsf.restoration._plan import make_plan
 from napari_surepsf.restoration._settings import RestoreSettings
+from watched import cancelled_when, with_records
 
 
 def plan_for(image, psf, **options):
-    return drain(plan_steps(image, "YX", psf, RestoreSettings(**options)))
+    return make_plan(image, "YX", psf, RestoreSettings(**options))
 
 
-def restore(image, plan, **options):
-    return drain(apply_steps(image, plan, **options)).restored
+def applied(image, plan, **options):
+    return (apply_plan(image, plan, **options)).restored
 
 
 def psf_map(fit, kernels, columns, shape):
@@ -55,10 +54,10 @@ def field(plane):
 def test_chunks_in_threads_match_the_whole(field, method, varying):
     image, _, psf = field
     plan = pickle.loads(pickle.dumps(plan_for(image, psf if varying else psf.fits[1], method=method)))
-    whole, start, stop = restore(image, plan), 133 - plan.halo[1], 133 + plan.halo[1]
-    blocks = [apply_steps(image[:, :stop], plan), apply_steps(image[:, start:], plan, origin=(0, start))]
+    whole, start, stop = applied(image, plan), 133 - plan.halo[1], 133 + plan.halo[1]
+    pieces = [(image[:, :stop], (0, 0)), (image[:, start:], (0, start))]
     with ThreadPoolExecutor(2) as pool:
-        left, right = (block.restored for block in pool.map(drain, blocks))
+        left, right = pool.map(lambda piece: applied(piece[0], plan, origin=piece[1]), pieces)
     joined = np.hstack([left[:, :133], right[:, plan.halo[1] :]])
     assert np.std(joined - whole) < (0.2 if method == "bm3d" else 0.1) * plan.statistics[0].sigma
 
@@ -67,7 +66,7 @@ def test_chunks_in_threads_match_the_whole(field, method, varying):
 def test_a_plan_keeps_the_intensity_of_a_darker_or_brighter_block(plane, method, change):
     plan = plan_for(plane.image + 2, plane.kernel, method=method)
     block = plane.image + 2 + change
-    restored = restore(block, plan)
+    restored = applied(block, plan)
     assert restored.mean() == pytest.approx(block.mean(), abs=2e-3 * plane.image.max())
     assert plane.gain(restored - 2 - change) > 2
 
@@ -75,7 +74,7 @@ def test_a_plan_keeps_the_intensity_of_a_darker_or_brighter_block(plane, method,
 @pytest.mark.parametrize("value", [0, np.nan])
 def test_an_empty_block_passes_through(plane, method, value):
     block = np.full((30, 30), value)
-    restored = restore(block, plan_for(plane.image, plane.kernel, method=method))
+    restored = applied(block, plan_for(plane.image, plane.kernel, method=method))
     np.testing.assert_allclose(restored, block, atol=1e-5)
 
 
@@ -84,7 +83,7 @@ def test_gutters_between_pieces_do_not_mislead_the_plan(plane):
     montage[:, 64:] += 1
     montage[:, 56:72] = np.nan
     plan = plan_for(montage, plane.kernel, method="wiener")
-    assert plane.gain(restore(plane.image, plan)) > 2.5
+    assert plane.gain(applied(plane.image, plan)) > 2.5
 
 
 def test_a_map_beats_any_one_of_its_psfs(field):
@@ -112,7 +111,7 @@ def test_a_map_of_another_field_is_refused(field):
 def test_the_residual_is_only_noise(field, upsample, method):
     image, _, psf = field
     plan = plan_for(image, psf, method=method, upsample=upsample)
-    residual = drain(apply_steps(image, plan, residual=True)).residual
+    residual = (apply_plan(image, plan, residual=True)).residual
     assert residual.std() == pytest.approx(image.mean() / 80, rel=0.15)
 
 
@@ -129,7 +128,7 @@ def test_a_noise_level_that_was_typed_for_another_image_is_not_used(plane):
 
 
 def test_progress_rises_to_its_end(plane):
-    steps = restoration_steps(np.dstack([plane.image] * 3), plane.kernel, RestoreSettings(method="bm3d"))
+    _, steps = with_records(deconvolve, np.dstack([plane.image] * 3), plane.kernel, method="bm3d")
     fractions = [step.fraction for step in steps if step.fraction is not None]
     assert fractions == sorted(fractions)
     assert len(set(fractions)) > 30
@@ -139,9 +138,8 @@ def test_progress_rises_to_its_end(plane):
 def test_stopping_midway_leaves_no_thread_behind(field):
     image, _, psf = field
     before = threading.active_count()
-    steps = restoration_steps(image, psf, RestoreSettings(method="tv"))
-    next(step for step in steps if step.fraction)
-    steps.close()
+    with cancelled_when(lambda step: step.fraction):
+        deconvolve(image, psf, method="tv")
     assert threading.active_count() <= before
 
 

@@ -8,9 +8,8 @@ from scipy import ndimage
 
 import microscopes
 from napari_surepsf import deconvolve
-from napari_surepsf._steps import drain
-from napari_surepsf.inversion import TABLE
-from napari_surepsf.restoration import apply_steps
+from napari_surepsf.inversion.methods import TABLE
+from napari_surepsf.restoration._apply import apply_plan
 
 WIDEFIELD = microscopes.OIL | microscopes.WIDEFIELD | {"spacing": (0.25, 0.1, 0.1)}
 CONFOCAL = microscopes.OIL | microscopes.CONFOCAL | {"spacing": (0.2, 0.07, 0.07)}
@@ -28,7 +27,7 @@ def restore(case, box=..., image=None, **options):
 
 
 def again(case, made, **changes):
-    return drain(apply_steps(case.image, replace(made._plan, **changes))).restored
+    return (apply_plan(case.image, replace(made._plan, **changes))).restored
 
 
 @pytest.fixture(scope="module")
@@ -152,7 +151,7 @@ def test_the_light_does_not_depend_on_how_far_the_psf_was_computed(widefield):
 
 def test_the_residual_holds_no_detail(widefield):
     case, made = widefield
-    left = drain(apply_steps(case.image, made._plan, residual=True)).residual
+    left = (apply_plan(case.image, made._plan, residual=True)).residual
     detail = left - ndimage.gaussian_filter(left, (0, 2, 2))
     assert detail.std() < 1.2 * np.sqrt(2 * (case.image.mean() - 100))
 

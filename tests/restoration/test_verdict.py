@@ -6,8 +6,9 @@ from scipy import ndimage
 
 import scenes
 from napari_surepsf import InputError, deconvolve, deconvolve_stack
-from napari_surepsf.inversion import measure_statistics, screen
-from napari_surepsf.models import axis_widths
+from napari_surepsf.inversion._channels import screen
+from napari_surepsf.inversion._statistics import measure_statistics
+from napari_surepsf.models._kernels import axis_widths
 from napari_surepsf.restoration._parts import choose_parts
 
 

@@ -7,19 +7,14 @@ from scipy import fft, ndimage
 
 import scenes
 from napari_surepsf import InputError, estimate_psf
-from napari_surepsf._steps import drain
-from napari_surepsf.estimation import EstimateSettings, fit_steps
-from napari_surepsf.spectrum import (
-    find_frame,
-    find_saturated,
-    find_scan_offset,
-    looks_transmitted,
-    measure,
-    pool,
-    sheared_kernel,
-    without_scan_offset,
-)
-from napari_surepsf.spectrum._shear import Succession, follow_planes
+from napari_surepsf.estimation._estimate import fit_psf
+from napari_surepsf.estimation._settings import EstimateSettings
+from napari_surepsf.spectrum._gaps import find_frame
+from napari_surepsf.spectrum._measurement import measure, pool
+from napari_surepsf.spectrum._pixels import find_saturated
+from napari_surepsf.spectrum._scan_offset import find_scan_offset, without_scan_offset
+from napari_surepsf.spectrum._shear import Succession, follow_planes, sheared_kernel
+from napari_surepsf.spectrum._transmitted import looks_transmitted
 
 FWHM = 2.355  # per σ
 
@@ -174,7 +169,7 @@ def test_frames_of_one_specimen_count_once_where_it_outshines_the_noise(drift):
     radius = np.hypot(*still.grid.frequencies)
     assert still.repeats[radius < 0.1].mean() > 5
     assert still.repeats[radius > 0.4].mean() < 1.4 > changing.repeats.mean()
-    one, all_frames = (drain(fit_steps(each, EstimateSettings())) for each in (frames[0], still))
+    one, all_frames = ((fit_psf(each, EstimateSettings())) for each in (frames[0], still))
     errors = [np.abs(np.divide(fit.fwhm, 1.8 * FWHM) - 1).max() for fit in (one, all_frames)]
     assert errors[1] < errors[0] + 0.02
     assert not all_frames.warnings

@@ -6,8 +6,11 @@ from scipy import ndimage, signal
 
 import scenes
 from napari_surepsf.estimation._candidates import is_scanned
-from napari_surepsf.estimation.likelihood import floor_falls
-from napari_surepsf.spectrum import find_band, find_noise, measure, reduce_to_cells
+from napari_surepsf.estimation.likelihood._floor import floor_falls
+from napari_surepsf.spectrum._cells import reduce_to_cells
+from napari_surepsf.spectrum._measurement import measure
+from napari_surepsf.spectrum._noise import find_noise
+from napari_surepsf.spectrum._rough import find_band
 
 LIGHT = ndimage.gaussian_filter(scenes.discs((200, 200)), 4)
 

@@ -1,6 +1,6 @@
 import numpy as np
 
-from napari_surepsf.spectrum import measure, pool
+from napari_surepsf.spectrum._measurement import measure, pool
 
 
 def test_the_next_busiest_patches_are_kept_on_the_busiest_one_s_scale():

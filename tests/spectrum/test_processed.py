@@ -3,7 +3,7 @@ import pytest
 from scipy import ndimage
 
 import scenes
-from napari_surepsf.spectrum import measure
+from napari_surepsf.spectrum._measurement import measure
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from napari_surepsf.spectrum import find_fixed_pattern, find_noise_correlation, measure_detector
+from napari_surepsf.spectrum._correlation import find_noise_correlation
+from napari_surepsf.spectrum._detector import measure_detector
+from napari_surepsf.spectrum._fixed_pattern import find_fixed_pattern
 
 RNG = np.random.default_rng(0)
 SPECIMEN = 3000 * ndimage.gaussian_filter((RNG.random((24, 96, 96)) < 0.002).astype(float), 1.5)

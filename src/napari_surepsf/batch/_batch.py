@@ -1,20 +1,21 @@
 """Runs one job on every scene of every file. What fails is reported, and the rest goes on."""
 
 import gc
-from collections.abc import Generator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from .._caution import Caution
 from .._errors import InputError, require_choice, require_positive
-from .._steps import Progress, relay
+from .._progress import Progress, relayed, report
 from ..io import read_scenes
-from ..pipeline import Job, Stack, Steps, goes_to_disk, job_steps, prepared, require_disk, result_bytes
+from ..pipeline import Job, Stack, goes_to_disk, prepared, require_disk, result_bytes, run_job
 from ._inputs import Input, inputs_of
 from ._outputs import FORMATS, Outputs, claim, stem_of
-from ._pace import BatchProgress, Pace
+from ._pace import Pace
 from ._record import describe_image, describe_options, describe_outcome, describe_set, describe_source
 from ._sixteen_bits import SixteenBits
 from ._summary import Report, write_summary
@@ -42,8 +43,8 @@ class Batch:
             if self.dtype != "uint16":
                 raise InputError("The factor is for 16-bit results. Add --dtype uint16, or leave it out.")
 
-    def steps(self, paths: Sequence[Path]) -> Generator[BatchProgress | Report, None, Path]:
-        """Progress, and a `Report` for each scene. Returns the summary, which a stopped batch writes too."""
+    def run(self, paths: Sequence[Path]) -> Path:
+        """Each scene's `Report` is reported. Returns the summary, which a stopped batch writes too."""
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -52,7 +53,7 @@ class Batch:
             ) from error
         run = _Run(self, inputs_of(paths, self.job.axes, self.folder))
         try:
-            yield from run.steps()
+            run.all_inputs()
         except BaseException:
             with suppress(OSError):
                 write_summary(self.folder, run.reports)
@@ -69,40 +70,40 @@ class _Run:
         self._options = describe_options(batch.job, batch.dtype, batch.factor)
         self._sixteen_bits = SixteenBits(batch.factor, batch.folder, inputs, overwrite=batch.overwrite)
 
-    def steps(self) -> Generator[BatchProgress | Report, None, None]:
+    def all_inputs(self) -> None:
         for each in self._inputs:
             if each.path.resolve() not in self._covered:  # by a set that an earlier file opened
-                yield self._pace.progress(each.path, Progress("Opening"))
-                yield from self._scenes(each)
+                report(self._pace.progress(each.path, Progress("Opening")))
+                self._scenes(each)
             self._pace.next_input()
 
-    def _scenes(self, item: Input) -> Generator[BatchProgress | Report, None, None]:
+    def _scenes(self, item: Input) -> None:
         path = item.path
         try:
             scenes = read_scenes(item.series or path, axes=self._batch.job.axes)
             source = describe_source(path, self._batch.folder)
         except (InputError, OSError, MemoryError) as error:
-            yield self._kept(Report(path=path, error=_sentence(error)))
+            self._keep(Report(path=path, error=_sentence(error)))
             return
         self._covered.update(file.resolve() for file in {file for stack in scenes for file in stack.files})
         for number, stack in enumerate(scenes):
             scene = number if len(scenes) > 1 else None
             self._pace.begin_scene(number, len(scenes))
             try:
-                steps = self._scene(path, scene, stack, source)
-                report = yield from relay(steps, lambda record: self._pace.progress(path, record))
+                with relayed(partial(self._pace.progress, path)):
+                    done = self._scene(path, scene, stack, source)
             except Exception as error:  # whatever one file does, the night's other files are to be done
-                report = Report(path=path, scene=scene, error=_sentence(error))
-            if report.error:
+                done = Report(path=path, scene=scene, error=_sentence(error))
+            if done.error:
                 gc.collect()  # a traceback's circle of references holds the job's arrays
-            self._pace.end_scene(worked=report.result is not None and not report.resumed)
-            yield self._kept(report)
+            self._pace.end_scene(worked=done.result is not None and not done.resumed)
+            self._keep(done)
 
-    def _kept(self, report: Report) -> Report:
-        self.reports.append(report)
-        return report
+    def _keep(self, done: Report) -> None:
+        self.reports.append(done)
+        report(done)
 
-    def _scene(self, path: Path, scene: int | None, stack: Stack, source: dict[str, Any]) -> Steps[Report]:
+    def _scene(self, path: Path, scene: int | None, stack: Stack, source: dict[str, Any]) -> Report:
         batch = self._batch
         source = source | describe_set(stack.files) | {"scene": scene}
         run = {"source": source, "options": self._options, "model_named": not batch.job.auto_if_wrong}
@@ -112,21 +113,21 @@ class _Run:
         if not batch.overwrite:
             outputs.require_free(run)
         saved = not batch.overwrite and outputs.image.exists() and outputs.psf.exists() and outputs.saved()
-        fits, run = saved or (yield from self._process(stack, outputs, run))
+        fits, run = saved or (self._process(stack, outputs, run))
         return Report.of(fits, run, path=path, scene=scene, resumed=bool(saved), result=outputs.image)
 
-    def _process(self, stack: Stack, outputs: Outputs, run: dict[str, Any]) -> Steps[Any]:
+    def _process(self, stack: Stack, outputs: Outputs, run: dict[str, Any]) -> Any:
         job, folder = self._batch.job, self._batch.folder
         selected = prepared(stack, job)
         require_disk(folder, result_bytes(selected, job) * (1 + goes_to_disk(selected, job)))
-        outcome = yield from job_steps(stack, job, client=self._batch.client, scratch=folder)
+        outcome = run_job(stack, job, client=self._batch.client, scratch=folder)
         restored, run = outcome.restored, run | describe_outcome(job, outcome)
         if self._batch.dtype == "uint16":
-            restored, told = yield from self._sixteen_bits.converted(selected, restored, job)
+            restored, told = self._sixteen_bits.converted(selected, restored, job)
             run["factor"] = restored.factor
             run["warnings"] = [each for each in told if isinstance(each, Caution)]
             run["notes"] = [each for each in told if not isinstance(each, Caution)]
-        yield Progress("Writing")
+        report(Progress("Writing"))
         outputs.write(replace(restored, deconvolved=True), outcome.fits, run)
         return outcome.fits, run
 

@@ -12,16 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import InputError
-from ..io import (
-    atomic_path,
-    fit_text,
-    is_image,
-    read_fit_file,
-    remove,
-    write_psf,
-    write_tiff,
-    write_zarr,
-)
+from ..io import atomic_path, fit_text, is_image, read_fit_file, remove, write_psf, write_tiff, write_zarr
 from ..pipeline import FitSet, Stack
 from ._record import differences, is_record, same_input
 

@@ -4,7 +4,7 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from .._steps import Progress
+from .._progress import Progress
 from ..pipeline import TimeLeft
 
 

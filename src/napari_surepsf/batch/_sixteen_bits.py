@@ -12,9 +12,9 @@ import numpy as np
 from .._arrays import Array
 from .._caution import Caution
 from .._errors import InputError
-from .._steps import Progress
+from .._progress import Progress, report
 from ..io import all_bands, read_fit_file, read_scenes
-from ..pipeline import Box, Job, LazyArray, Stack, Steps, prepared, window
+from ..pipeline import Box, Job, LazyArray, Stack, prepared, window
 from ._inputs import Input
 from ._record import describe_source, same_file
 
@@ -37,12 +37,10 @@ class SixteenBits:
     ) -> None:
         self._factor, self._folder, self._inputs, self._overwrite = factor, folder, inputs, overwrite
 
-    def converted(self, source: Stack, restored: Stack, job: Job) -> Steps[tuple[Stack, list[str]]]:
+    def converted(self, source: Stack, restored: Stack, job: Job) -> tuple[Stack, list[str]]:
         """The result as it is to be written, and what the user must know about it."""
-        self._factor = factor = (
-            self._factor or self._earlier() or (yield from self._chosen(source, restored, job))
-        )
-        found = yield from _range_of(restored, factor)
+        self._factor = factor = self._factor or self._earlier() or (self._chosen(source, restored, job))
+        found = _range_of(restored, factor)
         told: list[str] = [f"Intensities were multiplied by {factor:g} and rounded to 16 bits."]
         if found.below:
             told.append(f"{found.below} pixels that were negative or no number became 0.")
@@ -71,14 +69,14 @@ class SixteenBits:
             with suppress(InputError):
                 yield read_fit_file(path)[1]
 
-    def _chosen(self, source: Stack, restored: Stack, job: Job) -> Steps[float]:
+    def _chosen(self, source: Stack, restored: Stack, job: Job) -> float:
         """For the batch's brightest pixel, if it rises as far as this image's did."""
-        brightest = own = (yield from _range_of(source, 1)).peak
-        peak = (yield from _range_of(restored, 1)).peak
+        brightest = own = (_range_of(source, 1)).peak
+        peak = (_range_of(restored, 1)).peak
         for each in self._inputs:
             with suppress(InputError):  # it fails in its own turn
                 for scene in read_scenes(each.series or each.path, axes=job.axes):
-                    brightest = max(brightest, (yield from _range_of(prepared(scene, job), 1)).peak)
+                    brightest = max(brightest, (_range_of(prepared(scene, job), 1)).peak)
         return _factor_for(_HEADROOM * brightest * max(1.0, peak / own)) if own else 1.0
 
 
@@ -87,10 +85,10 @@ def _factor_for(peak: float) -> float:
     return float(2.0 ** math.floor(math.log2(_WHITE / peak)))
 
 
-def _range_of(stack: Stack, factor: float) -> Steps[_Range]:
+def _range_of(stack: Stack, factor: float) -> _Range:
     found = _Range()
     for band in all_bands(stack):
-        yield Progress("Fitting the intensities into 16 bits")
+        report(Progress("Fitting the intensities into 16 bits"))
         finite = band[np.isfinite(band)]
         found = _Range(
             max(found.peak, float(finite.max(initial=0))),

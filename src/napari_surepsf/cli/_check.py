@@ -7,11 +7,19 @@ from datetime import date
 from pathlib import Path
 
 from .._errors import InputError
-from .._steps import drain
 from ..batch import inputs_of, stem_of
 from ..io import read_scenes
 from ..pipeline import Stack
-from ..quality import LOG_NAME, Check, CheckSettings, check_steps, save_check, status, summary_table, verdict
+from ..quality import (
+    LOG_NAME,
+    Check,
+    CheckSettings,
+    check_microscope,
+    save_check,
+    status,
+    summary_table,
+    verdict,
+)
 from ._console import say
 from ._flags import add_job_flags, given_flags, parsed, user_path
 
@@ -58,7 +66,7 @@ def run_check(flags: argparse.Namespace) -> int:
         try:
             if isinstance(stack, InputError):
                 raise stack
-            check = drain(check_steps(stack, settings))
+            check = check_microscope(stack, settings)
             saved = save_check(check, flags.output, log=flags.log, overwrite=flags.overwrite)
         except InputError as error:
             say(f"{name}: not checked. {error}", problem=True)

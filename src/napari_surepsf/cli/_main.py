@@ -10,7 +10,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from .._errors import InputError
-from .._steps import drain, relay
+from .._progress import watching
 from ..batch import DTYPES, FORMATS, Batch
 from ..pipeline import connect
 from ._check import add_check_flags, run_check
@@ -104,7 +104,8 @@ def _run(flags: argparse.Namespace) -> int:
     batch = Batch(folder=flags.output, job=job_from_flags(flags), **options)
     with connect(flags.scheduler) as client, _terminating_gently(), Console(quiet=flags.quiet) as console:
         try:
-            summary = drain(relay(replace(batch, client=client).steps(flags.files), console.show))
+            with watching(console.show):
+                summary = replace(batch, client=client).run(flags.files)
         except OSError as error:
             remedy = "Close it if it is open elsewhere, and run the command again."
             say(f"surepsf: the summary cannot be written ({error.strerror}). {remedy}", problem=True)

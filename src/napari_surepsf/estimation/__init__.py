@@ -1,12 +1,12 @@
 """From a measured spectrum to a PSF, its interval and the reasons to doubt it."""
 
-from ._estimate import estimate_psf, estimation_steps, fit_steps
+from ._estimate import estimate, estimate_psf, fit_psf
 from ._fit import Fit, PsfMap, depth_kernels_of, has_spectrum, lens_of, settings_of
 from ._inspection import (
     Landscape,
     Profile,
     Residual,
-    landscape_steps,
+    map_sure,
     relative_sure,
     spectrum_profiles,
     spectrum_residual,
@@ -15,7 +15,7 @@ from ._inspection import (
 )
 from ._kernels import parameters_of, with_depth_kernels, with_kernels_for
 from ._lending import lend_wavefronts
-from ._map import DEFAULT_TILE, estimate_psf_map, map_steps
+from ._map import DEFAULT_TILE, estimate_map, estimate_psf_map
 from ._records import Iteration, SearchStep, WavefrontStep
 from ._search import Search, step_kernel
 from ._settings import (
@@ -56,15 +56,15 @@ __all__ = [
     "build_model",
     "depth_kernels_of",
     "diffraction_limit",
+    "estimate",
+    "estimate_map",
     "estimate_psf",
     "estimate_psf_map",
-    "estimation_steps",
-    "fit_steps",
+    "fit_psf",
     "has_spectrum",
-    "landscape_steps",
     "lend_wavefronts",
     "lens_of",
-    "map_steps",
+    "map_sure",
     "parameters_of",
     "relative_sure",
     "settings_of",

@@ -1,14 +1,15 @@
 """Estimate one PSF: measure the spectrum, pose SURE, minimise it and describe the result."""
 
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Array
-from .._steps import Progress, drain, expand
+from .._progress import Progress, relayed, report
 from .._threads import small_matrices
 from ..models import DiffractionModel
 from ..spectrum import Measurement, measure
@@ -20,7 +21,6 @@ from .diagnostics import find_notes, find_warnings, relative_intervals, wavefron
 from .sure import WienerFilter, minimise
 from .wavefront import NINETY_PERCENT, Found, kernels_by_depth
 
-Steps = Generator[Progress | Iteration, None, Fit]
 _MINIMISING = "Minimising SURE"
 
 
@@ -129,34 +129,28 @@ def estimate_psf(
     ('points', 2.0)
     """
     options = {name: value for name, value in locals().items() if name not in ("image", "axes", "mask")}
-    return drain(estimation_steps(image, EstimateSettings(**options), axes=axes, mask=mask))
+    return estimate(image, EstimateSettings(**options), axes=axes, mask=mask)
 
 
-def estimation_steps(
+def estimate(
     image: ArrayLike, settings: EstimateSettings, *, axes: str | None = None, mask: ArrayLike | None = None
-) -> Steps:
-    yield Progress("Measuring the spectrum")
+) -> Fit:
+    report(Progress("Measuring the spectrum"))
     measurement = measure(image, periodic=settings.periodic, axes=axes, mask=mask)
-    return (yield from fit_steps(measurement, settings))
+    return fit_psf(measurement, settings)
 
 
-def fit_steps(measurement: Measurement, settings: EstimateSettings, lent: Found | None = None) -> Steps:
+@small_matrices()
+def fit_psf(measurement: Measurement, settings: EstimateSettings, lent: Found | None = None) -> Fit:
     """With a wavefront that is `lent`, none is measured."""
-    with small_matrices():
-        return (yield from _fit_steps(measurement, settings, lent))
-
-
-def _fit_steps(measurement: Measurement, settings: EstimateSettings, lent: Found | None) -> Steps:
-    problem = yield from pose(measurement, settings, lent)
-    yield Posed(_MINIMISING, problem=lambda: problem)
+    problem = pose(measurement, settings, lent)
+    report(Posed(_MINIMISING, problem=lambda: problem))
     model = problem.objective.coordinates.model
 
-    def shown(step: Iteration) -> tuple[Iteration | Progress, ...]:
-        return step, solver_step(_MINIMISING, model, step)
-
-    history, state, converged = yield from expand(
-        minimise(problem.objective, problem.start, problem.spectrum_fit.band.blur, settings), shown
-    )
+    with relayed(partial(solver_step, _MINIMISING, model)):
+        history, state, converged = minimise(
+            problem.objective, problem.start, problem.spectrum_fit.band.blur, settings
+        )
     relative = relative_intervals(problem, state.values)
     fit = describe(problem, state, settings, relative, converged=converged, history=history)
     notes = (*find_notes(fit, problem), *wavefront_notes(fit))

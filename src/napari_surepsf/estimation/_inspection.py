@@ -1,6 +1,6 @@
 """Views behind a fit: SURE elsewhere, the spectrum beside its model, and what the optics allow."""
 
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,7 +8,7 @@ from scipy import fft
 
 from .._arrays import Array
 from .._errors import InputError
-from .._steps import Progress
+from .._progress import Progress, report
 from .._threads import small_matrices
 from ..models import DEGREE, MODELS, Parameter
 from ._coordinates import Coordinates, checked_values
@@ -77,9 +77,7 @@ def with_params(fit: Fit, params: Mapping[str, float]) -> Fit:
     return replace(changed, warnings=(SET_BY_HAND, *too_wide(changed)))
 
 
-def landscape_steps(
-    fit: Fit, first: str, second: str, size: int = 25, path: Sequence[SearchStep] = ()
-) -> Generator[Progress, None, Landscape]:
+def map_sure(fit: Fit, first: str, second: str, size: int = 25, path: Sequence[SearchStep] = ()) -> Landscape:
     """SURE over two parameters around the fit and the search's path, with λ at its best everywhere.
 
     One of the two may be "regularization", which is then taken as it is.
@@ -95,7 +93,7 @@ def landscape_steps(
     sure = np.empty((size, size))
     with small_matrices():
         for row in range(size):
-            yield Progress("Mapping SURE", row / size)
+            report(Progress("Mapping SURE", row / size))
             for column in range(size):
                 named = dict(fit.params) | {first: axes[0][row], second: axes[1][column]}
                 regularization = named.pop("regularization", None)

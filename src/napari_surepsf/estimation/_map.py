@@ -3,7 +3,6 @@
 import itertools
 import math
 import statistics
-from collections.abc import Callable, Generator, Sequence
 from dataclasses import fields, replace
 from typing import Any
 
@@ -12,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array, as_image, luminosity
 from .._errors import InputError, require_count
-from .._steps import Progress, drain
-from .._threads import Item, Result, in_threads
+from .._progress import during, relayed
+from .._threads import in_parallel
 from ..spectrum import Measurement, checked_mask, measure, pool
-from ._estimate import fit_steps
+from ._estimate import fit_psf
 from ._fit import Fit, PsfMap
 from ._settings import EstimateSettings, build_model
 from .diagnostics import TOO_LITTLE_SIGNAL
@@ -57,17 +56,17 @@ def estimate_psf_map(
     """
     if unknown := options.keys() - {field.name for field in fields(EstimateSettings)}:
         raise TypeError(f"estimate_psf_map() got an unexpected keyword argument {min(unknown)!r}")
-    return drain(map_steps(image, EstimateSettings(**options), tile=tile, axes=axes, mask=mask))
+    return estimate_map(image, EstimateSettings(**options), tile=tile, axes=axes, mask=mask)
 
 
-def map_steps(
+def estimate_map(
     image: ArrayLike,
     settings: EstimateSettings,
     *,
     tile: int = DEFAULT_TILE,
     axes: str | None = None,
     mask: ArrayLike | None = None,
-) -> Generator[Progress, None, PsfMap]:
+) -> PsfMap:
     require_count("tile size", tile, least=SMALLEST_TILE)
     grey = luminosity(*as_image(image, axes))
     build_model(settings, grey.ndim)  # a wrong option is the user's to hear of, not a tile's fault
@@ -80,7 +79,8 @@ def map_steps(
     centers = np.array([[(span.start + span.stop - 1) / 2 for span in box] for box in boxes])
 
     def fit_of(measurement: Measurement, common: EstimateSettings = settings) -> Fit:
-        fit = drain(fit_steps(measurement, common))
+        with relayed(lambda _: 0.0):  # a tile's own search is not shown
+            fit = fit_psf(measurement, common)
         return replace(fit, _settings=settings, _problem=None)
 
     def own(box: tuple[slice, ...]) -> tuple[Measurement, Fit] | None:
@@ -97,7 +97,8 @@ def map_steps(
         fit = fit_of(measurement)
         return None if TOO_LITTLE_SIGNAL in fit.warnings else (measurement, fit)
 
-    results = yield from _in_parallel(own, boxes, "Measuring the blur in tiles")
+    with during("Measuring the blur in tiles"):
+        results = in_parallel(own, boxes)
     measured = {index: result for index, result in enumerate(results) if result is not None}
     if not measured:
         raise InputError(
@@ -118,7 +119,8 @@ def map_steps(
         fit = fit_of(pool(measured[other][0] for other in measured if distances[other] <= reach), common)
         return replace(fit, warnings=(_BORROWED, *fit.warnings))
 
-    fits = yield from _in_parallel(settle, range(len(boxes)), "Filling in tiles without signal")
+    with during("Filling in tiles without signal"):
+        fits = in_parallel(settle, range(len(boxes)))
     return PsfMap(
         centers=tuple(map(tuple, centers.tolist())),
         fits=tuple(fits),
@@ -134,13 +136,3 @@ def _spans(side: int, tile: int) -> list[slice]:
         np.linspace(0, side - length, math.ceil(2 * (side - length) / length) + 1).round().astype(int)
     )
     return [slice(start, start + length) for start in starts.tolist()]
-
-
-def _in_parallel(
-    work: Callable[[Item], Result], items: Sequence[Item], activity: str
-) -> Generator[Progress, None, list[Result]]:
-    results: list[Result] = []
-    for result in in_threads(work, items):
-        results.append(result)
-        yield Progress(activity, len(results) / len(items))
-    return results

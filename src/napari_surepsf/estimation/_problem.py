@@ -1,13 +1,12 @@
 """From a measurement to the SURE that is minimised."""
 
-from collections.abc import Generator
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from .._arrays import Array
-from .._steps import Progress
+from .._progress import report
 from ..models import Model
 from ..spectrum import Cells, Measurement, Noise, find_noise, reduce_to_cells
 from ._candidates import candidate_models, streaks_may_make_oval
@@ -57,9 +56,7 @@ class Problem:
         return float(max(variance, 1e-4 * self.measurement.dither) ** 0.5)
 
 
-def pose(
-    measurement: Measurement, settings: EstimateSettings, lent: Found | None = None
-) -> Generator[Progress, None, Problem]:
+def pose(measurement: Measurement, settings: EstimateSettings, lent: Found | None = None) -> Problem:
     """Fit the noise, the specimen and a pilot PSF, and measure the wavefront unless one is `lent`."""
     if settings.bead_diameter:
         settings = replace(settings, specimen="points")
@@ -74,13 +71,13 @@ def pose(
         shapes = find_noise(measurement)
     cells = reduce_to_cells(measurement, shapes)
     models = candidate_models(settings, measurement, cells)
-    selection = yield from select_model(measurement, cells, models, settings)
+    selection = select_model(measurement, cells, models, settings)
     if streaks_may_make_oval(selection.chosen, cells, settings):
         isotropic = replace(settings, symmetry="isotropic")
-        selection = replace((yield from select_model(measurement, cells, models, isotropic)), made_round=True)
+        selection = replace((select_model(measurement, cells, models, isotropic)), made_round=True)
     spots = selection.spots if selection.chosen.specimen == "puncta" else None
-    yield Posed(MEASURING, problem=partial(_problem, selection, selection.chosen, Lens()))
-    spectrum_fit, lens = yield from with_wavefront(selection.fitter, selection.chosen, spots, lent)
+    report(Posed(MEASURING, problem=partial(_problem, selection, selection.chosen, Lens())))
+    spectrum_fit, lens = with_wavefront(selection.fitter, selection.chosen, spots, lent)
     return _problem(selection, spectrum_fit, lens)
 
 

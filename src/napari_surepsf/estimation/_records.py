@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
-from .._steps import Progress
+from .._progress import Progress
 from ..models import Model
 
 

@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QWidget
 from ..pipeline import Started
 from ._canvas import before_removing_layers
 from ._worker import Runner
-from .layers import Interim, Order, Run, run_steps, show_run
+from .layers import Interim, Order, Run, carry_out, show_run
 
 _unattended: dict[int, "ActiveRun"] = {}  # by the id of their viewer
 
@@ -40,7 +40,7 @@ class ActiveRun(QObject):
 
     def start(self, order: Order, earlier: Run | None, window: QWidget | None) -> None:
         self.order, self.latest, self._window = order, {}, window
-        self.runner.start(run_steps(order, earlier), self._end)
+        self.runner.start(partial(carry_out, order, earlier), self._end)
 
     def stop(self) -> None:
         """Keeps the PSFs that are finished."""

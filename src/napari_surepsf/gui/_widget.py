@@ -12,7 +12,7 @@ from qtpy.QtCore import QEvent, QSize, QTimer
 from qtpy.QtWidgets import QSizePolicy, QTabWidget, QWidget
 
 from .._errors import InputError
-from .._steps import Progress
+from .._progress import Progress
 from ..estimation import settings_of
 from ..restoration import warm_up
 from ._active_run import ActiveRun

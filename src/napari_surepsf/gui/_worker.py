@@ -1,9 +1,9 @@
-"""Runs a generator of records off the GUI thread, and drops whatever arrives after it was stopped."""
+"""Runs a function off the GUI thread, and drops whatever arrives after it was stopped."""
 
 import logging
-from collections.abc import Callable, Generator
-from concurrent.futures import CancelledError
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
 from threading import Event
 from typing import Any, TypeVar
@@ -12,18 +12,35 @@ from qtpy.QtCore import QObject, Signal
 from superqt.utils import create_worker
 
 from .._errors import InputError
-from .._steps import relay
+from .._progress import Cancelled, report, watching
 
 Result = TypeVar("Result")
-Steps = Generator[object, None, Result]
 
 _log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True, eq=False)
-class _Task:
-    deliver: Callable[[Any], None]
-    stop: Event = field(default_factory=Event)
+class _Task(QObject):
+    """It has no parent, so that its thread may go on sending after the runner is gone."""
+
+    sent = Signal(object)
+
+    def __init__(self, deliver: Callable[[Any], None]) -> None:
+        super().__init__()
+        self.deliver, self.stop = deliver, Event()
+
+    def send(self, record: object) -> None:
+        if self.stop.is_set():
+            raise Cancelled
+        self.sent.emit((self, record))
+
+    def run(self, work: Callable[[], object]) -> None:
+        """Results and errors travel as records too, since a worker swallows RuntimeError."""
+        with suppress(Cancelled), watching(self.send):
+            try:
+                if not self.stop.is_set():
+                    report(_End(result=work()))
+            except Exception as error:
+                report(_End(error=explain(error)))
 
 
 @dataclass(frozen=True)
@@ -48,25 +65,17 @@ class Runner(QObject):
     def busy(self) -> bool:
         return bool(self._tasks)
 
-    def start(self, steps: Steps[Result], deliver: Callable[[Result], None]) -> None:
+    def start(self, work: Callable[[], Result], deliver: Callable[[Result], None]) -> None:
+        """What the work reports arrives as `stepped`."""
         _stop(self._tasks)
-        self._tasks.append(_Task(deliver))
-        worker = create_worker(_watch, steps, self._tasks[0], _ignore_errors=True)
-        worker.yielded.connect(self._receive)
+        self._tasks.append(task := _Task(deliver))
+        task.sent.connect(self._receive)
+        worker = create_worker(task.run, work, _ignore_errors=True)
         self.busy_changed.emit(True)
         worker.start()
 
-    def call(self, function: Callable[[], Result], deliver: Callable[[Result], None]) -> None:
-        """Like `start`, for work that is one step long."""
-
-        def steps() -> Steps[Result]:
-            yield from ()
-            return function()
-
-        self.start(steps(), deliver)
-
     def cancel(self) -> None:
-        """Acts at once, as far as the user can tell; the thread ends after its current step."""
+        """Acts at once, as far as the user can tell; the thread ends at its next report."""
         if self._tasks:
             _stop(self._tasks)
             self.busy_changed.emit(False)
@@ -91,23 +100,6 @@ class Runner(QObject):
 def _stop(tasks: list[_Task], *_: object) -> None:
     while tasks:
         tasks.pop().stop.set()
-
-
-def _watch(steps: Steps[object], task: _Task) -> Generator[tuple[_Task, object], None, None]:
-    """Results and errors travel as records too, since a worker swallows RuntimeError."""
-
-    def addressed(record: object) -> tuple[_Task, object]:
-        if task.stop.is_set():
-            raise CancelledError
-        return task, record
-
-    try:
-        if not task.stop.is_set():
-            yield task, _End(result=(yield from relay(steps, addressed)))
-    except CancelledError:
-        return
-    except Exception as error:
-        yield task, _End(error=explain(error))
 
 
 def explain(error: Exception) -> str:

@@ -8,7 +8,7 @@ darker than the ground around it only as far as the image is, times the contrast
 import numpy as np
 
 from .._arrays import Array
-from .._threads import in_threads
+from .._threads import CORES, Team
 from ._observation import Observation
 from .operators import box_mean, core_widths, enlarge
 
@@ -47,7 +47,7 @@ def fill_holes(scene: Array, observation: Observation) -> None:
         floor = everywhere(2 * low - middle) - np.float32(observation.statistics.contrast) * dip
         np.maximum(scene[index], enlarge(floor, upsample), out=scene[index])
 
-    list(in_threads(fill, list(np.ndindex(scene.shape[:-2]))))
+    Team(CORES).each(list(np.ndindex(scene.shape[:-2])), fill)
 
 
 def _stride(kernel: Array) -> int:

@@ -6,14 +6,13 @@ estimate of its distance from the noise-free image. As α falls this becomes Mon
 Unser 2008). It holds for any method, however far from linear, and sees the PSF's phase as well as its width.
 """
 
-from collections.abc import Generator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
 
 from .._arrays import Array
-from .._steps import abreast
 from ._channels import screen
 from ._observation import Observation, observe
 from ._statistics import measure_statistics
@@ -45,7 +44,7 @@ class Bootstrap:
 
 def compare_kernels(
     image: Array, kernels: Sequence[Array | KernelsByDepth], steps: tuple[float, ...]
-) -> Generator[float, None, Array]:
+) -> Array:
     """The risk of restoring a small plane or stack with each kernel, as maps (kernel, y, x).
 
     The unit is the noise's variance, summed along z. Only differences between kernels mean anything. `steps`
@@ -56,7 +55,7 @@ def compare_kernels(
     bootstrap = Bootstrap(
         observe(screened, first, measure_statistics(screened, first, steps), 1, (0,) * image.ndim)
     )
-    solve = TABLE["richardson-lucy"].solve
-    runs = [solve(bootstrap.noisier.with_blur(kernel), 1.0, _KERNEL_ITERATIONS) for kernel in kernels]
-    errors = [bootstrap.errors(solution.predicted()) for solution in (yield from abreast(runs))]
+    trials = [bootstrap.noisier.with_blur(kernel) for kernel in kernels]
+    solutions = TABLE["richardson-lucy"].solve_all(trials, 1.0, _KERNEL_ITERATIONS)
+    errors = [bootstrap.errors(solution.predicted()) for solution in solutions]
     return np.array([each.reshape(-1, *image.shape[-2:]).sum(axis=0) for each in errors])

@@ -8,7 +8,7 @@ from scipy import fft
 
 from .._arrays import Array
 from .._errors import InputError
-from .._threads import in_threads
+from .._threads import CORES, Team
 from ..spectrum import (
     Measurement,
     NoiseCorrelation,
@@ -50,7 +50,7 @@ class LineFilter:
         def filter_plane(index: tuple[int, ...]) -> None:
             noise[index] = apply_filter(pad(image[index], shape), dropped)[:rows, :columns]
 
-        list(in_threads(filter_plane, list(np.ndindex(image.shape[:-2]))))
+        Team(CORES).each(list(np.ndindex(image.shape[:-2])), filter_plane)
         return noise
 
 

@@ -6,12 +6,12 @@ needs less than no light in places, and shows it: black holes open in lit surrou
 where they do.
 """
 
-from collections.abc import Generator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from .._arrays import Array
-from .._steps import abreast, portion
+from .._progress import portion, report
 from ._observation import Observation
 from ._risk import Bootstrap
 from .methods import Method, Solution
@@ -29,12 +29,10 @@ _MOST_HOLES = 0.005
 Trials = tuple[tuple[float, float], ...]
 
 
-def choose_strength(
-    parts: Sequence[Observation], method: Method
-) -> Generator[float | Trials, None, tuple[float, Trials]]:
+def choose_strength(parts: Sequence[Observation], method: Method) -> tuple[float, Trials]:
     """The strength, and each (strength, risk) that was tried. The risk is per voxel, above the lowest.
 
-    The search walks downhill until the risk rises or holes open. It yields its progress and its trials.
+    The search walks downhill until the risk rises or holes open. It reports its progress and its trials.
     """
     bootstraps = [Bootstrap(part) for part in parts]
     iterations = method.iterations and round(_TRIAL_SHARE * method.iterations(parts[0].statistics, 1.0))
@@ -43,8 +41,10 @@ def choose_strength(
     at: int | None = 0
     limit = np.inf
     while at is not None and at < limit:
-        runs = [method.solve(each.noisier, _FIRST * _STEP**at, iterations) for each in bootstraps]
-        solutions = yield from portion(abreast(runs), len(risks), 1, _MOST_STEPS + 1)
+        with portion(len(risks), 1, _MOST_STEPS + 1):
+            solutions = method.solve_all(
+                [each.noisier for each in bootstraps], _FIRST * _STEP**at, iterations
+            )
         errors = [each.errors(made.predicted()) for each, made in zip(bootstraps, solutions, strict=True)]
         risks[at] = float(sum(each.sum() for each in errors)) / sum(each.size for each in errors)
         missing, light = np.sum([_holes(*pair) for pair in zip(parts, solutions, strict=True)], axis=0)
@@ -52,7 +52,7 @@ def choose_strength(
         if at > 0 and (excess := holes[at] - holes[0] - _MOST_HOLES) > 0:
             limit = at - excess / (holes[at] - holes[at - 1])
         trials = tuple((_FIRST * _STEP**each, risks[each] - min(risks.values())) for each in sorted(risks))
-        yield trials
+        report(trials)
         at = _next_step(risks)
     caution = _CAUTION * parts[0].statistics.attenuation ** _PER_ATTENUATION
     return float(_FIRST * min(caution * _STEP ** _minimum(risks), _STEP**limit)), trials

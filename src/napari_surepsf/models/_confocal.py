@@ -8,9 +8,10 @@ from scipy import special
 
 from .._arrays import Array
 from ._aperture import Scale
-from ._diffraction import DiffractionModel, Focus
+from ._diffraction import DiffractionModel
 from ._model import Acquisition
 from ._pupil import Rings, intensity
+from ._round import Focus
 from ._whole_pupil import Light, WholePupil
 
 AIRY_RADIUS = 0.61  # of the first dark ring, in λ / NA

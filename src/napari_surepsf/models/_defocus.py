@@ -6,9 +6,10 @@ import numpy as np
 
 from .._arrays import Array
 from ._aperture import KnownAperture, Scale
-from ._diffraction import DiffractionModel, Focus
+from ._diffraction import DiffractionModel
 from ._model import Parameter, RoughBlur
 from ._pupil import intensity
+from ._round import Focus
 
 _PIXEL = (2 / np.pi) ** 0.5  # the diameter that holds half of a square pixel
 

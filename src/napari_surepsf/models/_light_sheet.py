@@ -6,10 +6,11 @@ import numpy as np
 
 from .._arrays import Array
 from ._aperture import Scale
-from ._diffraction import DiffractionModel, Focus
+from ._diffraction import DiffractionModel
 from ._kernels import AXIAL_FWHM
 from ._model import Parameter
 from ._pupil import intensity
+from ._round import Focus
 from ._whole_pupil import Light, WholePupil
 
 

@@ -5,9 +5,9 @@ from scipy import special
 
 from .._arrays import Array
 from ._confocal import Confocal
-from ._diffraction import Focus
 from ._model import Acquisition
 from ._pupil import Rings, intensity
+from ._round import Focus
 from ._whole_pupil import Light, WholePupil
 
 _PITCH = 5.0  # pinhole diameters between neighbours: 250 µm and 50 µm on the common disks

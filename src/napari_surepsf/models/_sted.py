@@ -12,10 +12,11 @@ import numpy as np
 from .._arrays import Array
 from ._aperture import Scale
 from ._confocal import Confocal
-from ._diffraction import DiffractionModel, Focus
+from ._diffraction import DiffractionModel
 from ._kernels import FWHM_PER_SIGMA
 from ._model import Acquisition, Parameter, RoughBlur
 from ._pupil import Rings
+from ._round import Focus
 
 _HALF_WIDTH, _HALF_DEPTH = 0.22, 0.35  # of a confocal focus, in λ / NA and in waves of defocus
 _DEPLETION = Parameter("depletion", "depletion", "× saturation", 0.01, 150, 8, spread=1.2)

@@ -1,8 +1,9 @@
 """Excitation by two photons at once: the square of the laser's focus, and all emission is collected."""
 
 from .._arrays import Array
-from ._diffraction import DiffractionModel, Focus
+from ._diffraction import DiffractionModel
 from ._pupil import Rings, intensity
+from ._round import Focus
 from ._whole_pupil import Light, WholePupil
 
 

@@ -1,8 +1,9 @@
 """A camera behind an objective: every plane receives all of a point's light, so there is no sectioning."""
 
 from .._arrays import Array
-from ._diffraction import DiffractionModel, Focus
+from ._diffraction import DiffractionModel
 from ._pupil import intensity
+from ._round import Focus
 from ._whole_pupil import Light, WholePupil
 
 

@@ -14,7 +14,7 @@ from ._description import (
     prepared,
     spatial_axes,
 )
-from ._estimating import Measured
+from ._estimating import Fitted, Measured, Started
 from ._fit_set import (
     FitSet,
     Psf,
@@ -29,16 +29,16 @@ from ._fit_set import (
     remarks,
 )
 from ._given import with_bead_as_volume
-from ._job import Fitted, Outcome, Started, estimate_steps, job_steps
+from ._job import estimate_stack, run_job
 from ._lazy import CHUNK_SIDE, LazyArray, Source, as_dask, at_position, window
 from ._memory import free_memory
 from ._options import MEASURING_ONLY, changed_options, flag_for, job_from, options_of
-from ._restoring import Choice, Planned
+from ._restoring import Choice, Outcome, Planned
 from ._results import goes_to_disk, result_bytes
 from ._script import deconvolve_stack
 from ._skipping import names_transmitted_light
 from ._stack import PER_CHANNEL, TRANSMITTED, Stack
-from ._tasks import Steps, connect, responsive
+from ._tasks import connect
 from ._time_left import TimeLeft, readable_time
 
 __all__ = [
@@ -62,7 +62,6 @@ __all__ = [
     "Source",
     "Stack",
     "Started",
-    "Steps",
     "TimeLeft",
     "as_dask",
     "as_fit_set",
@@ -76,7 +75,7 @@ __all__ = [
     "contradicted_spacing",
     "deconvolve_stack",
     "entries",
-    "estimate_steps",
+    "estimate_stack",
     "flag_for",
     "frame_axes",
     "free_memory",
@@ -85,7 +84,6 @@ __all__ = [
     "guessed_axes",
     "has_guessed_axes",
     "job_from",
-    "job_steps",
     "layout_of",
     "measured_fits",
     "names_transmitted_light",
@@ -99,8 +97,8 @@ __all__ = [
     "readable_time",
     "remarks",
     "require_disk",
-    "responsive",
     "result_bytes",
+    "run_job",
     "spatial_axes",
     "spread",
     "window",

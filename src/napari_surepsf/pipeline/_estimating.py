@@ -1,7 +1,8 @@
 """One PSF per channel, or per channel and frame, from as much of a stack as is needed."""
 
 import math
-from collections.abc import Callable, Collection, Generator
+from collections.abc import Callable, Collection
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -11,8 +12,8 @@ import numpy as np
 from .._arrays import Array
 from .._caution import Caution
 from .._errors import InputError
-from .._steps import Progress, relay
-from ..estimation import EstimateSettings, Fit, Iteration, PsfMap, fit_steps, lend_wavefronts, map_steps
+from .._progress import Progress, relayed, report
+from ..estimation import EstimateSettings, Fit, PsfMap, estimate_map, fit_psf, lend_wavefronts
 from ..spectrum import Measurement, measure, pool
 from ._calibration import calibration_notes
 from ._chunks import Box, divide, equal_tiles, memory_budget, readable_size, spread
@@ -20,7 +21,7 @@ from ._description import Job, channel_settings, layout_of, pieces, spatial_axes
 from ._fallback import Found, or_auto
 from ._fit_set import FitSet, by_channel, describe_place
 from ._stack import Stack
-from ._tasks import Steps, Task, reading, responsive, run_tasks
+from ._tasks import READING, Task, run_tasks
 
 _MEASURING = "Measuring the spectrum"
 _BYTES_PER_PIXEL = 40
@@ -36,7 +37,7 @@ _MOST_SEARCHED = 4  # times as many, where they are blank: a search of all could
 
 @dataclass(frozen=True)
 class Started:
-    """The `Iteration` records that follow belong to this channel and frame (0 if time is pooled)."""
+    """The `SearchStep` records that follow belong to this channel and frame (0 if time is pooled)."""
 
     channel: int
     frame: int
@@ -61,12 +62,7 @@ class Measured:
     fits: FitSet
 
 
-Record = Progress | Iteration | Started | Fitted
-
-
-def estimate_all(
-    stack: Stack, job: Job, skipped: Collection[int], client: Any
-) -> Generator[Record, None, FitSet]:
+def estimate_all(stack: Stack, job: Job, skipped: Collection[int], client: Any) -> FitSet:
     spatial = spatial_axes(stack, job)
     box, mask = _area(stack, job, spatial)
     every = range(stack.frames)
@@ -94,23 +90,23 @@ def estimate_all(
         group = _Group(
             stack, job, spatial, channel, pieces(stack, spatial, channel, periods[frame]), box, mask
         )
-        yield Started(channel, frame)
+        report(Started(channel, frame))
         fit: Fit | PsfMap | None
         try:
-            steps = group.estimate(client)
-            fit = yield from _within(steps, place, channel * len(periods) + frame, channels * len(periods))
+            with _within(place, channel * len(periods) + frame, channels * len(periods)):
+                fit = group.estimate(client)
         except InputError as error:
             fit = None
             failures.append(str(error))
             notes.append(Caution(f"In {place}: no PSF was found, so it is left as it was. {error}"))
         fits[channel].append(fit)
-        yield Fitted(channel, frame, fit)
+        report(Fitted(channel, frame, fit))
     if failures and len(failures) == (channels - len(skipped)) * len(periods):
         raise InputError(failures[0])
     for frame in range(len(periods)):
         own = {channel: each for channel in range(channels) if isinstance(each := fits[channel][frame], Fit)}
         if len(own) > 1:  # the channels look through one lens
-            shared = yield from responsive(lend_wavefronts(list(own.values())), _MEASURING)
+            shared = lend_wavefronts(list(own.values()))
             for channel, lent in zip(own, shared, strict=True):
                 fits[channel][frame] = lent
     return FitSet(fits=tuple(map(tuple, fits)), channel_names=stack.channel_names, notes=tuple(notes))
@@ -140,21 +136,17 @@ class _Group:
     def settings(self) -> EstimateSettings:
         return channel_settings(self.stack, self.spatial, self.job, self.channel)
 
-    def estimate(self, client: Any) -> Steps[Fit | PsfMap]:
+    def estimate(self, client: Any) -> Fit | PsfMap:
         if self.job.map_tile is not None:
-            return (yield from self.fit_map(self.job.map_tile))
-        measurement = yield from self.measured(client)
-        return (yield from self._fitted(partial(fit_steps, measurement)))
+            return self.fit_map(self.job.map_tile)
+        measurement = self.measured(client)
+        return self._fitted(partial(fit_psf, measurement))
 
-    def _fitted(self, fit: Callable[[EstimateSettings], Steps[Found]]) -> Steps[Found]:
-        steps = (
-            or_auto(fit, self.settings)
-            if self.job.auto_if_wrong and not self.stack.section
-            else fit(self.settings)
-        )
-        return responsive(steps, _MEASURING)
+    def _fitted(self, fit: Callable[[EstimateSettings], Found]) -> Found:
+        may_change = self.job.auto_if_wrong and not self.stack.section
+        return or_auto(fit, self.settings) if may_change else fit(self.settings)
 
-    def measured(self, client: Any) -> Steps[Measurement]:
+    def measured(self, client: Any) -> Measurement:
         room = memory_budget(self.job.memory) // _BYTES_PER_PIXEL
         tile = self.shape
         if math.prod(tile) > min(room, _WHOLE_PIXELS):
@@ -164,9 +156,9 @@ class _Group:
         boxes = [box for box in equal_tiles(self.box, tile) if self._holds_pixels(box)]
         enough = max(1, min(_MOST_PIECES, _MOST_PIXELS[len(tile)] // math.prod(tile)))
         if len(tile) == 3 and len(boxes) > enough:  # so few tiles could all miss the specimen
-            boxes = (yield from reading(partial(sorted, boxes, key=self._contrast, reverse=True)))[:enough]
+            boxes = sorted(boxes, key=self._contrast, reverse=True)[:enough]
         alone = len(boxes) == len(self.places) == 1  # not worth sending to a cluster
-        return (yield from self._pool(boxes, enough, room // math.prod(tile), None if alone else client))
+        return self._pool(boxes, enough, room // math.prod(tile), None if alone else client)
 
     def _contrast(self, box: Box) -> float:
         """Of a few planes of a volume's tile, in the middle frame."""
@@ -180,7 +172,7 @@ class _Group:
         finite = pixels[np.isfinite(pixels)]
         return float(finite.std()) if finite.size else 0.0
 
-    def fit_map(self, tile: int) -> Steps[PsfMap]:
+    def fit_map(self, tile: int) -> PsfMap:
         """A map is measured on one image: the middle one, which is likeliest to be in focus."""
         need = math.prod(self.shape) * self.stack.size("S") * (self.stack.data.dtype.itemsize + 8)
         if need > (budget := memory_budget(self.job.memory)):
@@ -188,12 +180,10 @@ class _Group:
                 f"A PSF map of this image needs about {readable_size(need)} of memory, and there is "
                 f"{readable_size(budget)}. Measure one PSF for the whole image, or crop it."
             )
-        image = yield from self._load(self.places[len(self.places) // 2], self.box)
-        return (
-            yield from self._fitted(partial(map_steps, image, tile=tile, axes=self.layout, mask=self.mask))
-        )
+        image = self._read(self.places[len(self.places) // 2], self.box)
+        return self._fitted(partial(estimate_map, image, tile=tile, axes=self.layout, mask=self.mask))
 
-    def _pool(self, boxes: list[Box], enough: int, at_once: int, client: Any) -> Steps[Measurement]:
+    def _pool(self, boxes: list[Box], enough: int, at_once: int, client: Any) -> Measurement:
         """Measure an even sample of the tiles of all images; more of them if too many are blank."""
         count = len(self.places) * len(boxes)
         found: dict[int, Measurement | InputError] = {}
@@ -211,17 +201,15 @@ class _Group:
                     planes=(box[0].start, self.shape[0]),
                 )
                 tasks.append(Task(partial(self._read, place, box), work, partial(found.__setitem__, index)))
-            yield from run_tasks(tasks, _MEASURING, at_once=at_once, client=client)
+            run_tasks(tasks, _MEASURING, at_once=at_once, client=client)
             good = [piece for _, piece in sorted(found.items()) if isinstance(piece, Measurement)]
             sample *= _MOST_SEARCHED
         if not good:
             raise InputError(str(found[min(found)]))
         return pool(good) if len(good) > 1 else good[0]
 
-    def _load(self, place: dict[str, int], box: Box) -> Steps[Array]:
-        return reading(partial(self._read, place, box))
-
     def _read(self, place: dict[str, int], box: Box) -> Array:
+        report(READING)
         return self.stack.read({**place, **dict(zip(self.spatial, box, strict=True))}, self.layout)
 
     def _mask(self, box: Box) -> Array | None:
@@ -237,12 +225,12 @@ class _Group:
 
 def _measure(
     image: Array, *, settings: EstimateSettings, axes: str, mask: Array | None, planes: tuple[int, int]
-) -> Steps[Measurement | InputError]:
+) -> Measurement | InputError:
     """A blank tile or frame is no reason to give up on the others.
 
     `planes` are the tile's first one, and the number in its whole volume.
     """
-    yield Progress(_MEASURING)
+    report(Progress(_MEASURING))
     try:
         found = measure(image, periodic=settings.periodic, axes=axes, mask=mask)
     except InputError as error:
@@ -280,8 +268,8 @@ def _area(stack: Stack, job: Job, spatial: str) -> tuple[Box, Array | None]:
     return box, mask
 
 
-def _within(steps: Steps[Any], place: str, done: int, total: int) -> Steps[Any]:
-    """The steps of one of several estimates, with their progress as a part of the whole."""
+def _within(place: str, done: int, total: int) -> AbstractContextManager[None]:
+    """For one of several estimates, whose progress is a part of the whole."""
 
     def placed(record: object) -> object:
         if total == 1 or not isinstance(record, Progress):
@@ -289,4 +277,4 @@ def _within(steps: Steps[Any], place: str, done: int, total: int) -> Steps[Any]:
         fraction = (done + (record.fraction or 0)) / total
         return replace(record, activity=f"{record.activity}: {place}", fraction=fraction)
 
-    return relay(steps, placed)
+    return relayed(placed)

@@ -8,19 +8,18 @@ from .._caution import Caution
 from .._errors import InputError
 from ..estimation import EstimateSettings, Fit, PsfMap
 from ._fit_set import measured_fits
-from ._tasks import Steps
 
 Found = TypeVar("Found", Fit, PsfMap)
 
 
-def or_auto(fit: Callable[[EstimateSettings], Steps[Found]], settings: EstimateSettings) -> Steps[Found]:
+def or_auto(fit: Callable[[EstimateSettings], Found], settings: EstimateSettings) -> Found:
     """Of a map most tiles must ask. Whoever sets a model's parameters has named it."""
-    first = yield from fit(settings)
+    first = fit(settings)
     tiles = measured_fits(first)
     if 2 * sum(map(_asks_for_auto, tiles)) <= len(tiles) or settings.start or settings.fixed:
         return first
     try:
-        better = yield from fit(replace(settings, model="auto"))
+        better = fit(replace(settings, model="auto"))
     except InputError:  # the first stands, with its warning
         return first
     if (model := measured_fits(better)[0].model) == settings.model:

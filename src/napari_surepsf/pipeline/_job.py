@@ -1,32 +1,28 @@
 """The one entry for N-dimensional data, shared by the widget, the command and scripts."""
 
-from collections.abc import Generator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from .._progress import report
 from ._calibration import contradicted_spacing
 from ._description import Job, prepared, require_few_enough, spatial_axes
-from ._estimating import Fitted, Measured, Record, Started, estimate_all
+from ._estimating import Measured, estimate_all
 from ._fit_set import FitSet
 from ._given import given_psfs, with_bead_as_volume
-from ._restoring import Outcome, Planned, require_room, restore_all
+from ._restoring import Outcome, require_room, restore_all
 from ._scan_lines import with_aligned_lines
 from ._skipping import skipped_channels, without_channels
 from ._stack import Stack
 
-__all__ = ["Fitted", "Job", "Outcome", "Record", "Stack", "Started", "estimate_steps", "job_steps"]
 
-
-def estimate_steps(stack: Stack, job: Job, *, client: Any = None) -> Generator[Record, None, FitSet]:
+def estimate_stack(stack: Stack, job: Job, *, client: Any = None) -> FitSet:
     """Measure the PSFs, and restore nothing."""
-    selected, skipped = yield from _screened(stack, job)
-    return (yield from estimate_all(selected, job, skipped, client))
+    selected, skipped = _screened(stack, job)
+    return estimate_all(selected, job, skipped, client)
 
 
-def job_steps(
-    stack: Stack, job: Job, *, client: Any = None, scratch: Path | None = None
-) -> Generator[Record | Measured | Planned, None, Outcome]:
+def run_job(stack: Stack, job: Job, *, client: Any = None, scratch: Path | None = None) -> Outcome:
     """Measure the PSFs, unless the job brings its own, and restore the stack with them.
 
     `client` is a dask.distributed client. A large result is kept in a temporary folder, under `scratch`
@@ -37,20 +33,20 @@ def job_steps(
     require_few_enough(selected, spatial_axes(selected, job))
     require_room(selected, job, scratch)
     given = None if job.psf is None else given_psfs(stack, job, job.psf)
-    selected, skipped = yield from _screened(stack, job)
+    selected, skipped = _screened(stack, job)
     if given is None:
-        fits = yield from estimate_all(selected, job, skipped, client)
+        fits = estimate_all(selected, job, skipped, client)
     else:
         fits = without_channels(given, skipped, selected.size("C"))
         fits = replace(fits, notes=tuple(dict.fromkeys((*fits.notes, *selected.notes))))
-    yield Measured(fits)
-    return (yield from restore_all(selected, job, fits, client, scratch))
+    report(Measured(fits))
+    return restore_all(selected, job, fits, client, scratch)
 
 
-def _screened(stack: Stack, job: Job) -> Generator[Record, None, tuple[Stack, set[int]]]:
+def _screened(stack: Stack, job: Job) -> tuple[Stack, set[int]]:
     """The selected stack with its lines aligned and notes on what was found, and the channels to skip."""
     selected = prepared(stack, job)
-    skipped, notes = yield from skipped_channels(stack, job)
+    skipped, notes = skipped_channels(stack, job)
     notes += contradicted_spacing(stack, selected)
     selected = replace(selected, notes=(*selected.notes, *notes))
-    return (yield from with_aligned_lines(selected, job, skipped)), skipped
+    return (with_aligned_lines(selected, job, skipped)), skipped

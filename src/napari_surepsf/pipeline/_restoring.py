@@ -2,7 +2,7 @@
 
 import math
 import tempfile
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -12,38 +12,21 @@ import numpy as np
 
 from .._arrays import Array
 from .._errors import InputError
-from .._steps import Progress
-from ..restoration import (
-    Block,
-    Plan,
-    apply_steps,
-    bytes_per_pixel,
-    keep_light,
-    plan_steps,
-    require_same_field,
-)
-from ._chunks import (
-    Box,
-    Chunk,
-    cut,
-    divide,
-    memory_budget,
-    readable_size,
-    require_disk,
-)
+from .._progress import report
+from ..restoration import Block, Plan, apply_plan, bytes_per_pixel, keep_light, make_plan, require_same_field
+from ._chunks import Box, Chunk, cut, divide, memory_budget, readable_size, require_disk
 from ._description import Job, layout_of, pieces, spatial_axes
 from ._fit_set import FitSet, Psf
 from ._lazy import Source
 from ._results import empty_result, finished, goes_to_disk, result_bytes
 from ._sample import most_typical, overview
 from ._stack import Stack, Where
-from ._tasks import Steps, Task, reading, responsive, run_tasks
+from ._tasks import READING, Task, run_tasks
 
 # By the number of spatial axes. A volume's margins are deep, so it is cut only when it must be.
 _WHOLE_PIXELS = {2: 4096**2, 3: 2**28}
 _CHUNK_PIXELS = {2: 2048**2, 3: 2**26}
 _SMALLEST_CHUNK = 96  # pixels per side that even a narrow PSF needs, margins included
-_PLANNING = "Measuring the noise"
 _PLANNING_BYTES, _CONFIDENCE_BYTES = 20, 24  # per pixel
 # The methods use all cores themselves, so more blocks at once would cost memory and gain little.
 _SIDE_BY_SIDE_BYTES = 2**30
@@ -94,7 +77,7 @@ class Outcome:
     choices: tuple[Choice | None, ...]
 
 
-_Planner = Callable[[Array], Steps[Plan]]
+_Planner = Callable[[Array], Plan]
 
 
 def require_room(stack: Stack, job: Job, scratch: Path | None) -> None:
@@ -114,9 +97,7 @@ def _require_memory(need: int, job: Job) -> None:
         )
 
 
-def restore_all(
-    stack: Stack, job: Job, fits: FitSet, client: Any, scratch: Path | None
-) -> Generator[Progress | Planned, None, Outcome]:
+def restore_all(stack: Stack, job: Job, fits: FitSet, client: Any, scratch: Path | None) -> Outcome:
     on_disk = Source() if goes_to_disk(stack, job) else None
     try:
         restored = empty_result(stack, job.restore.upsample, on_disk, scratch)
@@ -126,13 +107,13 @@ def restore_all(
         plans = []
         for channel in range(stack.size("C")):
             psfs = fits.fits[channel if len(fits.fits) > 1 else 0]
-            plans.append((yield from restorer.add_channel(channel, psfs, fits.psf_spacing)))
+            plans.append(restorer.add_channel(channel, psfs, fits.psf_spacing))
             if (plan := plans[-1]) is not None:
-                yield Planned(channel, _choice(plan))
+                report(Planned(channel, _choice(plan)))
         room = memory_budget(job.memory) if job.memory else min(memory_budget(None), _SIDE_BY_SIDE_BYTES)
         at_once = 1 if restorer.on_device else room // restorer.need
-        yield from run_tasks(restorer.tasks, "Deconvolving", at_once=at_once, client=client)
-        yield from restorer.keep_light()
+        run_tasks(restorer.tasks, "Deconvolving", at_once=at_once, client=client)
+        restorer.keep_light()
     except BaseException:
         if on_disk:
             on_disk.close()
@@ -186,14 +167,14 @@ class _Restorer:
 
     def add_channel(
         self, channel: int, psfs: tuple[Psf | None, ...], psf_spacing: tuple[float, ...] | None
-    ) -> Steps[Plan | None]:
+    ) -> Plan | None:
         """The strength and the iterations are chosen once, so that frames and planes can be compared.
 
         The noise is measured on each of them: bleaching would make one measurement wrong for the others.
         """
         settings, spacing = self._job.restore_for(channel), self._stack.steps(self._spatial)
         planning = partial(
-            plan_steps,
+            make_plan,
             layout=self._layout,
             settings=settings,
             spacing=spacing,
@@ -209,11 +190,11 @@ class _Restorer:
         typical, known = None, None
         if blurred:
             require_same_field(blurred[0][1], self._shape)
-            index, sample = yield from reading(partial(most_typical, [read for read, _ in blurred]))
+            index, sample = most_typical([read for read, _ in blurred])
             known = blurred[index][1]
-            typical = yield from responsive(planning(sample, psf=known, check=True), _PLANNING)
+            typical = planning(sample, psf=known, check=True)
             del sample
-        most = (yield from reading(typical.most_pixels_on_device)) if typical else None  # imports PyTorch
+        most = typical.most_pixels_on_device() if typical else None
         self.on_device |= most is not None
         chunks = self._chunks(typical, most)
         for place, psf in images:
@@ -222,8 +203,7 @@ class _Restorer:
                 grid = typical.grid if typical and psf is known else None
                 plan = partial(planning, psf=psf, grid=grid, like=typical)
                 if len(chunks) > 1:  # all chunks of an image need the same plan, or their joins would show
-                    sample = yield from reading(partial(self._overview, place))
-                    plan = yield from responsive(plan(sample), _PLANNING)
+                    plan = plan(self._overview(place))
             light: list[Array] = []
             if len(chunks) > 1 and isinstance(plan, Plan) and plan.corrected:
                 self._cut.append((place, plan, chunks, light))
@@ -241,11 +221,11 @@ class _Restorer:
                 self.tasks.append(Task(partial(self._read, place, chunk.outer), work, keep))
         return typical
 
-    def keep_light(self) -> Steps[None]:
+    def keep_light(self) -> None:
         """The light of an image in chunks is known only when all of them are done."""
         for place, plan, chunks, light in self._cut:
             for chunk in chunks:
-                yield from reading(partial(self._rescale, place, chunk.core, plan, np.sum(light, axis=0)))
+                self._rescale(place, chunk.core, plan, np.sum(light, axis=0))
 
     def _rescale(self, place: dict[str, int], core: Box, plan: Plan, light: Array) -> None:
         where = self._where(place, plan.scaled(core))
@@ -273,6 +253,7 @@ class _Restorer:
         return chunks
 
     def _read(self, place: dict[str, int], box: Box) -> Array:
+        report(READING)
         return self._stack.read(self._where(place, box), self._layout)
 
     def _write(
@@ -299,7 +280,7 @@ def _restore_chunk(
     scale: tuple[int, ...],
     residual: bool,
     confidence: bool,
-) -> Steps[Block]:
+) -> Block:
     if plan is None:
         unchanged, nothing = image.astype(np.float32), np.broadcast_to(np.float32(0), image.shape)
         for axis, factor in enumerate(scale):
@@ -310,12 +291,10 @@ def _restore_chunk(
             confidence=nothing if confidence else None,
         )
     if not isinstance(plan, Plan):
-        plan = yield from plan(image)
+        plan = plan(image)
     origin = [span.start for span in chunk.outer]
     core = tuple(slice(s.start - at, s.stop - at) for s, at in zip(chunk.core, origin, strict=True))
-    block = yield from apply_steps(
-        image, plan, origin=origin, core=core, residual=residual, confidence=confidence
-    )
+    block = apply_plan(image, plan, origin=origin, core=core, residual=residual, confidence=confidence)
     if whole:
         keep_light(block.restored, image, block.light, plan)
     return block

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from .._arrays import Array
+from .._progress import report
 from ..spectrum import find_scan_offset, without_scan_offset
 from ._chunks import Box, spread
 from ._description import Job
@@ -15,22 +16,20 @@ from ._fit_set import by_channel
 from ._lazy import LazyArray, window
 from ._sample import glanced_side
 from ._stack import Stack
-from ._tasks import Steps, reading
+from ._tasks import READING
 
 _PIECES = 8  # that are looked at
 _MARGIN = 64  # pixels beside a chunk, from which a shift by part of a pixel draws
 
 
-def with_aligned_lines(stack: Stack, job: Job, skipped: Collection[int]) -> Steps[Stack]:
+def with_aligned_lines(stack: Stack, job: Job, skipped: Collection[int]) -> Stack:
     """Each channel has one offset for all its planes and frames. A note tells of it."""
     if "S" in stack.axes:  # no scanner takes colour pictures
         return stack
     offsets, side = [], glanced_side(job.memory)
     for channel in range(stack.size("C")):
         offset = 0.0 if channel in skipped else job.scan_offset
-        offsets.append(
-            (yield from reading(partial(_measured, stack, channel, side))) if offset is None else offset
-        )
+        offsets.append(_measured(stack, channel, side) if offset is None else offset)
     if not any(offsets):
         return stack
     told = [
@@ -51,6 +50,7 @@ def _measured(stack: Stack, channel: int, side: int) -> float:
     images = spread(stack.frames * stack.size("Z"), _PIECES)
     pieces = []
     for number in range(_PIECES if max(map(stack.size, "YX")) > side else len(images)):
+        report(READING)
         frame, z = divmod(images[number % len(images)], stack.size("Z"))
         # From an even row on, since that decides which lines are the odd ones.
         starts = {a: max(0, stack.size(a) - side) * number // (2 * _PIECES - 2) * 2 for a in "YX"}

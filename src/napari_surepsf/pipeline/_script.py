@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._steps import drain
 from ._axes import guess_axes, guessed_axes
 from ._fit_set import FitSet, by_channel
-from ._job import job_steps
+from ._job import run_job
 from ._options import job_from
 from ._stack import Stack
 from ._tasks import connect
@@ -84,7 +83,7 @@ def deconvolve_stack(image: Any, *, scheduler: str | None = None, **options: Any
     axes = job.axes or guess_axes(data.shape, getattr(data, "dims", ()))
     notes: tuple[str, ...] = (guessed_axes("The axes were not given", axes),) if len(axes) > 2 else ()
     with connect(scheduler) as client:
-        outcome = drain(job_steps(Stack(data=data, axes=axes, notes=notes), job, client=client))
+        outcome = run_job(Stack(data=data, axes=axes, notes=notes), job, client=client)
     doubts = by_channel([choice.warnings if choice else () for choice in outcome.choices], ())
     told = by_channel([choice.notes if choice else () for choice in outcome.choices], ())
     notes = tuple(dict.fromkeys((*outcome.fits.notes, *told)))

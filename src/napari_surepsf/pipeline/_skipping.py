@@ -7,17 +7,17 @@ blurred by a PSF, and deconvolving it only adds fringes.
 import re
 from collections.abc import Collection
 from dataclasses import replace
-from functools import partial
 
 from .._caution import Caution
 from .._errors import InputError
+from .._progress import report
 from ..spectrum import looks_transmitted
 from ._chunks import spread
 from ._description import Job, calibrated, prepared
 from ._fit_set import FitSet, describe_place, placed
 from ._sample import glanced_side
 from ._stack import TRANSMITTED, Stack
-from ._tasks import Steps, reading
+from ._tasks import READING
 
 _PLAINLY = re.compile(r"bright.?field|transmi(tted|ssion)|phase.?contrast|nomarski|durchlicht|hellfeld", re.I)
 # These also occur in the names of labels (trans-Golgi, DIC-GFP, TD-Tomato), so they must stand alone.
@@ -37,7 +37,7 @@ def names_transmitted_light(name: str) -> bool:
     return bool(_PLAINLY.search(name) or ((words or _BY_CASE & set(parts)) and words <= _SHORT))
 
 
-def skipped_channels(whole: Stack, job: Job) -> Steps[tuple[set[int], list[str]]]:
+def skipped_channels(whole: Stack, job: Job) -> tuple[set[int], list[str]]:
     """The channels of the selected stack that get no PSF, and what the user is told about them."""
     stack, named = prepared(whole, job), _named(calibrated(whole, job), job.skip)
     count, side = stack.size("C"), glanced_side(job.memory)
@@ -52,7 +52,7 @@ def skipped_channels(whole: Stack, job: Job) -> Steps[tuple[set[int], list[str]]
             skip, note = False, Caution(f"This is {_WHY}. Do not measure in the result.") if stated else ""
         elif stated:
             note = f"This is {_WHY}, so it is left as it was. {_REMEDY}"
-        elif "S" in stack.axes or not (yield from reading(partial(_looks_transmitted, stack, channel, side))):
+        elif "S" in stack.axes or not _looks_transmitted(stack, channel, side):
             continue
         elif count > 1:
             note = Caution(f"This looks like {_WHY}, so it is left as it was. {_REMEDY}")
@@ -97,6 +97,7 @@ def _named(stack: Stack, skip: tuple[int | str, ...]) -> set[int]:
 
 
 def _looks_transmitted(stack: Stack, channel: int, side: int) -> bool:
+    report(READING)
     middle = {a: slice(max(0, stack.size(a) - side) // 2, (stack.size(a) + side) // 2) for a in "YX"}
     place = stack.locate(channel, stack.frames // 2) | middle
     votes = [looks_transmitted(stack.read(place | {"Z": z}, "YX")) for z in spread(stack.size("Z"), _PLANES)]

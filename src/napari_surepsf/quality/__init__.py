@@ -1,6 +1,6 @@
 """The check of a microscope from an image of beads: its figures, its report and the log of all checks."""
 
-from ._check import CheckSettings, check_steps, day_of
+from ._check import CheckSettings, check_microscope, day_of
 from ._findings import status, verdict
 from ._log import LOG_NAME, Trend, read_log, trend_of
 from ._plots import Panel, add_legend, bead_panels, field_panels, trend_panels
@@ -21,7 +21,7 @@ __all__ = [
     "add_legend",
     "bead_panels",
     "bead_rows",
-    "check_steps",
+    "check_microscope",
     "day_of",
     "field_panels",
     "read_log",

@@ -2,13 +2,13 @@
 
 import itertools
 import math
-from collections.abc import Generator
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage, spatial
 
 from .._arrays import Array
+from .._progress import report
 from ..spectrum import find_saturated
 from ._gaussian import fit_gaussian
 from ._spots import Spots
@@ -44,13 +44,13 @@ class Bead:
     left_out: str = ""
 
 
-def measure_beads(volume: Array, spots: Spots, aspect: float) -> Generator[float, None, list[Bead]]:
-    """Row by row through the field. `aspect` is a pixel's height over its width. Yields how far it is."""
+def measure_beads(volume: Array, spots: Spots, aspect: float) -> list[Bead]:
+    """Row by row through the field. `aspect` is a pixel's height over its width. Reports how far it is."""
     ceiling, beads = _ceiling(volume), []
     order = _sample(spots.places)
     for done, place in enumerate(spots.places[order]):
         if done % 20 == 0:
-            yield done / len(order)
+            report(done / len(order))
         beads.append(_measure(volume, place, spots.width, aspect, ceiling))
     if not (clear := [bead.ellipse[1] for bead in beads if not bead.left_out]):
         return beads

@@ -1,7 +1,7 @@
 """From a bead image to its check: spots, widths, limit, wavefront and shifts, channel by channel."""
 
 import math
-from collections.abc import Generator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any
@@ -11,7 +11,7 @@ import numpy as np
 from .._arrays import Array
 from .._caution import Caution
 from .._errors import InputError, require_positive
-from .._steps import Progress, relay
+from .._progress import Progress, during, relayed, report
 from ..estimation import EstimateSettings, diffraction_limit
 from ..models import FWHM_PER_SIGMA
 from ..pipeline import (
@@ -31,7 +31,7 @@ from ._findings import with_findings
 from ._results import ChannelCheck, Check
 from ._shift import match_beads
 from ._spots import find_spots
-from ._wavefront import wavefront_steps
+from ._wavefront import fit_wavefront
 
 _LEAST_PLANES = 5  # fewer do not hold an axial profile
 _LEAST_SIDE = 9
@@ -58,7 +58,7 @@ class CheckSettings:
         return job_from({**self.options, "model": "auto"})
 
 
-def check_steps(stack: Stack, settings: CheckSettings) -> Generator[Progress, None, Check]:
+def check_microscope(stack: Stack, settings: CheckSettings) -> Check:
     job = settings.job()
     stored = stack
     stack, notes = _checkable(prepared(stored, job))
@@ -82,7 +82,7 @@ def check_steps(stack: Stack, settings: CheckSettings) -> Generator[Progress, No
             modality=optics.implied_modality,
         )
         if dict(enumerate(stack.modalities)).get(index) != TRANSMITTED:
-            channels.append((yield from _channel_steps(stack, channel, optics, deep=deep)))
+            channels.append(_check_channel(stack, channel, optics, deep=deep))
     if not (measured := [channel for channel in channels if channel.used]):
         spots = "; ".join(channel.left_out for channel in channels if channel.beads)
         raise InputError(
@@ -133,20 +133,19 @@ def _checkable(stack: Stack) -> tuple[Stack, list[str]]:
     return stack, notes
 
 
-def _channel_steps(
+def _check_channel(
     stack: Stack, channel: ChannelCheck, optics: EstimateSettings, *, deep: bool
-) -> Generator[Progress, None, ChannelCheck]:
-    def progress(activity: str, fraction: float | None = None) -> Progress:
-        return Progress(activity + f": {channel.name}" * (stack.size("C") > 1), fraction)
-
-    yield progress("Reading")
+) -> ChannelCheck:
+    whose = f": {channel.name}" * (stack.size("C") > 1)
+    report(Progress(f"Reading{whose}"))
     volume = _read(stack, channel.index)
     if not deep:
         channel = replace(channel, plane=int(np.argmax([plane.var() for plane in volume])))
         volume = volume[[channel.plane]]
-    spots = yield from relay(find_spots(volume), lambda part: progress("Finding the beads", part))
-    measuring = measure_beads(volume, spots, channel.steps[1] / channel.steps[2])
-    beads = yield from relay(measuring, lambda part: progress("Measuring the beads", part))
+    with during(f"Finding the beads{whose}"):
+        spots = find_spots(volume)
+    with during(f"Measuring the beads{whose}"):
+        beads = measure_beads(volume, spots, channel.steps[1] / channel.steps[2])
     channel = replace(channel, beads=tuple(beads), spots=len(spots.places), limit=_limit(optics))
     if not channel.used:
         return channel
@@ -155,8 +154,8 @@ def _channel_steps(
         return channel
     if len(optics.spacing or ()) == 2:  # the distance between planes is unknown
         optics = replace(optics, spacing=None, bead_diameter=None)
-    fit = yield from relay(wavefront_steps(volume, channel, optics), lambda _: progress("Fitting the pupil"))
-    return replace(channel, fit=fit)
+    with relayed(lambda _: Progress(f"Fitting the pupil{whose}")):
+        return replace(channel, fit=fit_wavefront(volume, channel, optics))
 
 
 def _read(stack: Stack, channel: int) -> Array:

@@ -1,12 +1,12 @@
 """Where the bright spots of a field are, and roughly how wide."""
 
-from collections.abc import Generator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage, spatial
 
 from .._arrays import Array
+from .._progress import report
 
 _SIGNIFICANCE = 8.0  # standard deviations of the smoothed projection
 _FIRST_WIDTH = 3.0  # pixels; the search is repeated with the width that it finds
@@ -25,15 +25,15 @@ class Spots:
     width: float
 
 
-def find_spots(volume: Array) -> Generator[float, None, Spots]:
-    """The local maxima of the projection along z that stand out from its noise. Yields how far it is."""
+def find_spots(volume: Array) -> Spots:
+    """The local maxima of the projection along z that stand out from its noise. Reports how far it is."""
     smooth = np.full(volume.shape[1:], -np.inf, np.float32)
     for index, plane in enumerate(volume):
-        yield index / len(volume)
+        report(index / len(volume))
         np.maximum(smooth, ndimage.gaussian_filter(plane, 1, output=np.float32), out=smooth)
     sharp = volume.max(axis=0).astype(np.float32)
     spots = _maxima(smooth, sharp, _FIRST_WIDTH)
-    yield 1.0
+    report(1.0)
     return _maxima(smooth, sharp, spots.width) if len(spots.places) else spots
 
 

@@ -1,13 +1,12 @@
 """The wavefront near the middle of the field, by the estimator's fit of a pupil to beads."""
 
-from collections.abc import Generator
 from dataclasses import replace
 
 import numpy as np
 
 from .._arrays import Array
 from .._errors import InputError
-from ..estimation import EstimateSettings, Fit, estimation_steps, lens_of
+from ..estimation import EstimateSettings, Fit, estimate, lens_of
 from ._beads import CLUMP, SATURATED
 from ._results import ChannelCheck
 
@@ -15,9 +14,7 @@ _HALF_SIDE, _HALF_DEPTH = 32, 6  # in widths, of the part that is fitted
 _HIDDEN = 5  # widths around a spot that is too bright, which would otherwise be taken for the best bead
 
 
-def wavefront_steps(
-    volume: Array, channel: ChannelCheck, settings: EstimateSettings
-) -> Generator[object, None, Fit | None]:
+def fit_wavefront(volume: Array, channel: ChannelCheck, settings: EstimateSettings) -> Fit | None:
     """None unless a pupil explains the beads. Aberrations change across a field, so only a part is used."""
     from_middle = np.linalg.norm(channel.pixels[:, 1:] - np.divide(volume.shape[1:], 2), axis=1)
     widths = channel.fwhm / channel.steps
@@ -31,9 +28,7 @@ def wavefront_steps(
             usable &= np.hypot(y - bead.centre[1], x - bead.centre[2]) > _HIDDEN * widths[2]
     settings = replace(settings, model=settings.implied_modality or "auto", specimen="points")
     try:
-        fit = yield from estimation_steps(
-            volume[box], settings, axes="ZYX", mask=None if usable.all() else usable
-        )
+        fit = estimate(volume[box], settings, axes="ZYX", mask=None if usable.all() else usable)
     except InputError:  # too small or too dim for a spectrum; the widths do not depend on it
         return None
     return fit if lens_of(fit).source == "beads" else None

@@ -1,14 +1,13 @@
 """Carrying out a plan on an image, or on one block of it."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 from scipy import ndimage
 
 from .._arrays import Array
-from .._steps import Progress, abreast, portion, relay
+from .._progress import during, portion, report
 from .._threads import CORES
 from ..inversion import (
     TABLE,
@@ -51,7 +50,7 @@ class Block:
     notes: tuple[str, ...] = ()
 
 
-def apply_steps(
+def apply_plan(
     image: Array,
     plan: Plan,
     *,
@@ -59,7 +58,7 @@ def apply_steps(
     core: tuple[slice, ...] | None = None,
     residual: bool = False,
     confidence: bool = False,
-) -> Generator[Progress, None, Block]:
+) -> Block:
     """Restore a block whose first pixel lies at `origin` in the whole image, and keep its part `core`."""
     shape = image.shape[: len(plan.halo)]
     origin, core = tuple(origin or (0,) * len(shape)), core or tuple(slice(0, side) for side in shape)
@@ -69,10 +68,10 @@ def apply_steps(
     notes: dict[str, None] = {}
     for colour, grey in enumerate(greys):
         targets = (None if each is None else channels(each, plan.layout)[colour] for each in (left, sure))
-        steps = _restore_grey(
-            grey, plan, colour, origin, core, channels(restored, plan.layout)[colour], *targets
-        )
-        sums, own = yield from relay(portion(steps, colour, 1, len(greys)), partial(Progress, activity))
+        with during(activity), portion(colour, 1, len(greys)):
+            sums, own = _restore_grey(
+                grey, plan, colour, origin, core, channels(restored, plan.layout)[colour], *targets
+            )
         light.append(sums)
         notes |= dict.fromkeys(own)
     if plan.layout.endswith("S") and image.shape[-1] == 4:
@@ -95,9 +94,9 @@ def _restore_grey(
     target: Array,
     residual: Array | None,
     confidence: Array | None,
-) -> Generator[float, None, tuple[tuple[float, float], list[str]]]:
+) -> tuple[tuple[float, float], list[str]]:
     """Fills the targets. Returns the light in the core, as recorded and as found, and the method's notes."""
-    yield 0.0
+    report(0.0)
     statistics, kernel = plan.statistics[colour], plan.grid.mean_kernel
     screened = screen(grey, kernel, plan.sensors[colour])
     observation = replace(
@@ -111,7 +110,8 @@ def _restore_grey(
     runs, strength = 1 if confidence is None else 3, plan.automatic[colour] * plan.strength
     saturated = observation.clipped if plan.corrected else None
     predicted = np.zeros(grey.shape, np.float32) if residual is None and saturated is not None else residual
-    notes = yield from portion(_solve(observation, plan, strength, target, predicted), 0, 1, runs)
+    with portion(0, 1, runs):
+        notes = _solve(observation, plan, strength, target, predicted)
     light = 0.0, 0.0
     if plan.corrected:
         fill_holes(target, observation)
@@ -123,7 +123,8 @@ def _restore_grey(
         found = np.sum(target[plan.scaled(core)], where=enlarge(counted, plan.upsample), dtype=float)
         light = float(np.sum(recorded, where=counted, dtype=float)) - floor, found / plan.upsample**2 - floor
     if confidence is not None:
-        yield from portion(_map_confidence(observation, plan, strength, confidence), 1, 2, runs)
+        with portion(1, 2, runs):
+            _map_confidence(observation, plan, strength, confidence)
         confidence[kept] = 0
     if residual is not None:
         np.subtract(observation.data, residual, out=residual)
@@ -142,7 +143,7 @@ def _restore_grey(
 
 def _solve(
     observation: Observation, plan: Plan, strength: float, scene: Array, predicted: Array | None = None
-) -> Generator[float, None, list[str]]:
+) -> list[str]:
     """Adds each patch's share to the scene, and to the image that it predicts. Returns the method's notes."""
     notes: list[str] = []
     shape, origin, upsample = observation.data.shape, observation.origin, observation.upsample
@@ -150,9 +151,9 @@ def _solve(
     useful = [patch for patch in patches if observation.known[patch.outer].any()]
     for done in range(0, len(useful), CORES):
         batch = useful[done : done + CORES]
-        pieces = (replace(observation.piece(patch.outer), kernel=patch.kernel) for patch in batch)
-        runs = [TABLE[plan.method].solve(piece, strength, plan.iterations) for piece in pieces]
-        solutions = yield from portion(abreast(runs), done, len(batch), len(useful))
+        pieces = [replace(observation.piece(patch.outer), kernel=patch.kernel) for patch in batch]
+        with portion(done, len(batch), len(useful)):
+            solutions = TABLE[plan.method].solve_all(pieces, strength, plan.iterations)
         for patch, solution in zip(batch, solutions, strict=True):
             notes += solution.notes
             patch.add(solution.scene, scene, upsample)
@@ -161,13 +162,12 @@ def _solve(
     return notes
 
 
-def _map_confidence(
-    observation: Observation, plan: Plan, strength: float, confidence: Array
-) -> Generator[float, None, None]:
+def _map_confidence(observation: Observation, plan: Plan, strength: float, confidence: Array) -> None:
     """Half the difference between the half exposures' scenes is a draw of the whole one's error."""
     first, second = scenes = confidence, np.zeros_like(confidence)
     for done, half in enumerate(replace(observation, upsample=1).halves()):
-        yield from portion(_solve(half, plan, strength, scenes[done]), done, 1, 2)
+        with portion(done, 1, 2):
+            _solve(half, plan, strength, scenes[done])
     statistics = half.statistics
     noise = np.sqrt(statistics.variance(np.float32(statistics.background)))
     for index in np.ndindex(confidence.shape[:-2]):

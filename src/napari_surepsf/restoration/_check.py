@@ -7,14 +7,13 @@ sharper, so the residual keeps detail, and elsewhere edges get dark rims. Too na
 result is only less sharp than it could be.
 """
 
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
 from scipy import ndimage
 
 from .._arrays import Array
-from .._steps import Progress, abreast, relay
 from ..inversion import Method, Observation, Solution
 from ._misfit import inner_voxels, lateral_width, misfit
 from ._resolution import measure_resolution
@@ -27,7 +26,6 @@ _MOST_EXCESS = 2.0  # times the disagreement at the automatic strength, which is
 _UNSMOOTHED = 10.0  # a strength at which only the count of iterations holds the noise back
 _LITTLE_GAIN = 0.9  # the lateral width after over before
 _MOST_ITERATIONS = 200  # the methods have settled by then
-_CHECKING = Progress("Checking the result")
 _ADVICE = (
     "Do not trust fine structure in the result. Check the PSF's pixel size and optics, and that the image "
     "was not deconvolved or sharpened before."
@@ -56,39 +54,33 @@ class _Evidence:
     contrast: float
 
 
-def check_steps(
+def judge(
     parts: Sequence[tuple[Observation, float]],
     method: Method,
     strength: float,
     iterations: int | None,
     spacing: tuple[float, ...],
-) -> Generator[Progress, None, Verdict]:
+) -> Verdict:
     """Each part comes with its automatic strength."""
-
     iterations = iterations and min(iterations, _MOST_ITERATIONS)
-
-    def restored(halves: Sequence[Observation], factor: float) -> Generator[Progress, None, list[Solution]]:
-        runs = abreast([method.solve(half, factor, iterations) for half in halves])
-        return relay(runs, lambda _: _CHECKING)
-
     parts = [(part, automatic) for part, automatic in parts if inner_voxels(part) is not None]
     if not parts:
         return Verdict(notes=("The image is too small or too empty for the result to be checked.",))
     found, widths, usual = [], [], 0.0
     for part, automatic in parts:
         halves = part.halves()
-        solutions = yield from restored(halves, automatic * strength)
+        solutions = method.solve_all(halves, automatic * strength, iterations)
         found.append(evidence := _weigh(part, solutions))
         scenes = [solution.scene for solution in solutions]
         widths.append(measure_resolution([half.data for half in halves], scenes, part.kernel))
         if strength > 1:
-            evidence = _weigh(part, (yield from restored(halves, automatic)))
+            evidence = _weigh(part, method.solve_all(halves, automatic, iterations))
         usual += evidence.disagreement
     total = _Evidence(*(sum(getattr(each, field.name) for each in found) for field in fields(_Evidence)))
     agreement = max(total.picture - total.disagreement, 0) / max(total.picture + total.disagreement, 1e-30)
     warnings = [*_noise_made(agreement, total.disagreement / max(usual, 1e-30), strength)]
     observations = [part for part, _ in parts]
-    if (yield from relay(misfit(observations[0]), lambda _: _CHECKING)) > 1:
+    if misfit(observations[0]) > 1:
         warnings.append(
             f"The image holds detail that this PSF cannot explain, so it is probably too wide. {_ADVICE}"
         )

@@ -1,6 +1,6 @@
 """The entry to restoration."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal, overload
 
@@ -9,11 +9,10 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array, as_image
 from .._errors import InputError
-from .._steps import Progress, drain
 from ..spectrum import find_scan_offset, without_scan_offset
-from ._apply import apply_steps
+from ._apply import apply_plan
 from ._light import keep_light
-from ._plan import Plan, plan_steps
+from ._plan import Plan, make_plan
 from ._settings import RestoreSettings
 from .psf import Psf, require_same_field
 
@@ -169,7 +168,7 @@ def deconvolve(
     )
     if confidence and not details:
         raise InputError("The confidence is returned among the details. Pass details=True as well.")
-    steps = restoration_steps(
+    restoration = restore(
         image,
         psf,
         settings,
@@ -179,7 +178,6 @@ def deconvolve(
         check=details,
         confidence=confidence,
     )
-    restoration = drain(steps)
     return restoration if details else restoration.image
 
 
@@ -191,7 +189,7 @@ def warm_up() -> None:
         deconvolve(np.random.default_rng(0).uniform(size=(8,) * kernel.ndim), kernel, iterations=1)
 
 
-def restoration_steps(
+def restore(
     image: ArrayLike,
     psf: Psf,
     settings: RestoreSettings,
@@ -201,8 +199,8 @@ def restoration_steps(
     psf_spacing: Sequence[float] | None = None,
     check: bool = False,
     confidence: bool = False,
-) -> Generator[Progress, None, Restoration]:
-    """`deconvolve`, step by step. The result is judged only with `check`."""
+) -> Restoration:
+    """`deconvolve`, from its settings. The result is judged only with `check`."""
     array, layout = as_image(image, axes)
     if not np.isfinite(array).any():
         raise InputError("The image holds only NaN or infinite values. Choose one that holds intensities.")
@@ -211,10 +209,8 @@ def restoration_steps(
     if not layout.endswith("S") and (offset := find_scan_offset(array)):
         array = without_scan_offset(array, offset)
         aligned = (f"Odd and even scan lines lay {abs(offset):.2g} pixels apart, and were aligned.",)
-    plan = yield from plan_steps(
-        array, layout, psf, settings, spacing=spacing, psf_spacing=psf_spacing, check=check
-    )
-    block = yield from apply_steps(array, plan, confidence=confidence)
+    plan = make_plan(array, layout, psf, settings, spacing=spacing, psf_spacing=psf_spacing, check=check)
+    block = apply_plan(array, plan, confidence=confidence)
     keep_light(block.restored, array, block.light, plan)
     return Restoration(
         image=block.restored,

@@ -4,8 +4,6 @@ A scene cannot be darker than its background. So under too wide a PSF, no scene 
 sharpest structures, however little it is smoothed, and they stay in the residual.
 """
 
-from collections.abc import Generator
-
 import numpy as np
 from scipy import ndimage
 
@@ -31,12 +29,12 @@ def inner_voxels(part: Observation) -> Array | None:
     return counted if counted.sum() >= (4 * width) ** 2 else None
 
 
-def misfit(part: Observation) -> Generator[float, None, float]:
+def misfit(part: Observation) -> float:
     """The residual's power at the PSF's scale, over the most that a right PSF leaves."""
     if (counted := inner_voxels(part)) is None:
         return 0.0
     width = lateral_width(part)
-    solution = yield from TABLE["richardson-lucy"].solve(part, _HARDLY_SMOOTHED, _ITERATIONS)
+    solution = TABLE["richardson-lucy"].solve(part, _HARDLY_SMOOTHED, _ITERATIONS)
 
     def power(values: Array) -> float:
         fine, coarse = (ndimage.gaussian_filter(values, each * width, axes=(-2, -1)) for each in (0.25, 0.6))

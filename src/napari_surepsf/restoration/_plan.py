@@ -1,12 +1,12 @@
 """Deciding how to restore, apart from doing it, so that every chunk of a large image is treated alike."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 
 from .._arrays import Array
 from .._errors import InputError
-from .._steps import Progress, relay
+from .._progress import Progress, relayed, report
 from ..estimation import Fit, PsfMap, settings_of
 from ..inversion import (
     TABLE,
@@ -27,7 +27,7 @@ from ..inversion import (
     reach,
     screen,
 )
-from ._check import Verdict, check_steps
+from ._check import Verdict, judge
 from ._haze import USUAL_SHARE, haze_width
 from ._parts import choose_parts
 from ._settings import RestoreSettings
@@ -46,7 +46,7 @@ class StrengthStep(Progress):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Plan:
-    """Everything that `apply_steps` needs besides the pixels. Small, and can be pickled.
+    """Everything that `apply_plan` needs besides the pixels. Small, and can be pickled.
 
     Attributes
     ----------
@@ -113,7 +113,7 @@ class Plan:
         )
 
 
-def plan_steps(
+def make_plan(
     image: Array,
     layout: str,
     psf: Psf,
@@ -125,7 +125,7 @@ def plan_steps(
     grid: KernelGrid | None = None,
     like: Plan | None = None,
     check: bool = False,
-) -> Generator[Progress, None, Plan]:
+) -> Plan:
     """Make a plan from the image, or from a sample of the middle of one of this `shape`.
 
     `grid` is the PSF's, if it is known. With `like`, the plan of another frame, only the noise is measured
@@ -142,9 +142,9 @@ def plan_steps(
     _require_suitable(settings, kernel)
     sensors, statistics, parts = [], [], []
     for channel in channels(image, layout):
-        yield Progress("Measuring the noise")
+        report(Progress("Measuring the noise"))
         grey = screen(channel, kernel)
-        yield Progress("Measuring the noise")
+        report(Progress("Measuring the noise"))
         sensors.append(grey.sensor)
         statistics.append(measure_statistics(grey, kernel, steps, _typed_noise(psf, grey)))
         if like is None and (check or method.chosen_by_risk):
@@ -152,13 +152,13 @@ def plan_steps(
     del grey
     automatic, trials = like.automatic if like else (1.0,) * len(statistics), list[Trials]()
     if method.chosen_by_risk and not like:
-        choices, choosing = [], Progress(announce("Choosing the strength by SURE"))
+        choosing = Progress(announce("Choosing the strength by SURE"))
 
         def shown(step: float | Trials) -> Progress:
             return StrengthStep(choosing.activity, trials=step) if isinstance(step, tuple) else choosing
 
-        for own in parts:
-            choices.append((yield from relay(choose_strength(own, method), shown)))
+        with relayed(shown):
+            choices = [choose_strength(own, method) for own in parts]
         automatic, trials = tuple(strength for strength, _ in choices), [tried for _, tried in choices]
     iterations = like.iterations if like else None
     if method.iterations and not like:
@@ -166,7 +166,8 @@ def plan_steps(
     verdict = Verdict()
     if check:
         tried = [(part, factor) for own, factor in zip(parts, automatic, strict=True) for part in own]
-        verdict = yield from check_steps(tried, method, float(settings.strength), iterations, sizes)
+        with relayed(lambda _: Progress("Checking the result")):
+            verdict = judge(tried, method, float(settings.strength), iterations, sizes)
     haze = USUAL_SHARE if isinstance(settings.haze, str) else float(settings.haze)
     depths = len(grid.by_depth.kernels) if grid.by_depth else 0
     return Plan(

@@ -8,7 +8,9 @@ from scipy import ndimage
 
 import scenes
 from napari_surepsf import estimate_psf
-from napari_surepsf.estimation.diagnostics import find_notes, find_warnings, wavefront_notes
+from napari_surepsf.estimation.diagnostics._notes import find_notes
+from napari_surepsf.estimation.diagnostics._warnings import find_warnings
+from napari_surepsf.estimation.diagnostics._wavefront import wavefront_notes
 
 
 def told(fit, **flaws):

@@ -11,8 +11,8 @@ import scenes
 from napari_surepsf import estimate_psf
 from napari_surepsf.estimation.likelihood._specimen import have_a_size
 from napari_surepsf.estimation.likelihood._spots import measure_spots
-from napari_surepsf.models import RoughBlur
-from napari_surepsf.spectrum import measure
+from napari_surepsf.models._model import RoughBlur
+from napari_surepsf.spectrum._measurement import measure
 
 SHAPE = (260, 260)
 FWHM = 4.71

@@ -7,12 +7,12 @@ import pytest
 from scipy import fft, optimize
 
 import scenes
-from napari_surepsf._steps import drain, relay
 from napari_surepsf.estimation._coordinates import Coordinates
 from napari_surepsf.estimation._settings import EstimateSettings, build_model
 from napari_surepsf.estimation.sure._fixed_point import fixed_point
 from napari_surepsf.estimation.sure._newton import newton
 from napari_surepsf.estimation.sure._objective import Objective, WienerFilter
+from watched import with_records
 
 STATE = WienerFilter(np.array([1.3, 0.8, 20.0]), np.log(0.05), 1.0)
 
@@ -99,12 +99,11 @@ def test_regularization_matches_brute_force(blurred, solver):
     if solver == "search":
         state = objective.best_regularization(STATE)
     else:
-        steps = (
+        state, converged = (
             newton(objective, STATE, 99)
             if solver == "newton"
             else fixed_point(objective, STATE, EstimateSettings())
         )
-        state, converged = drain(steps)
         assert converged
     trials = np.arange(-12, 2, 0.01)
     best = trials[np.argmin([objective.sure(replace(state, log_regularization=trial)) for trial in trials])]
@@ -114,8 +113,8 @@ def test_regularization_matches_brute_force(blurred, solver):
 @pytest.mark.parametrize("start", [(0.4, 0.4, 0), (2, 2, 0), (9, 1, -70)])
 def test_newton_never_lets_sure_rise(blurred, start):
     objective = objective_of(blurred, 0.01)
-    history = list(
-        newton(objective, objective.best_regularization(replace(STATE, values=np.array(start, float))), 99)
+    history, _ = iterations_and_flag(
+        newton, objective, objective.best_regularization(replace(STATE, values=np.array(start, float))), 99
     )
     assert (np.diff([step.sure for step in history]) < 0).all()
     search = optimize.minimize(
@@ -127,30 +126,31 @@ def test_newton_never_lets_sure_rise(blurred, start):
 def test_fixed_point_takes_the_papers_step(blurred):
     objective = objective_of(blurred, 0.01)
     trace, residual = objective.evaluate(STATE).sums
-    _, first = fixed_point(objective, STATE, EstimateSettings(ramp=0, exponent=0.1, max_iterations=2))
+    (_, first), _ = iterations_and_flag(
+        fixed_point, objective, STATE, EstimateSettings(ramp=0, exponent=0.1, max_iterations=2)
+    )
     assert first.params["sigma_x"] == pytest.approx(1.3 * (trace[0] / residual[0]) ** 0.1)
 
 
-def iterations_and_flag(steps):
-    history = []
-    _, converged = drain(relay(steps, history.append))
+def iterations_and_flag(solver, *arguments):
+    (_, converged), history = with_records(solver, *arguments)
     return history, converged
 
 
 def test_fixed_point_survives_a_blank_image():
-    steps = fixed_point(objective_of(np.zeros((16, 16)), 0.01), STATE, EstimateSettings(max_iterations=60))
-    history, _ = iterations_and_flag(steps)
+    blank = objective_of(np.zeros((16, 16)), 0.01)
+    history, _ = iterations_and_flag(fixed_point, blank, STATE, EstimateSettings(max_iterations=60))
     assert np.isfinite([[*step.params.values(), step.regularization, step.sure] for step in history]).all()
 
 
 @pytest.mark.parametrize(("exponent", "comes_to_rest"), [(None, True), (3.0, False)])
 def test_fixed_point_says_when_it_diverges(blurred, exponent, comes_to_rest):
     settings = EstimateSettings(exponent=exponent)
-    history, converged = iterations_and_flag(fixed_point(objective_of(blurred, 0.01), STATE, settings))
+    history, converged = iterations_and_flag(fixed_point, objective_of(blurred, 0.01), STATE, settings)
     assert converged == comes_to_rest == (len(history) < settings.max_iterations)
     assert np.isfinite([[*step.params.values(), step.regularization, step.sure] for step in history]).all()
 
 
 def test_newton_says_when_it_runs_out_of_steps(blurred):
-    flags = [iterations_and_flag(newton(objective_of(blurred, 0.01), STATE, most))[1] for most in (2, 99)]
+    flags = [iterations_and_flag(newton, objective_of(blurred, 0.01), STATE, most)[1] for most in (2, 99)]
     assert flags == [False, True]

@@ -8,26 +8,21 @@ import microscopes
 import scenes
 from microscopes import CONFOCAL, OIL, WIDEFIELD
 from napari_surepsf import InputError, estimate_psf, estimate_psf_map, load_fit, save_fit
-from napari_surepsf._steps import drain
-from napari_surepsf.estimation import (
-    EstimateSettings,
-    Growth,
-    Lens,
-    WavefrontStep,
-    build_model,
-    estimation_steps,
-    fit_steps,
-    lend_wavefronts,
-    lens_of,
-    with_kernels_for,
-    with_params,
-)
-from napari_surepsf.estimation.wavefront import _specimen, kernels_by_depth
+from napari_surepsf.estimation._estimate import fit_psf
+from napari_surepsf.estimation._fit import lens_of
+from napari_surepsf.estimation._inspection import with_params
+from napari_surepsf.estimation._kernels import with_kernels_for
+from napari_surepsf.estimation._lending import lend_wavefronts
+from napari_surepsf.estimation._records import WavefrontStep
+from napari_surepsf.estimation._settings import EstimateSettings, build_model
+from napari_surepsf.estimation.wavefront import _specimen
 from napari_surepsf.estimation.wavefront._beads import _find_beads
 from napari_surepsf.estimation.wavefront._detail import Detail
+from napari_surepsf.estimation.wavefront._lens import Growth, Lens, kernels_by_depth
 from napari_surepsf.estimation.wavefront._proof import PLAIN, confirmed, proven
 from napari_surepsf.estimation.wavefront._search import Skewness
-from napari_surepsf.spectrum import measure, pool
+from napari_surepsf.spectrum._measurement import measure, pool
+from watched import with_records
 
 CAMERA = OIL | WIDEFIELD | {"spacing": (0.25, 0.1, 0.1)}
 FAULTS = {"astigmatism": 0.09, "coma y": -0.07, "spherical": 0.05}
@@ -58,15 +53,7 @@ def case():
 
 @pytest.fixture(scope="module")
 def watched(case):
-    steps, seen = (
-        estimation_steps(case.image, EstimateSettings(model="auto", specimen="continuous", **CAMERA)),
-        [],
-    )
-    try:
-        while True:
-            seen.append(next(steps))
-    except StopIteration as stop:
-        return stop.value, seen
+    return with_records(estimate_psf, case.image, model="auto", specimen="continuous", **CAMERA)
 
 
 @pytest.fixture(scope="module")
@@ -211,7 +198,7 @@ def test_a_channel_without_detail_borrows_and_one_with_a_better_lens_refuses(fou
     smooth = microscopes.stack(red, balls, shape=SHAPE, peak=300, filling=1, wavefront=scaled)
     sharp = microscopes.stack(red, crowded, shape=SHAPE, filling=1)
     own = [estimate_psf(each.image, model="auto", specimen="continuous", **red) for each in (smooth, sharp)]
-    lender, borrower, refuser = drain(lend_wavefronts([found, *own]))
+    lender, borrower, refuser = lend_wavefronts([found, *own])
     assert (lender, refuser) == (found, own[1])
     assert error(borrower, scaled) < 0.02 < 0.08 < error(own[0], scaled)
     assert any("another channel" in note for note in borrower.notes)
@@ -284,7 +271,7 @@ def test_frames_pool_and_a_map_follows_the_field():
 
     settings = EstimateSettings(model="widefield", **stated)
     frames = [measure(plane(0.1, peak=150, seed=seed)) for seed in range(3)]
-    one, three = (drain(fit_steps(each, settings)) for each in (frames[0], pool(frames)))
+    one, three = ((fit_psf(each, settings)) for each in (frames[0], pool(frames)))
     assert np.ptp(three.wavefront_interval["coma x"]) < np.ptp(one.wavefront_interval.get("coma x", (0, 1)))
     field = estimate_psf_map(
         np.hstack([plane(-0.1, peak=4000), plane(0.1, peak=4000)]), tile=128, model="widefield", **stated
@@ -335,11 +322,7 @@ def test_a_spherical_aberration_is_not_given_a_steep_rim_that_the_image_does_not
 
 
 def test_a_growth_that_the_restorations_risk_speaks_against_is_dropped(thick, monkeypatch):
-    def against(*_):
-        yield 0.0
-        return -5.0
-
-    monkeypatch.setattr(_specimen, "risk_prefers", against)
+    monkeypatch.setattr(_specimen, "risk_prefers", lambda *_: -5.0)
     image, stated = thick
     assert lens_of(estimate_psf(image, model="widefield", specimen_index=1.33, **stated)).growth is None
 

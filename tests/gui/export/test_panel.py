@@ -14,7 +14,7 @@ from qtpy.QtWidgets import QApplication
 from napari_surepsf import deconvolve
 from napari_surepsf.cli import main
 from napari_surepsf.gui.views._summary import figure
-from napari_surepsf.io._read import read_scenes
+from napari_surepsf.io import read_scenes
 from scenes import gaussian_kernel
 
 

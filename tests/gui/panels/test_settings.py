@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from napari_surepsf import deconvolve, estimate_psf
-from napari_surepsf.pipeline import changed_options
+from napari_surepsf.pipeline._options import changed_options
 from scenes import gaussian_kernel
 
 

@@ -3,8 +3,8 @@ import pytest
 
 import scenes
 from napari_surepsf import InputError, deconvolve, estimate_psf
-from napari_surepsf.restoration import kernel_grid
 from napari_surepsf.restoration.psf import _measured
+from napari_surepsf.restoration.psf._grid import kernel_grid
 
 
 def prepare_psf(*arguments, **options):

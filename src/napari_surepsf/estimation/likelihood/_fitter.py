@@ -1,13 +1,13 @@
 """One PSF model fitted to a spectrum, under a given kind of noise and of specimen."""
 
-from collections.abc import Generator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import special
 
 from ..._arrays import Array
-from ..._steps import Progress, drain, relay
+from ..._progress import Progress, relayed, report
 from ...spectrum import Band, Cells, Folding, Measurement, find_band
 from .._coordinates import Coordinates
 from .._records import search_step
@@ -68,7 +68,7 @@ class Fitter:
         spots: Spots | None = None,
         *,
         rival: Pilot | None = None,
-    ) -> Generator[Progress, None, SpectrumFit]:
+    ) -> SpectrumFit:
         """From the model's own guesses, or from `start`. A fit that cannot catch the rival ends early."""
         cells, coordinates, model = self.cells, self.coordinates, self.coordinates.model
         band = find_band(cells, noise.shapes.sum(axis=0))
@@ -79,19 +79,13 @@ class Fitter:
             coordinates.admit(each) for each in (model.guesses(band.blur) if start is None else [start])
         ]
         if start is None:
-            yield search_step(_LEARNING, "guess", model, starts[0])
+            report(search_step(_LEARNING, "guess", model, starts[0]))
         if len(starts) > _MOST_STARTS:
-            screened = []
-            for each in starts:
-                yield Progress(_LEARNING)
-                steps = fit_pilot(
-                    cells, coordinates, prior, noise, each, band.inside, most_steps=_SCREENING_STEPS
-                )
-                screened.append(drain(steps))
+            screen = partial(fit_pilot, cells, coordinates, prior, noise, most_steps=_SCREENING_STEPS)
+            with relayed(lambda _: Progress(_LEARNING)):
+                screened = [screen(each, band.inside) for each in starts]
             starts = [each.values for each in _likeliest_first(screened)[:_MOST_STARTS]]
-        pilots = []
-        for each in starts:
-            pilots.append((yield from self._watched(coordinates, prior, noise, each, band, rival)))
+        pilots = [self._watched(coordinates, prior, noise, each, band, rival) for each in starts]
         pilot = _likeliest_first(pilots)[0]
         found = SpectrumFit(coordinates=coordinates, band=band, specimen=specimen, noise=noise, pilot=pilot)
         limited = model.band_limited() if self.settings.order is None else None
@@ -102,9 +96,7 @@ class Fitter:
             pilot.values, np.array([-0.25 * each.logarithmic for each in coordinates.parameters])
         )
         others = Coordinates(limited, self.settings.symmetry, self.settings.fixed)
-        return replace(
-            found, band_limited=(yield from self._watched(others, prior, noise, narrow, band, rival))
-        )
+        return replace(found, band_limited=(self._watched(others, prior, noise, narrow, band, rival)))
 
     def _watched(
         self,
@@ -114,11 +106,9 @@ class Fitter:
         start: Array,
         band: Band,
         rival: Pilot | None,
-    ) -> Generator[Progress, None, Pilot]:
-        return relay(
-            fit_pilot(self.cells, coordinates, prior, noise, start, band.inside, rival=rival),
-            lambda values: search_step(_LEARNING, "likelihood", coordinates.model, values),
-        )
+    ) -> Pilot:
+        with relayed(partial(search_step, _LEARNING, "likelihood", coordinates.model)):
+            return fit_pilot(self.cells, coordinates, prior, noise, start, band.inside, rival=rival)
 
     def _prior(self, band: Band, specimen: str) -> Prior:
         cells, model, known = self.cells, self.coordinates.model, self.settings.image_spectrum

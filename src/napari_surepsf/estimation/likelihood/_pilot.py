@@ -4,12 +4,12 @@ SURE needs the specimen's spectrum and the noise power as given, and cannot find
 value is exponentially distributed about `|H|²·specimen + noise`, and that likelihood can.
 """
 
-from collections.abc import Generator
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..._arrays import Array
+from ..._progress import report
 from ...spectrum import SETTLED, Cells, Expectation, fisher_scoring
 from .._aliasing import Aliasing
 from .._coordinates import Coordinates
@@ -74,8 +74,8 @@ def fit_pilot(
     *,
     most_steps: int = _MOST_STEPS,
     rival: Pilot | None = None,
-) -> Generator[Array, None, Pilot]:
-    """Fisher scoring from these values, which are yielded as they change.
+) -> Pilot:
+    """Fisher scoring from these values, which are reported as they change.
 
     `inside` marks the cells that clearly hold signal.
     """
@@ -114,13 +114,11 @@ class _PilotModel:
         self._base = prior.mean  # the part of the specimen's log spectrum that is not fitted
         self._lowest = float(np.log(noise.shapes[0].max())) - 60
 
-    def run(
-        self, values: Array, inside: Array, most_steps: int, rival: Pilot | None
-    ) -> Generator[Array, None, Pilot]:
+    def run(self, values: Array, inside: Array, most_steps: int, rival: Pilot | None) -> Pilot:
         point = self._first_point(values, inside)
         precision, refreshed = self._precision(point), False
         for step in range(most_steps):
-            yield point.values
+            report(point.values)
             taken = fisher_scoring(self, point, precision)
             point, gain = taken.point, taken.gain
             if not refreshed and (gain < _NEARLY_SETTLED or step == _MOST_STEPS // 2):

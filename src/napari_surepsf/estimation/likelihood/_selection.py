@@ -1,12 +1,11 @@
 """Choosing the PSF model, and the kinds of noise and specimen, that describe a spectrum best."""
 
-from collections.abc import Generator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..._arrays import Array
-from ..._steps import Progress
 from ...models import DiffractionModel, Model
 from ...spectrum import Cells, Measurement, make_folding
 from .._coordinates import Coordinates
@@ -37,7 +36,7 @@ class Selection:
 
 def select_model(
     measurement: Measurement, cells: Cells, models: Mapping[Model, float], settings: EstimateSettings
-) -> Generator[Progress, None, Selection]:
+) -> Selection:
     """Choose the PSF model, then the kind of noise, then the kind of specimen, and fit them together.
 
     `models` are the candidates, each with the log odds that it must make up to be chosen.
@@ -60,12 +59,12 @@ def select_model(
     baselines: dict[Model, SpectrumFit] = {}
     for model, fitter in fitters.items():
         rival = next((each.best for each in baselines.values()), None)
-        baselines[model] = yield from fitter.fit(white_noise(cells), "continuous", rival=rival)
+        baselines[model] = fitter.fit(white_noise(cells), "continuous", rival=rival)
     model = _likeliest(baselines, models)
-    baseline = yield from _with_likeliest_noise(fitters[model], baselines[model])
+    baseline = _with_likeliest_noise(fitters[model], baselines[model])
     usual = min(models, key=models.__getitem__)
     if baseline.correlated and model is not usual:  # it may have won only by mimicking that noise
-        again = yield from fitters[usual].fit(baseline.noise, "continuous")
+        again = fitters[usual].fit(baseline.noise, "continuous")
         if again.best.odds_against(baseline.best) < models[model]:
             model, baseline = usual, replace(again, correlated=True)
     baselines[model] = baseline
@@ -81,7 +80,7 @@ def select_model(
         rivals = [each for each in models if models[each] < DECISIVE_ODDS and each.in_focus]
         as_points = {}
         for each in dict.fromkeys([model, *rivals] if not baseline.correlated else [model]):
-            as_points[each] = yield from fitters[each].fit(baseline.noise, "points")
+            as_points[each] = fitters[each].fit(baseline.noise, "points")
         best = _likeliest(as_points, models)
         # What would show that they have no size lies in the fine detail, which a filter has taken.
         if guessing and (baseline.correlated or have_a_size(spots, as_points[best], baseline)):
@@ -90,7 +89,7 @@ def select_model(
             model, fits = best, fits | as_points
     if specimen in ("puncta", "filaments"):
         start = baseline.best.values if model.continuous else None
-        fits[model] = yield from fitters[model].fit(baseline.noise, specimen, start, spots)
+        fits[model] = fitters[model].fit(baseline.noise, specimen, start, spots)
     return Selection(
         chosen=fits.pop(model),
         fitter=fitters[model],
@@ -122,7 +121,7 @@ def _is_credible(model: Model, values: Array) -> bool:
     return not model.is_too_narrow(values)
 
 
-def _with_likeliest_noise(fitter: Fitter, white: SpectrumFit) -> Generator[Progress, None, SpectrumFit]:
+def _with_likeliest_noise(fitter: Fitter, white: SpectrumFit) -> SpectrumFit:
     """The fit with white noise, or one whose floor falls with frequency if that is plainly likelier."""
     cells, best, best_odds = fitter.cells, white, -np.inf
     needed = STRONG_ODDS if len(cells.frequencies) == 2 else DECISIVE_ODDS  # a volume's misfits add up
@@ -132,7 +131,7 @@ def _with_likeliest_noise(fitter: Fitter, white: SpectrumFit) -> Generator[Progr
         return white
     # Where the signal ends is not known yet, so the floor is first fitted from several frequencies on.
     for lowest in _FLOOR_STARTS:
-        rival = yield from fitter.fit(correlated_noise(cells, lowest), "continuous", rival=white.best)
+        rival = fitter.fit(correlated_noise(cells, lowest), "continuous", rival=white.best)
         odds = white.best.odds_against(rival.best)
         fall = np.average(rival.best.floor, weights=cells.count) / rival.best.noise.min()
         # A stack's planes show it in another way. If the two agree, it need not fit better than white noise.

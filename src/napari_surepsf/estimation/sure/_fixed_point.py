@@ -1,12 +1,10 @@
 """The paper's solver: fixed points for the widths and λ, Barzilai–Borwein steps for the angle."""
 
-from collections.abc import Generator
-
 import numpy as np
 
 from ..._arrays import Array
+from ..._progress import report
 from ...models import DEGREE
-from .._records import Iteration
 from .._settings import EstimateSettings
 from ._objective import Objective, WienerFilter
 
@@ -19,8 +17,8 @@ _LONGEST_GRADIENT_STEP = 0.3
 
 def fixed_point(
     objective: Objective, state: WienerFilter, settings: EstimateSettings
-) -> Generator[Iteration, None, tuple[WienerFilter, bool]]:
-    """Yields the start and every iterate; returns the last and whether the PSF came to rest."""
+) -> tuple[WienerFilter, bool]:
+    """Reports the start and every iterate; returns the last and whether the PSF came to rest."""
     parameters, longest = objective.coordinates.parameters, objective.longest_step
     exponents = np.zeros(len(longest))
     exponents[: len(parameters)] = [
@@ -34,7 +32,7 @@ def fixed_point(
     units = [DEGREE if each.kind == "angle" else 1 for each in objective.coordinates.model.parameters]
     here, quiet = objective.evaluate(state), 0
     last_step, last_gradient = np.zeros(len(longest)), here.gradient
-    yield objective.record(0, state, here.sure)
+    report(objective.record(0, state, here.sure))
     for index in range(1, settings.max_iterations):
         descent = _spectral_steps(here.gradient, last_gradient, last_step, longest)
         if settings.angle_step is not None:
@@ -54,7 +52,7 @@ def fixed_point(
         change = max(changes.max(), abs(moved.order - state.order))
         state, last_step, last_gradient = moved, step, here.gradient
         here = objective.evaluate(state)
-        yield objective.record(index, state, here.sure)
+        report(objective.record(index, state, here.sure))
         quiet = quiet + 1 if change < _TOLERANCE and ramp == 1 else 0
         if quiet == _QUIET_ITERATIONS:
             return state, True

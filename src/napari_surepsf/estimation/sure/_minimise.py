@@ -1,9 +1,8 @@
 """Which solver runs, and from where."""
 
-from collections.abc import Generator
 from dataclasses import replace
 
-from ..._steps import relay
+from ..._progress import relayed
 from ...models import RoughBlur
 from .._records import Iteration
 from .._settings import EstimateSettings
@@ -14,20 +13,18 @@ from ._objective import Objective, WienerFilter
 
 def minimise(
     objective: Objective, pilot: WienerFilter, blur: RoughBlur, settings: EstimateSettings
-) -> Generator[Iteration, None, tuple[tuple[Iteration, ...], WienerFilter, bool]]:
-    """Yields every iteration; returns them all, the last state and whether the solver converged."""
+) -> tuple[tuple[Iteration, ...], WienerFilter, bool]:
+    """Reports every iteration; returns them all, the last state and whether the solver converged."""
     coordinates = objective.coordinates
     solver = coordinates.model.solver if settings.solver == "auto" else settings.solver
     history: list[Iteration] = []
 
-    def run(start: WienerFilter) -> Generator[Iteration, None, tuple[WienerFilter, bool]]:
+    def run(start: WienerFilter) -> tuple[WienerFilter, bool]:
         allowed = replace(settings, max_iterations=settings.max_iterations - len(history))
-        steps = (
-            newton(objective, start, allowed.max_iterations)
-            if solver == "newton"
-            else fixed_point(objective, start, allowed)
-        )
-        return relay(steps, remember)
+        with relayed(remember):
+            if solver == "newton":
+                return newton(objective, start, allowed.max_iterations)
+            return fixed_point(objective, start, allowed)
 
     def remember(iteration: Iteration) -> Iteration:
         history.append(replace(iteration, index=len(history)))
@@ -42,9 +39,9 @@ def minimise(
         )
     else:  # the λ that suits a poor start lies far down a valley, which the fixed point is slow to climb
         start = replace(pilot, values=coordinates.admit(pilot.values, settings.start))
-    state, converged = yield from run(start)
+    state, converged = run(start)
     # A poor start must not trap the search, unless the user chose both it and the solver.
     guarded = settings.solver == "auto" if settings.start else solver == "newton"
     if guarded and objective.sure(pilot) < objective.sure(state) and len(history) < settings.max_iterations:
-        state, converged = yield from run(pilot)
+        state, converged = run(pilot)
     return tuple(history), state, converged

@@ -1,23 +1,19 @@
 """Newton's method on SURE, safeguarded so that SURE never rises."""
 
-from collections.abc import Generator
-
 import numpy as np
 
 from ..._arrays import Array
-from .._records import Iteration
+from ..._progress import report
 from ._objective import Evaluation, Objective, WienerFilter
 
 _STEP_TOLERANCE = 1e-4
 _SURE_TOLERANCE = 1e-10  # a flat valley, such as the angle of a round PSF, never makes the step small
 
 
-def newton(
-    objective: Objective, state: WienerFilter, max_iterations: int
-) -> Generator[Iteration, None, tuple[WienerFilter, bool]]:
-    """Yields the start and every iterate; returns the last and whether it is a minimum."""
+def newton(objective: Objective, state: WienerFilter, max_iterations: int) -> tuple[WienerFilter, bool]:
+    """Reports the start and every iterate; returns the last and whether it is a minimum."""
     here = objective.evaluate(state)
-    yield objective.record(0, state, here.sure)
+    report(objective.record(0, state, here.sure))
     for index in range(1, max_iterations):
         step = _step(objective, state, here)
         promise = -float(here.gradient @ step)
@@ -32,7 +28,7 @@ def newton(
         else:
             return state, True  # a descent direction that gains nothing: the minimum, to rounding
         state, here = trial, there
-        yield objective.record(index, state, here.sure)
+        report(objective.record(index, state, here.sure))
     return state, False
 
 

@@ -1,13 +1,12 @@
 """The wavefront from beads, which show the PSF itself: the whole pupil is fitted to them by least squares."""
 
-from collections.abc import Generator
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft, ndimage
 
 from ..._arrays import Array
-from ..._steps import Progress, relay
+from ..._progress import Progress, relayed, report
 from ...models import ROUND_TERMS, ZERNIKE, Aberration, DiffractionModel, WholeFocus, along_axes
 from .._coordinates import Coordinates
 from .._records import WavefrontStep
@@ -170,13 +169,11 @@ class _BeadFit:
             parts.append((slopes[:-3], np.vstack([slopes[-3:], own * brightness]), data - brightness * own))
         return parts
 
-    def solve(
-        self, unknowns: Array, shifts: Array, free: Array
-    ) -> Generator[Array, None, tuple[Array, Array, float, Array]]:
+    def solve(self, unknowns: Array, shifts: Array, free: Array) -> tuple[Array, Array, float, Array]:
         """By Levenberg and Marquardt's method: the unknowns, the shifts, the cost and the covariance."""
         cost, damping = self.cost(unknowns, shifts), 1e-3
         for _ in range(_MOST_STEPS):
-            yield unknowns
+            report(unknowns)
             parts = self.linearised(unknowns, shifts, free)
             # Each bead's own unknowns are solved for in terms of the shared ones.
             own = [np.linalg.lstsq(b @ b.T, b @ np.vstack([a, r]).T)[0] for a, b, r in parts]
@@ -219,13 +216,11 @@ class _BeadFit:
         return scatter
 
 
-def wavefront_of_beads(
-    patch: Array, noise: float, coordinates: Coordinates, values: Array
-) -> Generator[Progress, None, Found | None]:
+def wavefront_of_beads(patch: Array, noise: float, coordinates: Coordinates, values: Array) -> Found | None:
     """`noise` is the patch's variance. None if no beads stand alone, or they do not look like a focus."""
     model, fixed = coordinates.model, coordinates.fixed
     assert isinstance(model, DiffractionModel)
-    yield Progress(MEASURING)
+    report(Progress(MEASURING))
     given = {"side", "spherical"} & fixed.keys()  # then the round terms are the user's
     amount = model.named(values)["spherical"]
     held = {name: model.named(values)[name] * bool(given) for name in ("spherical", "side")}
@@ -246,7 +241,8 @@ def wavefront_of_beads(
     along = np.array([name == "spherical" for name in names] + [False] * (fit.count - len(names)))
     shifts, free = np.zeros((len(beads), 3)), np.ones(fit.count, bool)
     start = min((side * amount * along for side in (0, -1, 1)), key=lambda each: fit.cost(each, shifts))
-    unknowns, shifts, cost, covariance = yield from relay(fit.solve(start, shifts, free), shown)
+    with relayed(shown):
+        unknowns, shifts, cost, covariance = fit.solve(start, shifts, free)
     chance = noise * sum(float(np.sum(bead.weights**2)) for bead in beads)
     if cost - chance > (1 - _LEAST_EXPLAINED) * (fit.total - chance):
         return None
@@ -255,7 +251,8 @@ def wavefront_of_beads(
     free[terms] = proven(names, unknowns[terms], spread)
     free[others] = abs(unknowns[others]) > 2 * NINETY_PERCENT * np.sqrt(covariance.diagonal()[others])
     if free.any():
-        unknowns, *_ = yield from relay(fit.solve(unknowns * free, shifts, free), shown)
+        with relayed(shown):
+            unknowns, *_ = fit.solve(unknowns * free, shifts, free)
     amounts, aberration, values = fit.unpack(unknowns * free)
     if not given:
         shares = np.array([0, *(amounts[name] for name in ROUND_TERMS)])

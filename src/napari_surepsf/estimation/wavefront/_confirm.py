@@ -1,7 +1,5 @@
 """The second opinion on a wavefront: SURE of a real restoration of the busiest part, with it and without."""
 
-from collections.abc import Generator
-
 import numpy as np
 
 from ..._arrays import Array
@@ -17,11 +15,11 @@ _MARGIN, _TILES = 4, 5  # pixels; per side
 
 def risk_prefers(
     image: Array, kernel: Array | KernelsByDepth, rival: Array | KernelsByDepth, spacing: tuple[float, ...]
-) -> Generator[float, None, float]:
+) -> float:
     """By how many standard errors the restoration's risk is lower with the kernel than with its rival."""
     sides = _COLUMN if isinstance(kernel, KernelsByDepth) else _PART[image.ndim]
     part = image[busiest_box(image, sides)]
-    theirs, ours = yield from compare_kernels(part, (rival, kernel), tuple(np.divide(spacing, spacing[-1])))
+    theirs, ours = compare_kernels(part, (rival, kernel), tuple(np.divide(spacing, spacing[-1])))
     gains = (theirs - ours)[_MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
     rows = np.array_split(gains, _TILES)
     return agreement(np.array([tile.sum() for row in rows for tile in np.array_split(row, _TILES, axis=1)]))

@@ -1,11 +1,9 @@
 """From the round pupil's fit to that of the whole lens."""
 
-from collections.abc import Generator
 from dataclasses import replace
 
 import numpy as np
 
-from ..._steps import Progress
 from ...models import DiffractionModel
 from .._coordinates import Coordinates
 from ..likelihood import Fitter, SpectrumFit, Spots
@@ -19,7 +17,7 @@ _SMALLEST_FIELD = 10.0  # periods of the cut-off
 
 def with_wavefront(
     fitter: Fitter, spectrum_fit: SpectrumFit, spots: Spots | None, found: Found | None = None
-) -> Generator[Progress, None, tuple[SpectrumFit, Lens]]:
+) -> tuple[SpectrumFit, Lens]:
     """The fitted model then has the lens's aberration, which is measured unless it is given."""
     model, fixed, settings = spectrum_fit.coordinates.model, spectrum_fit.coordinates.fixed, fitter.settings
     if not (settings.wavefront and isinstance(model, DiffractionModel) and model.has_whole_pupil):
@@ -31,7 +29,7 @@ def with_wavefront(
     measurement, values = fitter.measurement, spectrum_fit.best.values
     if found is None and spectrum_fit.specimen == "points" and measurement.patch.ndim == 3:
         variance = noise / measurement.span**2
-        found = yield from wavefront_of_beads(measurement.patch, variance, spectrum_fit.coordinates, values)
+        found = wavefront_of_beads(measurement.patch, variance, spectrum_fit.coordinates, values)
     if found is None:
         specimen = Specimen(
             measurement=measurement,
@@ -41,11 +39,11 @@ def with_wavefront(
             fixed=fixed,
             coverslip=settings.coverslip,
         )
-        found = yield from specimen.wavefront()
+        found = specimen.wavefront()
     if not found.settled and not found.lens.errors:
         return spectrum_fit, found.lens
     # The round parameters have stood in for the aberration so far, and now give back what it explains.
     model = model.aberrated(found.lens.aberration, found.values)
     settled = {name: value for name, value in model.named(found.values).items() if name in found.settled}
     fitter = replace(fitter, coordinates=Coordinates(model, fixed=settled | fixed))
-    return (yield from fitter.fit(spectrum_fit.noise, spectrum_fit.specimen, found.values, spots)), found.lens
+    return (fitter.fit(spectrum_fit.noise, spectrum_fit.specimen, found.values, spots)), found.lens

@@ -1,11 +1,12 @@
 """The Zernike terms at which the detail's skewness peaks, and how well the parts of the field agree."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..._arrays import Array
+from ..._progress import report
 from ...models import WholeFocus, along_axes
 from ._detail import Detail, Moments
 
@@ -80,7 +81,7 @@ class Skewness:
 
         return moments, gradient
 
-    def climb(self, amounts: Array, inverse: Array | None = None) -> Generator[Array, None, Climb]:
+    def climb(self, amounts: Array, inverse: Array | None = None) -> Climb:
         """By the method of Broyden, Fletcher, Goldfarb and Shanno, which is written out so that it yields.
 
         `inverse` is what an earlier climb nearby has learnt of the curvature.
@@ -88,7 +89,7 @@ class Skewness:
         moments, find_gradient = self.at(amounts)
         gradient, longest = find_gradient(), _FIRST_STEP
         for _ in range(_MOST_EVALUATIONS):
-            yield amounts
+            report(amounts)
             step = gradient if inverse is None else inverse @ gradient
             length = np.linalg.norm(step) + 1e-30
             step = step * (longest / length if inverse is None else min(longest / length, 1))
@@ -107,11 +108,11 @@ class Skewness:
                 longest /= 4
         return Climb(amounts, moments, inverse)
 
-    def peak(self, amounts: Array) -> Generator[Array, None, Peak]:
+    def peak(self, amounts: Array) -> Peak:
         moments, find_gradient = self.at(amounts)
         gradient, bends, votes = find_gradient(), [], []
         for step in _DIFFERENCE * np.eye(len(amounts)):
-            yield amounts
+            report(amounts)
             there, find_gradient = self.at(amounts + step)
             bends.append((gradient - find_gradient()) / _DIFFERENCE)
             votes.append(there.gain_over(moments) / _DIFFERENCE)

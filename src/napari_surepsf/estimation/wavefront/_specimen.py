@@ -5,13 +5,13 @@ the tiles of the field agree on it, and SURE of a restoration does not speak aga
 evidence are counted in standard errors, from the scatter between tiles.
 """
 
-from collections.abc import Generator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..._arrays import Array
-from ..._steps import Progress, relay
+from ..._progress import Progress, relayed, report
 from ...inversion import KernelsByDepth
 from ...models import ROUND_TERMS, ZERNIKE, DiffractionModel
 from ...spectrum import Measurement, busiest_box
@@ -36,8 +36,6 @@ _GROWTH_MARGIN = 1.6
 _FASTEST_GROWTH = 0.03  # waves RMS per wave of defocus: oil into water
 _SLAB = 28  # planes in which a growing aberration counts as constant
 
-Steps = Generator[Progress, None, Found]
-
 
 @dataclass(frozen=True, kw_only=True)
 class Specimen:
@@ -50,27 +48,27 @@ class Specimen:
     coverslip: str | None
     values: Array  # the round pupil's likeliest
 
-    def wavefront(self) -> Steps:
-        yield Progress(MEASURING)
+    def wavefront(self) -> Found:
+        report(Progress(MEASURING))
         values = self.values
         found = Found(Lens(source="specimen"), values)
         if self.model.acquisition.ndim == 2:
-            return (yield from self._with_terms(self._detail(values), found, _ODD))
+            return self._with_terms(self._detail(values), found, _ODD)
         detail = self._detail(values)
         if "side" in self.fixed:
-            return (yield from self._with_terms(detail, found, _NOT_ROUND))
-        scanned = yield from relay(scan(detail, self.model, values), lambda _: Progress(MEASURING))
+            return self._with_terms(detail, found, _NOT_ROUND)
+        scanned = scan(detail, self.model, values)
         if "spherical" not in self.fixed:
-            if growing := (yield from self._growing(scanned, found)):
+            if growing := (self._growing(scanned, found)):
                 return growing
-            return (yield from self._with_round_terms(detail, scanned, found))
-        found = yield from self._with_side(scanned, found)
-        return (yield from self._with_terms(detail, found, _NOT_ROUND))
+            return self._with_round_terms(detail, scanned, found)
+        found = self._with_side(scanned, found)
+        return self._with_terms(detail, found, _NOT_ROUND)
 
     def _detail(self, values: Array, planes: slice | None = None) -> Detail:
         return Detail.of(self.measurement, self.noise, self.model, values, planes)
 
-    def _with_round_terms(self, detail: Detail, scanned: Scan, found: Found) -> Steps:
+    def _with_round_terms(self, detail: Detail, scanned: Scan, found: Found) -> Found:
         """Measure all terms, spherical aberration included.
 
         Where the skewness has a clear peak along the amount of spherical aberration, it measures that better
@@ -81,15 +79,15 @@ class Specimen:
         best *= peaked and scanned.prefers(best, 0) > CLEAR
         start = Found(found.lens, with_signed(self.model, found.values, best), ("spherical", "side"))
         none = replace(start, values=with_signed(self.model, found.values, 0))
-        measured = yield from self._with_terms(detail, start, [*_NOT_ROUND, *ROUND_TERMS], none)
+        measured = self._with_terms(detail, start, [*_NOT_ROUND, *ROUND_TERMS], none)
         if signed(self.model.named(measured.values)) or (peaked and not best):  # measured, perhaps as none
             return measured
         if measured.lens.errors and not peaked:  # the spectrum has then taken the other terms for this one
             return replace(measured, settled=("side",))
-        sided = yield from self._with_side(scanned, found)
+        sided = self._with_side(scanned, found)
         return replace(sided, lens=replace(measured.lens, errors=measured.lens.errors + sided.lens.errors))
 
-    def _with_side(self, scanned: Scan, found: Found) -> Steps:
+    def _with_side(self, scanned: Scan, found: Found) -> Found:
         """The spectrum gives the amount, and only its side is asked of the skewness."""
         amount = self.model.named(found.values)["spherical"]
         if amount < _EVIDENT and not self.fixed.get("spherical"):
@@ -98,7 +96,7 @@ class Specimen:
         as_stated = expected and votes * expected > -CLEAR
         values = with_signed(self.model, found.values, (expected if as_stated else np.sign(votes)) * amount)
         if not as_stated:  # a choice between two sides gains nothing by chance, as a search does
-            risk = yield from self._over_mirror_image(Found(Lens(), values), round_too=True)
+            risk = self._over_mirror_image(Found(Lens(), values), round_too=True)
             if not confirmed(abs(votes), risk, CLEAR):
                 return found
         errors = self._mismatch_errors(values, _SPECTRUMS_ERROR * amount)
@@ -132,7 +130,7 @@ class Specimen:
     def _full_aperture(self) -> dict[str, float]:
         return {each.name: each.most for each in self.model.parameters if each.name == "na"}
 
-    def _growing(self, scanned: Scan, found: Found) -> Generator[Progress, None, Found | None]:
+    def _growing(self, scanned: Scan, found: Found) -> Found | None:
         """Spherical aberration that grows with depth, and the other terms. None if no growth is proven."""
         if abs(scanned.side) < PLAIN:
             return None
@@ -149,12 +147,12 @@ class Specimen:
             model.kernel(with_signed(model, found.values, line.at(each)), within=REACH) for each in depths
         ]
         ours, theirs = (KernelsByDepth(tuple(depths), same_shaped(kernels)[::order]) for order in (1, -1))
-        if (yield from self._compare(patch, ours, theirs)) < SUGGESTIVE:
+        if (self._compare(patch, ours, theirs)) < SUGGESTIVE:
             return None
         (sharpest, *_) = busiest_box(patch, (_SLAB, *patch.shape[1:]))
         detail = self._detail(found.values, sharpest)
         there = with_signed(model, found.values, line.at((sharpest.start + sharpest.stop - 1) / 2))
-        terms = yield from self._with_terms(detail, replace(found, values=there), _NOT_ROUND, planes=sharpest)
+        terms = self._with_terms(detail, replace(found, values=there), _NOT_ROUND, planes=sharpest)
         count, first = self.measurement.shape[0], self.measurement.first_plane
         middle = line.at((count - 1) / 2 - first)
         values = with_signed(model, found.values, middle)
@@ -179,18 +177,16 @@ class Specimen:
         names: list[str],
         otherwise: Found | None = None,
         planes: slice | None = None,
-    ) -> Steps:
+    ) -> Found:
         """The start with those of these terms that are proven. If none is, `otherwise` or the start."""
-        if proposed := (yield from find_terms(detail, self.model, start, names)):
+        if proposed := (find_terms(detail, self.model, start, names)):
             found, votes = proposed
-            risk = yield from self._over_mirror_image(found, planes, round_too=ROUND_TERMS[0] in names)
+            risk = self._over_mirror_image(found, planes, round_too=ROUND_TERMS[0] in names)
             if confirmed(votes, risk, PLAIN):
                 return found
         return otherwise or start
 
-    def _over_mirror_image(
-        self, found: Found, planes: slice | None = None, *, round_too: bool
-    ) -> Generator[Progress, None, float]:
+    def _over_mirror_image(self, found: Found, planes: slice | None = None, *, round_too: bool) -> float:
         """By how many standard errors SURE of a restoration prefers this aberration to its mirror image.
 
         The round PSF would be no fair rival. SURE leans to the kernel that passes more, and the mirror image
@@ -203,8 +199,6 @@ class Specimen:
         theirs = model.aberrated(mirrored).kernel(turned, within=REACH)
         return self._compare(self.measurement.patch[planes or ...], ours, theirs)
 
-    def _compare(
-        self, patch: Array, ours: Array | KernelsByDepth, theirs: Array | KernelsByDepth
-    ) -> Generator[Progress, None, float]:
-        steps = risk_prefers(patch * self.measurement.span, ours, theirs, self.model.acquisition.voxel)
-        return relay(steps, lambda _: Progress("Checking the wavefront on a restoration"))
+    def _compare(self, patch: Array, ours: Array | KernelsByDepth, theirs: Array | KernelsByDepth) -> float:
+        with relayed(lambda _: Progress("Checking the wavefront on a restoration")):
+            return risk_prefers(patch * self.measurement.span, ours, theirs, self.model.acquisition.voxel)

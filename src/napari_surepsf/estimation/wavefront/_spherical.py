@@ -4,15 +4,16 @@ Deep in a specimen it reaches half a wave, which is too far for a search from ze
 scanned, with the round pupil, and the moments are kept plane by plane.
 """
 
-from collections.abc import Generator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import interpolate
 
 from ..._arrays import Array
+from ..._progress import Progress, report
 from ...models import DiffractionModel
 from ._detail import Detail, Moments, agreement
+from ._lens import MEASURING
 
 _AMOUNTS = np.array([0.06, 0.13, 0.21, 0.3, 0.42, 0.56, 0.75])  # waves RMS
 _SOFTNESS = 0.05
@@ -103,14 +104,13 @@ class Scan:
         )
 
 
-def scan(detail: Detail, model: DiffractionModel, values: Array) -> Generator[float, None, Scan]:
-    """Yields how far it is."""
+def scan(detail: Detail, model: DiffractionModel, values: Array) -> Scan:
     axial, y, x = detail.frequencies
     rings = np.rint(np.hypot(y[:, None] / model.acquisition.aspect, x) / x[1]).astype(int)
     radii = x[1] * np.arange(rings.max() + 1)
     moments: list[Moments] = []
-    for done, amount in enumerate((0, *_AMOUNTS)):
-        yield done / (len(_AMOUNTS) + 1)
+    for amount in (0, *_AMOUNTS):
+        report(Progress(MEASURING))
         trial = model.replaced(values, spherical=amount)
         # About the peak, so that a structure stays in its plane whatever the amount.
         transfer = (

@@ -1,12 +1,12 @@
 """The Zernike terms that the skewness of an image's detail proposes, and that its tiles agree on."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ..._arrays import Array
-from ..._steps import Progress, relay
+from ..._progress import relayed
 from ...models import ROUND_TERMS, ZERNIKE, Aberration, DiffractionModel
 from .._records import WavefrontStep
 from ._detail import Detail, agreement
@@ -17,7 +17,7 @@ from ._search import Skewness
 
 def find_terms(
     detail: Detail, model: DiffractionModel, start: Found, names: Sequence[str]
-) -> Generator[Progress, None, tuple[Found, float] | None]:
+) -> tuple[Found, float] | None:
     """The start with those of these terms that are proven, and the tiles' votes; None if none is.
 
     The votes are the standard errors by which the terms beat their mirror image.
@@ -34,20 +34,24 @@ def find_terms(
         return WavefrontStep(MEASURING, terms=dict(zip(names, terms, strict=True)))
 
     skewness = Skewness(detail, core, paths, 0 * base)
-    rough = yield from relay(skewness.climb(0 * base), shown)
+    with relayed(shown):
+        rough = skewness.climb(0 * base)
     # Some specimens gain from any phase, whatever its sign. But an aberration's mirror image doubles it.
     mirrored = skewness.at(-2 * base - rough.amounts)[0]
     if (votes := agreement(rough.moments.gain_over(mirrored))) < CLEAR:
         return None
 
     skewness = Skewness(detail, core, paths, rough.amounts)
-    best = yield from relay(skewness.climb(rough.amounts, rough.inverse), shown)
+    with relayed(shown):
+        best = skewness.climb(rough.amounts, rough.inverse)
     if mismatch:  # a lens's own spherical aberration does not have its steep rim
         smooth = Skewness(detail, core, paths, rough.amounts, -core.pupil.steep_rim())
-        rival = yield from relay(smooth.climb(best.amounts, best.inverse), shown)
+        with relayed(shown):
+            rival = smooth.climb(best.amounts, best.inverse)
         if agreement(rival.moments.gain_over(best.moments)) > SUGGESTIVE:
             skewness, best, mismatch = smooth, rival, 0
-    peak = yield from relay(skewness.peak(best.amounts), shown)
+    with relayed(shown):
+        peak = skewness.peak(best.amounts)
     covariance = with_shared_error(names, base + best.amounts, peak.covariance)
     kept = proven(names, base + best.amounts, covariance)
     # Where the round pupil is not quite right, other terms can make up for it, but then at any angle.

@@ -13,7 +13,7 @@ from qtpy.QtGui import QShowEvent
 from qtpy.QtWidgets import QDockWidget, QLabel, QMainWindow, QSizePolicy, QWidget
 
 from ..._errors import InputError
-from ..._steps import Progress
+from ..._progress import Progress
 from ...estimation import EstimateSettings
 from ...pipeline import Job, changed_options
 from ...quality import (
@@ -22,7 +22,7 @@ from ...quality import (
     Check,
     CheckSettings,
     Saved,
-    check_steps,
+    check_microscope,
     day_of,
     read_log,
     save_check,
@@ -114,7 +114,9 @@ class CheckWidget(QWidget):
         except InputError as error:
             self.status.complain(str(error))
             return
-        self.runner.start(check_steps(selection.stack, settings), partial(self._finish, selection))
+        self.runner.start(
+            partial(check_microscope, selection.stack, settings), partial(self._finish, selection)
+        )
         self.status.advance(Progress("Starting"))
 
     def save(self) -> None:
@@ -126,7 +128,7 @@ class CheckWidget(QWidget):
         except InputError as error:
             self.status.complain(str(error))
             return
-        self.runner.call(saving, self._on_saved)
+        self.runner.start(saving, self._on_saved)
         self.cancel_button.enabled = False  # the files would be written all the same
         self.status.advance(Progress("Writing the report"))
 

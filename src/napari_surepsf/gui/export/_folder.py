@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +13,13 @@ from qtpy.QtGui import QColor, QDesktopServices
 from qtpy.QtWidgets import QDialog, QTableWidgetItem, QWidget
 
 from ..._errors import InputError
-from ..._steps import Progress
+from ..._progress import Progress
 from ...batch import DTYPES, FORMATS, Batch, BatchProgress, Report
 from ...io import image_files
 from ...pipeline import Job, changed_options
 from .._controls import Form, ask_for_folder, button, check, choice, row, stack_in, table, text, tooltip
 from .._plot import ERROR, GOOD, WARNING
-from .._worker import Runner, Steps
+from .._worker import Runner
 from ..layers import Amendment, completed
 from ..panels import SettingsPanel, SourceControls, Status
 
@@ -126,7 +127,7 @@ class FolderDialog(QDialog):
         )
         self._statuses = []
         self.table.setRowCount(0)
-        self.runner.start(_steps(batch, amendments, images), self._finish)
+        self.runner.start(partial(_run_batch, batch, amendments, images), self._finish)
         self.status.advance(Progress("Starting"))
 
     def _cancel(self) -> None:
@@ -188,13 +189,13 @@ class FolderDialog(QDialog):
         QDesktopServices.openUrl(QUrl.fromLocalFile(str(self._destination)))
 
 
-def _steps(batch: Batch, amendments: tuple[Amendment, ...], images: Path) -> Steps[Path]:
+def _run_batch(batch: Batch, amendments: tuple[Amendment, ...], images: Path) -> Path:
     if not (files := image_files(images)):
         raise InputError(
             f"There are no images in {images}. Choose the folder that holds the files themselves."
         )
-    job = yield from completed(batch.job, amendments)
-    return (yield from replace(batch, job=job).steps(files))
+    job = completed(batch.job, amendments)
+    return replace(batch, job=job).run(files)
 
 
 def _in_words(job: Job) -> str:

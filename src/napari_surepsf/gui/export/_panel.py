@@ -126,7 +126,7 @@ class ExportPanel(QWidget):
         dialog.open()
 
     def _write(self, path: Path, write: Callable[[], None]) -> None:
-        self.runner.call(write, lambda _: self._state.said.emit(f"Saved {path.name}."))
+        self.runner.start(write, lambda _: self._state.said.emit(f"Saved {path.name}."))
 
     def _save_image(self, run: Run, path: Path, overwrite: bool) -> None:
         stack, fits = replace(run.outcome.restored, deconvolved=True), run.outcome.fits
@@ -152,7 +152,7 @@ class ExportPanel(QWidget):
             self._state.said.emit(f"Saved {path.name}.")
 
         subject = self._state.subject if run is self._state.run else None
-        self.runner.call(
+        self.runner.start(
             partial(gather, run, subject, current_plane(self._state.viewer, run.order.selection)), draw
         )
 
@@ -163,7 +163,7 @@ class ExportPanel(QWidget):
 
         def load(path: Path) -> None:
             self._folder = path.parent
-            self.runner.call(lambda: for_other_images(as_fit_set(load_fit(path))), partial(announce, path))
+            self.runner.start(lambda: for_other_images(as_fit_set(load_fit(path))), partial(announce, path))
 
         dialog = self._dialog("Load a fit", ".json", load)
         dialog.setFileMode(QFileDialog.FileMode.ExistingFile)
@@ -180,7 +180,7 @@ class ExportPanel(QWidget):
         def save_and_copy(folder: Path) -> None:
             self._folder = folder
             self._state.said.emit("Saving…")
-            self.runner.call(partial(command, run, folder), self._copy)
+            self.runner.start(partial(command, run, folder), self._copy)
 
         if needed := unsaved(run):
             title = f"Choose a folder for what the command needs: the {' and '.join(needed)}"

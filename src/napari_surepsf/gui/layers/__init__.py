@@ -51,7 +51,7 @@ from ._typed import (
     keep_typed,
     typed_for,
 )
-from ._work import Interim, Searched, completed, run_steps
+from ._work import Interim, Searched, carry_out, completed
 
 __all__ = [
     "BY_CHANNEL",
@@ -75,6 +75,7 @@ __all__ = [
     "bare_scale",
     "bead_steps",
     "calibrate",
+    "carry_out",
     "central",
     "channel_choice",
     "channel_colours",
@@ -112,7 +113,6 @@ __all__ = [
     "replaced_run",
     "role_of",
     "run_of",
-    "run_steps",
     "sample_of",
     "scene_layers",
     "select",

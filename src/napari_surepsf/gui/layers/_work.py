@@ -1,25 +1,14 @@
-"""The worker's steps from an order to its run, with the records that the widget shows on the way."""
+"""The worker's way from an order to its run, with the records that the widget shows on the way."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
 from napari.layers import Shapes
 
-from ..._steps import Progress, expand
+from ..._progress import Progress, report, watching
 from ...estimation import Fit, PsfMap, Search, SearchStep
-from ...pipeline import (
-    FitSet,
-    Fitted,
-    Job,
-    Measured,
-    Outcome,
-    Started,
-    channel_settings,
-    entries,
-    job_steps,
-)
-from .._worker import Steps
+from ...pipeline import FitSet, Fitted, Job, Measured, Outcome, Started, channel_settings, entries, run_job
 from ._display import (
     confidence_picture,
     kernels_of,
@@ -46,19 +35,20 @@ class Interim:
     run: Callable[[], Run]
 
 
-def completed(job: Job, amendments: tuple[Amendment, ...]) -> Steps[Job]:
+def completed(job: Job, amendments: tuple[Amendment, ...]) -> Job:
     for amend in amendments:
-        yield Progress("Reading the layers")
+        report(Progress("Reading the layers"))
         job = amend(job)
     return job
 
 
-def run_steps(order: Order, earlier: Run | None = None) -> Steps[Run]:
+def carry_out(order: Order, earlier: Run | None = None) -> Run:
     """`earlier` is the run whose estimates the order's own PSFs were derived from, if any."""
-    order = replace(order, job=(yield from completed(order.job, order.amendments)), amendments=())
+    order = replace(order, job=(completed(order.job, order.amendments)), amendments=())
     estimates = _Estimates(order)
-    outcome = yield from expand(job_steps(order.stack, order.job), estimates.follow)
-    yield Progress("Preparing the layers")
+    with watching(estimates.follow):
+        outcome = run_job(order.stack, order.job)
+    report(Progress("Preparing the layers"))
     if any(isinstance(psf, PsfMap) for _, _, psf in entries(outcome.fits)):
         # napari compiles for its first Shapes layer, for many seconds: here, not on the GUI thread.
         Shapes([[(0, 0), (0, 1), (1, 1), (1, 0)]], shape_type="ellipse")
@@ -81,8 +71,8 @@ class _Estimates:
         self._searches: dict[tuple[int, int], Search] = {}
         self._fits: dict[tuple[int, int], Fit | PsfMap] = {}
 
-    def follow(self, record: object) -> Iterator[object]:
-        yield record
+    def follow(self, record: object) -> None:
+        report(record)
         order = self._order
         if isinstance(record, Started):
             settings = channel_settings(order.selected, order.spatial, order.job, record.channel)
@@ -92,15 +82,15 @@ class _Estimates:
             self._fits[place] = record.fit
             if isinstance(record.fit, Fit):
                 self.paths[place] = self._searches[place].conclude(record.fit)
-                yield Searched(self.paths[place])
-            yield Interim(partial(_partly_measured, order, dict(self._fits), dict(self.paths)))
+                report(Searched(self.paths[place]))
+            report(Interim(partial(_partly_measured, order, dict(self._fits), dict(self.paths))))
         elif isinstance(record, Measured) and self._fits:
             for channel, frame, fit in entries(record.fits):
                 if isinstance(fit, Fit) and fit is not self._fits[channel, frame]:  # it borrowed a wavefront
                     self.paths[channel, frame] = self._searches[channel, frame].conclude(fit)
-            yield Interim(partial(_stopped, order, record.fits, self.paths))
+            report(Interim(partial(_stopped, order, record.fits, self.paths)))
         elif self._searches and (search := next(reversed(self._searches.values()))).add(record):
-            yield Searched(tuple(search.path))
+            report(Searched(tuple(search.path)))
 
 
 def _partly_measured(order: Order, found: dict[tuple[int, int], Fit | PsfMap], paths: Paths) -> Run:

@@ -77,7 +77,7 @@ class SceneList(QWidget):
             return
         self.problem.hide()
         is_open = scene in self._layers_of(origin).values()
-        self.runner.call(
+        self.runner.start(
             lambda: [] if is_open else scene_layers(origin.path, origin.scenes, scene),
             lambda new: self._show(origin, scene, new),
         )

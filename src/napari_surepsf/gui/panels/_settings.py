@@ -15,6 +15,7 @@ from qtpy.QtWidgets import QWidget
 from ..._arrays import Array
 from ..._errors import InputError
 from ...estimation import DEFAULT_TILE, EstimateSettings, build_model
+from ...inversion import offered_devices
 from ...models import Parameter
 from ...pipeline import (
     TIMES,
@@ -26,7 +27,6 @@ from ...pipeline import (
     prepared,
     spatial_axes,
 )
-from ...restoration import offered_devices
 from .._controls import Form, Number, check, choice, offer, section, set_value, stack_in
 from .._state import State
 from .._worker import Runner
@@ -139,7 +139,7 @@ class SettingsPanel(QWidget):
         super().showEvent(event)
         if self._device_search is None:
             self._device_search = Runner(self)
-            self._device_search.call(offered_devices, self.restore.offer_devices)
+            self._device_search.start(offered_devices, self.restore.offer_devices)
 
     def use_saved_fit(self, name: str, fits: FitSet) -> None:
         self._saved = [_Saved(name, fits)]

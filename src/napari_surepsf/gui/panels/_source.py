@@ -141,7 +141,7 @@ class SourceControls(Form):
         self.watch(layers)
         self.lookup.cancel()
         if files := [(layer, path, pixels(layer)) for layer in layers if (path := unread_file(layer))]:
-            self.lookup.call(lambda: [(layer, look_up(*file)) for layer, *file in files], self._learn)
+            self.lookup.start(lambda: [(layer, look_up(*file)) for layer, *file in files], self._learn)
         with self.scope.changed.blocked():
             self.scope.value = _SCOPES["automatic"]
         self.switched.emit()

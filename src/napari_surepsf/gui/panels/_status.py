@@ -5,7 +5,7 @@ import time
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QProgressBar, QWidget
 
-from ..._steps import Progress
+from ..._progress import Progress
 from ...pipeline import TimeLeft, readable_time
 from .._controls import SMALL, stack_in, text
 from .._plot import ERROR

@@ -72,7 +72,7 @@ class ShapePlot(Plot):
             self._show(watched, frames)
             self._rest.start(0 if watched.done else round(1000 * _REST * (time.monotonic() - began)))
 
-        self.runner.call(lambda: _frames(watched, max(self._most, 2)), show)
+        self.runner.start(lambda: _frames(watched, max(self._most, 2)), show)
 
     def _show(self, watched: Watched, frames: list[Frame]) -> None:
         self.plotItem.clear()

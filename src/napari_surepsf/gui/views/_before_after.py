@@ -175,7 +175,7 @@ class BeforeAfter(QDialog):
             first = other.outcome.restored if other else order.selected
             return pair, _Contrast(run, other, limits_of(first), limits_of(run.outcome.restored))
 
-        self.runner.call(read, self._show)
+        self.runner.start(read, self._show)
 
     def _complain(self, sentence: str) -> None:
         self.problem.setText(sentence)

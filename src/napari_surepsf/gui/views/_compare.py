@@ -1,17 +1,18 @@
 """Every model that suits the image, side by side. Choosing one runs again with it."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from html import escape
 
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QTableWidgetItem
 
 from ..._errors import InputError
+from ..._progress import report
 from ...estimation import Fit, relative_sure, suitable_models
-from ...pipeline import Job, channel_settings, estimate_steps
+from ...pipeline import Job, channel_settings, estimate_stack
 from .._controls import button, scrolling, stack_in, table, text
 from .._state import State
-from .._worker import Steps
 from ..layers import Order, Run, Subject
 from ._summary import figure, sure_figure
 from ._view import View
@@ -62,7 +63,9 @@ class CompareView(View):
         elif run is not None and subject is not None:
             self._rows = []
             self._fill()
-            self.runner.start(_comparison(run.order, run.position(subject), subject.channel), lambda _: None)
+            self.runner.start(
+                partial(_comparison, run.order, run.position(subject), subject.channel), lambda _: None
+            )
 
     def _on_busy(self, busy: bool) -> None:
         self.start.text = "Stop" if busy else _START
@@ -127,15 +130,15 @@ def _with_model(order: Order, model: str) -> Job:
     return replace(job, estimate=estimate)
 
 
-def _comparison(order: Order, position: dict[str, int], channel: int) -> Steps[None]:
+def _comparison(order: Order, position: dict[str, int], channel: int) -> None:
     settings = channel_settings(order.selected, order.spatial, order.job, channel)
     for model in suitable_models(settings, len(order.spatial)):
-        yield model
+        report(model)
         try:
             job = replace(_with_model(order, model), select={**order.job.select, **position})
-            fit = (yield from estimate_steps(order.stack, job)).fits[0][0]
+            fit = (estimate_stack(order.stack, job)).fits[0][0]
             assert isinstance(fit, Fit)
             row = _Row(model, fit.warnings, fit)
         except InputError as error:
             row = _Row(model, (str(error),))
-        yield row
+        report(row)

@@ -9,11 +9,11 @@ from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QWidget
 
 from ..._errors import InputError
+from ..._progress import report
 from ...estimation import Fit, parameters_of, with_params
 from ...pipeline import calibrated
 from .._controls import Form, button, check, row, scrolling, stack_in, text
 from .._state import State
-from .._worker import Steps
 from ..layers import (
     COVERING,
     RESULT,
@@ -29,7 +29,7 @@ from ..layers import (
     show,
     visible_region,
 )
-from ._preview import preview_box, preview_steps
+from ._preview import make_preview, preview_box
 from ._slider import Slider
 from ._summary import by_axis, caption, figure, leading, sure_beside_optimum
 from ._view import View
@@ -166,12 +166,12 @@ class HandView(View):
             except InputError as error:
                 self.state.said.emit(str(error))
 
-        def steps() -> Steps[Preview | None]:
+        def preview() -> Preview | None:
             fit = with_params(subject.optimum, values)
-            yield fit
-            return (yield from preview_steps(stack, order.spatial, box, fit, strength)) if box else None
+            report(fit)
+            return (make_preview(stack, order.spatial, box, fit, strength)) if box else None
 
-        self.runner.start(steps(), self._show)
+        self.runner.start(preview, self._show)
 
     def _on_busy(self, busy: bool) -> None:
         slow = busy and self.state.run is not None and "Z" in self.state.run.order.spatial
@@ -226,4 +226,4 @@ class HandView(View):
             job = replace(order.job, psf=run.with_fit(subject, fit))
             self.state.run_requested.emit(replace(order, job=job), run)
 
-        self.runner.call(lambda: with_params(subject.optimum, values), start)
+        self.runner.start(lambda: with_params(subject.optimum, values), start)

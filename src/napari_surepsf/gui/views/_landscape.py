@@ -1,6 +1,7 @@
 """SURE over two parameters, with the search's path. A click tries the PSF under the pointer."""
 
 import time
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,11 @@ from qtpy.QtCore import QRectF
 from qtpy.QtWidgets import QLabel
 
 from ..._arrays import Array
-from ..._steps import Progress
-from ...estimation import Fit, Landscape, SearchStep, landscape_steps, parameters_of
+from ..._progress import Progress, report
+from ...estimation import Fit, Landscape, SearchStep, map_sure, parameters_of
 from .._controls import choice, offer, row, stack_in, text
 from .._plot import Plot, pen
 from .._state import State
-from .._worker import Steps
 from ..layers import Run, Subject
 from ._summary import caption, leading, sure_beside_optimum, sure_figure
 from ._view import View
@@ -59,7 +59,7 @@ class LandscapeView(View):
                     box.value = name
         self.landscape = None
         self.plot.plotItem.clear()
-        self.runner.start(_coarse_then_fine(subject, self.across.value, self.up.value), self._show)
+        self.runner.start(partial(_coarse_then_fine, subject, self.across.value, self.up.value), self._show)
 
     def _on_across(self, value: str) -> None:
         self._give_way(self.up, value)
@@ -149,11 +149,11 @@ class LandscapeView(View):
         self.state.trial_requested.emit(values)
 
 
-def _coarse_then_fine(subject: Subject, across: str, up: str) -> Steps[Landscape]:
+def _coarse_then_fine(subject: Subject, across: str, up: str) -> Landscape:
     fit, began = subject.optimum, time.monotonic()
-    coarse = yield from landscape_steps(fit, across, up, _COARSE, subject.path)
+    coarse = map_sure(fit, across, up, _COARSE, subject.path)
     size = min(_FINE, int(_COARSE * (_PATIENCE_SECONDS / max(time.monotonic() - began, 1e-3)) ** 0.5))
     if size <= _COARSE:
         return coarse
-    yield coarse
-    return (yield from landscape_steps(fit, across, up, size, subject.path))
+    report(coarse)
+    return map_sure(fit, across, up, size, subject.path)

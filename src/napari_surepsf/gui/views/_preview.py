@@ -7,8 +7,7 @@ import numpy as np
 
 from ...estimation import Fit
 from ...pipeline import Stack, layout_of
-from ...restoration import RestoreSettings, restoration_steps
-from .._worker import Steps
+from ...restoration import RestoreSettings, restore
 from ..layers import Preview, Region
 
 _LONGEST_SIDE = {"YX": 1024, "ZYX": 256}
@@ -33,17 +32,13 @@ def preview_box(stack: Stack, spatial: str, plane: Mapping[str, int], region: Re
     return box
 
 
-def preview_steps(
-    stack: Stack, spatial: str, box: Mapping[str, slice], fit: Fit, strength: float
-) -> Steps[Preview]:
+def make_preview(stack: Stack, spatial: str, box: Mapping[str, slice], fit: Fit, strength: float) -> Preview:
     layout = layout_of(stack, spatial)
     image = stack.read(
         {letter: span if letter in layout else span.start for letter, span in box.items()}, layout
     )
     settings = RestoreSettings(method="wiener", strength=strength)
-    restoration = yield from restoration_steps(
-        image, fit, settings, axes=layout, spacing=stack.steps(spatial)
-    )
+    restoration = restore(image, fit, settings, axes=layout, spacing=stack.steps(spatial))
     shape = [
         box[letter].stop - box[letter].start if letter in box else n for letter, n in stack.sizes.items()
     ]

@@ -128,7 +128,7 @@ class PsfView(View):
                 self.caption.setText(str(error))
             else:
                 channel = self.state.channel
-                self.runner.call(lambda: _on_grid(read(), channel, psf), partial(self._show_profiles, psf))
+                self.runner.start(lambda: _on_grid(read(), channel, psf), partial(self._show_profiles, psf))
 
     def _show_profiles(self, psf: ShownPsf, bead: Array | None) -> None:
         draw_profiles(self.profiles, psf, bead)

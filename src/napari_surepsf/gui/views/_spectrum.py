@@ -51,7 +51,7 @@ class SpectrumView(View):
                 QRectF(-width, -height, 2 * width, 2 * height),
             )
 
-        self.runner.call(lambda: (spectrum_profiles(fit), spectrum_residual(fit)), show)
+        self.runner.start(lambda: (spectrum_profiles(fit), spectrum_residual(fit)), show)
 
 
 def draw_spectrum(plot: Plot, order: Order, fit: Fit, profiles: list[Profile]) -> None:

@@ -5,16 +5,13 @@ implies. Each inverse is regularised towards the estimate so far, starting from 
 optics do not pass is carried along instead of lost.
 """
 
-import itertools
-from collections.abc import Generator
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from ..._arrays import Array
-from ..._steps import portion
-from ..._threads import in_threads
+from ..._progress import portion
+from ..._threads import in_parallel
 from .._observation import Observation
 from ..operators import enlarge, invert
 from ._blocks import AREA, COSINES, SIDE, analyse, match, shrink, spread_basis, synthesise
@@ -33,16 +30,16 @@ _WINDOW = np.kaiser(SIDE, 2).astype(np.float32)
 _ROUNDS = ((4.0, True, 8.0), (7.0, False, 0.9))
 
 
-def _solve(observation: Observation, strength: float, _: int | None) -> Generator[float, None, Solution]:
-    periodic = yield from make_periodic(observation)
-    scene = yield from portion(total_variation(periodic, strength, ITERATIONS), 0, 1, 3)
-    scene = yield from portion(_refine(periodic, scene, strength, observation.origin), 1, 2, 3)
+def _solve(observation: Observation, strength: float, _: int | None) -> Solution:
+    periodic = make_periodic(observation)
+    with portion(0, 1, 3):
+        scene = total_variation(periodic, strength, ITERATIONS)
+    with portion(1, 2, 3):
+        scene = _refine(periodic, scene, strength, observation.origin)
     return periodic.solution(keep_intensity(periodic, scene))
 
 
-def _refine(
-    periodic: Periodic, scene: Array, strength: float, origin: tuple[int, ...]
-) -> Generator[float, None, Array]:
+def _refine(periodic: Periodic, scene: Array, strength: float, origin: tuple[int, ...]) -> Array:
     """Refine a first estimate of the scene."""
     blur = periodic.blur
     variance = ndimage.uniform_filter(periodic.variance(), SIDE)
@@ -54,8 +51,8 @@ def _refine(
         covariance = invert(invert_blur.noise_power().astype(np.complex64), blur.fine)
         del invert_blur
         collaboration = _Collaboration(noisy, scene, variance * np.float32(limit / strength**0.5), phase)
-        for fraction in collaboration.steps(covariance, hard):
-            yield (index + fraction) / len(_ROUNDS)
+        with portion(index, 1, len(_ROUNDS)):
+            collaboration.filter(covariance, hard)
         scene = collaboration.result()
     return scene
 
@@ -72,7 +69,7 @@ class _Collaboration:
         )
         self._sums, self._weights = np.zeros_like(self._noisy), np.zeros_like(self._noisy)
 
-    def steps(self, covariance: Array, hard: bool) -> Generator[float, None, None]:
+    def filter(self, covariance: Array, hard: bool) -> None:
         table = _coefficient_covariance(covariance)
         # Blocks that share their noise look alike for that reason alone.
         penalty = 2 * AREA * _around_origin(covariance, _SEARCH)
@@ -90,15 +87,17 @@ class _Collaboration:
             return synthesise(sums, *backward), weights
 
         extent = 2 * _SEARCH + SIDE
-        spans = [
+        rows, columns = [
             [slice(start, start + _TILE - _STEP + extent) for start in range(0, side - extent + 1, _TILE)]
             for side in self._noisy.shape
         ]
-        boxes = list(itertools.product(*spans))
-        for index, (sums, weights) in enumerate(in_threads(filter_tile, boxes)):
-            self._sums[boxes[index]] += sums
-            self._weights[boxes[index]][: 1 - SIDE, : 1 - SIDE] += weights
-            yield (index + 1) / len(boxes)
+        for done, row in enumerate(rows):  # which bounds the memory
+            boxes = [(row, column) for column in columns]
+            with portion(done, 1, len(rows)):
+                filtered = in_parallel(filter_tile, boxes)
+            for box, (sums, weights) in zip(boxes, filtered, strict=True):
+                self._sums[box] += sums
+                self._weights[box][: 1 - SIDE, : 1 - SIDE] += weights
 
     def result(self) -> Array:
         weights = self._weights

@@ -1,9 +1,10 @@
 """What the rest of the package knows of a restoration method."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from ..._arrays import Array
+from ..._threads import in_parallel
 from .._observation import Observation
 from .._statistics import Statistics
 
@@ -30,7 +31,7 @@ class Method:
         One line for the user.
     solve
         From the observation, the strength and the number of iterations (None unless it has `iterations`) to
-        its solution. It yields the share of its time that has passed.
+        its solution. It reports the share of its time that has passed.
     bytes_per_pixel
         Peak working memory, result included, for planes and for volumes; None if it cannot restore volumes.
     iterations
@@ -46,10 +47,15 @@ class Method:
     """
 
     summary: str
-    solve: Callable[[Observation, float, int | None], Generator[float, None, Solution]]
+    solve: Callable[[Observation, float, int | None], Solution]
     bytes_per_pixel: tuple[int, int | None]
     iterations: Callable[[Statistics, float], int] | None = None
     context: int = 12
     chosen_by_risk: bool = False
     corrected: bool = False
     on_devices: bool = False
+
+    def solve_all(
+        self, observations: Sequence[Observation], strength: float, iterations: int | None
+    ) -> list[Solution]:
+        return in_parallel(lambda each: self.solve(each, strength, iterations), observations)

@@ -1,11 +1,11 @@
 """An observation completed to a periodic one, for the methods that work on its spectrum."""
 
-from collections.abc import Generator
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..._arrays import Array
+from ..._progress import report
 from .._observation import Observation
 from .._statistics import Statistics
 from ..operators import Blur, apply_filter, complete, pad, padded_shape, refine
@@ -37,17 +37,17 @@ class Periodic:
         return self.statistics.variance(apply_filter(self.data, signal / (signal + 1)))
 
 
-def make_periodic(observation: Observation) -> Generator[float, None, Periodic]:
+def make_periodic(observation: Observation) -> Periodic:
     image, kernel, upsample = observation.data, observation.kernel, observation.upsample
     blur = Blur(kernel, padded_shape(image.shape, kernel), upsample)
     data, frame = pad(image, blur.shape), tuple(map(slice, image.shape))
     scene_power = observation.statistics.scene_power(blur.fine, upsample)
-    yield 0.0
+    report(0.0)
     # Taken at its word, a saturated pixel makes a ring.
     clipped = np.zeros_like(observation.known) if observation.clipped is None else observation.clipped
     gaps = clipped | ~observation.known
     precision = 1 / (blur.blurred_power(scene_power) + 1)
-    yield from complete(data, image.shape, gaps if gaps.any() else None, precision)
+    complete(data, image.shape, gaps if gaps.any() else None, precision)
     data[frame][clipped] = np.maximum(data[frame][clipped], image[clipped])
     known = np.zeros(blur.shape, bool)
     known[frame] = observation.known

@@ -5,11 +5,10 @@ the Hessian. λ follows the inverse of the detail around each pixel, so that bri
 both treated fairly. Solved by over-relaxed ADMM, with the data, D·u and the bound each split off.
 """
 
-from collections.abc import Generator
-
 import numpy as np
 
 from ..._arrays import Array
+from ..._progress import report
 from .._compiled import compiled
 from .._observation import Observation
 from ..operators import RELAXATION, Differences, apply_filter, enlarge, gaussian_gain, invert, transform
@@ -30,15 +29,13 @@ _STIFFNESS = 0.12  # ADMM's penalty on the differences, which sets only how fast
 _BOUND = 0.3  # that on the bound, relative to it
 
 
-def _solve(
-    observation: Observation, strength: float, iterations: int | None
-) -> Generator[float, None, Solution]:
-    periodic = yield from make_periodic(observation)
-    scene = yield from total_variation(periodic, strength, iterations or ITERATIONS)
+def _solve(observation: Observation, strength: float, iterations: int | None) -> Solution:
+    periodic = make_periodic(observation)
+    scene = total_variation(periodic, strength, iterations or ITERATIONS)
     return periodic.solution(keep_intensity(periodic, scene))
 
 
-def total_variation(periodic: Periodic, strength: float, iterations: int) -> Generator[float, None, Array]:
+def total_variation(periodic: Periodic, strength: float, iterations: int) -> Array:
     blur, statistics = periodic.blur, periodic.statistics
     differences = Differences(blur.fine, statistics.steps, blur.upsample)
     linear = inverse(periodic, 1.0)
@@ -49,7 +46,7 @@ def total_variation(periodic: Periodic, strength: float, iterations: int) -> Gen
     stiffness = _STIFFNESS / (noise * detail)
     scene = linear(periodic.data)
     del linear, resolved
-    yield 0.0
+    report(0.0)
 
     variance = periodic.variance()
     faintest = enlarge(np.float32(_FAINTEST * noise) * np.sqrt(variance), blur.upsample)
@@ -79,7 +76,7 @@ def total_variation(periodic: Periodic, strength: float, iterations: int) -> Gen
         target -= misfit
         spectrum += solve.lift(misfit)
         scene, predicted = invert(spectrum, blur.fine), invert(target, blur.shape)
-        yield (index + 1) / iterations
+        report((index + 1) / iterations)
     bounded: Array = np.maximum(scene, background)
     return bounded
 

@@ -4,8 +4,6 @@ SURE's λ suits the blurred error and is too small for the picture. Here the fil
 with the scene's power S fitted to the image.
 """
 
-from collections.abc import Generator
-
 import numpy as np
 
 from ..._arrays import Array
@@ -47,8 +45,8 @@ def inverse(periodic: Periodic, strength: float) -> Inverse:
     return Inverse(periodic.blur, periodic.scene_power * np.float32(_CAUTION * strength))
 
 
-def _solve(observation: Observation, strength: float, _: int | None) -> Generator[float, None, Solution]:
-    periodic = yield from make_periodic(observation)
+def _solve(observation: Observation, strength: float, _: int | None) -> Solution:
+    periodic = make_periodic(observation)
     return periodic.solution(inverse(periodic, strength)(periodic.data))
 
 

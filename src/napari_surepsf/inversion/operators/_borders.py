@@ -5,12 +5,11 @@ given the known ones: the one that minimises yᵀC⁻¹y, where C is the covaria
 Filtering the completed image is then the same as solving with those pixels left out.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 from scipy import fft
 
 from ..._arrays import Array
+from ..._progress import report
 from .._compiled import compiled
 from ._blur import apply_filter, invert
 from ._kernel import reach
@@ -40,19 +39,19 @@ def pad(image: Array, shape: tuple[int, ...]) -> Array:
     return padded
 
 
-def complete(padded: Array, frame: tuple[int, ...], gaps: Array | None, precision: Array) -> Iterator[float]:
+def complete(padded: Array, frame: tuple[int, ...], gaps: Array | None, precision: Array) -> None:
     """Solve in place for the pixels beyond `frame` and in its `gaps`. `precision` is C⁻¹'s spectrum."""
     impulse = invert(precision.astype(np.complex64), padded.shape)
     impulse.flat[0] += 1e-6 * precision.max()  # more than the transforms' rounding
     for axis, side in enumerate(frame):  # margins meet only in the corners, so one round is enough
         _solve_margin(padded, apply_filter(padded, precision), impulse, axis, side)
-        yield 0.0
+        report(0.0)
     if gaps is not None:
         # A wide gap at the border goes on into the margin. Scattered pixels settle far sooner without it.
         faces = [gaps.take(end, axis) for axis, side in enumerate(frame) for end in (0, -1) if side > 1]
         unknown = np.full(padded.shape, any(np.any(face[..., 1:] & face[..., :-1]) for face in faces))
         unknown[tuple(map(slice, frame))] = gaps
-        yield from _conjugate_gradients(padded, unknown, precision)
+        _conjugate_gradients(padded, unknown, precision)
 
 
 def _solve_margin(padded: Array, gradient: Array, impulse: Array, axis: int, start: int) -> None:
@@ -96,7 +95,7 @@ def _levinson(columns: Array, sides: Array) -> None:
             side[index] = solution[index]
 
 
-def _conjugate_gradients(padded: Array, unknown: Array, precision: Array) -> Iterator[float]:
+def _conjugate_gradients(padded: Array, unknown: Array, precision: Array) -> None:
     residual = -apply_filter(padded, precision)[unknown].astype(float)
     direction = residual.copy()
     norm = residual @ residual
@@ -111,4 +110,4 @@ def _conjugate_gradients(padded: Array, unknown: Array, precision: Array) -> Ite
         residual -= step * product
         norm, previous = residual @ residual, norm
         direction = residual + norm / previous * direction
-        yield 0.0
+        report(0.0)

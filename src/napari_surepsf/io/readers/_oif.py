@@ -9,14 +9,7 @@ from typing import Any
 from ..._arrays import Array
 from ...pipeline import TRANSMITTED, Box, Source, Stack
 from ._gaps import CUT_SHORT, Place, assembled
-from ._metadata import (
-    kind_of_microscope,
-    known_spacing,
-    micrometres,
-    objective,
-    scanner_for,
-    seconds,
-)
+from ._metadata import kind_of_microscope, known_spacing, micrometres, objective, scanner_for, seconds
 
 SUFFIXES = (".oib", ".oif")
 # As in s_C001Z012T003.tif. L are the steps of a spectral scan. A reference image ends in -R001.

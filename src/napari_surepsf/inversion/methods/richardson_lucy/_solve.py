@@ -1,12 +1,12 @@
 """Running the default method: for how long, from which first guess, and on which device."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from ...._steps import portion
+from ...._progress import portion, report
 from ..._observation import Observation
 from ..._statistics import Statistics
 from .._method import Method, Solution
@@ -34,22 +34,18 @@ def _count(statistics: Statistics, strength: float) -> int:
     return int(np.clip(_COUNT * attenuation**_PER_ATTENUATION * strength**_PER_STRENGTH, *_COUNT_RANGE))
 
 
-def _solve(
-    observation: Observation, strength: float, iterations: int | None
-) -> Generator[float, None, Solution]:
+def _solve(observation: Observation, strength: float, iterations: int | None) -> Solution:
     assert iterations
-    yield 0.0
+    report(0.0)
     notes: tuple[str, ...] = ()
     if observation.device != "cpu":
         if not isinstance(backend := open_device(observation.device), Unusable):
             try:
-                return (
-                    yield from _run(partial(PlainSolver, backend=backend), observation, strength, iterations)
-                )
+                return _run(partial(PlainSolver, backend=backend), observation, strength, iterations)
             except (MemoryError, RuntimeError) as error:  # PyTorch's for want of memory is the latter
                 backend = Unusable(f"it failed on the image ({first_line(error)})")
         notes = (f"The CPU was used in place of the device {observation.device}, since {backend.reason}.",)
-    return replace((yield from _run(FusedSolver, observation, strength, iterations)), notes=notes)
+    return replace((_run(FusedSolver, observation, strength, iterations)), notes=notes)
 
 
 def _run(
@@ -57,23 +53,25 @@ def _run(
     observation: Observation,
     strength: float,
     iterations: int,
-) -> Generator[float, None, Solution]:
+) -> Solution:
     objective, start = Objective.of(observation, strength), None
     if objective.differences and objective.axial and (coarse := binned(observation)):
         solver = solver_for(coarse, Objective.of(coarse, _BINNED_STRENGTH * strength), None)
-        yield from portion(_iterate(solver, round(_BINNED_COUNT * iterations)), 0, 1, 10)
+        with portion(0, 1, 10):
+            _iterate(solver, round(_BINNED_COUNT * iterations))
         start = start_from(solver.light(), solver.grid, observation)
     solver, spent = solver_for(observation, objective, start), int(start is not None)
     del start
-    yield from portion(_iterate(solver, iterations), spent, 10 - spent, 10)
+    with portion(spent, 10 - spent, 10):
+        _iterate(solver, iterations)
     solution = solver.finish()
-    yield 1.0
+    report(1.0)
     return solution
 
 
-def _iterate(solver: _Solver, iterations: int) -> Generator[float, None, None]:
+def _iterate(solver: _Solver, iterations: int) -> None:
     for done in range(iterations):
-        yield (done + 1) / (iterations + 1)
+        report((done + 1) / (iterations + 1))
         solver.step(done)
 
 
