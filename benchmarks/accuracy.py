@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from common import microscopes, parser, pictures, scenes, table
 from napari_surepsf import deconvolve, estimate_psf
-from napari_surepsf.models._kernels import axis_widths
+from napari_surepsf.optics._kernels import axis_widths
 
 SPACING = (0.2, 0.09, 0.09)
 VOLUME = (80, 190, 190)

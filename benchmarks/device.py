@@ -17,10 +17,10 @@ import tifffile
 
 from common import table, timed
 from napari_surepsf import estimate_psf
-from napari_surepsf.inversion.methods.richardson_lucy._device import offered_devices
-from napari_surepsf.restoration._apply import apply_plan
-from napari_surepsf.restoration._plan import make_plan
-from napari_surepsf.restoration._settings import RestoreSettings
+from napari_surepsf.pipeline._deconvolve import plan_for
+from napari_surepsf.restore._apply import apply_plan
+from napari_surepsf.restore._device import offered_devices
+from napari_surepsf.restore._settings import RestoreSettings
 from stack import OPTICS, write_stack
 
 
@@ -29,7 +29,7 @@ def restore(image, plan):
 
 
 def rows(image, devices):
-    plan = make_plan(image, "ZYX", estimate_psf(image, model="auto", **OPTICS), RestoreSettings())
+    plan = plan_for(image, "ZYX", estimate_psf(image, model="auto", **OPTICS), RestoreSettings())
     usual, wanted = timed(partial(restore, image, plan), runs=1)
     yield "cpu", f"{usual:.1f}", "1.0", "", ""
     for device in devices:

@@ -15,10 +15,8 @@ from scipy import fft
 
 from common import scenes, table, timed
 from napari_surepsf import estimate_psf
-from napari_surepsf.estimation._settings import EstimateSettings
-from napari_surepsf.estimation.sure._fixed_point import fixed_point
-from napari_surepsf.estimation.sure._newton import newton
-from napari_surepsf.estimation.sure._objective import WienerFilter
+from napari_surepsf.psf._settings import EstimateSettings
+from napari_surepsf.psf._sure import WienerFilter, fixed_point, newton
 
 GRID = 15  # values per parameter, which resolves the widths to a third of a pixel
 

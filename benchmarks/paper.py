@@ -15,8 +15,8 @@ from scipy import fft
 
 from common import parser, pictures, scenes, table
 from napari_surepsf import deconvolve, estimate_psf
-from napari_surepsf.estimation._inspection import _state_of
-from napari_surepsf.estimation._settings import EstimateSettings, build_model
+from napari_surepsf.psf._inspection import _state_of
+from napari_surepsf.psf._settings import EstimateSettings, build_model
 
 PAPER = {"boundary": "periodic", "order": 1}
 START = {"sigma_x": 2, "sigma_y": 2, "angle": 0}

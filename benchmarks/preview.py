@@ -11,9 +11,9 @@ import napari
 import numpy as np
 from qtpy.QtCore import QEventLoop, QTimer
 
-from napari_surepsf.estimation._inspection import with_params
 from napari_surepsf.gui._launch import PLUGIN, dock
 from napari_surepsf.gui.views._preview import make_preview
+from napari_surepsf.psf._inspection import with_params
 
 MOVES = 30
 

@@ -9,7 +9,7 @@ from skimage import data
 
 from common import prepared, scenes
 
-METHODS = ("wiener", "richardson-lucy", "tv", "bm3d")
+METHOD_SUMMARIES = ("wiener", "richardson-lucy", "tv", "bm3d")
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from functools import partial
 
 from common import table
 from napari_surepsf import deconvolve
-from restoration_cases import METHODS, cpu_timed, plane, volume
+from restoration_cases import METHOD_SUMMARIES, cpu_timed, plane, volume
 
 
 def measure(case, method):
@@ -22,7 +22,7 @@ def main():
     print("Richardson–Lucy runs 20 iterations. Memory is what tracemalloc sees, the result included.\n")
     for small, large in ((plane(506), plane(1600)), (volume(32, 96, 96), volume(64, 215, 215))):
         rows = []
-        for method in METHODS:
+        for method in METHOD_SUMMARIES:
             if method != "bm3d" or small.image.ndim == 2:
                 deconvolve(small.image[..., :32, :32], small.psf, method=method)  # loads the compiled loops
                 (short, little), (long, much) = measure(small, method), measure(large, method)

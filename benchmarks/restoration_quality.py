@@ -5,7 +5,7 @@ from skimage.restoration import richardson_lucy
 
 from common import table
 from napari_surepsf import deconvolve, estimate_psf
-from restoration_cases import METHODS, acquire, gaussian, named_pictures
+from restoration_cases import METHOD_SUMMARIES, acquire, gaussian, named_pictures
 
 MARGIN = 24
 
@@ -19,7 +19,7 @@ def main():
     gains = {}
     for name, scene in named_pictures().items():
         case = acquire(scene, gaussian(1.6, 2.2))
-        results = [deconvolve(case.image, case.psf, method=method) for method in METHODS]
+        results = [deconvolve(case.image, case.psf, method=method) for method in METHOD_SUMMARIES]
         gains[name] = [
             max(case.gain(padded_richardson_lucy(case, count)) for count in (4, 8, 20, 50, 120, 300)),
             *(case.gain(result) for result in results),
@@ -28,7 +28,7 @@ def main():
     gains["mean without points"] = np.mean([row for name, row in gains.items() if name != "points"], axis=0)
     print("Gain in dB at SNR 40. scikit-image has padding and its best iteration count in hindsight.\n")
     table(
-        ["image", "scikit-image", *METHODS, "auto, blind"],
+        ["image", "scikit-image", *METHOD_SUMMARIES, "auto, blind"],
         [[name, *(f"{gain:.2f}" for gain in row)] for name, row in gains.items()],
     )
 

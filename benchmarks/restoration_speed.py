@@ -11,7 +11,7 @@ from skimage.restoration import richardson_lucy
 
 from common import scenes, table
 from napari_surepsf import deconvolve, estimate_psf
-from restoration_cases import METHODS, cpu_timed, plane
+from restoration_cases import METHOD_SUMMARIES, cpu_timed, plane
 
 FIRST_RUN = """
 from restoration_cases import plane, cpu_timed
@@ -42,7 +42,7 @@ def per_iteration():
 def whole_job():
     case = plane(512)
     unit = cpu_timed(partial(scikit_image, case.image, case.psf, 30))[0]
-    times = {m: cpu_timed(partial(deconvolve, case.image, case.psf, method=m))[0] for m in METHODS}
+    times = {m: cpu_timed(partial(deconvolve, case.image, case.psf, method=m))[0] for m in METHOD_SUMMARIES}
     times["estimate and auto"] = cpu_timed(lambda: deconvolve(case.image, estimate_psf(case.image)))[0]
     with tempfile.TemporaryDirectory() as cache:
         for name in ("the same, first run after installing", "the same, first run of a later session"):

@@ -8,7 +8,7 @@ from skimage.restoration import richardson_lucy
 
 from common import peer, table
 from napari_surepsf import deconvolve
-from napari_surepsf.inversion.operators._kernel import trim
+from napari_surepsf.optics._kernels import trim
 from restoration_cases import cpu_timed
 
 import microscopes  # isort: skip

@@ -16,9 +16,9 @@ from scipy import fft
 from common import scenes, table, timed
 from large_image import run
 from napari_surepsf import estimate_psf
-from napari_surepsf.restoration._apply import apply_plan
-from napari_surepsf.restoration._plan import make_plan
-from napari_surepsf.restoration._settings import RestoreSettings
+from napari_surepsf.pipeline._deconvolve import plan_for
+from napari_surepsf.restore._apply import apply_plan
+from napari_surepsf.restore._settings import RestoreSettings
 
 import microscopes  # isort: skip
 
@@ -29,7 +29,7 @@ FLAGS += " --immersion-index 1.515"
 
 
 def write_stack(path, depth, side):
-    """Cells that repeat every `PERIOD` pixels, with photon noise that does not."""
+    """Sectors that repeat every `PERIOD` pixels, with photon noise that does not."""
     psf = scenes.over_pixels(microscopes.fine_psf(OPTICS, 0.2 * np.arange(1 - depth, depth), 100))
     scene = microscopes.cells((2 * depth // 3, PERIOD, PERIOD)).astype(np.float32)
     shape = (3 * depth, PERIOD, PERIOD)
@@ -45,7 +45,7 @@ def write_stack(path, depth, side):
 def joins(path):
     """How far two chunks of a strip of this stack disagree where they meet."""
     image, middle = tifffile.imread(path)[:, :128], PERIOD // 2
-    plan = make_plan(image, "ZYX", estimate_psf(image, model="auto", **OPTICS), RestoreSettings())
+    plan = plan_for(image, "ZYX", estimate_psf(image, model="auto", **OPTICS), RestoreSettings())
     left = (apply_plan(image[..., : middle + plan.halo[2]], plan)).restored[..., middle]
     right = (apply_plan(image[..., middle - plan.halo[2] :], plan)).restored[..., plan.halo[2] :]
     levels = np.abs(left.mean(axis=1) / right[..., 0].mean(axis=1) - 1).max()

@@ -14,7 +14,7 @@ import napari_surepsf
 
 ROOT = Path(napari_surepsf.__file__).parent
 LAYERS = [
-    *("models", "spectrum", "inversion", "estimation", "restoration", "pipeline", "io"),
+    *("io", "optics", "exposure", "restore", "psf", "pipeline", "saved"),
     *("batch", "quality", "gui", "cli"),
 ]
 # `surepsf view` starts the viewer. gui/ names nothing itself, so that napari loads no more than it needs.
@@ -78,7 +78,7 @@ def test_no_folder_reaches_into_the_files_of_another():
 
 def test_only_the_estimation_reads_what_is_private_in_a_fit():
     private = {field.name for field in dataclasses.fields(napari_surepsf.Fit) if field.name.startswith("_")}
-    for path in set(ROOT.rglob("*.py")) - set(ROOT.glob("estimation/**/*.py")):
+    for path in set(ROOT.rglob("*.py")) - set(ROOT.glob("psf/**/*.py")):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Attribute) and node.attr in private:
                 assert ast.unparse(node.value) == "self", f"{path} reads {ast.unparse(node)}"

@@ -14,8 +14,8 @@ import pytest
 import napari_surepsf as surepsf
 from napari_surepsf.cli import main
 from napari_surepsf.cli._main import _parser
-from napari_surepsf.estimation._kernels import model_of
 from napari_surepsf.io import read_scenes
+from napari_surepsf.psf._fit import model_of
 from release_1 import make
 from release_2 import make as second
 

@@ -7,9 +7,9 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import scenes
 from napari_surepsf._progress import report, watching
 from napari_surepsf._threads import Team, in_parallel
-from napari_surepsf.estimation._estimate import estimate
-from napari_surepsf.estimation._records import SearchStep
-from napari_surepsf.estimation._settings import EstimateSettings
+from napari_surepsf.psf._estimate import estimate
+from napari_surepsf.psf._records import SearchStep
+from napari_surepsf.psf._settings import EstimateSettings
 from watched import with_records
 
 

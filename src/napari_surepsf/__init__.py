@@ -9,10 +9,9 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
     from ._errors import InputError
-    from .estimation import Fit, PsfMap, estimate_psf, estimate_psf_map
-    from .io import load_fit, save_fit
-    from .pipeline import FitSet, deconvolve_stack
-    from .restoration import Restoration, deconvolve
+    from .pipeline import FitSet, Restoration, deconvolve, deconvolve_stack
+    from .psf import Fit, PsfMap, estimate_psf, estimate_psf_map
+    from .saved import load_fit, save_fit
 
 __all__ = [
     "Fit",
@@ -29,17 +28,17 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Fit": ".estimation",
+    "Fit": ".psf",
     "FitSet": ".pipeline",
     "InputError": "._errors",
-    "PsfMap": ".estimation",
-    "Restoration": ".restoration",
-    "deconvolve": ".restoration",
+    "PsfMap": ".psf",
+    "Restoration": ".pipeline",
+    "deconvolve": ".pipeline",
     "deconvolve_stack": ".pipeline",
-    "estimate_psf": ".estimation",
-    "estimate_psf_map": ".estimation",
-    "load_fit": ".io",
-    "save_fit": ".io",
+    "estimate_psf": ".psf",
+    "estimate_psf_map": ".psf",
+    "load_fit": ".saved",
+    "save_fit": ".saved",
 }
 
 

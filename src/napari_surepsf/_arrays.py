@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from ._errors import InputError
 
 Array = NDArray[Any]
+Box = tuple[slice, ...]
 
 LAYOUTS = ("YX", "YXS", "ZYX", "ZYXS")
 _LUMINOSITY = (0.2126, 0.7152, 0.0722)  # ITU-R BT.709
@@ -52,5 +53,9 @@ def luminosity(image: Array, layout: str) -> Array:
     if not layout.endswith("S"):
         return image
     weights = np.array(_LUMINOSITY, np.result_type(image.dtype, np.float32))
-    grey: Array = image[..., :3] @ weights
-    return grey
+    return image[..., :3] @ weights
+
+
+def channels(image: Array, layout: str) -> list[Array]:
+    """The grey images to restore: red, green and blue each on its own, and never alpha."""
+    return [image[..., index] for index in range(3)] if layout.endswith("S") else [image]

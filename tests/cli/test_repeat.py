@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 import tifffile
 
+from napari_surepsf._stack import Stack
 from napari_surepsf.batch._repeat import python_call, shell_command
 from napari_surepsf.cli import main
 from napari_surepsf.pipeline._job import run_job
 from napari_surepsf.pipeline._options import job_from
-from napari_surepsf.pipeline._stack import Stack
 
 OPTIONS = {
     "method": "wiener",

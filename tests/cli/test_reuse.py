@@ -8,8 +8,8 @@ import tifffile
 
 from napari_surepsf.cli import main
 from napari_surepsf.io import read_scenes
-from napari_surepsf.io._fit_file import fit_text, fits_of_image
 from napari_surepsf.io._write_tiff import write_tiff
+from napari_surepsf.saved._fit_file import fit_text, fits_of_image
 
 
 def test_a_saved_fits_notes_stay_with_its_own_image_and_its_warnings_say_so(acquire, rows_of, tmp_path):

@@ -6,10 +6,10 @@ from scipy import fft, ndimage
 
 import scenes
 from napari_surepsf import estimate_psf
-from napari_surepsf.models._kernels import axis_widths
-from napari_surepsf.spectrum._detector import measure_detector
-from napari_surepsf.spectrum._gaps import find_frame
-from napari_surepsf.spectrum._pixels import find_hot_pixels, find_saturated
+from napari_surepsf.exposure._detector import measure_detector
+from napari_surepsf.exposure._gaps import find_frame
+from napari_surepsf.exposure._screening import find_hot_pixels, find_saturated
+from napari_surepsf.optics._kernels import axis_widths
 
 OPTICS = {"spacing": (0.2, 0.09, 0.09), "wavelength": 0.52, "immersion_index": 1.515}
 

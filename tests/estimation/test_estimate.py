@@ -12,10 +12,10 @@ from scipy import fft
 
 import scenes
 from napari_surepsf import InputError, estimate_psf
-from napari_surepsf.estimation._estimate import fit_psf
-from napari_surepsf.estimation._settings import EstimateSettings, build_model
-from napari_surepsf.models._kernels import axis_widths
-from napari_surepsf.spectrum._measurement import measure, pool
+from napari_surepsf.exposure._exposure import pool, prepare
+from napari_surepsf.optics._kernels import axis_widths
+from napari_surepsf.psf._estimate import fit_psf
+from napari_surepsf.psf._settings import EstimateSettings, build_model
 
 TRUE_WIDTHS = axis_widths(scenes.gaussian_kernel(2.6, 1.6, 25))
 SPOTS = scenes.points((340, 340), 400)
@@ -176,7 +176,7 @@ def test_specimens_are_told_apart_and_can_be_overridden(specimen, scene):
 def test_pooling_dim_frames_narrows_the_interval():
     kernel, settings = scenes.gaussian_kernel(2, 2), EstimateSettings()
     pieces = [
-        measure(scenes.photon_noise(scenes.blur(scenes.tissue((148, 148), seed), kernel)[0], 200, seed))
+        prepare(scenes.photon_noise(scenes.blur(scenes.tissue((148, 148), seed), kernel)[0], 200, seed))
         for seed in range(8)
     ]
     one, pooled = ((fit_psf(each, settings)) for each in (pieces[0], pool(pieces)))

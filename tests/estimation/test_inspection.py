@@ -5,7 +5,7 @@ import pytest
 
 import scenes
 from napari_surepsf import InputError, estimate_psf
-from napari_surepsf.estimation._inspection import (
+from napari_surepsf.psf._inspection import (
     map_sure,
     relative_sure,
     spectrum_profiles,
@@ -13,7 +13,7 @@ from napari_surepsf.estimation._inspection import (
     suitable_models,
     with_params,
 )
-from napari_surepsf.estimation._settings import EstimateSettings
+from napari_surepsf.psf._settings import EstimateSettings
 
 
 def test_no_hand_set_psf_beats_the_optimum(fit):

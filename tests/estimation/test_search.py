@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from napari_surepsf._progress import watching
-from napari_surepsf.estimation._estimate import estimate
-from napari_surepsf.estimation._inspection import with_params
-from napari_surepsf.estimation._records import SearchStep
-from napari_surepsf.estimation._search import Search, step_kernel
-from napari_surepsf.estimation._settings import EstimateSettings
+from napari_surepsf.psf._estimate import estimate
+from napari_surepsf.psf._inspection import with_params
+from napari_surepsf.psf._records import SearchStep
+from napari_surepsf.psf._search import Search, step_kernel
+from napari_surepsf.psf._settings import EstimateSettings
 
 
 def watched(image, **options):

@@ -9,7 +9,7 @@ from scipy import ndimage
 import microscopes
 from microscopes import CONFOCAL, OIL, WIDEFIELD
 from napari_surepsf import estimate_psf
-from napari_surepsf.estimation.diagnostics._warnings import find_warnings
+from napari_surepsf.psf._warnings import find_warnings
 
 SHAPE = (24, 80, 80)
 PIXELS = (0.15, 0.07, 0.07)

@@ -9,15 +9,14 @@ import microscopes
 import scenes
 from microscopes import CONFOCAL, OIL, TWO_PHOTON, WATER, WIDEFIELD
 from napari_surepsf import estimate_psf
-from napari_surepsf.estimation._candidates import keeps_light
-from napari_surepsf.estimation._estimate import estimate
-from napari_surepsf.estimation._records import SearchStep
-from napari_surepsf.estimation._settings import EstimateSettings
-from napari_surepsf.estimation.diagnostics._limit import diffraction_limit
-from napari_surepsf.estimation.likelihood._cone import has_missing_cone
-from napari_surepsf.spectrum._cells import reduce_to_cells
-from napari_surepsf.spectrum._measurement import measure
-from napari_surepsf.spectrum._noise import find_noise
+from napari_surepsf.exposure._exposure import prepare
+from napari_surepsf.exposure._noise import find_noise
+from napari_surepsf.exposure._sectors import reduce_to_sectors
+from napari_surepsf.psf._estimate import estimate
+from napari_surepsf.psf._fit import diffraction_limit
+from napari_surepsf.psf._records import SearchStep
+from napari_surepsf.psf._selection import has_missing_cone, keeps_light
+from napari_surepsf.psf._settings import EstimateSettings
 from watched import with_records
 
 CAMERA = OIL | WIDEFIELD | {"spacing": (0.25, 0.1, 0.1)}
@@ -67,8 +66,8 @@ def test_with_nothing_stated_the_kind_is_recognised_and_fitted_in_pixels(name, r
 
 @pytest.mark.parametrize("name", ["widefield", "confocal"])
 def test_only_a_widefield_stack_has_a_missing_cone_and_keeps_its_light(name, request):
-    measurement = measure(request.getfixturevalue(name).image)
-    cone = has_missing_cone(reduce_to_cells(measurement, find_noise(measurement)))
+    measurement = prepare(request.getfixturevalue(name).image)
+    cone = has_missing_cone(reduce_to_sectors(measurement, find_noise(measurement)))
     assert cone == keeps_light(measurement) == (name == "widefield")
 
 
@@ -150,6 +149,6 @@ def test_of_a_large_stack_the_busiest_usable_part_is_measured(masked):
     stack = rng.integers(98, 103, (8, 1024, 4096), np.uint8)
     stack[..., -300:] = rng.integers(50, 151, (8, 1024, 300))
     mask = np.broadcast_to(np.arange(4096) < 2000, (1024, 4096)) if masked else None
-    measurement = measure(stack, mask=mask)
+    measurement = prepare(stack, mask=mask)
     assert np.prod([len(taper) for taper in measurement.window.tapers]) <= stack.size / 2
     assert (measurement.span == 100) != masked

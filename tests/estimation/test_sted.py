@@ -8,10 +8,10 @@ import microscopes
 import scenes
 from microscopes import CONFOCAL, FINE, OIL
 from napari_surepsf import estimate_psf
+from napari_surepsf._stack import Stack
 from napari_surepsf.pipeline._description import Job, channel_settings
 from napari_surepsf.pipeline._job import run_job
 from napari_surepsf.pipeline._options import job_from
-from napari_surepsf.pipeline._stack import Stack
 
 PIXEL = 0.02
 OPTICS = OIL | CONFOCAL | {"spacing": (PIXEL, PIXEL)}

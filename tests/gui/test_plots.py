@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from napari_surepsf.estimation._inspection import with_params
+from napari_surepsf.psf._inspection import with_params
 
 
 def test_sure_is_drawn_along_the_search_and_against_the_strength_in_the_dock_and_large(user, acquire, qtbot):

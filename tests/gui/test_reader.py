@@ -9,9 +9,9 @@ import tifffile
 from scipy import signal
 
 from napari_surepsf import InputError
+from napari_surepsf._stack import Stack
 from napari_surepsf.gui._reader import get_reader
 from napari_surepsf.gui.layers import channel_colours
-from napari_surepsf.pipeline._stack import Stack
 from scenes import filaments, photon_noise, points, widefield_kernel
 
 SPACING = (0.25, 0.09, 0.09)

@@ -9,10 +9,10 @@ from napari.utils.notifications import notification_manager
 from scipy import ndimage
 
 from napari_surepsf import deconvolve
+from napari_surepsf._stack import Stack
 from napari_surepsf.gui.layers._display import restored_picture
 from napari_surepsf.gui.views import figure
 from napari_surepsf.pipeline._estimating import Fitted, Measured
-from napari_surepsf.pipeline._stack import Stack
 
 
 def test_selecting_a_layer_shows_its_verdict_plots_and_settings(user, acquire):

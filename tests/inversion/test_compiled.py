@@ -18,7 +18,7 @@ def twice(x):
 @pytest.fixture
 def load(tmp_path, monkeypatch):
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr("napari_surepsf.inversion._compiled._LOOPS", [])
+    monkeypatch.setattr("napari_surepsf.restore._compiled._LOOPS", [])
     (tmp_path / "loop.py").write_text(SOURCE)
     return lambda: runpy.run_path(str(tmp_path / "loop.py"), run_name="tests")["twice"]
 

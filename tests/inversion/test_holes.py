@@ -6,10 +6,10 @@ from scipy import signal
 
 import scenes
 from napari_surepsf import deconvolve
-from napari_surepsf.inversion._channels import screen
-from napari_surepsf.inversion._holes import fill_holes, holes_reach
-from napari_surepsf.inversion._observation import observe
-from napari_surepsf.inversion._statistics import measure_statistics
+from napari_surepsf.exposure._screening import screen
+from napari_surepsf.restore._corrections import fill_holes, holes_reach
+from napari_surepsf.restore._observation import observe
+from napari_surepsf.restore._statistics import measure_statistics
 
 KERNEL = scenes.gaussian_kernel(1.5, 1.5)
 Y, X = np.indices((160, 160))

@@ -8,16 +8,14 @@ from scipy import ndimage, optimize
 
 import scenes
 from napari_surepsf._threads import Team
-from napari_surepsf.inversion._channels import screen
-from napari_surepsf.inversion._observation import observe
-from napari_surepsf.inversion._statistics import measure_statistics
-from napari_surepsf.inversion.methods import TABLE
-from napari_surepsf.inversion.methods.richardson_lucy._objective import DIRECTIONS, Objective
-from napari_surepsf.inversion.methods.richardson_lucy._penalty import Penalty, advance, pack, reweigh, roots
-from napari_surepsf.inversion.methods.richardson_lucy._residual import high_pass
-from napari_surepsf.inversion.methods.richardson_lucy._step import Step
-from napari_surepsf.inversion.operators._depth import KernelsByDepth
-from napari_surepsf.inversion.operators._planewise import planewise
+from napari_surepsf.exposure._screening import screen
+from napari_surepsf.optics._kernels import KernelsByDepth
+from napari_surepsf.restore._convolution import planewise
+from napari_surepsf.restore._fused import Penalty, advance, high_pass, pack, reweigh, roots
+from napari_surepsf.restore._iteration import DIRECTIONS, Objective, Step
+from napari_surepsf.restore._observation import observe
+from napari_surepsf.restore._settings import METHODS
+from napari_surepsf.restore._statistics import measure_statistics
 
 LEAST = 0.05
 RNG = np.random.default_rng(0)
@@ -126,7 +124,7 @@ def test_a_block_of_a_stack_is_restored_with_the_blur_of_its_own_depth():
     box = np.s_[12:24, 0:48, 0:48]
 
     def error(observation):
-        found = (TABLE["richardson-lucy"].solve(observation.piece(box), 1.0, 40)).scene
+        found = (METHODS["richardson-lucy"].solve(observation.piece(box), 1.0, 40)).scene
         pair = (
             ndimage.gaussian_filter(each.astype(float), 0.8)[2:-3].ravel() for each in (found, scene[box])
         )
@@ -150,5 +148,5 @@ def test_points_on_single_pixels_do_not_oscillate_under_even_noise():
     scene = 20 + 4000 * (rng.random((64, 64)) < 0.02)
     observation = observed(rng.normal(scenes.blur_periodic(scene.astype(float), kernel), 10), kernel)
     statistics = replace(observation.statistics, shot=0.0)
-    found = (TABLE["richardson-lucy"].solve(replace(observation, statistics=statistics), 1.0, 60)).scene
+    found = (METHODS["richardson-lucy"].solve(replace(observation, statistics=statistics), 1.0, 60)).scene
     assert np.std(found * statistics.sigma - scene) < 0.1 * scene.std()

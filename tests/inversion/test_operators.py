@@ -8,15 +8,13 @@ from scipy import fft, linalg, ndimage
 
 import scenes
 from napari_surepsf._threads import Team
-from napari_surepsf.inversion.methods import _blocks
-from napari_surepsf.inversion.methods._bm3d import _coefficient_covariance
-from napari_surepsf.inversion.methods._wiener import Inverse
-from napari_surepsf.inversion.operators._blur import Blur, apply_filter, frequencies
-from napari_surepsf.inversion.operators._borders import _levinson, complete, pad
-from napari_surepsf.inversion.operators._box_mean import box_mean
-from napari_surepsf.inversion.operators._differences import Differences
-from napari_surepsf.inversion.operators._planewise import planewise
-from napari_surepsf.inversion.operators._separable import separate
+from napari_surepsf.restore import _bm3d
+from napari_surepsf.restore._bm3d import _coefficient_covariance
+from napari_surepsf.restore._compiled import box_mean
+from napari_surepsf.restore._convolution import planewise, separate
+from napari_surepsf.restore._periodic import PeriodicBlur, _levinson, apply_filter, complete, frequencies, pad
+from napari_surepsf.restore._total_variation import Differences
+from napari_surepsf.restore._wiener import Inverse
 
 
 def noise(shape, seed=0):
@@ -41,13 +39,13 @@ shapes = st.lists(st.integers(3, 9), min_size=2, max_size=3).map(tuple)
 def test_blur_is_convolution(shape):
     scene, kernel = noise(shape), lopsided(len(shape))
     expected = ndimage.convolve(scene, kernel, mode="wrap")
-    np.testing.assert_allclose(Blur(kernel, shape).forward(scene), expected, atol=1e-5)
+    np.testing.assert_allclose(PeriodicBlur(kernel, shape).forward(scene), expected, atol=1e-5)
 
 
 @settings(derandomize=True, deadline=None, max_examples=30, database=None)
 @given(shapes, st.sampled_from([1, 2]))
 def test_the_adjoint_is_the_forward_blurs(shape, upsample):
-    blur = Blur(lopsided(len(shape)), shape, upsample)
+    blur = PeriodicBlur(lopsided(len(shape)), shape, upsample)
     scene, image = noise(blur.fine), noise(shape, 1)
     assert np.mean(blur.forward(scene) * image) == pytest.approx(
         np.mean(scene * blur.adjoint(image)), abs=1e-6
@@ -102,20 +100,20 @@ def test_the_box_mean_is_the_uniform_filter(shape, side):
 def test_a_kernel_several_times_as_wide_as_the_grid_wraps_around_it():
     scene, kernel = noise((4, 5)), np.random.default_rng(0).uniform(size=(15, 11))
     expected = ndimage.convolve(np.tile(scene, (5, 5)), kernel, mode="wrap")[:4, :5]
-    np.testing.assert_allclose(Blur(kernel, scene.shape).forward(scene), expected, atol=1e-4)
+    np.testing.assert_allclose(PeriodicBlur(kernel, scene.shape).forward(scene), expected, atol=1e-4)
 
 
 def test_the_upsampled_model_is_optics_then_binning():
     scene = noise((64, 60))
     expected = ndimage.gaussian_filter(scene, 3, mode="wrap").reshape(32, 2, 30, 2).mean(axis=(1, 3))
     sigma = np.sqrt(3**2 / 4 + 1 / 12)
-    recorded = Blur(scenes.gaussian_kernel(sigma, sigma), (32, 30), 2).forward(scene)
+    recorded = PeriodicBlur(scenes.gaussian_kernel(sigma, sigma), (32, 30), 2).forward(scene)
     np.testing.assert_allclose(recorded, expected, atol=0.01 * expected.std())
 
 
 @pytest.mark.parametrize("upsample", [1, 2])
 def test_the_inverse_matches_the_dense_estimate_and_knows_its_noise(upsample):
-    blur = Blur(lopsided(2), (6, 7), upsample)
+    blur = PeriodicBlur(lopsided(2), (6, 7), upsample)
     power = 1 / (0.05 + sum(axis**2 for axis in frequencies(blur.fine, upsample)))
     forward = matrix(blur.forward, blur.fine)
     prior = upsample**2 * matrix(lambda scene: apply_filter(scene, power), blur.fine)
@@ -137,7 +135,7 @@ def test_levinson_solves_hermitian_toeplitz_systems():
 @pytest.mark.parametrize("gap", [None, np.s_[8:10, 9:11], np.s_[:3, 4:9]])
 def test_completing_the_image_equals_leaving_the_unknown_pixels_out(gap):
     frame, shape = (20, 19), (30, 30)
-    blur = Blur(scenes.gaussian_kernel(1.4, 0.9, 30), shape)
+    blur = PeriodicBlur(scenes.gaussian_kernel(1.4, 0.9, 30), shape)
     power = 2 / (1e-3 + sum(axis**2 for axis in frequencies(shape)))
     image = (blur.forward(apply_filter(noise(shape), np.sqrt(power))) + noise(shape, 1))[:20, :19]
     gaps, known = np.zeros(frame, bool), np.zeros(shape, bool)
@@ -167,16 +165,16 @@ def test_the_differences_have_the_spectrum_that_the_solver_assumes(shape, steps)
 
 
 def test_blocks_are_cosine_transformed_and_put_back():
-    image, basis = noise((12, 15)), _blocks.spread_basis(_blocks.COSINES)
-    spectra = _blocks.analyse(image, *basis)
+    image, basis = noise((12, 15)), _bm3d.spread_basis(_bm3d.COSINES)
+    spectra = _bm3d.analyse(image, *basis)
     np.testing.assert_allclose(spectra[2, 5], fft.dctn(image[2:10, 5:13], norm="ortho").ravel(), atol=1e-5)
     cover = np.outer(np.convolve(np.ones(5), np.ones(8)), np.convolve(np.ones(8), np.ones(8)))
-    np.testing.assert_allclose(_blocks.synthesise(spectra, *basis), cover * image, atol=1e-3)
+    np.testing.assert_allclose(_bm3d.synthesise(spectra, *basis), cover * image, atol=1e-3)
 
 
 def test_matching_finds_the_nearest_blocks():
     image = noise((18, 22))
-    places = _blocks.match(image, 4, 5, 4, np.zeros((11, 11), np.float32))
+    places = _bm3d.match(image, 4, 5, 4, np.zeros((11, 11), np.float32))
     windows = np.lib.stride_tricks.sliding_window_view(image, (8, 8))
     distances = np.sum((windows[:, 4:] - windows[5, 9]) ** 2, axis=(2, 3))
     expected = np.transpose(np.unravel_index(np.argsort(distances, axis=None)[:4], distances.shape))
@@ -184,15 +182,15 @@ def test_matching_finds_the_nearest_blocks():
 
 
 def test_a_groups_noise_allows_for_overlapping_blocks():
-    gain = Blur(scenes.gaussian_kernel(0.7, 0.5, 30), (64, 64)).transfer
+    gain = PeriodicBlur(scenes.gaussian_kernel(0.7, 0.5, 30), (64, 64)).transfer
     table = _coefficient_covariance(fft.irfft2(gain**2))
     members = np.array([(0, 0), (1, 0), (2, 5), (9, 3)], np.int32)
     predicted, group = np.empty((4, 64), np.float32), np.empty((4, 64), np.float32)
-    _blocks._group_noise(members, table, predicted, np.empty(64, np.float32))
-    basis, samples = _blocks.spread_basis(_blocks.COSINES), []
+    _bm3d._group_noise(members, table, predicted, np.empty(64, np.float32))
+    basis, samples = _bm3d.spread_basis(_bm3d.COSINES), []
     for seed in range(1500):
-        _blocks._gather(
-            _blocks.analyse(apply_filter(noise((64, 64), seed), gain)[:17, :13].copy(), *basis),
+        _bm3d._gather(
+            _bm3d.analyse(apply_filter(noise((64, 64), seed), gain)[:17, :13].copy(), *basis),
             members,
             group,
         )

@@ -5,14 +5,13 @@ import pytest
 from scipy import ndimage
 
 import scenes
-from napari_surepsf.inversion._channels import screen
-from napari_surepsf.inversion._observation import observe
-from napari_surepsf.inversion._risk import Bootstrap, compare_kernels
-from napari_surepsf.inversion._statistics import measure_statistics
-from napari_surepsf.inversion._strength import choose_strength
-from napari_surepsf.inversion.methods import TABLE
+from napari_surepsf.exposure._screening import screen
+from napari_surepsf.restore._observation import observe
+from napari_surepsf.restore._settings import METHODS
+from napari_surepsf.restore._statistics import measure_statistics
+from napari_surepsf.restore._strength import Bootstrap, choose_strength, compare_kernels
 
-METHOD, KERNEL = TABLE["richardson-lucy"], scenes.gaussian_kernel(1.8, 1.8)
+METHOD, KERNEL = METHODS["richardson-lucy"], scenes.gaussian_kernel(1.8, 1.8)
 
 
 def observed(scene, peak, kernel=KERNEL):
@@ -55,7 +54,7 @@ def test_the_strength_stops_where_a_wrong_psf_opens_holes(monkeypatch):
     scene = 0.02 * (np.arange(200) > 30) + scenes.points((200, 200), 600)  # a lit ground beside a dark one
     observation, *_ = observed(scene, 3000, scenes.gaussian_kernel(2.1, 2.1))
     limited, _ = choose_strength([observation], METHOD)
-    monkeypatch.setattr("napari_surepsf.inversion._strength._MOST_HOLES", np.inf)
+    monkeypatch.setattr("napari_surepsf.restore._strength._MOST_HOLES", np.inf)
     assert limited < 0.7 * (choose_strength([observation], METHOD))[0]
 
 

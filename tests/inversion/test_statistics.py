@@ -6,10 +6,10 @@ from scipy import signal
 
 import microscopes
 import scenes
-from napari_surepsf.inversion._channels import screen
-from napari_surepsf.inversion._observation import observe
-from napari_surepsf.inversion._statistics import Statistics, measure_statistics
-from napari_surepsf.spectrum._power_law import PowerLaw
+from napari_surepsf.exposure._screening import screen
+from napari_surepsf.exposure._whittle import PowerLaw
+from napari_surepsf.restore._observation import observe
+from napari_surepsf.restore._statistics import Statistics, measure_statistics
 
 
 def statistics_of(image, kernel):

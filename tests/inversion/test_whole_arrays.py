@@ -7,18 +7,15 @@ import numpy as np
 import pytest
 
 import scenes
-from napari_surepsf.inversion._channels import screen
-from napari_surepsf.inversion._observation import observe
-from napari_surepsf.inversion._statistics import measure_statistics
-from napari_surepsf.inversion.methods.richardson_lucy._coarse import binned, start_from
-from napari_surepsf.inversion.methods.richardson_lucy._device import difference_from_fused
-from napari_surepsf.inversion.methods.richardson_lucy._fused import FusedSolver
-from napari_surepsf.inversion.methods.richardson_lucy._objective import Objective
-from napari_surepsf.inversion.methods.richardson_lucy._plain import PlainSolver
-from napari_surepsf.inversion.operators._backend import Backend
-from napari_surepsf.inversion.operators._depth import KernelsByDepth
-from napari_surepsf.inversion.operators._scene_grid import SceneGrid
-from napari_surepsf.inversion.operators._whole_frame import WholeFrame
+from napari_surepsf.exposure._screening import screen
+from napari_surepsf.optics._kernels import KernelsByDepth
+from napari_surepsf.restore._blur import Backend, PlainBlur, SceneGrid
+from napari_surepsf.restore._device import difference_from_fused
+from napari_surepsf.restore._fused import FusedSolver
+from napari_surepsf.restore._iteration import Objective, PlainSolver
+from napari_surepsf.restore._observation import observe
+from napari_surepsf.restore._richardson_lucy import binned, start_from
+from napari_surepsf.restore._statistics import measure_statistics
 
 NUMPY = Backend(np, "cpu", "cpu")
 STRICT = Backend(strict, strict.Device("device1"), strict.Device("CPU_DEVICE"))
@@ -111,7 +108,7 @@ def test_nothing_travels_to_or_from_the_device_between_iterations():
 @pytest.mark.parametrize("upsample", [1, 2])
 def test_the_whole_arrays_adjoint_is_the_transpose(upsample):
     rng, grid = np.random.default_rng(0), SceneGrid.around((5, 9, 12), cone(), upsample)
-    frame = WholeFrame(grid, cone(), KernelsByDepth((0, 4), (cone(-1), cone(0.5))), NUMPY)
+    frame = PlainBlur(grid, cone(), KernelsByDepth((0, 4), (cone(-1), cone(0.5))), NUMPY)
     scene, image = (rng.normal(size=shape).astype(np.float32) for shape in (grid.shape, grid.frame))
     there, back = np.vdot(frame.forward(scene), image), np.vdot(scene, frame.adjoint(image))
     assert back == pytest.approx(there * upsample**2, rel=1e-3)

@@ -6,17 +6,9 @@ import zarr
 from numpy.testing import assert_array_equal
 
 from napari_surepsf import FitSet, InputError, PsfMap
-from napari_surepsf.io import (
-    _bands,
-    _write_tiff,
-    _write_zarr,
-    read_psf,
-    read_scenes,
-    write_psf,
-    write_tiff,
-    write_zarr,
-)
-from napari_surepsf.pipeline._stack import Stack
+from napari_surepsf._stack import Stack
+from napari_surepsf.io import _bands, _write_tiff, _write_zarr, read_scenes, write_tiff, write_zarr
+from napari_surepsf.saved._psf_file import read_psf, write_psf
 
 
 @pytest.fixture

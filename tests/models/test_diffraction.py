@@ -8,10 +8,10 @@ import pytest
 from scipy import ndimage, signal
 
 import scenes
-from napari_surepsf.estimation._settings import EstimateSettings, build_model
-from napari_surepsf.estimation.diagnostics._limit import diffraction_limit
-from napari_surepsf.models import _two_photon
-from napari_surepsf.models._model import Acquisition
+from napari_surepsf.optics import _microscopes
+from napari_surepsf.optics._model import Acquisition
+from napari_surepsf.psf._fit import diffraction_limit
+from napari_surepsf.psf._settings import EstimateSettings, build_model
 
 OPTICS = {"spacing": (0.2, 0.09, 0.09), "na": 1.3, "wavelength": 0.52, "immersion_index": 1.515}
 HEIGHTS = 0.2 * np.arange(-6, 7)
@@ -111,7 +111,7 @@ def test_the_limit_of_a_weak_objective_is_the_textbooks():
 def test_the_manuals_new_model_is_the_cubed_focus_of_the_laser():
     page = (Path(__file__).parents[2] / "docs" / "architecture.md").read_text(encoding="utf-8")
     (example,) = re.findall(r"```python\n(class ThreePhoton.*?)```", page, re.DOTALL)
-    names = vars(_two_photon).copy()
+    names = vars(_microscopes).copy()
     exec(example, names)
     model = names["ThreePhoton"](Acquisition(ndim=3, depth=20, excitation=1.3, **OPTICS))
     kernel = model.kernel(model.ideal())

@@ -7,11 +7,11 @@ from scipy import fft
 import microscopes
 import scenes
 from microscopes import CONFOCAL, OIL, TWO_PHOTON, WIDEFIELD
-from napari_surepsf.estimation._settings import MODALITIES, EstimateSettings, build_model
-from napari_surepsf.models._aberration import Aberration
-from napari_surepsf.models._kernels import axis_widths
-from napari_surepsf.models._registry import MODELS
-from napari_surepsf.models._zernike import ZERNIKE, zernike
+from napari_surepsf._stack import MODALITIES
+from napari_surepsf.optics._kernels import axis_widths
+from napari_surepsf.optics._models import MODELS
+from napari_surepsf.optics._pupil import ZERNIKE, Aberration, zernike
+from napari_surepsf.psf._settings import EstimateSettings, build_model
 
 SPACING = {"spacing": (0.2, 0.07, 0.09)}
 REACH = (8, 14, 14)

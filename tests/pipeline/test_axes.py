@@ -4,8 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from napari_surepsf import InputError
-from napari_surepsf.pipeline._axes import checked_axes, guess_axes
-from napari_surepsf.pipeline._stack import Stack
+from napari_surepsf._stack import Stack, checked_axes, guess_axes
 
 
 @pytest.mark.parametrize(

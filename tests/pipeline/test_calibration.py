@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from napari_surepsf._caution import Caution
+from napari_surepsf._stack import Stack
 from napari_surepsf.pipeline._calibration import calibration_notes
 from napari_surepsf.pipeline._description import Job, channel_settings, prepared
 from napari_surepsf.pipeline._options import job_from
-from napari_surepsf.pipeline._stack import Stack
 
 STACK = Stack(data=np.zeros((9, 8, 8)), axes="ZYX", wavelengths=(0.52,), modality="confocal")
 

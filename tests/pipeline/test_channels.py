@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
 from napari_surepsf import InputError, deconvolve_stack
+from napari_surepsf._stack import Stack
 from napari_surepsf.cli import main
 from napari_surepsf.pipeline import _estimating
 from napari_surepsf.pipeline._description import Job, channel_settings, prepared
@@ -19,7 +20,6 @@ from napari_surepsf.pipeline._job import run_job
 from napari_surepsf.pipeline._options import job_from
 from napari_surepsf.pipeline._scan_lines import with_aligned_lines
 from napari_surepsf.pipeline._skipping import names_transmitted_light
-from napari_surepsf.pipeline._stack import Stack
 
 KERNEL = ndimage.gaussian_filter(np.pad([[1.0]], 6), 1.5)
 

@@ -4,9 +4,9 @@ import pytest
 
 from napari_surepsf import PsfMap
 from napari_surepsf._caution import Caution
-from napari_surepsf.estimation._settings import EstimateSettings
 from napari_surepsf.pipeline._fallback import or_auto
 from napari_surepsf.pipeline._fit_set import psf_notes
+from napari_surepsf.psf._settings import EstimateSettings
 
 
 @pytest.mark.parametrize(

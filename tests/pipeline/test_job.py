@@ -4,12 +4,12 @@ import pytest
 import scenes
 from napari_surepsf import InputError, PsfMap, deconvolve, deconvolve_stack, estimate_psf
 from napari_surepsf._progress import Progress
-from napari_surepsf.estimation._records import SearchStep
+from napari_surepsf._stack import Stack
 from napari_surepsf.pipeline._description import Job
 from napari_surepsf.pipeline._estimating import Fitted, Started
 from napari_surepsf.pipeline._job import estimate_stack, run_job
 from napari_surepsf.pipeline._options import job_from
-from napari_surepsf.pipeline._stack import Stack
+from napari_surepsf.psf._records import SearchStep
 from watched import with_records
 
 FWHM = 2.3548

@@ -11,12 +11,12 @@ import pytest
 
 import scenes
 from napari_surepsf import InputError, deconvolve, deconvolve_stack, estimate_psf, estimate_psf_map
+from napari_surepsf._stack import Stack
 from napari_surepsf.pipeline import _estimating, _tasks
 from napari_surepsf.pipeline._job import estimate_stack, run_job
 from napari_surepsf.pipeline._options import job_from
-from napari_surepsf.pipeline._stack import Stack
-from napari_surepsf.restoration._plan import bytes_per_pixel
-from napari_surepsf.restoration._settings import METHODS
+from napari_surepsf.restore._plan import bytes_per_pixel
+from napari_surepsf.restore._settings import METHOD_SUMMARIES
 from watched import cancelled_when
 
 
@@ -55,7 +55,7 @@ def image(acquire):
     return acquire(1.5, (500, 460))
 
 
-@pytest.mark.parametrize("method", [method for method in METHODS if method != "auto"])
+@pytest.mark.parametrize("method", [method for method in METHOD_SUMMARIES if method != "auto"])
 def test_chunks_match_the_whole(image, fit, method):
     image = image[:300, :280]
     watched, memory = Watched(image), room_for(230**2, method=method)

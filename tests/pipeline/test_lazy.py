@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from napari_surepsf.pipeline._lazy import Source, at_position, window
+from napari_surepsf._lazy import Source, at_position, window
 
 DATA = np.arange(4 * 9 * 11).reshape(4, 9, 11)
 

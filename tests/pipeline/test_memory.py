@@ -3,7 +3,7 @@ import sys
 import psutil
 import pytest
 
-from napari_surepsf.pipeline import _memory
+from napari_surepsf import _memory
 
 MB = 10**6
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import beads
-from napari_surepsf.pipeline._stack import Stack
+from napari_surepsf._stack import Stack
 from napari_surepsf.quality import CheckSettings, check_microscope
 
 

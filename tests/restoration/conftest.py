@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import scenes
-from napari_surepsf.inversion.methods import TABLE
+from napari_surepsf.restore._settings import METHODS
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,6 @@ def spots(acquire):
     return acquire(scenes.points((128, 128), 60), scenes.gaussian_kernel(1.8, 1.8), peak=1000)
 
 
-@pytest.fixture(params=list(TABLE))
+@pytest.fixture(params=list(METHODS))
 def method(request):
     return request.param

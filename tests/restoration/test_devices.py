@@ -8,10 +8,10 @@ import pytest
 
 import scenes
 from napari_surepsf import InputError, deconvolve, deconvolve_stack
-from napari_surepsf.inversion.methods.richardson_lucy import _device, _plain
+from napari_surepsf._stack import Stack
 from napari_surepsf.pipeline._job import run_job
 from napari_surepsf.pipeline._options import job_from
-from napari_surepsf.pipeline._stack import Stack
+from napari_surepsf.restore import _device, _iteration
 
 KERNEL = scenes.gaussian_kernel(1.2, 1.2, 0, 1.0)
 IMAGE = scenes.photon_noise(scenes.blur_periodic(scenes.points((8, 24, 260), 60) + 0.002, KERNEL), 800)
@@ -22,9 +22,9 @@ def blocks(monkeypatch):
     """The shapes of what the plain iteration has restored with PyTorch, after its test block."""
     pytest.importorskip("torch").set_num_threads(1)  # more would spin against the other tests
     _device.open_device("torch-cpu")
-    shapes, finish = [], _plain.PlainSolver.finish
+    shapes, finish = [], _iteration.PlainSolver.finish
     monkeypatch.setattr(
-        _plain.PlainSolver, "finish", lambda self: shapes.append(self.grid.frame) or finish(self)
+        _iteration.PlainSolver, "finish", lambda self: shapes.append(self.grid.frame) or finish(self)
     )
     return shapes
 
@@ -54,7 +54,7 @@ def test_a_device_that_runs_out_of_memory_leaves_the_block_to_the_cpu(blocks, mo
     def step(self, done):
         raise RuntimeError("CUDA out of memory.\nTried to allocate 2 GiB")
 
-    monkeypatch.setattr(_plain.PlainSolver, "step", step)
+    monkeypatch.setattr(_iteration.PlainSolver, "step", step)
     result = deconvolve(IMAGE, KERNEL, device="torch-cpu", details=True)
     assert "CPU was used in place of the device torch-cpu" in result.notes[-1]
     assert result.notes[-1].endswith("(CUDA out of memory).")
@@ -62,7 +62,7 @@ def test_a_device_that_runs_out_of_memory_leaves_the_block_to_the_cpu(blocks, mo
 
 
 def test_a_device_that_computes_wrongly_is_not_used(blocks, monkeypatch):
-    monkeypatch.setattr(_plain.PlainSolver, "step", lambda self, done: None)
+    monkeypatch.setattr(_iteration.PlainSolver, "step", lambda self, done: None)
     assert "off" in _device.open_device.__wrapped__("torch-cpu").reason
 
 

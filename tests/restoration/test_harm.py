@@ -10,10 +10,10 @@ from scipy import ndimage
 import microscopes
 import scenes
 from napari_surepsf import deconvolve, deconvolve_stack, estimate_psf
-from napari_surepsf.inversion._channels import screen
-from napari_surepsf.inversion.operators._kernel import core_widths
-from napari_surepsf.restoration._check import _noise_made
-from napari_surepsf.restoration.psf._proven import proven_grid
+from napari_surepsf.exposure._screening import screen
+from napari_surepsf.optics._kernels import core_widths
+from napari_surepsf.psf._proven import proven_grid
+from napari_surepsf.restore._verdict import _noise_made
 
 
 def test_an_even_filament_is_not_beaded(acquire):

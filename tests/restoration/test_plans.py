@@ -10,14 +10,14 @@ import pytest
 
 import scenes
 from napari_surepsf import InputError, PsfMap, deconvolve, estimate_psf
-from napari_surepsf.restoration._apply import apply_plan
-from napari_surepsf.restoration._plan import make_plan
-from napari_surepsf.restoration._settings import RestoreSettings
+from napari_surepsf.pipeline._deconvolve import plan_for
+from napari_surepsf.restore._apply import apply_plan
+from napari_surepsf.restore._settings import RestoreSettings
 from watched import cancelled_when, with_records
 
 
-def plan_for(image, psf, **options):
-    return make_plan(image, "YX", psf, RestoreSettings(**options))
+def planned(image, psf, **options):
+    return plan_for(image, "YX", psf, RestoreSettings(**options))
 
 
 def applied(image, plan, **options):
@@ -53,7 +53,7 @@ def field(plane):
 @pytest.mark.parametrize("varying", [False, True])
 def test_chunks_in_threads_match_the_whole(field, method, varying):
     image, _, psf = field
-    plan = pickle.loads(pickle.dumps(plan_for(image, psf if varying else psf.fits[1], method=method)))
+    plan = pickle.loads(pickle.dumps(planned(image, psf if varying else psf.fits[1], method=method)))
     whole, start, stop = applied(image, plan), 133 - plan.halo[1], 133 + plan.halo[1]
     pieces = [(image[:, :stop], (0, 0)), (image[:, start:], (0, start))]
     with ThreadPoolExecutor(2) as pool:
@@ -64,7 +64,7 @@ def test_chunks_in_threads_match_the_whole(field, method, varying):
 
 @pytest.mark.parametrize("change", [-1.9, 5])
 def test_a_plan_keeps_the_intensity_of_a_darker_or_brighter_block(plane, method, change):
-    plan = plan_for(plane.image + 2, plane.kernel, method=method)
+    plan = planned(plane.image + 2, plane.kernel, method=method)
     block = plane.image + 2 + change
     restored = applied(block, plan)
     assert restored.mean() == pytest.approx(block.mean(), abs=2e-3 * plane.image.max())
@@ -74,7 +74,7 @@ def test_a_plan_keeps_the_intensity_of_a_darker_or_brighter_block(plane, method,
 @pytest.mark.parametrize("value", [0, np.nan])
 def test_an_empty_block_passes_through(plane, method, value):
     block = np.full((30, 30), value)
-    restored = applied(block, plan_for(plane.image, plane.kernel, method=method))
+    restored = applied(block, planned(plane.image, plane.kernel, method=method))
     np.testing.assert_allclose(restored, block, atol=1e-5)
 
 
@@ -82,7 +82,7 @@ def test_gutters_between_pieces_do_not_mislead_the_plan(plane):
     montage = plane.image.copy()
     montage[:, 64:] += 1
     montage[:, 56:72] = np.nan
-    plan = plan_for(montage, plane.kernel, method="wiener")
+    plan = planned(montage, plane.kernel, method="wiener")
     assert plane.gain(applied(plane.image, plan)) > 2.5
 
 
@@ -110,20 +110,20 @@ def test_a_map_of_another_field_is_refused(field):
 @pytest.mark.parametrize("method", ["wiener", "auto"])
 def test_the_residual_is_only_noise(field, upsample, method):
     image, _, psf = field
-    plan = plan_for(image, psf, method=method, upsample=upsample)
+    plan = planned(image, psf, method=method, upsample=upsample)
     residual = (apply_plan(image, plan, residual=True)).residual
     assert residual.std() == pytest.approx(image.mean() / 80, rel=0.15)
 
 
 def test_a_typed_noise_level_is_used(plane):
     typed = 2 * plane.image.mean() / 60
-    plan = plan_for(plane.image, estimate_psf(plane.image, noise=typed), method="wiener")
+    plan = planned(plane.image, estimate_psf(plane.image, noise=typed), method="wiener")
     assert plan.statistics[0].sigma == pytest.approx(typed)
 
 
 def test_a_noise_level_that_was_typed_for_another_image_is_not_used(plane):
     fit = estimate_psf(plane.image, noise=plane.image.mean() / 60)
-    plan = plan_for(100 * plane.image, fit, method="wiener")
+    plan = planned(100 * plane.image, fit, method="wiener")
     assert plan.statistics[0].sigma == pytest.approx(100 * plane.image.mean() / 60, rel=0.1)
 
 

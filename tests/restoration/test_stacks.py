@@ -8,8 +8,8 @@ from scipy import ndimage
 
 import microscopes
 from napari_surepsf import deconvolve
-from napari_surepsf.inversion.methods import TABLE
-from napari_surepsf.restoration._apply import apply_plan
+from napari_surepsf.restore._apply import apply_plan
+from napari_surepsf.restore._settings import METHODS
 
 WIDEFIELD = microscopes.OIL | microscopes.WIDEFIELD | {"spacing": (0.25, 0.1, 0.1)}
 CONFOCAL = microscopes.OIL | microscopes.CONFOCAL | {"spacing": (0.2, 0.07, 0.07)}
@@ -73,7 +73,7 @@ def test_the_light_is_kept(request, name):
 
 def test_the_missing_cone_does_not_add_iterations(widefield):
     _, made = widefield
-    (statistics,), count = made._plan.statistics, TABLE["richardson-lucy"].iterations
+    (statistics,), count = made._plan.statistics, METHODS["richardson-lucy"].iterations
     assert count(statistics, 0.5) == count(replace(statistics, attenuation=30), 0.5)
     assert statistics.attenuation > 100
 
@@ -87,7 +87,7 @@ def test_a_cameras_fixed_pattern_does_not_become_structure(widefield, monkeypatc
         return np.vdot((again(patterned, made) - clean).mean(axis=0), pattern)
 
     left = imprint()
-    monkeypatch.setattr("napari_surepsf.inversion._observation.find_fixed_pattern", lambda stack: None)
+    monkeypatch.setattr("napari_surepsf.restore._observation.find_fixed_pattern", lambda stack: None)
     assert abs(left) < 0.6 * imprint()
 
 
@@ -102,7 +102,7 @@ def test_noise_that_neighbours_share_does_not_become_structure(confocal):
 
 def test_weighting_the_residual_saves_most_iterations(widefield, monkeypatch):
     case, made = widefield
-    monkeypatch.setattr("napari_surepsf.inversion.methods.richardson_lucy._objective._LEAST_CONTRAST", np.inf)
+    monkeypatch.setattr("napari_surepsf.restore._iteration._LEAST_CONTRAST", np.inf)
     plain = again(case, made)
     assert likeness(made.image, case.sharp) > likeness(plain, case.sharp) + 1.5
 
@@ -114,7 +114,7 @@ def test_the_start_from_binned_planes_takes_the_veil_from_a_broad_layer(monkeypa
 
     case = microscopes.stack(WIDEFIELD, layer, shape=(16, 128, 128), peak=4000)
     made = restore(case, details=True)
-    monkeypatch.setattr("napari_surepsf.inversion.methods.richardson_lucy._solve.binned", lambda _: None)
+    monkeypatch.setattr("napari_surepsf.restore._richardson_lucy.binned", lambda _: None)
     assert likeness(made.image, case.sharp) > likeness(again(case, made), case.sharp) + 0.5
 
 
@@ -158,5 +158,5 @@ def test_the_residual_holds_no_detail(widefield):
 
 def test_the_number_of_threads_changes_nothing(confocal, monkeypatch):
     case, made = confocal
-    monkeypatch.setattr("napari_surepsf.inversion.methods.richardson_lucy._fused.workers", lambda size: 3)
+    monkeypatch.setattr("napari_surepsf.restore._fused.workers", lambda size: 3)
     np.testing.assert_allclose(restore(case), made.image, atol=1e-3)

@@ -6,10 +6,11 @@ from scipy import ndimage
 
 import scenes
 from napari_surepsf import InputError, deconvolve, deconvolve_stack
-from napari_surepsf.inversion._channels import screen
-from napari_surepsf.inversion._statistics import measure_statistics
-from napari_surepsf.models._kernels import axis_widths
-from napari_surepsf.restoration._parts import choose_parts
+from napari_surepsf.exposure._screening import screen
+from napari_surepsf.optics._kernels import axis_widths
+from napari_surepsf.restore import _plan
+from napari_surepsf.restore._plan import choose_parts
+from napari_surepsf.restore._statistics import measure_statistics
 
 
 def test_the_resolution_of_a_linear_result_is_the_width_of_its_points(acquire):
@@ -53,7 +54,6 @@ def test_the_confidence_needs_the_details(plane):
 
 
 def test_frames_get_one_strength_and_keep_their_ratio(spots, monkeypatch):
-    from napari_surepsf.restoration import _plan
 
     choices, choose = [], _plan.choose_strength
     monkeypatch.setattr(_plan, "choose_strength", lambda *given: choices.append(1) or choose(*given))

@@ -7,14 +7,14 @@ from scipy import fft, ndimage
 
 import scenes
 from napari_surepsf import InputError, estimate_psf
-from napari_surepsf.estimation._estimate import fit_psf
-from napari_surepsf.estimation._settings import EstimateSettings
-from napari_surepsf.spectrum._gaps import find_frame
-from napari_surepsf.spectrum._measurement import measure, pool
-from napari_surepsf.spectrum._pixels import find_saturated
-from napari_surepsf.spectrum._scan_offset import find_scan_offset, without_scan_offset
-from napari_surepsf.spectrum._shear import Succession, follow_planes, sheared_kernel
-from napari_surepsf.spectrum._transmitted import looks_transmitted
+from napari_surepsf.exposure._exposure import pool, prepare
+from napari_surepsf.exposure._gaps import find_frame
+from napari_surepsf.exposure._planes import Succession, follow_planes, sheared_kernel
+from napari_surepsf.exposure._scan_offset import find_scan_offset, without_scan_offset
+from napari_surepsf.exposure._screening import find_saturated
+from napari_surepsf.exposure._transmitted import looks_transmitted
+from napari_surepsf.psf._estimate import fit_psf
+from napari_surepsf.psf._settings import EstimateSettings
 
 FWHM = 2.355  # per σ
 
@@ -92,7 +92,7 @@ def test_an_empty_plane_between_unrelated_ones_is_not_dark():
 
 
 def test_the_patch_knows_its_place_in_a_stack_with_blank_ends(light):
-    measured = measure(np.pad(recorded(light), [(3, 2), (0, 0), (0, 0)]))
+    measured = prepare(np.pad(recorded(light), [(3, 2), (0, 0), (0, 0)]))
     assert (measured.first_plane, measured.shape[0], measured.lost_planes) == (3, 25, ())
 
 
@@ -128,7 +128,7 @@ def test_aligning_lines_leaves_gaps_in_place_and_whole_counts_whole():
 def test_a_skewed_stack_has_the_widths_of_the_upright_one(shear):
     upright = blurred((20, 96, 96), (1.6, 1.4, 1.4))
     stack = recorded(np.stack([moved(plane, np.multiply(shear, z)) for z, plane in enumerate(upright)]))
-    assert_allclose(measure(stack).shear, shear, atol=0.05)
+    assert_allclose(prepare(stack).shear, shear, atol=0.05)
     fit, plain = (estimate_psf(each, specimen="points") for each in (stack, recorded(upright)))
     assert_allclose(fit.fwhm, plain.fwhm, rtol=0.07)
     first, second = (ndimage.center_of_mass(fit.psf[len(fit.psf) // 2 + step]) for step in (0, 1))
@@ -140,7 +140,7 @@ def test_a_skewed_stack_has_the_widths_of_the_upright_one(shear):
 def test_a_slanted_fibre_is_no_skew(slope):
     fibre, depth = np.zeros((24, 96, 96)), np.arange(0, 23, 0.1)
     np.add.at(fibre, (depth.round().astype(int), 48, (24 + slope * depth).round().astype(int)), 2000)
-    assert measure(recorded(ndimage.gaussian_filter(fibre, (1.8, 1.4, 1.4)))).shear is None
+    assert prepare(recorded(ndimage.gaussian_filter(fibre, (1.8, 1.4, 1.4)))).shear is None
 
 
 def test_a_sheared_kernel_leans_as_the_stack_does():
@@ -164,9 +164,9 @@ def test_a_movie_that_is_taken_for_a_volume_points_to_the_axes(drift):
 @pytest.mark.parametrize("drift", [0, 1])
 def test_frames_of_one_specimen_count_once_where_it_outshines_the_noise(drift):
     specimen = blurred((128, 128), 1.8)
-    frames = [measure(recorded(np.roll(specimen, drift * frame, 0), frame)) for frame in range(8)]
-    still, changing = pool(frames), pool(measure(recorded(blurred((128, 128), 1.8, s), s)) for s in range(8))
-    radius = np.hypot(*still.grid.frequencies)
+    frames = [prepare(recorded(np.roll(specimen, drift * frame, 0), frame)) for frame in range(8)]
+    still, changing = pool(frames), pool(prepare(recorded(blurred((128, 128), 1.8, s), s)) for s in range(8))
+    radius = np.hypot(*still.bins.frequencies)
     assert still.repeats[radius < 0.1].mean() > 5
     assert still.repeats[radius > 0.4].mean() < 1.4 > changing.repeats.mean()
     one, all_frames = ((fit_psf(each, EstimateSettings())) for each in (frames[0], still))
@@ -223,12 +223,12 @@ def test_a_mask_that_leaves_only_specks_is_refused():
     mask = np.zeros((64, 64), bool)
     mask[:3, :3] = mask[-3:, -3:] = True
     with pytest.raises(InputError, match="Too little of the image"):
-        measure(recorded(blurred((64, 64), 1.5)), mask=mask)
+        prepare(recorded(blurred((64, 64), 1.5)), mask=mask)
 
 
 def test_an_image_that_wraps_around_has_no_seam_and_its_half_has():
     image = recorded(blurred((96, 96), 2))
-    assert [measure(each, periodic=True).seamed for each in (image, image[:48])] == [False, True]
+    assert [prepare(each, periodic=True).seamed for each in (image, image[:48])] == [False, True]
 
 
 def test_a_few_dim_spots_are_no_scan_offset():

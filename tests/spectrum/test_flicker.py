@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from napari_surepsf.spectrum._flicker import find_flicker
+from napari_surepsf.exposure._planes import find_flicker
 
 RNG = np.random.default_rng(0)
 GLOW = RNG.uniform(500, 1500, (1, 48, 48)) * 0.8 ** np.linspace(0, 1, 40)[:, None, None]

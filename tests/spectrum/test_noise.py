@@ -5,19 +5,18 @@ import pytest
 from scipy import ndimage, signal
 
 import scenes
-from napari_surepsf.estimation._candidates import is_scanned
-from napari_surepsf.estimation.likelihood._floor import floor_falls
-from napari_surepsf.spectrum._cells import reduce_to_cells
-from napari_surepsf.spectrum._measurement import measure
-from napari_surepsf.spectrum._noise import find_noise
-from napari_surepsf.spectrum._rough import find_band
+from napari_surepsf.exposure._exposure import prepare
+from napari_surepsf.exposure._noise import find_noise
+from napari_surepsf.exposure._sectors import find_band, reduce_to_sectors
+from napari_surepsf.exposure._whittle import floor_falls
+from napari_surepsf.psf._selection import is_scanned
 
 LIGHT = ndimage.gaussian_filter(scenes.discs((200, 200)), 4)
 
 
 def cells_of(image):
-    measurement = measure(image)
-    return reduce_to_cells(measurement, find_noise(measurement))
+    measurement = prepare(image)
+    return reduce_to_sectors(measurement, find_noise(measurement))
 
 
 def white(seed=0, shape=LIGHT.shape):
@@ -30,27 +29,27 @@ def streaks(seed=1):
 
 def test_white_noise_has_no_bands_and_no_signal():
     for seed in range(12):
-        cells = cells_of(white(seed, (96, 96)))
-        assert len(cells.noise_shapes) == 1
-        assert not find_band(cells, cells.noise_shapes[0]).inside.any()
+        sectors = cells_of(white(seed, (96, 96)))
+        assert len(sectors.noise_shapes) == 1
+        assert not find_band(sectors, sectors.noise_shapes[0]).inside.any()
 
 
 def test_the_best_of_many_kinds_of_band_is_not_found_by_chance():
-    assert all(len(find_noise(measure(white(seed, (64, 64)))).shapes) == 1 for seed in range(80))
+    assert all(len(find_noise(prepare(white(seed, (64, 64)))).shapes) == 1 for seed in range(80))
 
 
 def test_an_offset_per_line_is_a_band_but_no_streak():
     for seed in range(6):
-        noise = find_noise(measure(white(seed) + white(seed + 9, (200, 1))))
+        noise = find_noise(prepare(white(seed) + white(seed + 9, (200, 1))))
         assert noise.streaks == 0
         assert len(noise.shapes) > 1
 
 
 def test_streaks_are_said_to_last_only_if_they_do():
     brief = (10 * LIGHT + white(50 + seed) + 2 * streaks(seed) for seed in range(10))
-    assert all(find_noise(measure(each)).lasting_across is None for each in brief)
+    assert all(find_noise(prepare(each)).lasting_across is None for each in brief)
     lasting = signal.lfilter([1], [1, -0.6], streaks(), axis=0)
-    assert find_noise(measure(100 * LIGHT + white() + 3 * lasting)).lasting_across == 0
+    assert find_noise(prepare(100 * LIGHT + white() + 3 * lasting)).lasting_across == 0
 
 
 @pytest.mark.parametrize(
@@ -60,7 +59,7 @@ def test_streaks_are_said_to_last_only_if_they_do():
 )
 def test_counted_photons_and_streaks_mark_a_scanner(gain, streaky, expected):
     image = gain * np.random.default_rng(0).poisson(20 * (LIGHT / LIGHT.max()) ** 4) + streaky * streaks()
-    assert is_scanned(measure(image), cells_of(image)) == expected
+    assert is_scanned(prepare(image), cells_of(image)) == expected
 
 
 def test_the_floor_falls_only_if_the_noise_was_smoothed():

@@ -4,9 +4,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from napari_surepsf.spectrum._correlation import find_noise_correlation
-from napari_surepsf.spectrum._detector import measure_detector
-from napari_surepsf.spectrum._fixed_pattern import find_fixed_pattern
+from napari_surepsf.exposure._detector import find_fixed_pattern, find_noise_correlation, measure_detector
 
 RNG = np.random.default_rng(0)
 SPECIMEN = 3000 * ndimage.gaussian_filter((RNG.random((24, 96, 96)) < 0.002).astype(float), 1.5)

@@ -6,17 +6,3 @@ from ._outputs import FORMATS, stem_of
 from ._pace import BatchProgress
 from ._repeat import python_call, shell_command
 from ._summary import COLUMNS, Report, Row
-
-__all__ = [
-    "COLUMNS",
-    "DTYPES",
-    "FORMATS",
-    "Batch",
-    "BatchProgress",
-    "Report",
-    "Row",
-    "inputs_of",
-    "python_call",
-    "shell_command",
-    "stem_of",
-]

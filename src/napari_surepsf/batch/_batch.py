@@ -11,8 +11,9 @@ from typing import Any
 from .._caution import Caution
 from .._errors import InputError, require_choice, require_positive
 from .._progress import Progress, relayed, report
+from .._stack import Stack
 from ..io import read_scenes
-from ..pipeline import Job, Stack, goes_to_disk, prepared, require_disk, result_bytes, run_job
+from ..pipeline import Job, goes_to_disk, prepared, require_disk, result_bytes, run_job
 from ._inputs import Input, inputs_of
 from ._outputs import FORMATS, Outputs, claim, stem_of
 from ._pace import Pace

@@ -12,8 +12,10 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import InputError
-from ..io import atomic_path, fit_text, is_image, read_fit_file, remove, write_psf, write_tiff, write_zarr
-from ..pipeline import FitSet, Stack
+from .._stack import Stack
+from ..io import atomic_path, is_image, remove, write_tiff, write_zarr
+from ..pipeline import FitSet
+from ..saved import fit_text, read_fit_file, write_psf
 from ._record import differences, is_record, same_input
 
 FORMATS = {"ome-tiff": (".ome.tif", write_tiff), "ome-zarr": (".ome.zarr", write_zarr)}

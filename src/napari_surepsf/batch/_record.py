@@ -10,9 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from ..estimation import settings_of
-from ..io import encode, is_image, psf_picture
-from ..pipeline import Job, Outcome, Stack, as_fit_set, entries, measured_fits, options_of, spatial_axes
+from .._stack import Stack
+from ..io import encode, is_image
+from ..pipeline import Job, Outcome, as_fit_set, entries, measured_fits, options_of, spatial_axes
+from ..psf import settings_of
+from ..saved import psf_picture
 
 
 def is_record(run: dict[str, Any]) -> bool:

@@ -13,12 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from ..estimation import MODALITIES
+from .._stack import MODALITIES, TRANSMITTED, Stack
 from ..pipeline import (
     MEASURING_ONLY,
-    TRANSMITTED,
     Job,
-    Stack,
     as_fit_set,
     calibrated,
     changed_options,

@@ -9,12 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, Box
 from .._caution import Caution
 from .._errors import InputError
+from .._lazy import LazyArray, window
 from .._progress import Progress, report
-from ..io import all_bands, read_fit_file, read_scenes
-from ..pipeline import Box, Job, LazyArray, Stack, prepared, window
+from .._stack import Stack
+from ..io import all_bands, read_scenes
+from ..pipeline import Job, prepared
+from ..saved import read_fit_file
 from ._inputs import Input
 from ._record import describe_source, same_file
 
@@ -50,8 +53,7 @@ class SixteenBits:
 
         def read(box: Box) -> Array:
             scaled = np.nan_to_num(window(restored.data, box) * np.float32(factor))
-            rounded: Array = scaled.round().clip(0, _WHITE).astype(np.uint16)
-            return rounded
+            return scaled.round().clip(0, _WHITE).astype(np.uint16)
 
         data = LazyArray(restored.data.shape, np.uint16, read, restored.data.shape)
         return replace(restored, data=data, factor=factor), told

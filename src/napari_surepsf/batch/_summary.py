@@ -10,9 +10,8 @@ from typing import Any, Self
 import numpy as np
 
 from .._caution import Caution
-from ..estimation import Fit, PsfMap, lens_of
 from ..io import inert, write_csv
-from ..models import ZERNIKE
+from ..optics import ZERNIKE
 from ..pipeline import (
     FitSet,
     Psf,
@@ -24,6 +23,7 @@ from ..pipeline import (
     psf_warnings,
     remarks,
 )
+from ..psf import Fit, PsfMap, lens_of
 
 _FIRST_COLUMNS = (
     *("file", "scene", "status", "result", "channel", "channel_name", "frame", "model", "unit"),

@@ -1,5 +1,3 @@
 """The `surepsf` command: its flags, and what it prints."""
 
 from ._main import main
-
-__all__ = ["main"]

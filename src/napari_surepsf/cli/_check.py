@@ -7,9 +7,9 @@ from datetime import date
 from pathlib import Path
 
 from .._errors import InputError
+from .._stack import Stack
 from ..batch import inputs_of, stem_of
 from ..io import read_scenes
-from ..pipeline import Stack
 from ..quality import (
     LOG_NAME,
     Check,

@@ -9,20 +9,12 @@ from typing import Any
 
 from .._arrays import Array
 from .._errors import InputError
-from ..estimation import BOUNDARIES, COVERSLIPS, MODALITIES, MODEL_CHOICES, SOLVERS, SPECIMENS, SYMMETRIES
-from ..io import for_other_images, read_fit_file, read_psf, read_scenes, read_whole
-from ..pipeline import (
-    MEASURING_ONLY,
-    MODES,
-    TIMES,
-    TRANSMITTED,
-    TRANSMITTED_CHOICES,
-    Job,
-    flag_for,
-    job_from,
-    options_of,
-)
-from ..restoration import METHODS
+from .._stack import MODALITIES, TRANSMITTED
+from ..io import read_scenes, read_whole
+from ..pipeline import MEASURING_ONLY, MODES, TIMES, TRANSMITTED_CHOICES, Job, flag_for, job_from, options_of
+from ..psf import BOUNDARIES, COVERSLIPS, MODEL_CHOICES, SOLVERS, SPECIMENS, SYMMETRIES
+from ..restore import METHOD_SUMMARIES
+from ..saved import for_other_images, read_fit_file, read_psf
 
 
 def user_path(word: str) -> Path:
@@ -117,7 +109,7 @@ _FLAGS: dict[str, list[tuple[str, Collection[str] | tuple[str, Callable[[str], A
         ("psf_spacing", ("[Z,]Y,X", _SPACING), "µm per pixel of the bead's image"),
     ],
     "the restoration": [
-        ("method", METHODS, "how to remove the blur"),
+        ("method", METHOD_SUMMARIES, "how to remove the blur"),
         (
             "strength",
             ("FACTOR[,FACTOR...]", _NUMBERS),

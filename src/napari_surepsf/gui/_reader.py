@@ -11,8 +11,9 @@ from napari import current_viewer
 from napari_builtins.io import napari_get_reader  # type: ignore[import-untyped]
 
 from .._errors import InputError
-from ..io import can_read, fits_of_image, read_scenes
-from ..pipeline import Stack, has_guessed_axes
+from .._stack import Stack, has_guessed_axes
+from ..io import can_read, read_scenes
+from ..saved import fits_of_image
 from .layers import LayerData, scene_layers
 from .panels import offer_scenes
 

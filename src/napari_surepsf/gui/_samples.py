@@ -6,10 +6,10 @@ import numpy as np
 from scipy import fft, ndimage
 
 from .._arrays import Array
+from .._stack import Stack
 from .._threads import small_matrices
-from ..estimation import EstimateSettings, build_model
-from ..models import Aberration, DiffractionModel
-from ..pipeline import Stack
+from ..optics import Aberration, DiffractionModel
+from ..psf import EstimateSettings, build_model
 from .layers import LayerData, scene_layers
 
 Sample = list[LayerData]
@@ -156,13 +156,12 @@ def _fibres(shape: tuple[int, ...], count: int, rng: np.random.Generator, flatne
 
 
 def _cytoplasm(frame: tuple[int, int], seed: int) -> Array:
-    """Cells with a nucleus, organelles and fibres."""
+    """Sectors with a nucleus, organelles and fibres."""
     shape, rng = _padded(frame), np.random.default_rng(seed)
 
     def clouds(size: float) -> Array:
         field = fft.irfftn(ndimage.fourier_gaussian(fft.rfftn(rng.normal(size=shape)), size, shape[1]), shape)
-        scaled: Array = field / field.std()
-        return scaled
+        return field / field.std()
 
     rows, columns = np.indices(shape) + 7 * np.array([clouds(22), clouds(22)])
     centres = np.mgrid[85 : shape[0] : 175, 85 : shape[1] : 175].reshape(2, -1).T
@@ -170,8 +169,7 @@ def _cytoplasm(frame: tuple[int, int], seed: int) -> Array:
     distance = np.min([np.hypot(rows - y, columns - x) for y, x in centres], axis=0)
     nucleus = (distance < 32) * (0.45 + 0.3 * (clouds(2.5) > 0.6))
     contents = 0.1 + 0.55 * (clouds(2) > 1.6) + _fibres(shape, shape[0] * shape[1] // 2500, rng).clip(0, 1)
-    scene: Array = 0.03 + nucleus + ((distance >= 32) & (distance < 88)) * contents
-    return scene
+    return 0.03 + nucleus + ((distance >= 32) & (distance < 88)) * contents
 
 
 def _blur(scene: Array, along: float, across: float, *, angle: float = 0, axial: float = 0) -> Array:

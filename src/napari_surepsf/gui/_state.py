@@ -8,7 +8,7 @@ from napari import Viewer
 from napari.layers import Layer
 from qtpy.QtCore import QObject, Signal
 
-from ..estimation import Fit
+from ..psf import Fit
 from ._canvas import before_removing_layers
 from .layers import (
     RESULT,

@@ -13,8 +13,8 @@ from qtpy.QtWidgets import QSizePolicy, QTabWidget, QWidget
 
 from .._errors import InputError
 from .._progress import Progress
-from ..estimation import settings_of
-from ..restoration import warm_up
+from ..pipeline import warm_up
+from ..psf import settings_of
 from ._active_run import ActiveRun
 from ._canvas import canvas_area
 from ._controls import button, choice, offer, row, scrolling, stack_in, text, tooltip

@@ -9,8 +9,10 @@ import numpy as np
 from napari.layers import Image
 
 from .._errors import InputError
-from ..io import fit_text, is_image, write_tiff, write_zarr
-from ..pipeline import FitSet, Stack, as_fit_set, calibrated, job_from
+from .._stack import Stack
+from ..io import is_image, write_tiff, write_zarr
+from ..pipeline import FitSet, as_fit_set, calibrated, job_from
+from ..saved import fit_text
 from .layers import (
     BY_CHANNEL,
     RESULT,

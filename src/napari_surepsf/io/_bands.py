@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from .._arrays import Array
-from ..pipeline import Stack
+from .._stack import Stack
 
 TILE = 512
 _STRETCH = 16 * TILE  # columns read at once

@@ -8,9 +8,10 @@ from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
-from .._arrays import Array
+from .._arrays import Array, Box
 from .._errors import InputError
-from ..pipeline import Box, LazyArray, Source, Stack, window
+from .._lazy import LazyArray, Source, window
+from .._stack import Stack
 from .readers import MOST_SCENES, READERS, Reader, TooLargeError, read_with_bioio
 
 SUFFIXES = tuple(READERS)

@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, Box
 from .._errors import InputError
-from ..pipeline import Box, LazyArray, Source, Stack, as_dask, at_position, has_guessed_axes, window
+from .._lazy import LazyArray, Source, as_dask, at_position, window
+from .._stack import Stack, has_guessed_axes
 from ._atomic import StrPath
 from ._file import failures_named, image_files, is_image, open_file
 from ._series import Series, joined, leading_letters, series_among

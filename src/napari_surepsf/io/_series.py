@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, Box
 from .._errors import InputError
-from ..pipeline import Box, Source, Stack, guessed_axes, window
+from .._lazy import Source, window
+from .._stack import Stack, guessed_axes
 from ._file import failures_named, open_file
 from .readers import Place, Reopened, assembled, joined_channels
 
@@ -165,8 +166,7 @@ def _detail(path: Path) -> Array:
         source.close()
     rows, columns = (side // _BINNING for side in plane.shape)
     binned = plane[: rows * _BINNING, : columns * _BINNING].reshape(rows, _BINNING, columns, _BINNING)
-    detail: Array = np.diff(np.diff(binned.sum(axis=(1, 3)), axis=0), axis=1)
-    return detail
+    return np.diff(np.diff(binned.sum(axis=(1, 3)), axis=0), axis=1)
 
 
 def joined(series: Series, source: Source, files: Reopened) -> Iterator[Stack]:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from xml.etree.ElementTree import Element, SubElement, tostring
 
-from ..pipeline import TRANSMITTED, Stack
+from .._stack import TRANSMITTED, Stack
 from .readers import ACQUISITION_MODES, OWN_FIELDS, OWN_KEY
 
 _SCHEMA = "http://www.openmicroscopy.org/Schemas/OME/2016-06"

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array
 from .._errors import InputError
-from ..pipeline import Stack, frame_axes
+from .._stack import Stack, frame_axes
 from ._atomic import StrPath, atomic_path
 from ._bands import TILE, bands
 from ._embedded import FIT_TAG

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
-from ..pipeline import Stack
+from .._stack import Stack
 from ._atomic import StrPath, atomic_path
 from ._bands import TILE, bands
 from ._embedded import FIT_FILE

@@ -3,7 +3,7 @@
 import math
 
 from .._caution import Caution
-from ._stack import Stack
+from .._stack import Stack
 
 # In µm. Light microscopes lie well within these; nanometres or millimetres typed for µm do not.
 _FINEST, _COARSEST = 0.001, 40.0

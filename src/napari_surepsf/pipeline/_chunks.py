@@ -7,10 +7,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from .._arrays import Box
 from .._errors import InputError
-from ._memory import free_memory
-
-Box = tuple[slice, ...]
+from .._memory import free_memory, readable_size
 
 _NARROWEST_CORE = 16  # pixels; below that a block costs more to set up than to restore
 
@@ -38,10 +37,6 @@ def require_disk(folder: Path, need: int) -> None:
             f"The result needs {readable_size(need)} on disk, and {folder} has only {readable_size(free)} "
             "free. Make room there, or choose a part of the image."
         )
-
-
-def readable_size(size: float) -> str:
-    return f"{size / 1e9:.1f} GB" if size >= 1e9 else f"{math.ceil(size / 1e6)} MB"
 
 
 def divide(shape: Sequence[int], margin: Sequence[int], most_pixels: int) -> tuple[int, ...]:

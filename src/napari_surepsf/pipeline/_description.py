@@ -10,13 +10,12 @@ import numpy as np
 
 from .._arrays import Array
 from .._errors import InputError, require_choice, require_count, require_positive
-from ..estimation import MODALITIES, EstimateSettings, Fit, PsfMap
-from ..models import MODELS
-from ..restoration import RestoreSettings
-from ._axes import AxesGuess
+from .._stack import MODALITIES, PER_CHANNEL, TRANSMITTED, AxesGuess, Stack
+from ..optics import MODELS
+from ..psf import EstimateSettings, Fit, PsfMap
+from ..restore import RestoreSettings
 from ._calibration import impossible_spacing
 from ._fit_set import FitSet, Psf, as_fit_set, entries
-from ._stack import PER_CHANNEL, TRANSMITTED, Stack
 
 MODES = ("auto", "planes", "volume")
 TIMES = ("pooled", "per-frame")

@@ -9,18 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, Box
 from .._caution import Caution
 from .._errors import InputError
+from .._memory import readable_size
 from .._progress import Progress, relayed, report
-from ..estimation import EstimateSettings, Fit, PsfMap, estimate_map, fit_psf, lend_wavefronts
-from ..spectrum import Measurement, measure, pool
+from .._stack import Stack
+from ..exposure import Exposure, pool, prepare
+from ..psf import EstimateSettings, Fit, PsfMap, estimate_map, fit_psf, lend_wavefronts
 from ._calibration import calibration_notes
-from ._chunks import Box, divide, equal_tiles, memory_budget, readable_size, spread
+from ._chunks import divide, equal_tiles, memory_budget, spread
 from ._description import Job, channel_settings, layout_of, pieces, spatial_axes, super_resolution_of
 from ._fallback import Found, or_auto
 from ._fit_set import FitSet, by_channel, describe_place
-from ._stack import Stack
 from ._tasks import READING, Task, run_tasks
 
 _MEASURING = "Measuring the spectrum"
@@ -139,14 +140,14 @@ class _Group:
     def estimate(self, client: Any) -> Fit | PsfMap:
         if self.job.map_tile is not None:
             return self.fit_map(self.job.map_tile)
-        measurement = self.measured(client)
-        return self._fitted(partial(fit_psf, measurement))
+        exposure = self.measured(client)
+        return self._fitted(partial(fit_psf, exposure))
 
     def _fitted(self, fit: Callable[[EstimateSettings], Found]) -> Found:
         may_change = self.job.auto_if_wrong and not self.stack.section
         return or_auto(fit, self.settings) if may_change else fit(self.settings)
 
-    def measured(self, client: Any) -> Measurement:
+    def measured(self, client: Any) -> Exposure:
         room = memory_budget(self.job.memory) // _BYTES_PER_PIXEL
         tile = self.shape
         if math.prod(tile) > min(room, _WHOLE_PIXELS):
@@ -183,11 +184,11 @@ class _Group:
         image = self._read(self.places[len(self.places) // 2], self.box)
         return self._fitted(partial(estimate_map, image, tile=tile, axes=self.layout, mask=self.mask))
 
-    def _pool(self, boxes: list[Box], enough: int, at_once: int, client: Any) -> Measurement:
+    def _pool(self, boxes: list[Box], enough: int, at_once: int, client: Any) -> Exposure:
         """Measure an even sample of the tiles of all images; more of them if too many are blank."""
         count = len(self.places) * len(boxes)
-        found: dict[int, Measurement | InputError] = {}
-        good: list[Measurement] = []
+        found: dict[int, Exposure | InputError] = {}
+        good: list[Exposure] = []
         sample, most = enough, min(count, _MOST_SEARCHED * enough)
         while len(found) < most and len(good) < enough / 2:
             tasks = []
@@ -202,7 +203,7 @@ class _Group:
                 )
                 tasks.append(Task(partial(self._read, place, box), work, partial(found.__setitem__, index)))
             run_tasks(tasks, _MEASURING, at_once=at_once, client=client)
-            good = [piece for _, piece in sorted(found.items()) if isinstance(piece, Measurement)]
+            good = [piece for _, piece in sorted(found.items()) if isinstance(piece, Exposure)]
             sample *= _MOST_SEARCHED
         if not good:
             raise InputError(str(found[min(found)]))
@@ -225,14 +226,14 @@ class _Group:
 
 def _measure(
     image: Array, *, settings: EstimateSettings, axes: str, mask: Array | None, planes: tuple[int, int]
-) -> Measurement | InputError:
+) -> Exposure | InputError:
     """A blank tile or frame is no reason to give up on the others.
 
     `planes` are the tile's first one, and the number in its whole volume.
     """
     report(Progress(_MEASURING))
     try:
-        found = measure(image, periodic=settings.periodic, axes=axes, mask=mask)
+        found = prepare(image, periodic=settings.periodic, axes=axes, mask=mask)
     except InputError as error:
         return InputError(str(error))  # its traceback would keep the pixels in memory
     if len(found.shape) == 2:

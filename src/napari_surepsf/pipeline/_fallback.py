@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from .._caution import Caution
 from .._errors import InputError
-from ..estimation import EstimateSettings, Fit, PsfMap
+from ..psf import EstimateSettings, Fit, PsfMap
 from ._fit_set import measured_fits
 
 Found = TypeVar("Found", Fit, PsfMap)
@@ -28,8 +28,7 @@ def or_auto(fit: Callable[[EstimateSettings], Found], settings: EstimateSettings
         f"The {settings.model} model does not suit this image, so the {model} model was used, as with "
         f"--model auto. To insist, give --model {settings.model}."
     )
-    noted: Found = _with_note(better, note)
-    return noted
+    return _with_note(better, note)
 
 
 def _with_note(found: Fit | PsfMap, note: str) -> Any:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from .._arrays import Array
 from .._caution import Caution
-from ..estimation import Fit, PsfMap
+from ..psf import Fit, PsfMap
 
 Psf = Fit | PsfMap | Array
 

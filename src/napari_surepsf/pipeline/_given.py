@@ -6,12 +6,11 @@ import numpy as np
 
 from .._caution import Caution
 from .._errors import InputError
-from ..estimation import Fit, PsfMap
-from ._axes import guessed_axes, has_guessed_axes
+from .._stack import Stack, guessed_axes, has_guessed_axes
+from ..psf import Fit, PsfMap
 from ._calibration import impossible_spacing
 from ._description import Job, calibrated, prepared, spatial_axes
 from ._fit_set import FitSet, Psf, as_fit_set, entries, place_name, placed
-from ._stack import Stack
 
 
 def with_bead_as_volume(stack: Stack, job: Job) -> Job:

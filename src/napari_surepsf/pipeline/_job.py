@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from .._progress import report
+from .._stack import Stack
 from ._calibration import contradicted_spacing
 from ._description import Job, prepared, require_few_enough, spatial_axes
 from ._estimating import Measured, estimate_all
@@ -13,7 +14,6 @@ from ._given import given_psfs, with_bead_as_volume
 from ._restoring import Outcome, require_room, restore_all
 from ._scan_lines import with_aligned_lines
 from ._skipping import skipped_channels, without_channels
-from ._stack import Stack
 
 
 def estimate_stack(stack: Stack, job: Job, *, client: Any = None) -> FitSet:

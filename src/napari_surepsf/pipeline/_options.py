@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
-from ..estimation import EstimateSettings
-from ..restoration import RestoreSettings
+from .._stack import TRANSMITTED
+from ..psf import EstimateSettings
+from ..restore import RestoreSettings
 from ._description import Job
 from ._fit_set import as_fit_set
-from ._stack import TRANSMITTED
 
 _ESTIMATE = tuple(field.name for field in fields(EstimateSettings))
 _RESTORE = tuple(field.name for field in fields(RestoreSettings))

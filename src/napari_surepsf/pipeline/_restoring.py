@@ -10,17 +10,20 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, Box
 from .._errors import InputError
+from .._lazy import Source
+from .._memory import readable_size
 from .._progress import report
-from ..restoration import Block, Plan, apply_plan, bytes_per_pixel, keep_light, make_plan, require_same_field
-from ._chunks import Box, Chunk, cut, divide, memory_budget, readable_size, require_disk
+from .._stack import Stack, Where
+from ..psf import require_same_field
+from ..restore import Block, Plan, apply_plan, bytes_per_pixel, keep_light
+from ._chunks import Chunk, cut, divide, memory_budget, require_disk
+from ._deconvolve import plan_for
 from ._description import Job, layout_of, pieces, spatial_axes
 from ._fit_set import FitSet, Psf
-from ._lazy import Source
 from ._results import empty_result, finished, goes_to_disk, result_bytes
 from ._sample import most_typical, overview
-from ._stack import Stack, Where
 from ._tasks import READING, Task, run_tasks
 
 # By the number of spatial axes. A volume's margins are deep, so it is cut only when it must be.
@@ -174,7 +177,7 @@ class _Restorer:
         """
         settings, spacing = self._job.restore_for(channel), self._stack.steps(self._spatial)
         planning = partial(
-            make_plan,
+            plan_for,
             layout=self._layout,
             settings=settings,
             spacing=spacing,

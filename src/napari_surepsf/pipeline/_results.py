@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from .._lazy import Source
+from .._stack import Stack
 from ._chunks import memory_budget
 from ._description import Job
-from ._lazy import Source
-from ._stack import Stack
 
 _IN_MEMORY_BYTES = 2**29
 _STORED_SIDE = 512

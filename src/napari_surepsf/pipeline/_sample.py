@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .._arrays import Array
-from ._chunks import Box, memory_budget, spread
+from .._arrays import Array, Box
+from ._chunks import memory_budget, spread
 
 _COMPARED = 9
 # By the number of spatial axes: at most this many pieces along y and along x, of at most this side.

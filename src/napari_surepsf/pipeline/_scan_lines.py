@@ -7,15 +7,15 @@ from functools import partial
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, Box
+from .._lazy import LazyArray, window
 from .._progress import report
-from ..spectrum import find_scan_offset, without_scan_offset
-from ._chunks import Box, spread
+from .._stack import Stack
+from ..exposure import find_scan_offset, without_scan_offset
+from ._chunks import spread
 from ._description import Job
 from ._fit_set import by_channel
-from ._lazy import LazyArray, window
 from ._sample import glanced_side
-from ._stack import Stack
 from ._tasks import READING
 
 _PIECES = 8  # that are looked at

@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ._axes import guess_axes, guessed_axes
+from .._stack import Stack, guess_axes, guessed_axes
 from ._fit_set import FitSet, by_channel
 from ._job import run_job
 from ._options import job_from
-from ._stack import Stack
 from ._tasks import connect
 
 

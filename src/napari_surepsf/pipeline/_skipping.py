@@ -11,12 +11,12 @@ from dataclasses import replace
 from .._caution import Caution
 from .._errors import InputError
 from .._progress import report
-from ..spectrum import looks_transmitted
+from .._stack import TRANSMITTED, Stack
+from ..exposure import looks_transmitted
 from ._chunks import spread
 from ._description import Job, calibrated, prepared
 from ._fit_set import FitSet, describe_place, placed
 from ._sample import glanced_side
-from ._stack import TRANSMITTED, Stack
 from ._tasks import READING
 
 _PLAINLY = re.compile(r"bright.?field|transmi(tted|ssion)|phase.?contrast|nomarski|durchlicht|hellfeld", re.I)

@@ -8,27 +8,3 @@ from ._report import INKS
 from ._results import ChannelCheck, Check
 from ._save import Saved, save_check
 from ._tables import bead_rows, summary_table
-
-__all__ = [
-    "INKS",
-    "LOG_NAME",
-    "ChannelCheck",
-    "Check",
-    "CheckSettings",
-    "Panel",
-    "Saved",
-    "Trend",
-    "add_legend",
-    "bead_panels",
-    "bead_rows",
-    "check_microscope",
-    "day_of",
-    "field_panels",
-    "read_log",
-    "save_check",
-    "status",
-    "summary_table",
-    "trend_of",
-    "trend_panels",
-    "verdict",
-]

@@ -9,7 +9,7 @@ from scipy import ndimage, spatial
 
 from .._arrays import Array
 from .._progress import report
-from ..spectrum import find_saturated
+from ..exposure import find_saturated
 from ._gaussian import fit_gaussian
 from ._spots import Spots
 

@@ -11,21 +11,12 @@ import numpy as np
 from .._arrays import Array
 from .._caution import Caution
 from .._errors import InputError, require_positive
+from .._memory import free_memory, readable_size
 from .._progress import Progress, during, relayed, report
-from ..estimation import EstimateSettings, diffraction_limit
-from ..models import FWHM_PER_SIGMA
-from ..pipeline import (
-    TRANSMITTED,
-    Job,
-    Stack,
-    calibration_notes,
-    channel_settings,
-    contradicted_spacing,
-    free_memory,
-    job_from,
-    prepared,
-    readable_size,
-)
+from .._stack import TRANSMITTED, Stack
+from ..optics import FWHM_PER_SIGMA
+from ..pipeline import Job, calibration_notes, channel_settings, contradicted_spacing, job_from, prepared
+from ..psf import EstimateSettings, diffraction_limit
 from ._beads import measure_beads
 from ._findings import with_findings
 from ._results import ChannelCheck, Check

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..estimation import wavefront_notes
+from ..psf import wavefront_notes
 from ._beads import MOST_SPOTS, SATURATED
 from ._results import ChannelCheck, Check
 

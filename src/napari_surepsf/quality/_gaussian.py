@@ -34,8 +34,7 @@ class Gaussian:
     @property
     def widths(self) -> Array:
         """The FWHM of the profile through the centre along each axis."""
-        widths: Array = 1 / np.linalg.norm(self.shape, axis=0)
-        return widths
+        return 1 / np.linalg.norm(self.shape, axis=0)
 
 
 @np.errstate(all="ignore")  # a fit to noise may run away, which its error then shows

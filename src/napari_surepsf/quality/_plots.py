@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._arrays import Array
-from ..models import zernike
+from ..optics import zernike
 from ._log import Trend
 from ._results import ChannelCheck, Check
 

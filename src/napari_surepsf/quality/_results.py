@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from .._arrays import Array
-from ..estimation import Fit
+from ..psf import Fit
 from ._beads import Bead
 from ._shift import Shift
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..models import ZERNIKE
+from ..optics import ZERNIKE
 from ._findings import status
 from ._results import ChannelCheck, Check, median, spread
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arrays import Array
 from .._errors import InputError
-from ..estimation import EstimateSettings, Fit, estimate, lens_of
+from ..psf import EstimateSettings, Fit, estimate, lens_of
 from ._beads import CLUMP, SATURATED
 from ._results import ChannelCheck
 

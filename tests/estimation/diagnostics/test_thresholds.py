@@ -8,9 +8,8 @@ from scipy import ndimage
 
 import scenes
 from napari_surepsf import estimate_psf
-from napari_surepsf.estimation.diagnostics._notes import find_notes
-from napari_surepsf.estimation.diagnostics._warnings import find_warnings
-from napari_surepsf.estimation.diagnostics._wavefront import wavefront_notes
+from napari_surepsf.psf._notes import find_notes, wavefront_notes
+from napari_surepsf.psf._warnings import find_warnings
 
 
 def told(fit, **flaws):

@@ -4,7 +4,7 @@ from scipy import ndimage
 
 import scenes
 from napari_surepsf import deconvolve, estimate_psf
-from napari_surepsf.models._kernels import axis_widths
+from napari_surepsf.optics._kernels import axis_widths
 
 
 def says(fit, words):

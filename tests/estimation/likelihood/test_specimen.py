@@ -9,10 +9,9 @@ from scipy import ndimage
 import microscopes
 import scenes
 from napari_surepsf import estimate_psf
-from napari_surepsf.estimation.likelihood._specimen import have_a_size
-from napari_surepsf.estimation.likelihood._spots import measure_spots
-from napari_surepsf.models._model import RoughBlur
-from napari_surepsf.spectrum._measurement import measure
+from napari_surepsf.exposure._exposure import prepare
+from napari_surepsf.optics._model import RoughBlur
+from napari_surepsf.psf._specimen import have_a_size, measure_spots
 
 SHAPE = (260, 260)
 FWHM = 4.71
@@ -105,7 +104,7 @@ def test_points_under_large_pixels_do_not_differ_in_size():
 
 def measured_spots(scene, sigma):
     image = np.random.default_rng(0).normal(scene / scene.max(), 0.002)
-    return measure_spots(measure(image), RoughBlur(sigma, sigma, 0), 0.002)
+    return measure_spots(prepare(image), RoughBlur(sigma, sigma, 0), 0.002)
 
 
 def test_a_spot_with_a_near_neighbour_is_not_measured():

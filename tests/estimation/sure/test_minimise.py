@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize
 
 from napari_surepsf import estimate_psf
-from napari_surepsf.estimation._inspection import with_params
+from napari_surepsf.psf._inspection import with_params
 
 TRUE = {"sigma_x": 2.6, "sigma_y": 1.6}
 

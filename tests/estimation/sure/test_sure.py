@@ -7,11 +7,9 @@ import pytest
 from scipy import fft, optimize
 
 import scenes
-from napari_surepsf.estimation._coordinates import Coordinates
-from napari_surepsf.estimation._settings import EstimateSettings, build_model
-from napari_surepsf.estimation.sure._fixed_point import fixed_point
-from napari_surepsf.estimation.sure._newton import newton
-from napari_surepsf.estimation.sure._objective import Objective, WienerFilter
+from napari_surepsf.psf._coordinates import Coordinates
+from napari_surepsf.psf._settings import EstimateSettings, build_model
+from napari_surepsf.psf._sure import Sure, WienerFilter, fixed_point, newton
 from watched import with_records
 
 STATE = WienerFilter(np.array([1.3, 0.8, 20.0]), np.log(0.05), 1.0)
@@ -19,7 +17,7 @@ STATE = WienerFilter(np.array([1.3, 0.8, 20.0]), np.log(0.05), 1.0)
 
 def objective_of(image, sigma, order_free=False, **options):
     settings = EstimateSettings(**options)
-    return Objective(
+    return Sure(
         coordinates=Coordinates(build_model(settings, 2), settings.symmetry, settings.fixed),
         frequencies=[axis.ravel() for axis in np.meshgrid(*map(fft.fftfreq, image.shape), indexing="ij")],
         share=np.full(image.size, 1 / image.size),

@@ -8,20 +8,17 @@ import microscopes
 import scenes
 from microscopes import CONFOCAL, OIL, WIDEFIELD
 from napari_surepsf import InputError, estimate_psf, estimate_psf_map, load_fit, save_fit
-from napari_surepsf.estimation._estimate import fit_psf
-from napari_surepsf.estimation._fit import lens_of
-from napari_surepsf.estimation._inspection import with_params
-from napari_surepsf.estimation._kernels import with_kernels_for
-from napari_surepsf.estimation._lending import lend_wavefronts
-from napari_surepsf.estimation._records import WavefrontStep
-from napari_surepsf.estimation._settings import EstimateSettings, build_model
-from napari_surepsf.estimation.wavefront import _specimen
-from napari_surepsf.estimation.wavefront._beads import _find_beads
-from napari_surepsf.estimation.wavefront._detail import Detail
-from napari_surepsf.estimation.wavefront._lens import Growth, Lens, kernels_by_depth
-from napari_surepsf.estimation.wavefront._proof import PLAIN, confirmed, proven
-from napari_surepsf.estimation.wavefront._search import Skewness
-from napari_surepsf.spectrum._measurement import measure, pool
+from napari_surepsf.exposure._exposure import pool, prepare
+from napari_surepsf.psf import _wavefront
+from napari_surepsf.psf._beads import _find_beads
+from napari_surepsf.psf._estimate import fit_psf
+from napari_surepsf.psf._fit import lens_of, with_kernels_for
+from napari_surepsf.psf._inspection import with_params
+from napari_surepsf.psf._lending import lend_wavefronts
+from napari_surepsf.psf._lens import PLAIN, Growth, Lens, confirmed, kernels_by_depth, proven
+from napari_surepsf.psf._records import WavefrontStep
+from napari_surepsf.psf._settings import EstimateSettings, build_model
+from napari_surepsf.psf._skewness import Detail, Skewness
 from watched import with_records
 
 CAMERA = OIL | WIDEFIELD | {"spacing": (0.25, 0.1, 0.1)}
@@ -84,7 +81,7 @@ def test_the_gradient_of_the_skewness_is_that_of_finite_differences(case):
     values, amounts = model.ideal(), np.array([0.03, -0.02, 0.01])
     core = model.core(values)
     skewness = Skewness(
-        Detail.of(measure(case.image), 1000, model, values), core, core.pupil.terms([*FAULTS]), amounts
+        Detail.of(prepare(case.image), 1000, model, values), core, core.pupil.terms([*FAULTS]), amounts
     )
     rises = [
         np.subtract(*(skewness.at(amounts + s * step)[0].skewness for s in (1, -1)))
@@ -94,9 +91,9 @@ def test_the_gradient_of_the_skewness_is_that_of_finite_differences(case):
 
 
 def test_what_the_restorations_risk_speaks_against_is_dropped(case, monkeypatch):
-    real = _specimen.risk_prefers
+    real = _wavefront.risk_prefers
     monkeypatch.setattr(
-        _specimen, "risk_prefers", lambda image, ours, theirs, spacing: real(image, theirs, ours, spacing)
+        _wavefront, "risk_prefers", lambda image, ours, theirs, spacing: real(image, theirs, ours, spacing)
     )
     fit = estimate_psf(case.image, model="widefield", specimen="continuous", **CAMERA)
     assert not fit.wavefront
@@ -124,7 +121,7 @@ def test_nothing_is_invented_where_the_edges_of_discs_favour_some_phase(seed):
 
 @pytest.mark.parametrize("seed", [2, 3, 10, 20, 21])
 def test_the_tiles_propose_nothing_where_the_edges_of_discs_favour_some_phase(seed, monkeypatch):
-    monkeypatch.setattr(_specimen, "confirmed", lambda *_: True)
+    monkeypatch.setattr(_wavefront, "confirmed", lambda *_: True)
     stated = CAMERA | {"spacing": (0.08, 0.08)}
     image = microscopes.plane(stated, scenes.discs, seed=seed, side=96, peak=3000).image
     assert not estimate_psf(image, model="widefield", **stated).wavefront
@@ -270,7 +267,7 @@ def test_frames_pool_and_a_map_follows_the_field():
         ).image
 
     settings = EstimateSettings(model="widefield", **stated)
-    frames = [measure(plane(0.1, peak=150, seed=seed)) for seed in range(3)]
+    frames = [prepare(plane(0.1, peak=150, seed=seed)) for seed in range(3)]
     one, three = ((fit_psf(each, settings)) for each in (frames[0], pool(frames)))
     assert np.ptp(three.wavefront_interval["coma x"]) < np.ptp(one.wavefront_interval.get("coma x", (0, 1)))
     field = estimate_psf_map(
@@ -282,7 +279,7 @@ def test_frames_pool_and_a_map_follows_the_field():
 
 @pytest.fixture(scope="module")
 def thick():
-    """Spots from the coverslip to 13 µm into water, through an oil lens."""
+    """SpotWidths from the coverslip to 13 µm into water, through an oil lens."""
     stated = OIL | WIDEFIELD | {"na": 1.3, "spacing": (0.35, 0.12, 0.12)}
     scene, planes, clean = scenes.points((44, 80, 80), 500, 1), np.linspace(0, 43, 5), 0
     for plane, weights in zip(planes, np.eye(5), strict=True):
@@ -322,7 +319,7 @@ def test_a_spherical_aberration_is_not_given_a_steep_rim_that_the_image_does_not
 
 
 def test_a_growth_that_the_restorations_risk_speaks_against_is_dropped(thick, monkeypatch):
-    monkeypatch.setattr(_specimen, "risk_prefers", lambda *_: -5.0)
+    monkeypatch.setattr(_wavefront, "risk_prefers", lambda *_: -5.0)
     image, stated = thick
     assert lens_of(estimate_psf(image, model="widefield", specimen_index=1.33, **stated)).growth is None
 

@@ -5,10 +5,10 @@ import pytest
 from qtpy.QtCore import QPointF, Qt
 
 from napari_surepsf import deconvolve, estimate_psf
-from napari_surepsf.estimation._inspection import SET_BY_HAND, relative_sure, spectrum_profiles, with_params
-from napari_surepsf.estimation.diagnostics._limit import diffraction_limit
 from napari_surepsf.gui.views._summary import figure
-from napari_surepsf.models._registry import MODELS
+from napari_surepsf.optics._models import MODELS
+from napari_surepsf.psf._fit import diffraction_limit
+from napari_surepsf.psf._inspection import SET_BY_HAND, relative_sure, spectrum_profiles, with_params
 from scenes import gaussian_kernel
 
 

@@ -3,8 +3,8 @@ import pytest
 
 import scenes
 from napari_surepsf import InputError, deconvolve, estimate_psf
-from napari_surepsf.restoration.psf import _measured
-from napari_surepsf.restoration.psf._grid import kernel_grid
+from napari_surepsf.pipeline._scan_lines import _measured
+from napari_surepsf.psf._proven import kernel_grid
 
 
 def prepare_psf(*arguments, **options):

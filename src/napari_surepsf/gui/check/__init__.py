@@ -1,5 +1,3 @@
 """The dock widget "Check the microscope"."""
 
 from ._widget import CheckWidget
-
-__all__ = ["CheckWidget"]

@@ -14,8 +14,8 @@ from qtpy.QtWidgets import QDockWidget, QLabel, QMainWindow, QSizePolicy, QWidge
 
 from ..._errors import InputError
 from ..._progress import Progress
-from ...estimation import EstimateSettings
 from ...pipeline import Job, changed_options
+from ...psf import EstimateSettings
 from ...quality import (
     LOG_NAME,
     ChannelCheck,

@@ -2,5 +2,3 @@
 
 from ._folder import FolderDialog
 from ._panel import ExportPanel
-
-__all__ = ["ExportPanel", "FolderDialog"]

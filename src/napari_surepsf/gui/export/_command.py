@@ -8,9 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ..._stack import Stack
 from ...batch import shell_command
-from ...io import read_scenes, save_fit, write_mask, write_psf, write_tiff
-from ...pipeline import Stack, entries
+from ...io import read_scenes, write_mask, write_tiff
+from ...pipeline import entries
+from ...saved import save_fit, write_psf
 from ..layers import Run
 
 _IMAGE = "image"

@@ -4,8 +4,8 @@ from importlib.metadata import version
 
 import numpy as np
 
-from ...estimation import PsfMap, lens_of
 from ...pipeline import entries, measured_fits
+from ...psf import PsfMap, lens_of
 from ..layers import Run
 from ..panels import optics_of, phrases
 from ..views import by_axis, ways_of_restoring

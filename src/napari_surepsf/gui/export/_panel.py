@@ -9,8 +9,9 @@ from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QApplication, QFileDialog, QWidget
 
 from ...batch import python_call
-from ...io import fit_text, for_other_images, load_fit, save_fit, write_csv, write_mask, write_psf, write_tiff
+from ...io import write_csv, write_mask, write_tiff
 from ...pipeline import as_fit_set
+from ...saved import fit_text, for_other_images, load_fit, save_fit, write_psf
 from .._controls import ask_for_folder, button, file_dialog, row, stack_in, text
 from .._state import State
 from .._worker import Runner

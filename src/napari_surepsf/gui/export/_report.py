@@ -19,8 +19,8 @@ from qtpy.QtGui import (
 )
 from qtpy.QtWidgets import QWidget
 
-from ...estimation import Profile, has_spectrum, spectrum_profiles
 from ...io import atomic_path
+from ...psf import Profile, has_spectrum, spectrum_profiles
 from .._controls import row, stack_in
 from .._plot import WARNING, Plot
 from ..layers import Run, Subject

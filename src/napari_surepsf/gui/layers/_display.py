@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import Array
-from ...estimation import Fit, PsfMap
-from ...pipeline import FitSet, Stack, entries, frame_axes, spread
-from ...restoration import kernel_grid
+from ..._stack import Stack, frame_axes
+from ...pipeline import FitSet, entries, spread
+from ...psf import Fit, PsfMap, kernel_grid
 
 Kernels = Mapping[tuple[int, int], Array]  # by channel and frame, on the image's grid
 
@@ -74,8 +74,7 @@ def restored_picture(restored: Stack, source: Stack) -> Picture:
 
 def _shades(values: Array, low: float, high: float) -> Array:
     """From 0 for black to 1 for white."""
-    shades: Array = np.nan_to_num((values.astype(np.float32) - low) / (high - low)).clip(0, 1)
-    return shades
+    return np.nan_to_num((values.astype(np.float32) - low) / (high - low)).clip(0, 1)
 
 
 def residual_picture(residual: Stack) -> Picture:

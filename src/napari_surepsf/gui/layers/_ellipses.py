@@ -6,7 +6,7 @@ import numpy as np
 from napari.utils.colormaps import ensure_colormap
 
 from ..._arrays import Array
-from ...estimation import Fit, PsfMap
+from ...psf import Fit, PsfMap
 from ._run import Order
 
 _CORNERS = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])
@@ -22,8 +22,7 @@ def half_maximum_axes(fit: Fit) -> Array:
     tilt = spread[0, 1] / max(np.sqrt(spread[0, 0] * spread[1, 1]), 1e-12)
     widths = np.divide(fit.fwhm, fit.spacing or 1.0)[-2:]
     curvatures, directions = np.linalg.eigh(np.array([[1, -tilt], [-tilt, 1]]) / np.outer(widths, widths))
-    diameters: Array = directions.T / np.sqrt(np.maximum(curvatures, 1e-12))[:, None]
-    return diameters
+    return directions.T / np.sqrt(np.maximum(curvatures, 1e-12))[:, None]
 
 
 def mean_width(order: Order, fit: Fit) -> float:

@@ -10,7 +10,7 @@ from napari.layers import Image, Layer
 
 from ..._arrays import Array
 from ..._errors import InputError
-from ...pipeline import Stack
+from ..._stack import Stack
 from ._selection import Selection
 
 Region = tuple[int, int, int, int]  # top, bottom, left, right; the ends excluded

@@ -10,8 +10,9 @@ from napari.layers import Image, Layer
 from napari.utils.colormaps import Colormap
 
 from ..._errors import InputError
+from ..._lazy import at_position
+from ..._stack import Stack, frame_axes
 from ...io import read_scenes
-from ...pipeline import Stack, at_position, frame_axes
 from ._display import picture
 
 LayerData = tuple[Any, dict[str, Any], str]
@@ -50,8 +51,7 @@ class Origin:
 
 
 def origin_of(layer: Layer) -> Origin | None:
-    origin: Origin | None = layer.metadata.get(_KEY)
-    return origin
+    return layer.metadata.get(_KEY)
 
 
 def set_origin(layer: Layer, origin: Origin) -> None:

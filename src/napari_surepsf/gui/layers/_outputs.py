@@ -8,8 +8,8 @@ import numpy as np
 from napari import Viewer
 from napari.layers import Image, Layer, Shapes
 
-from ...estimation import PsfMap
 from ...pipeline import FitSet, entries
+from ...psf import PsfMap
 from ._display import Picture
 from ._ellipses import ellipses
 from ._geometry import placement
@@ -57,14 +57,12 @@ def is_reopened_result(layer: Layer) -> bool:
 
 def run_of(layer: Layer) -> Run | None:
     """The run that made this output. It is kept in the layer, so that it outlasts the widget."""
-    run: Run | None = layer.metadata.get(_RUN)
-    return run
+    return layer.metadata.get(_RUN)
 
 
 def replaced_run(layer: Layer) -> Run | None:
     """The run whose result this layer showed before."""
-    run: Run | None = layer.metadata.get(_REPLACED)
-    return run
+    return layer.metadata.get(_REPLACED)
 
 
 def latest_run(sources: Sequence[Image], layers: Sequence[Layer]) -> Run | None:

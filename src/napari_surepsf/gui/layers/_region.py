@@ -12,7 +12,8 @@ from qtpy.QtGui import QImage, QPainter, QPolygonF
 
 from ..._arrays import Array
 from ..._errors import InputError
-from ...pipeline import Job, Stack
+from ..._stack import Stack
+from ...pipeline import Job
 from ._geometry import Region, region_around, to_pixels, to_viewer
 from ._selection import Selection
 from ._source import pixels
@@ -93,8 +94,7 @@ def _ellipse(box: Array) -> Array:
     """napari keeps an ellipse as the corners of its box."""
     turn = np.linspace(0, 2 * np.pi, 90)[:, None]
     first, second = (box[1] - box[0]) / 2, (box[3] - box[0]) / 2
-    outline: Array = box.mean(axis=0) + np.cos(turn) * first + np.sin(turn) * second
-    return outline
+    return box.mean(axis=0) + np.cos(turn) * first + np.sin(turn) * second
 
 
 def _fill(outlines: list[Array], region: Region) -> Array:
@@ -108,5 +108,4 @@ def _fill(outlines: list[Array], region: Region) -> Array:
     for outline in outlines:
         painter.drawPolygon(QPolygonF([QPointF(x - left + 0.5, y - top + 0.5) for y, x in outline]))
     painter.end()
-    mask: Array = ndarray_from_qimage(image) > 0
-    return mask
+    return ndarray_from_qimage(image) > 0

@@ -9,8 +9,9 @@ from typing import Any, Self
 from napari.layers import Image
 
 from ..._arrays import Array
-from ...estimation import Fit, PsfMap, Search, SearchStep, settings_of
-from ...pipeline import Choice, FitSet, Job, Outcome, Psf, Stack, entries, prepared, spatial_axes
+from ..._stack import Stack
+from ...pipeline import Choice, FitSet, Job, Outcome, Psf, entries, prepared, spatial_axes
+from ...psf import Fit, PsfMap, Search, SearchStep, settings_of
 from ._display import Kernels, Picture
 from ._region import Amendment
 from ._selection import Selection

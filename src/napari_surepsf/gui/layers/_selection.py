@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
-from ..._arrays import Array
+from ..._arrays import Array, Box
 from ..._errors import InputError
-from ...pipeline import PER_CHANNEL, Box, Job, LazyArray, Stack, at_position, window
+from ..._lazy import LazyArray, at_position, window
+from ..._stack import PER_CHANNEL, Stack
+from ...pipeline import Job
 from ._origin import origin_of, title_of
 from ._source import pixels, stack_of
 

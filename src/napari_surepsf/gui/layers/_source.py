@@ -8,7 +8,7 @@ import numpy as np
 from napari.layers import Image, Layer
 
 from ..._errors import InputError
-from ...pipeline import PER_CHANNEL, Stack, guess_axes
+from ..._stack import PER_CHANNEL, Stack, guess_axes
 from ._origin import origin_of
 
 

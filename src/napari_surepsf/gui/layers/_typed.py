@@ -26,8 +26,7 @@ class ChannelChoice:
 
 def channel_choice(layer: Layer, channel: int) -> ChannelChoice:
     """`channel` counts within the layer, so it is 0 unless that has a channel axis."""
-    choice: ChannelChoice = layer.metadata.get(_CHANNELS, {}).get(channel, ChannelChoice())
-    return choice
+    return layer.metadata.get(_CHANNELS, {}).get(channel, ChannelChoice())
 
 
 def keep_channel_choice(layer: Layer, channel: int, choice: ChannelChoice) -> None:

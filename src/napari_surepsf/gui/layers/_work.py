@@ -7,8 +7,8 @@ from functools import partial
 from napari.layers import Shapes
 
 from ..._progress import Progress, report, watching
-from ...estimation import Fit, PsfMap, Search, SearchStep
 from ...pipeline import FitSet, Fitted, Job, Measured, Outcome, Started, channel_settings, entries, run_job
+from ...psf import Fit, PsfMap, Search, SearchStep
 from ._display import (
     confidence_picture,
     kernels_of,

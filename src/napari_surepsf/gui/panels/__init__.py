@@ -6,13 +6,3 @@ from ._scenes import offer_scenes
 from ._settings import SettingsPanel
 from ._source import SourceControls
 from ._status import Status
-
-__all__ = [
-    "MicroscopeControls",
-    "SettingsPanel",
-    "SourceControls",
-    "Status",
-    "offer_scenes",
-    "optics_of",
-    "phrases",
-]

@@ -5,16 +5,8 @@ from typing import Any
 
 from magicgui.widgets import Widget
 
-from ...estimation import (
-    BOUNDARIES,
-    COVERSLIPS,
-    MODEL_CHOICES,
-    SOLVERS,
-    SPECIMENS,
-    SYMMETRIES,
-    EstimateSettings,
-)
-from ...models import MODELS
+from ...optics import MODELS
+from ...psf import BOUNDARIES, COVERSLIPS, MODEL_CHOICES, SOLVERS, SPECIMENS, SYMMETRIES, EstimateSettings
 from .._controls import Form, Number, check, choice, explain_choices, set_value
 from ._parameters import ParameterControls
 

@@ -9,8 +9,7 @@ from magicgui.widgets import LineEdit
 from qtpy.QtCore import Signal
 
 from ..._errors import InputError, require_positive
-from ...estimation import MODALITIES
-from ...pipeline import Stack
+from ..._stack import MODALITIES, Stack
 from .._controls import Form, Number, button, choice, offer, row, tooltip
 from .._state import State
 from ..layers import BY_CHANNEL, Selection, Typed, calibrate, keep_typed, recorded, typed_for

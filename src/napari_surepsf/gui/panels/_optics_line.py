@@ -6,7 +6,7 @@ from typing import Any
 
 from qtpy.QtWidgets import QWidget
 
-from ...pipeline import Stack
+from ..._stack import Stack
 from .._controls import button, row, stack_in, text
 from .._plot import WARNING
 from ..layers import Typed

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from magicgui.widgets import CheckBox
 
 from ..._errors import InputError
-from ...models import Parameter
+from ...optics import Parameter
 from .._controls import Form, Number, check, row, text
 from ..views import caption
 

@@ -2,7 +2,7 @@
 
 from magicgui.widgets import Widget
 
-from ...restoration import METHODS, UPSAMPLING, RestoreSettings
+from ...restore import METHOD_SUMMARIES, UPSAMPLING, RestoreSettings
 from .._controls import Form, Number, check, choice, explain_choices, offer, set_value
 
 _DEFAULT = RestoreSettings()
@@ -11,8 +11,8 @@ _PROCESSOR = ("CPU", _DEFAULT.device)
 
 class RestoreControls:
     def __init__(self) -> None:
-        self.method = choice("Method", "", list(METHODS), _DEFAULT.method)
-        explain_choices(self.method, "How the blur is removed.", METHODS)
+        self.method = choice("Method", "", list(METHOD_SUMMARIES), _DEFAULT.method)
+        explain_choices(self.method, "How the blur is removed.", METHOD_SUMMARIES)
         self.strength = Number(
             "Strength",
             "A factor on the choice that SURE makes: 2 is sharper and noisier, 0.5 is smoother.",

@@ -14,7 +14,7 @@ from typing import Any
 from qtpy.QtCore import QStandardPaths
 
 from ..._errors import InputError
-from ...estimation import MODALITIES
+from ..._stack import MODALITIES
 from ...io import atomic_path
 from ..layers import BY_CHANNEL, Typed
 

@@ -7,7 +7,7 @@ from napari.layers import Layer
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QLabel, QSizePolicy, QWidget
 
-from ...pipeline import Stack
+from ..._stack import Stack
 from .._canvas import before_removing_layers
 from .._controls import choice, offer, row, stack_in, text
 from .._worker import Runner

@@ -14,19 +14,11 @@ from qtpy.QtWidgets import QWidget
 
 from ..._arrays import Array
 from ..._errors import InputError
-from ...estimation import DEFAULT_TILE, EstimateSettings, build_model
-from ...inversion import offered_devices
-from ...models import Parameter
-from ...pipeline import (
-    TIMES,
-    FitSet,
-    Job,
-    Stack,
-    channel_settings,
-    names_transmitted_light,
-    prepared,
-    spatial_axes,
-)
+from ..._stack import Stack
+from ...optics import Parameter
+from ...pipeline import TIMES, FitSet, Job, channel_settings, names_transmitted_light, prepared, spatial_axes
+from ...psf import DEFAULT_TILE, EstimateSettings, build_model
+from ...restore import offered_devices
 from .._controls import Form, Number, check, choice, offer, section, set_value, stack_in
 from .._state import State
 from .._worker import Runner

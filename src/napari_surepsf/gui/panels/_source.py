@@ -9,7 +9,7 @@ from qtpy.QtCore import QTimer, Signal
 from qtpy.QtWidgets import QLabel
 
 from ..._errors import InputError
-from ...pipeline import Stack, frame_axes
+from ..._stack import Stack, frame_axes
 from .._controls import Form, choice, offer, row, tooltip
 from .._state import State
 from .._worker import Runner

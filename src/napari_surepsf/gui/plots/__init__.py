@@ -4,5 +4,3 @@ from ._live import LivePlots
 from ._steps import WidthPlot
 from ._sure import SearchPlot, StrengthPlot
 from ._watched import watched_in
-
-__all__ = ["LivePlots", "SearchPlot", "StrengthPlot", "WidthPlot", "watched_in"]

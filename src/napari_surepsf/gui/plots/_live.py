@@ -7,9 +7,9 @@ from qtpy.QtCore import Qt, QTimer
 from qtpy.QtGui import QResizeEvent, QShowEvent
 from qtpy.QtWidgets import QDialog, QWidget
 
-from ...estimation import Fit, WavefrontStep
 from ...pipeline import Fitted, Measured, Planned, Started, entries
-from ...restoration import StrengthStep
+from ...psf import Fit, WavefrontStep
+from ...restore import StrengthStep
 from .._canvas import canvas_area
 from .._controls import GREY, SMALL, button, row, stack_in, text
 from .._plot import Plot

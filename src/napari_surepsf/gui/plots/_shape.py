@@ -10,7 +10,7 @@ from qtpy.QtCore import QRectF, QTimer
 from scipy import ndimage
 
 from ..._arrays import Array
-from ...estimation import step_kernel
+from ...psf import step_kernel
 from .._controls import GREY
 from .._plot import Plot, pen
 from .._worker import Runner

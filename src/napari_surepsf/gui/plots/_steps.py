@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from qtpy.QtWidgets import QWidget
 
-from ...models import Parameter
+from ...optics import Parameter
 from .._controls import row, stack_in
 from .._plot import Plot, colour, key, pen, round_number
 from ..views import figure, leading

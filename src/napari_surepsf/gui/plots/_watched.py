@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._arrays import Array
-from ...estimation import SearchStep, diffraction_limit
-from ...models import axis_widths
+from ...optics import axis_widths
+from ...psf import SearchStep, diffraction_limit
 from ..layers import Order, Run, Subject
 from ..views import limits_for
 

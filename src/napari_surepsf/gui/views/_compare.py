@@ -9,8 +9,8 @@ from qtpy.QtWidgets import QTableWidgetItem
 
 from ..._errors import InputError
 from ..._progress import report
-from ...estimation import Fit, relative_sure, suitable_models
 from ...pipeline import Job, channel_settings, estimate_stack
+from ...psf import Fit, relative_sure, suitable_models
 from .._controls import button, scrolling, stack_in, table, text
 from .._state import State
 from ..layers import Order, Run, Subject

@@ -3,8 +3,8 @@
 import numpy as np
 import pyqtgraph as pg
 
-from ...estimation import Fit, PsfMap
-from ...pipeline import frame_axes
+from ..._stack import frame_axes
+from ...psf import Fit, PsfMap
 from .._controls import stack_in, text
 from .._plot import Plot, colour, key, pen
 from .._state import State

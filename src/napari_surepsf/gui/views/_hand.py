@@ -10,8 +10,8 @@ from qtpy.QtWidgets import QWidget
 
 from ..._errors import InputError
 from ..._progress import report
-from ...estimation import Fit, parameters_of, with_params
 from ...pipeline import calibrated
+from ...psf import Fit, parameters_of, with_params
 from .._controls import Form, button, check, row, scrolling, stack_in, text
 from .._state import State
 from ..layers import (

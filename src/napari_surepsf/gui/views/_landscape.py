@@ -11,7 +11,7 @@ from qtpy.QtWidgets import QLabel
 
 from ..._arrays import Array
 from ..._progress import Progress, report
-from ...estimation import Fit, Landscape, SearchStep, map_sure, parameters_of
+from ...psf import Fit, Landscape, SearchStep, map_sure, parameters_of
 from .._controls import choice, offer, row, stack_in, text
 from .._plot import Plot, pen
 from .._state import State

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...estimation import Fit
-from ...pipeline import Stack, layout_of
-from ...restoration import RestoreSettings, restore
+from ..._stack import Stack
+from ...pipeline import layout_of, restore
+from ...psf import Fit
+from ...restore import RestoreSettings
 from ..layers import Preview, Region
 
 _LONGEST_SIDE = {"YX": 1024, "ZYX": 256}

@@ -12,10 +12,9 @@ from qtpy.QtCore import QRectF, Qt
 
 from ..._arrays import Array
 from ..._errors import InputError
-from ...estimation import Fit, diffraction_limit
-from ...models import axis_profiles, axis_widths
+from ...optics import axis_profiles, axis_widths
 from ...pipeline import FitSet, entries
-from ...restoration import kernel_grid
+from ...psf import Fit, diffraction_limit, kernel_grid
 from .._controls import GREY, Form, choice, offer, row, stack_in, text
 from .._plot import Plot, colour, key, pen
 from .._state import State

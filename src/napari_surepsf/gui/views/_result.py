@@ -9,8 +9,8 @@ from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QWidget
 
 from ..._caution import Caution
-from ...estimation import Fit
 from ...pipeline import FitSet, entries, place_name
+from ...psf import Fit
 from .._controls import Form, button, section, stack_in, text
 from .._plot import WARNING
 from ..layers import Run, Subject

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
-from ..._arrays import Array
-from ...pipeline import Box, LazyArray, Stack, window
+from ..._arrays import Array, Box
+from ..._lazy import LazyArray, window
+from ..._stack import Stack
 from ..layers import Preview, Region, Run, contrast, sample_of
 
 # The same share of each picture burns out, so that neither is flattered.
@@ -155,8 +156,7 @@ def _channels(stack: Stack, where: Mapping[str, int | slice], plane: str) -> Arr
     leading = "".join(letter for letter in "CS" if letter in stack.axes and letter not in where)
     block = stack.read(where, leading + plane)
     block = block[..., :3, :, :] if "S" in leading else block
-    flat: Array = np.nan_to_num(block.reshape(-1, *block.shape[-2:]).astype(np.float32), posinf=0, neginf=0)
-    return flat
+    return np.nan_to_num(block.reshape(-1, *block.shape[-2:]).astype(np.float32), posinf=0, neginf=0)
 
 
 def limits_of(stack: Stack) -> Limits:
@@ -170,14 +170,12 @@ def composite(section: Array, limits: Limits, tables: Sequence[Array]) -> Array:
     total = np.zeros((*section.shape[1:], 3), np.uint16)
     for values, (low, high), table in zip(section, limits, tables, strict=True):
         total += table[(((values - low) / (high - low)).clip(0, 1) * (len(table) - 1)).astype(np.intp)]
-    picture: Array = total.clip(max=255).astype(np.uint8)
-    return picture
+    return total.clip(max=255).astype(np.uint8)
 
 
 def ramp(colour: str) -> Array:
     """A table from black to "#rrggbb"."""
-    table: Array = np.outer(np.linspace(0, 1, 256), list(bytes.fromhex(colour[1:]))).astype(np.uint8)
-    return table
+    return np.outer(np.linspace(0, 1, 256), list(bytes.fromhex(colour[1:]))).astype(np.uint8)
 
 
 def ramps(count: int) -> list[Array]:

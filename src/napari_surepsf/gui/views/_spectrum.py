@@ -3,7 +3,7 @@
 import numpy as np
 from qtpy.QtCore import QRectF
 
-from ...estimation import Fit, Profile, Residual, spectrum_profiles, spectrum_residual
+from ...psf import Fit, Profile, Residual, spectrum_profiles, spectrum_residual
 from .._controls import row, stack_in, text
 from .._plot import Plot, colour, key, pen
 from .._state import State

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..._arrays import Array
 from ..._caution import Caution
-from ...estimation import Fit, PsfMap, diffraction_limit, parameters_of, settings_of
-from ...models import Parameter, axis_widths
+from ...optics import Parameter, axis_widths
 from ...pipeline import by_channel, channel_settings, entries, measured_fits, notes_on, remarks
+from ...psf import Fit, PsfMap, diffraction_limit, parameters_of, settings_of
 from .._controls import GREY
 from .._plot import GOOD, WARNING
 from ..layers import Order, Run, half_maximum_axes

@@ -6,7 +6,7 @@ from qtpy.QtGui import QShowEvent
 from qtpy.QtWidgets import QStackedLayout, QWidget
 
 from ..._arrays import Array
-from ...estimation import has_spectrum
+from ...psf import has_spectrum
 from .._controls import stack_in, text
 from .._state import State
 from .._worker import Runner

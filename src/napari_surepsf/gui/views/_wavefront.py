@@ -5,8 +5,8 @@ import pyqtgraph as pg
 from qtpy.QtCore import QRectF
 from qtpy.QtGui import QFontMetrics
 
-from ...estimation import Fit, lens_of, wavefront_notes
-from ...models import ZERNIKE, zernike
+from ...optics import ZERNIKE, zernike
+from ...psf import Fit, lens_of, wavefront_notes
 from .._controls import GREY, row, stack_in, text
 from .._plot import Plot, colour, pen
 from .._state import State

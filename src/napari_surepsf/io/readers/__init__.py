@@ -11,7 +11,8 @@ from collections.abc import Callable, Iterator
 from importlib import import_module
 from pathlib import Path
 
-from ...pipeline import Source, Stack
+from ..._lazy import Source
+from ..._stack import Stack
 from ._bioio import read_with_bioio
 from ._gaps import Place, assembled
 from ._limits import MOST_SCENES, TooLargeError, require_at_most, require_loadable
@@ -25,20 +26,3 @@ _MODULES = [import_module(f"{__name__}.{module.name}") for module in pkgutil.ite
 READERS: dict[str, Reader] = {
     suffix: module.read for module in _MODULES for suffix in getattr(module, "SUFFIXES", ())
 }
-
-__all__ = [
-    "ACQUISITION_MODES",
-    "MOST_SCENES",
-    "OWN_FIELDS",
-    "OWN_KEY",
-    "READERS",
-    "Place",
-    "Reader",
-    "Reopened",
-    "TooLargeError",
-    "assembled",
-    "joined_channels",
-    "read_with_bioio",
-    "require_at_most",
-    "require_loadable",
-]

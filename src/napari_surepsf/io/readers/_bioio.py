@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from datetime import timedelta
 from pathlib import Path
 
-from ...pipeline import Source, Stack
+from ..._lazy import Source
+from ..._stack import Stack
 from ._limits import MOST_SCENES, require_at_most
 from ._metadata import known_spacing, positive
 from ._scenes import scenes

@@ -14,8 +14,9 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from ..._arrays import Array
-from ...pipeline import Box, Source, Stack
+from ..._arrays import Array, Box
+from ..._lazy import Source
+from ..._stack import Stack
 from ._gaps import Place, assembled
 from ._limits import require_loadable
 from ._metadata import (

@@ -12,9 +12,10 @@ from typing import Any, NamedTuple, TypeVar
 
 from numpy.typing import DTypeLike
 
-from ..._arrays import Array
+from ..._arrays import Array, Box
 from ..._caution import Caution
-from ...pipeline import PER_CHANNEL, Box, Source, Stack, at_position
+from ..._lazy import Source, at_position
+from ..._stack import PER_CHANNEL, Stack
 from ._scenes import scenes
 
 Stored = TypeVar("Stored")

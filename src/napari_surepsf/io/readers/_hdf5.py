@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ...pipeline import CHUNK_SIDE, Source, Stack
+from ..._lazy import CHUNK_SIDE, Source
+from ..._stack import Stack
 from ._limits import MOST_NESTING, MOST_SCENES, require_at_most, require_usable_chunks
 from ._metadata import known_spacing, positive
 from ._scenes import UNKNOWN, scenes

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import Array
-from ...pipeline import Source, Stack
+from ..._lazy import Source
+from ..._stack import Stack
 from ._gaps import CUT_SHORT
 from ._limits import require_loadable
 from ._metadata import (

@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays import Array
-from ...pipeline import Box, Source, Stack
+from ..._arrays import Array, Box
+from ..._lazy import Source
+from ..._stack import Stack
 from ._gaps import CUT_SHORT, Place, assembled
 from ._hdf5 import open_hdf5, require_readable
 from ._metadata import (
@@ -53,8 +54,7 @@ def _image(level: Any, info: Any, source: Source) -> Iterator[Stack]:
     sizes = {letter: int(stated.get(f"ImageSize{letter}") or image[letter]) for letter in "ZYX"}
 
     def read_volume(name: str, box: Box) -> Array:
-        block: Array = level[name][box]
-        return block
+        return level[name][box]
 
     known = _geometry(image, sizes) | _optics(image, info, 1 + max(place.C for place in stored))
     known["time_step"] = _time_step(_texts(info, "TimeInfo"), max(stored).T)

@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from ..._arrays import Array
-from ...pipeline import TRANSMITTED, Box, Source, Stack
+from ..._arrays import Array, Box
+from ..._lazy import Source
+from ..._stack import TRANSMITTED, Stack
 from ._gaps import leading_whole
 from ._limits import MOST_PLANES, require_at_most, require_loadable
 from ._metadata import (
@@ -53,8 +54,7 @@ def _image(image: Any, source: Source) -> Iterator[Stack]:
     require_loadable(frame_bytes)
 
     def read_frame(index: tuple[int, ...], box: Box) -> Array:
-        frame: Array = image.frame(**dict(zip(image.dims, index, strict=False)))[box]
-        return frame
+        return image.frame(**dict(zip(image.dims, index, strict=False)))[box]
 
     # The steps of a spectral scan are channels.
     labels = ["C" if label == "λ" and "C" not in image.dims else label for label in image.dims]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from ...pipeline import free_memory, readable_size
+from ..._memory import free_memory, readable_size
 
 MOST_SIDE = 2**20  # a whole slide at 0.1 µm has 500,000
 MOST_PLANES = 10**7  # a light-sheet movie of 1000 × 1000 planes in 4 channels has 4 million

@@ -6,7 +6,7 @@ import statistics
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from ...pipeline import PER_CHANNEL, TRANSMITTED, Stack
+from ..._stack import PER_CHANNEL, TRANSMITTED, Stack
 
 _MICROMETRES = {
     name: factor

@@ -7,8 +7,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from ..._arrays import Array
-from ...pipeline import Box, Source, Stack, window
+from ..._arrays import Array, Box
+from ..._lazy import Source, window
+from ..._stack import Stack
 from . import tiff
 from ._gaps import CUT_SHORT, Place, assembled
 from ._limits import MOST_SCENES, require_at_most

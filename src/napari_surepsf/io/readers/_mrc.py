@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from ...pipeline import TRANSMITTED, Source, Stack
+from ..._lazy import Source
+from ..._stack import TRANSMITTED, Stack
 from ._gaps import CUT_SHORT
 from ._metadata import known_spacing, micrometres, positive, seconds
 from ._raw import raw_array

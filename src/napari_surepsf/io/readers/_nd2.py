@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays import Array
-from ...pipeline import TRANSMITTED, Box, Source, Stack
+from ..._arrays import Array, Box
+from ..._lazy import Source
+from ..._stack import TRANSMITTED, Stack
 from ._gaps import leading_whole
 from ._limits import require_loadable
 from ._metadata import (
@@ -44,8 +45,7 @@ def read(path: Path, source: Source) -> Iterator[Stack]:
 
     def read_frame(index: tuple[int, ...], box: Box) -> Array:
         number = int(np.ravel_multi_index(index, shape[:leading])) if index else 0
-        frame: Array = file.read_frame(number).reshape(shape[leading:])[box]
-        return frame
+        return file.read_frame(number).reshape(shape[leading:])[box]
 
     data = source.planes(shape, file.dtype, leading, read_frame)
     data, notes = leading_whole(data, labels, leading, _frames_in(file))

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ...pipeline import LazyArray, Source, Stack, window
+from ..._lazy import LazyArray, Source, window
+from ..._stack import Stack
 from ._raw import raw_array
 from ._scenes import UNKNOWN, scenes
 

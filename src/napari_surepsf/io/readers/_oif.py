@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
-from ..._arrays import Array
-from ...pipeline import TRANSMITTED, Box, Source, Stack
+from ..._arrays import Array, Box
+from ..._lazy import Source
+from ..._stack import TRANSMITTED, Stack
 from ._gaps import CUT_SHORT, Place, assembled
 from ._metadata import kind_of_microscope, known_spacing, micrometres, objective, scanner_for, seconds
 
@@ -34,8 +35,7 @@ def read(path: Path, source: Source) -> Iterator[Stack]:
         raise OSError(CUT_SHORT)
 
     def read_plane(name: str, box: Box) -> Array:
-        plane: Array = file.asarray(name)[box]
-        return plane
+        return file.asarray(name)[box]
 
     for title, stored in images.items():
         first = stored[min(stored)]

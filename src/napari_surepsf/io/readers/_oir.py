@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from ..._errors import InputError
-from ...pipeline import Source, Stack
+from ..._lazy import Source
+from ..._stack import Stack
 from ._bioio import read_with_bioio
 from ._limits import require_loadable
 from ._metadata import emission_in, known_spacing, micrometres, objective, positive

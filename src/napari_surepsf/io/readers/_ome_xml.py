@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from ...estimation import MODALITIES
+from ..._stack import MODALITIES
 from ._metadata import (
     airy_units,
     colour,

@@ -11,7 +11,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from ...pipeline import Source, Stack
+from ..._lazy import Source
+from ..._stack import Stack
 from ._limits import MOST_NESTING, MOST_SCENES, require_at_most, require_usable_chunks
 from ._metadata import hex_colour, known_position, known_spacing, micrometres, seconds
 from ._ome_xml import OWN_KEY, OmeXml, own_fields

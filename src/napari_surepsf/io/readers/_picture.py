@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ...pipeline import Source, Stack
+from ..._lazy import Source
+from ..._stack import Stack
 from ._limits import require_loadable
 from ._palette import lookup_table
 from ._scenes import scenes

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays import Array
-from ...pipeline import CHUNK_SIDE, Box, LazyArray, Source
+from ..._arrays import Array, Box
+from ..._lazy import CHUNK_SIDE, LazyArray, Source
 from ._gaps import CUT_SHORT
 
 

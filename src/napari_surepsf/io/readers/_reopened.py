@@ -3,7 +3,8 @@
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from ...pipeline import Source, Stack
+from ..._lazy import Source
+from ..._stack import Stack
 
 
 class Reopened:

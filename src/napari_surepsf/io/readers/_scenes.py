@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..._caution import Caution
-from ...pipeline import PER_CHANNEL, Stack, at_position, guess_axes, guessed_axes
+from ..._lazy import at_position
+from ..._stack import PER_CHANNEL, Stack, guess_axes, guessed_axes
 from ._limits import MOST_AXES, MOST_PLANES, MOST_SCENES, MOST_SIDE, require_at_most
 from ._metadata import INFRARED
 

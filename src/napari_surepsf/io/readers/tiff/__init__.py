@@ -3,5 +3,3 @@
 from ._file import read
 
 SUFFIXES = (".tif", ".tiff", ".btf", ".tf8", ".lsm", ".stk", ".ome")
-
-__all__ = ["SUFFIXES", "read"]

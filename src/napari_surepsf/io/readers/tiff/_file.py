@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from ...._arrays import Array
+from ...._arrays import Array, Box
 from ...._caution import Caution
-from ....pipeline import Box, LazyArray, Source, Stack, window
+from ...._lazy import LazyArray, Source, window
+from ...._stack import Stack
 from .._gaps import CUT_SHORT
 from .._limits import require_loadable
 from .._palette import lookup_table
@@ -120,8 +121,7 @@ def _pixels(series: Any, source: Source) -> LazyArray:
     def read_page(index: tuple[int, ...], box: Box) -> Array:
         number = int(np.ravel_multi_index(index, shape[:leading])) if index else 0
         if series.is_multifile:  # tifffile opens the page's file
-            plane: Array = series.parent.asarray(key=number, series=series).reshape(key.shape)[box]
-            return plane
+            return series.parent.asarray(key=number, series=series).reshape(key.shape)[box]
         require_whole(page := series[number])
         return page_window(page, box)
 

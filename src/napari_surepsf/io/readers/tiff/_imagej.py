@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ....pipeline import Source, Stack
+from ...._lazy import Source
+from ...._stack import Stack
 from .._gaps import CUT_SHORT, Place, assembled
 from .._metadata import colour, known_spacing, micrometres, seconds
 from ._pages import PageAt, Pages

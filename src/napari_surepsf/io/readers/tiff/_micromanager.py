@@ -12,7 +12,8 @@ from xml.etree import ElementTree
 
 import tifffile
 
-from ....pipeline import Source, Stack
+from ...._lazy import Source
+from ...._stack import Stack
 from .._gaps import Place, assembled
 from .._metadata import colour, known_spacing, positive, seconds
 from .._ome_xml import OmeXml

@@ -16,7 +16,8 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from ...._caution import Caution
-from ....pipeline import Source, Stack
+from ...._lazy import Source
+from ...._stack import Stack
 from .._gaps import CUT_SHORT, Place, assembled
 from .._limits import MOST_PLANES, MOST_SCENES, require_at_most
 from .._ome_xml import OmeXml

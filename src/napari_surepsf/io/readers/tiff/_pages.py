@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import tifffile
 
-from ...._arrays import Array
-from ....pipeline import CHUNK_SIDE, Box, Source
+from ...._arrays import Array, Box
+from ...._lazy import CHUNK_SIDE, Source
 from .._gaps import CUT_SHORT
 from .._limits import MOST_PLANES, require_at_most, require_loadable
 from .._raw import raw_window
@@ -110,8 +110,7 @@ def page_window(page: Any, box: Box) -> Array:
     if key.size <= CHUNK_SIDE**2 or key.imagedepth > 1:
         if key.imagedepth > 1:
             require_loadable(key.nbytes)
-        whole: Array = page.asarray(maxworkers=1).reshape(key.shape)[box]
-        return whole
+        return page.asarray(maxworkers=1).reshape(key.shape)[box]
     if key.is_final:
         dtype = key.dtype.newbyteorder(page.parent.byteorder)
         return raw_window(Path(handle.path), page.dataoffsets[0], key.shape, dtype, box)

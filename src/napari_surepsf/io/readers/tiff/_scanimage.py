@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from ....pipeline import Source, Stack
+from ...._lazy import Source
+from ...._stack import Stack
 from .._gaps import Place, assembled
 from .._metadata import known_spacing, positive
 from .._scenes import guessed

@@ -1,0 +1,176 @@
+"""An image's power spectrum, in a size that does not grow with the image."""
+
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+from scipy import fft, ndimage, sparse
+
+from .._arrays import Array
+from .._errors import InputError
+
+# Fading an image out at its borders and around its holes, so that neither is read as sharp detail.
+
+_TAPER_SHARE = 0.125  # of each side, at each end
+_SHORTEST_TAPER = 24  # pixels
+LEAST_WEIGHT = 0.1  # mean squared weight that holes should spare
+
+
+@dataclass(frozen=True)
+class Window:
+    """The weights that an image was multiplied by."""
+
+    tapers: tuple[Array, ...]
+    energy: float  # the sum of squared weights
+    # Per axis, the variance of the kernel by which the weights smear the spectrum, in (cycles per pixel)².
+    smear: tuple[float, ...]
+
+
+def taper(side: int, length: float | None = None, *, first: float = 0.5) -> Array:
+    """Tukey's window, which rises over `length` pixels. Its first sample is `first` pixels from its zero."""
+    length = length or min(max(_TAPER_SHARE * side, _SHORTEST_TAPER), side / 2)
+    inset = np.minimum(np.arange(side), np.arange(side)[::-1]) + first
+    return np.sin(np.pi / 2 * np.minimum(inset / length, 1)) ** 2
+
+
+def hole_weights(holes: Array) -> Array:
+    """Zero on the holes, rising smoothly to one away from them; steeply only if little is left otherwise."""
+    wanted = LEAST_WEIGHT * (1 - holes.mean())
+    for longest in (8, 4, 2):
+        reach = [min(half, longest) for half in _reaches(holes.shape)]
+        grown = ndimage.maximum_filter(holes, [6 * half - 1 for half in reach])
+        weights = _smooth((~grown).astype(np.float32), reach).clip(0, 1)
+        if np.mean(weights**2) >= wanted:
+            break
+    return weights
+
+
+def apply_window(image: Array, weights: Array | None, *, periodic: bool) -> Window:
+    """Centre the float32 image on zero and fade it out, in place."""
+    tapers = tuple(np.ones(side) if periodic else taper(side) for side in image.shape)
+    if weights is not None:
+        # Fading to the local mean, not to zero, keeps a hole's outline from becoming a structure. That mean
+        # is weakened as much as the rest is on average, so that the spectrum keeps its shape.
+        reach = [3 * half for half in _reaches(image.shape)]
+        trust = weights + np.float32(1e-3)
+        background = _smooth(image * trust, reach) / _smooth(trust, reach)
+        image -= background
+        image *= weights
+        image += background * np.sqrt(np.mean(weights**2))
+    mean = image
+    for each in reversed(tapers):
+        mean = mean @ (each / each.sum()).astype(np.float32)
+    image -= mean
+    if not periodic:
+        _multiply(image, tapers)
+    if weights is None:
+        energy = float(np.prod([each @ each for each in tapers]))
+        roughness = [np.sum(np.diff(each) ** 2) / (each @ each) for each in tapers]
+    else:
+        weights = _multiply(weights.copy(), tapers)
+        energy = float(np.sum(weights**2, dtype=float))
+        roughness = [np.sum(np.diff(weights, axis=axis) ** 2) / max(energy, 1) for axis in range(image.ndim)]
+    return Window(tapers, energy, tuple(float(each) / (2 * np.pi) ** 2 for each in roughness))
+
+
+def _multiply(image: Array, tapers: tuple[Array, ...]) -> Array:
+    for axis, weights in enumerate(tapers):
+        length = np.count_nonzero(weights[: len(weights) // 2] < 1)
+        lines = np.moveaxis(image, axis, -1)
+        for end in (slice(0, length), slice(len(weights) - length, None)):
+            lines[..., end] *= weights[end].astype(np.float32)
+    return image
+
+
+def _reaches(shape: tuple[int, ...]) -> list[int]:
+    return [int(np.clip(side // 80, 2, 8)) for side in shape]
+
+
+def _smooth(image: Array, reach: list[int]) -> Array:
+    """Three box filters: nearly Gaussian, but ending at exactly three times the reach."""
+    for _ in range(3):
+        image = ndimage.uniform_filter(image, [2 * half + 1 for half in reach])
+    return image
+
+
+# The image's power spectrum, averaged over a rectangular grid of bins that are finer near zero.
+
+# Per number of axes: the narrowest bin in cycles per pixel, and how wide a bin is beside its frequency.
+_RESOLUTION = {2: (1 / 1024, 0.035), 3: (1 / 256, 0.06)}
+
+
+@dataclass(frozen=True)
+class BinnedAxis:
+    """How one axis of a real FFT is binned. The last axis holds no negative frequencies, and z is folded."""
+
+    side: int
+    sampled: Array  # the FFT's frequencies
+    average: sparse.csr_array  # (bins, FFT frequencies)
+    frequency: Array  # per bin
+    count: Array  # per bin, with the mirror images that a real FFT leaves out
+
+
+@dataclass(frozen=True)
+class FrequencyBins:
+    axes: tuple[BinnedAxis, ...]
+
+    @property
+    def frequencies(self) -> list[Array]:
+        """Per axis, shaped to broadcast."""
+        return list(np.ix_(*(axis.frequency for axis in self.axes)))
+
+    @property
+    def count(self) -> Array:
+        return reduce(np.multiply, np.ix_(*(axis.count for axis in self.axes)))
+
+    def average(self, values: Array) -> Array:
+        """Bin an array in the layout of a real FFT. Any further axes come first in the result."""
+        for axis in self.axes:
+            average = axis.average.astype(values.dtype)
+            binned = (average @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
+            values = np.moveaxis(binned, 0, -1)
+        return values.astype(float)
+
+    def resample(self, spectrum: Array, shape: tuple[int, ...], name: str) -> Array:
+        """Bin a user's power spectrum, laid out as the `fftn` or `rfftn` of an image of this shape."""
+        spectrum = np.asarray(spectrum)
+        if spectrum.shape not in (shape, (*shape[:-1], shape[-1] // 2 + 1)):
+            raise InputError(
+                f"The {name} has shape {spectrum.shape}. Give it the image's shape {shape}, in the order of "
+                "numpy.fft.fftn."
+            )
+        if (
+            spectrum.dtype.kind not in "uif"
+            or not np.all(np.isfinite(spectrum) & (spectrum >= 0))
+            or not spectrum.any()
+        ):
+            raise InputError(f"The {name} is complex, negative, NaN or all zero. Give |fftn|² / size.")
+        nearest = [
+            np.rint(axis.sampled * side).astype(int) % side
+            for axis, side in zip(self.axes, shape, strict=True)
+        ]
+        nearest[-1] = np.minimum(nearest[-1], shape[-1] // 2)
+        binned = self.average(spectrum[np.ix_(*nearest)].astype(float))
+        return np.maximum(binned, 1e-20 * binned.max())
+
+
+def make_bins(shape: tuple[int, ...]) -> FrequencyBins:
+    narrowest, growth = _RESOLUTION[len(shape)]
+    axes = []
+    for index, side in enumerate(shape):
+        last, folded = index == len(shape) - 1, index < len(shape) - 2
+        sampled = fft.rfftfreq(side) if last else fft.fftfreq(side)
+        frequency = abs(sampled) if folded else sampled
+        counts = np.where((sampled > 0) & (sampled < 0.5), 2.0, 1.0) if last else np.ones(side)
+        _, bins = np.unique(np.rint(np.arcsinh(frequency * growth / narrowest) / growth), return_inverse=True)
+        count = np.bincount(bins, counts)
+        average = sparse.csr_array((counts / count[bins], (bins, np.arange(len(bins)))))
+        axes.append(BinnedAxis(side, sampled, average, average @ frequency, count))
+    return FrequencyBins(tuple(axes))
+
+
+def binned_power(image: Array, grid: FrequencyBins) -> Array:
+    """|FFT|² of the image, padded with zeros to the grid's sides."""
+    parts = fft.rfftn(image, [axis.side for axis in grid.axes], workers=-1).view(image.dtype)
+    # Real and imaginary parts ride along as an axis of their own, and are added once they are few.
+    return grid.average(np.square(parts, out=parts).reshape(*parts.shape[:-1], -1, 2)).sum(axis=0)

@@ -1,0 +1,9 @@
+"""From an image and its kernels to the sharper picture, and how far to trust that."""
+
+from ._apply import Block, apply_plan, keep_light
+from ._device import offered_devices
+from ._kernel_grid import KernelGrid
+from ._measured_psf import prepare_psf
+from ._plan import Plan, StrengthStep, bytes_per_pixel, make_plan
+from ._settings import METHOD_SUMMARIES, UPSAMPLING, RestoreSettings
+from ._strength import compare_kernels

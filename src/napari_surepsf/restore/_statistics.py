@@ -1,0 +1,213 @@
+"""What the methods need to know of an image: its noise, its background, and how much detail it holds."""
+
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy import fft
+
+from .._arrays import Array
+from .._errors import InputError
+from .._threads import CORES, Team
+from ..exposure import (
+    Exposure,
+    NoiseCorrelation,
+    PowerLaw,
+    Screened,
+    find_noise,
+    find_noise_correlation,
+    fit_power_law,
+    prepare,
+    reduce_to_sectors,
+)
+from ._periodic import apply_filter, frequencies, pad, passed_power
+
+_LEAST_VARIANCE = 0.05
+_ROUNDING = 1e-5  # of the image's range: single precision holds no more, however clean the image
+_WEAKEST_LINES = 0.3  # of the white noise's power; filtering less gains nothing
+_LINE_MARGIN = 16  # pixels between opposite borders while scan lines are filtered
+_BLOCK = 5  # pixels per side that are averaged to see the background through the noise
+
+
+@dataclass(frozen=True, eq=False)
+class LineFilter:
+    """What to keep of a plane's spectrum, at these frequencies, to be rid of the noise of scan lines."""
+
+    y: Array
+    x: Array
+    gain: Array
+
+    def noise(self, image: Array) -> Array:
+        """The part of a plane, or of each plane of a stack, that is not kept."""
+        rows, columns = image.shape[-2:]
+        shape = tuple(fft.next_fast_len(side + _LINE_MARGIN, real=True) for side in (rows, columns))
+        nearest = [
+            np.abs(wanted.reshape(-1, 1) - own).argmin(axis=1)
+            for wanted, own in zip(frequencies(shape), (self.y, self.x), strict=True)
+        ]
+        dropped, noise = 1 - self.gain[np.ix_(*nearest)], np.empty(image.shape, np.float32)
+
+        def filter_plane(index: tuple[int, ...]) -> None:
+            noise[index] = apply_filter(pad(image[index], shape), dropped)[:rows, :columns]
+
+        Team(CORES).each(list(np.ndindex(image.shape[:-2])), filter_plane)
+        return noise
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Statistics:
+    """The methods work on (image − level) / sigma, so powers are in units of the pixel noise's variance.
+
+    Attributes
+    ----------
+    level, sigma
+        The image's mean and its noise's standard deviation.
+    shot
+        The variance at the normalised value v is 1 + shot · v.
+    background
+        The normalised value that the scene does not go below.
+    power_law
+        The sharp scene's power.
+    steps
+        The pixel's size along each axis, relative to x.
+    attenuation
+        By what factor the blur dims the finest detail that still stands above the noise.
+    contrast
+        By what factor a linear restoration would raise the contrast of all that stands above the noise.
+    lines
+        None if there is no line noise.
+    correlation, measured
+        Of the noise between neighbours, and the share of sigma² that this noise accounts for.
+    """
+
+    level: float
+    sigma: float
+    shot: float
+    background: float
+    power_law: PowerLaw
+    steps: tuple[float, ...]
+    attenuation: float = 1.0
+    contrast: float = 1.0
+    lines: LineFilter | None = None
+    correlation: NoiseCorrelation = field(default_factory=NoiseCorrelation)
+    measured: float = 1.0
+
+    def coloured(self, white: Array) -> Array:
+        """White noise of unit variance, raised at the frequencies where the image's own is stronger."""
+        y, x = frequencies(white.shape[-2:])
+        power = self.measured * self.correlation.power(y, x)
+        if power.max() <= 1:
+            return white
+        return fft.irfft2(
+            fft.rfft2(white) * np.sqrt(np.maximum(power, 1), dtype=np.float32), white.shape[-2:]
+        )
+
+    def scene_power(self, shape: tuple[int, ...], upsample: int = 1) -> Array:
+        power = self.power_law(_radius(frequencies(shape, upsample), self.steps))
+        power.flat[0] = 1e15  # nothing is assumed about the mean
+        return power
+
+    def variance(self, expected: Array | np.float32) -> Array:
+        least = max(1 + self.shot * self.background, _LEAST_VARIANCE)
+        return np.maximum(1 + np.float32(self.shot) * expected, np.float32(least))
+
+
+def measure_statistics(
+    screened: Screened,
+    kernel: Array,
+    steps: tuple[float, ...],
+    sigma: float | None = None,
+) -> Statistics:
+    """`sigma` is the noise level, if it is not to be measured."""
+    image, detector = screened.filled, screened.sensor.detector
+    level = float(np.mean(image, where=screened.valid, dtype=float)) if screened.valid.any() else 0.0
+    lowest, highest = float(image.min()), float(image.max())
+    correlation = find_noise_correlation(image, screened.valid)
+    unit = (
+        max(sigma or detector.sigma * correlation.hidden**0.5, _ROUNDING * (highest - lowest))
+        or abs(level) * 1e-3
+        or 1.0
+    )
+    found = Statistics(level=level, sigma=unit, shot=0, background=0, power_law=PowerLaw(1, 1), steps=steps)
+    with suppress(InputError):  # too small or too empty to have a spectrum: it is then hardly changed
+        found = _with_spectrum(found, _measure(screened), kernel, sigma is None)
+    background = _background(image, unit, found.contrast, detector.offset)
+    if lowest >= 0:  # then zero is probably darkness; rounding must not take a result below it
+        background = max(background, level * 1e-6)
+    return replace(
+        found,
+        shot=detector.gain / detector.sigma * found.sigma / detector.sigma if detector.gain else 0.0,
+        background=(background - level) / found.sigma,
+        correlation=correlation,
+        measured=min(unit / found.sigma, 1) ** 2,
+    )
+
+
+def _measure(screened: Screened) -> Exposure:
+    image, mask = screened.filled, ~screened.kept
+    with suppress(InputError):
+        return prepare(image, axes="ZYX"[-image.ndim :], mask=None if mask.all() else mask)
+    middle = (len(image) // 2,)[: image.ndim - 2]  # a thin stack has no spectrum along z
+    return prepare(image[middle], mask=mask[middle])
+
+
+def _with_spectrum(statistics: Statistics, exposure: Exposure, kernel: Array, fit_noise: bool) -> Statistics:
+    grid = exposure.bins
+    if len(grid.axes) < kernel.ndim:
+        kernel = kernel.sum(axis=0)
+    steps = statistics.steps[-kernel.ndim :]
+    passed_bins = passed_power(kernel, [axis.frequency for axis in grid.axes])
+    found = find_noise(exposure)
+    shapes, sectors = found.shapes, reduce_to_sectors(exposure, found)
+    passed, radius = sectors.average(passed_bins), _radius(list(sectors.frequencies), steps)
+    floor = statistics.sigma**2 + exposure.dither * fit_noise
+    law, white = fit_power_law(sectors, passed, radius, floor, fit_noise=fit_noise)
+    scene, noise = law(radius), 1 + sectors.noise_shapes[1:].sum(axis=0) / white
+    share = scene * passed / (scene * passed + noise)
+    # The finest detail lies where the signal sinks into the noise.
+    weights = sectors.count * (share * (1 - share) + 1e-12 * share + 1e-30)
+    resolved = sectors.count * np.maximum(sectors.power / white - noise, 0) * share**2
+    signal = law(_radius(grid.frequencies, steps)) * passed_bins
+    raised = float(np.sum(resolved / np.maximum(passed, 1e-12)) / max(resolved.sum(), 1e-20))
+    return replace(
+        statistics,
+        sigma=white**0.5,
+        power_law=law,
+        attenuation=float(np.exp(np.average(-np.log(passed + 1e-20) / 2, weights=weights))),
+        contrast=max(raised, 1) ** 0.5,
+        lines=_line_filter(exposure, shapes[1:] / white, signal),
+    )
+
+
+def _line_filter(exposure: Exposure, bands: Array, signal: Array) -> LineFilter | None:
+    """Wiener's, for one plane. Bands that are not white along y or x are flicker, which is divided out."""
+    lines = sum(band for band in bands if min(np.ptp(band, axis).max() for axis in (-2, -1)) == 0)
+    if np.max(lines) < _WEAKEST_LINES:
+        return None
+    lines, wanted = (
+        np.average(each, 0, exposure.bins.axes[0].count) if signal.ndim == 3 else each
+        for each in (np.asarray(lines), signal + 1)
+    )
+    gain = (wanted / (wanted + lines)).astype(np.float32)
+    y, x = (axis.frequency for axis in exposure.bins.axes[-2:])
+    return LineFilter(y, x, gain)
+
+
+def _background(image: Array, sigma: float, contrast: float, offset: float | None) -> float:
+    """Close under a flat background. Without one, far under the darkest parts, which blur has lifted."""
+    size = [max(1, min(_BLOCK, side // 4)) for side in image.shape[-2:]]
+    rows, columns = (side // block for side, block in zip(image.shape[-2:], size, strict=True))
+    cropped = image[..., : rows * size[0], : columns * size[1]]
+    sums = sum(cropped[..., y :: size[0], x :: size[1]] for y in range(size[0]) for x in range(size[1]))
+    means, noise = np.divide(sums, size[0] * size[1], dtype=float), sigma / np.sqrt(size[0] * size[1])
+    darkest = min(np.percentile(means, 0.5), means.min() + 3 * noise)  # a few dark specks count too
+    # Haze covers the background in most planes of a stack, so the darkest plane says whether it is flat.
+    spread = max(np.percentile(means, 20, axis=(-2, -1)).min() - darkest, 0)
+    uneven = max(spread - 2.5 * noise, 0)  # more than noise explains
+    background = darkest - spread - contrast * uneven
+    # There is no less light than none. The offset is an extrapolation, so the image has the last word.
+    return float(background if offset is None else max(background, min(offset, darkest - 2 * noise)))
+
+
+def _radius(axes: list[Array], steps: tuple[float, ...]) -> Array:
+    return np.sqrt(sum((axis / step) ** 2 for axis, step in zip(axes, steps, strict=True)))

@@ -1,0 +1,140 @@
+"""SURE of a real restoration, and the strength that it chooses."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from .._arrays import Array
+from .._progress import portion, report
+from ..exposure import screen
+from ..optics import KernelsByDepth, core_widths
+from ._observation import Method, Observation, Solution, observe
+from ._richardson_lucy import RICHARDSON_LUCY
+from ._statistics import measure_statistics
+
+# SURE of a real restoration, by the coupled bootstrap (Oliveira, Lei and Tibshirani).
+#
+# With ω drawn from the noise model, the noise in y + α·ω is independent of that in y − ω/α. So the first is
+# restored and blurred again, and its squared distance from the second is, up to a constant, an unbiased
+# estimate of its distance from the noise-free image. As α falls this becomes Monte Carlo SURE (Ramani, Blu
+# and Unser 2008). It holds for any method, however far from linear, and sees the PSF's phase as well as its
+# width.
+
+_ADDED_NOISE = 0.4  # α
+_COARSE = 2.5  # pixels; errors on larger scales are the haze's, and say nothing of the detail
+_RIM = 4  # pixels, where the scene beyond the frame can explain anything
+_KERNEL_ITERATIONS = 16  # the order of two kernels shows long before the scene has settled
+
+
+class Bootstrap:
+    """One draw of noise for one observation, so that all candidates are compared under the same."""
+
+    def __init__(self, observation: Observation) -> None:
+        noise = observation.draw_noise()
+        self.noisier = replace(observation, data=observation.data + np.float32(_ADDED_NOISE) * noise)
+        self._held_out = observation.data - noise / np.float32(_ADDED_NOISE)
+        self._counted = observation.trusted(_RIM)
+
+    def errors(self, predicted: Array) -> Array:
+        """The squared error of the detail in what was predicted from `noisier`, per voxel."""
+        error = (predicted - self._held_out) * self._counted
+        error -= ndimage.gaussian_filter(error, _COARSE, axes=(-2, -1), truncate=3)
+        return np.square(error, dtype=float) * self._counted
+
+
+def compare_kernels(
+    image: Array, kernels: Sequence[Array | KernelsByDepth], steps: tuple[float, ...]
+) -> Array:
+    """The risk of restoring a small plane or stack with each kernel, as maps (kernel, y, x).
+
+    The unit is the noise's variance, summed along z. Only differences between kernels mean anything. `steps`
+    is the voxel's size relative to x.
+    """
+    first = kernels[0].kernels[0] if isinstance(kernels[0], KernelsByDepth) else kernels[0]
+    screened = screen(image, first)
+    bootstrap = Bootstrap(
+        observe(screened, first, measure_statistics(screened, first, steps), 1, (0,) * image.ndim)
+    )
+    trials = [bootstrap.noisier.with_blur(kernel) for kernel in kernels]
+    solutions = RICHARDSON_LUCY.solve_all(trials, 1.0, _KERNEL_ITERATIONS)
+    errors = [bootstrap.errors(solution.predicted()) for solution in solutions]
+    return np.array([each.reshape(-1, *image.shape[-2:]).sum(axis=0) for each in errors])
+
+
+# Choosing the strength, by restoring parts of the image at several.
+#
+# SURE decides, within one limit. It is the risk of the restoration blurred again, so it takes the PSF for
+# exact, and rewards a scene that explains the PSF's own errors and the specimen's refraction too. Such a
+# scene needs less than no light in places, and shows it: black holes open in lit surroundings. The strength
+# stops where they do.
+
+_FIRST, _STEP = 0.2, 2.5  # the strength that is tried first, and the factor from one to the next
+_FEWEST_STEPS, _MOST_STEPS = -3, 5
+_TRIAL_SHARE = 0.6  # of the iterations at strength 1; the risks settle before the scene does
+# The share of the best strength that is taken, and the power of the blur's attenuation by which that falls.
+# The risk sees an error only after it is blurred again, so it misses the more, the more the blur dims.
+_CAUTION, _PER_ATTENUATION = 0.8, -0.08
+# Of the light, beyond the first trial's. With their true PSF, simulations pass it near their best strength.
+_MOST_HOLES = 0.005
+
+Trials = tuple[tuple[float, float], ...]
+
+
+def choose_strength(parts: Sequence[Observation], method: Method) -> tuple[float, Trials]:
+    """The strength, and each (strength, risk) that was tried. The risk is per voxel, above the lowest.
+
+    The search walks downhill until the risk rises or holes open. It reports its progress and its trials.
+    """
+    bootstraps = [Bootstrap(part) for part in parts]
+    iterations = method.iterations and round(_TRIAL_SHARE * method.iterations(parts[0].statistics, 1.0))
+    risks: dict[int, float] = {}
+    holes: dict[int, float] = {}
+    at: int | None = 0
+    limit = np.inf
+    while at is not None and at < limit:
+        with portion(len(risks), 1, _MOST_STEPS + 1):
+            solutions = method.solve_all(
+                [each.noisier for each in bootstraps], _FIRST * _STEP**at, iterations
+            )
+        errors = [each.errors(made.predicted()) for each, made in zip(bootstraps, solutions, strict=True)]
+        risks[at] = float(sum(each.sum() for each in errors)) / sum(each.size for each in errors)
+        missing, light = np.sum([_holes(*pair) for pair in zip(parts, solutions, strict=True)], axis=0)
+        holes[at] = missing / max(light, 1e-30)
+        if at > 0 and (excess := holes[at] - holes[0] - _MOST_HOLES) > 0:
+            limit = at - excess / (holes[at] - holes[at - 1])
+        trials = tuple((_FIRST * _STEP**each, risks[each] - min(risks.values())) for each in sorted(risks))
+        report(trials)
+        at = _next_step(risks)
+    caution = _CAUTION * parts[0].statistics.attenuation ** _PER_ATTENUATION
+    return float(_FIRST * min(caution * _STEP ** _minimum(risks), _STEP**limit)), trials
+
+
+def _next_step(risks: dict[int, float]) -> int | None:
+    """None once the least risk lies between two others, or at the end of the range."""
+    best = min(risks, key=risks.__getitem__)
+    onward = best + 1 if best == max(risks) else best - 1
+    return onward if onward not in risks and _FEWEST_STEPS <= onward <= _MOST_STEPS else None
+
+
+def _minimum(risks: dict[int, float]) -> float:
+    """In steps, by the parabola through the lowest three."""
+    if len(risks) >= 3:
+        centre = int(np.clip(min(risks, key=risks.__getitem__), min(risks) + 1, max(risks) - 1))
+        low, middle, high = (risks[centre + side] for side in (-1, 0, 1))
+        if (bend := low - 2 * middle + high) > 0:
+            return float(np.clip(centre + (low - high) / (2 * bend), min(risks), max(risks) + 1))
+    return min(risks, key=risks.__getitem__) + 0.5
+
+
+def _holes(part: Observation, solution: Solution) -> tuple[float, float]:
+    """By how much the scene falls short of half the median around it, summed; and its light."""
+    light: Array = solution.scene - np.float32(part.statistics.background)
+    stride = max(round(0.8 * core_widths(part.kernel)[-1]), 2)
+    if min(light.shape[-2:]) <= 4 * stride:
+        return 0.0, 0.0
+    windows = np.lib.stride_tricks.sliding_window_view(light, (4 * stride + 1,) * 2, axis=(-2, -1))
+    around = windows[..., ::3, ::3, ::stride, ::stride]
+    own, median = around[..., 2, 2], np.sort(around.reshape(*around.shape[:-2], -1))[..., 12]
+    return float((median / 2 - own).clip(0).sum()), float(own.sum())
