@@ -26,7 +26,7 @@ EXPONENTS = (0.1, 0.25, 0.5, 0.75)
 def observe(sharp, model, values, snr, rng):
     """The noisy, periodically blurred image and its noise level."""
     grid = [axis.ravel() for axis in np.meshgrid(*map(fft.fftfreq, sharp.shape), indexing="ij")]
-    log_power = build_model(EstimateSettings(model=model), 2).log_power(np.array(values, float), grid)
+    log_power = build_model(EstimateSettings.of(model=model), 2).log_power(np.array(values, float), grid)
     clean = fft.ifft2(fft.fft2(sharp) * np.exp(log_power / 2).reshape(sharp.shape)).real
     return scenes.white_noise(clean, snr, rng), clean.mean() / snr
 

@@ -1,5 +1,6 @@
 """Work as its watcher sees it."""
 
+import threading
 from contextlib import contextmanager
 
 import pytest
@@ -21,3 +22,11 @@ def cancelled_when(condition):
 
     with pytest.raises(Cancelled), watching(watch):
         yield
+
+
+def tasks_end(seconds):
+    """Whether the widget's threads, cancelled ones included, end within this time."""
+    tasks = [thread for thread in threading.enumerate() if thread.name == "surepsf-task"]
+    for thread in tasks:
+        thread.join(seconds)
+    return not any(thread.is_alive() for thread in tasks)

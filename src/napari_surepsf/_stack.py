@@ -12,11 +12,12 @@ import numpy as np
 from ._arrays import Array
 from ._errors import InputError, require_positive
 from ._lazy import at_position, window
+from ._notes import Note, as_notes
+from ._optics import MODALITIES, Optics
 
 # Where a block lies: an index drops its axis, a slice keeps it, and an axis not named is taken whole.
 Where = Mapping[str, int | slice]
 PER_CHANNEL = ("channel_names", "wavelengths", "excitations", "colours", "pinhole_sizes", "modalities")
-MODALITIES = ("widefield", "confocal", "spinning-disk", "two-photon", "light-sheet")
 TRANSMITTED = "transmitted"  # the modality of brightfield, DIC and phase contrast
 
 
@@ -35,7 +36,7 @@ class Stack:
     has none, `modality` and `super_resolution` hold.
 
     `files` are those that the pixels come from, and `deconvolved` says that they are a result of ours.
-    `notes` tell the user what had to be assumed; a `Caution` among them is a warning.
+    `notes` tell the user what had to be assumed.
     """
 
     data: Any = field(repr=False)
@@ -59,10 +60,11 @@ class Stack:
     deconvolved: bool = False
     name: str = ""
     files: tuple[Path, ...] = field(default=(), repr=False)
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "axes", checked_axes(self.axes, self.data.shape))
+        object.__setattr__(self, "notes", as_notes(self.notes))
         if 0 in self.data.shape:
             raise InputError("The image is empty. Choose a layer or region that holds pixels.")
         for step in self.spacing.values():
@@ -84,6 +86,22 @@ class Stack:
         """The spacing along these axes, if it is known for all of them."""
         known = all(letter in self.spacing for letter in axes)
         return tuple(float(self.spacing[letter]) for letter in axes) if known else None
+
+    def optics(self, channel: int, axes: str) -> Optics:
+        """Those of one channel, with the spacing along these axes."""
+        own = dict(enumerate(self.modalities)).get(channel)
+        modality = self.modality if own is None else own if own in MODALITIES else None
+        # Among channels of several kinds, the pinhole is another's, and would imply a scanner.
+        mixed = len(set(self.modalities) - {None, TRANSMITTED}) > 1
+        return Optics(
+            spacing=self.steps(axes),
+            wavelength=dict(enumerate(self.wavelengths)).get(channel),
+            excitation=dict(enumerate(self.excitations)).get(channel),
+            modality=modality,
+            pinhole=None if mixed and modality not in ("confocal", "spinning-disk") else self.pinhole,
+            na=self.na,
+            immersion_index=self.immersion_index,
+        )
 
     def locate(self, channel: int, frame: int) -> dict[str, int]:
         """Where one channel of one frame lies. Frames are counted through all axes that are like time."""
@@ -147,16 +165,12 @@ _NAMES = {
 _ROLES = {name: letter for letter, names in _NAMES.items() for name in names}
 
 
-class AxesGuess(str):
-    """A note which says that the axes were guessed. Stating the axes withdraws it."""
+def guessed_axes(cause: str, axes: str) -> Note:
+    return Note(f"{cause}, so they were taken for {axes}.", remedy={"axes": axes})
 
 
-def guessed_axes(cause: str, axes: str) -> AxesGuess:
-    return AxesGuess(f"{cause}, so they were taken for {axes}.")
-
-
-def has_guessed_axes(notes: Sequence[str]) -> bool:
-    return any(isinstance(note, AxesGuess) for note in notes)
+def has_guessed_axes(notes: Sequence[Note]) -> bool:
+    return any("axes" in note.remedy for note in notes)
 
 
 def guess_axes(shape: Sequence[int], labels: Sequence[str] = (), *, rgb: bool | None = None) -> str:

@@ -35,7 +35,7 @@ def test_the_python_call_repeats_the_job(stack, expected):
     names = {"image": stack.data}
     exec(python_call(stack, job_from(OPTIONS)), names)
     np.testing.assert_array_equal(names["restored"], expected)
-    assert names["fits"].fits[0][0]._settings.wavelength == 0.5
+    assert names["fits"].fits[0][0]._settings.optics.wavelength == 0.5
 
 
 def test_the_command_repeats_the_job(stack, expected, tmp_path, monkeypatch):

@@ -9,7 +9,7 @@ from scipy import ndimage
 import microscopes
 import scenes
 from napari_surepsf import estimate_psf, estimate_psf_map
-from napari_surepsf._stack import MODALITIES
+from napari_surepsf._optics import MODALITIES
 from napari_surepsf.psf._inspection import map_sure, spectrum_profiles, with_params
 
 STATED = microscopes.OIL | microscopes.WIDEFIELD | {"spacing": (0.1, 0.1)}

@@ -129,7 +129,7 @@ def test_the_order_follows_the_specimen_when_optimised():
 def test_heavy_tails_are_found_with_the_ideal_prior_and_flagged_without(model, values):
     sharp = scenes.discs((256, 256))
     grid = [axis.ravel() for axis in np.meshgrid(*map(fft.fftfreq, sharp.shape), indexing="ij")]
-    transfer = np.exp(build_model(EstimateSettings(model=model), 2).log_power(np.array(values), grid) / 2)
+    transfer = np.exp(build_model(EstimateSettings.of(model=model), 2).log_power(np.array(values), grid) / 2)
     image = scenes.white_noise(fft.ifft2(fft.fft2(sharp) * transfer.reshape(sharp.shape)).real, 60)
     ideal = estimate_psf(image, model=model, boundary="periodic", image_spectrum=abs(fft.fft2(sharp)) ** 2)
     assert list(ideal.params.values()) == pytest.approx(values, rel=0.12)  # α is a squared width

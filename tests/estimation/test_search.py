@@ -14,7 +14,7 @@ from napari_surepsf.psf._settings import EstimateSettings
 
 
 def watched(image, **options):
-    settings = EstimateSettings(**options)
+    settings = EstimateSettings.of(**options)
     search, tried = Search(settings), []
 
     def note(record):

@@ -127,7 +127,7 @@ def test_bleaching_and_flicker_do_not_bias_the_fit(widefield):
 
 
 def test_the_whole_search_can_be_watched(confocal):
-    settings = EstimateSettings(model="auto", **confocal.stated)
+    settings = EstimateSettings.of(model="auto", **confocal.stated)
     steps = [
         step for step in with_records(estimate, confocal.image, settings)[1] if isinstance(step, SearchStep)
     ]

@@ -6,13 +6,14 @@ import npe2
 import numpy as np
 import pytest
 import tifffile
-from qtpy.QtCore import QCoreApplication, Qt, QThreadPool
+from qtpy.QtCore import QCoreApplication, Qt
 from qtpy.QtGui import QTextDocument
 from qtpy.QtWidgets import QFileDialog, QLabel, QLineEdit, QTabWidget
 
 from napari_surepsf.gui._worker import Runner
 from napari_surepsf.gui.views import figure
 from scenes import blur, discs, gaussian_kernel, white_noise
+from watched import tasks_end
 
 PLUGIN = "napari-surepsf"
 PATIENCE_MS = 120_000
@@ -70,7 +71,7 @@ class User:
         """`threads` also waits for those that were cancelled."""
         runners = self.widget.findChildren(Runner)
         self.qtbot.waitUntil(lambda: not any(runner.busy for runner in runners), timeout=PATIENCE_MS)
-        assert not threads or QThreadPool.globalInstance().waitForDone(PATIENCE_MS)
+        assert not threads or tasks_end(PATIENCE_MS / 1000)
 
     def run(self, expect="Done"):
         self.wait()
@@ -173,7 +174,7 @@ def user(_short_collections, make_napari_viewer, qtbot, monkeypatch, tmp_path):
     for runner in viewer.window._qt_window.findChildren(Runner):  # a run would go on without its dock
         runner.cancel()
     viewer.window.remove_dock_widget("all")
-    assert QThreadPool.globalInstance().waitForDone(PATIENCE_MS)
+    assert tasks_end(PATIENCE_MS / 1000)
     qtbot.wait(1)
 
 

@@ -8,14 +8,14 @@ import dask.array
 import numpy as np
 import pytest
 from magicgui.widgets import Widget
-from qtpy.QtCore import QThreadPool
 from qtpy.QtWidgets import QScrollArea, QTabWidget
 
 from napari_surepsf import deconvolve, estimate_psf
-from napari_surepsf._caution import Caution
+from napari_surepsf._notes import Note
 from napari_surepsf.gui._plot import Plot
 from napari_surepsf.gui.check import CheckWidget
 from napari_surepsf.gui.views._summary import figure
+from watched import tasks_end
 
 
 def test_run_gives_the_psf_and_the_deconvolved_image(user, acquire):
@@ -90,8 +90,10 @@ def test_a_remedy_is_a_button_and_no_warning_pushes_the_plots_out_of_view(user, 
     user.run()
     run = user.widget.state.run
     doubts = (
-        Caution("It may be <b>round</b>.", "Make it round", symmetry="isotropic", strength=0.5, order=None),
-        Caution("There is no control for this.", "Mend it", memory=4),
+        Note.warning(
+            "It may be <b>round</b>.", "Make it round", symmetry="isotropic", strength=0.5, order=None
+        ),
+        Note.warning("There is no control for this.", "Mend it", memory=4),
         *(f"Reason {number} is long. " * 9 for number in range(5)),
     )
     fits = replace(
@@ -201,9 +203,9 @@ def test_a_run_can_be_interrupted(user, acquire, qtbot, interruption):
             user.viewer.layers.remove(layer)
         assert user.status.startswith("Cancelled")
         assert user.widget.run_button.enabled
-        assert QThreadPool.globalInstance().waitForDone(30_000)  # although the disk has still not answered
     finally:
         disk.release.set()
+    assert tasks_end(30)
     qtbot.wait(50)
     user.viewer.add_image(np.zeros((8, 8)), name="later")
     user.viewer.theme = "light"

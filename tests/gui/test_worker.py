@@ -2,10 +2,11 @@
 
 import threading
 
-from qtpy.QtCore import QObject, QThreadPool
+from qtpy.QtCore import QObject
 
 from napari_surepsf._progress import report
 from napari_surepsf.gui._worker import Runner
+from watched import tasks_end
 
 
 def test_an_abandoned_task_is_closed_and_its_late_result_dropped(qtbot):
@@ -32,7 +33,7 @@ def test_an_abandoned_task_is_closed_and_its_late_result_dropped(qtbot):
     runner.start(fresh, lambda worker: seen.append((worker.name, threading.current_thread().name)))
     release.set()
     qtbot.waitUntil(lambda: closed.is_set() and not runner.busy)
-    assert QThreadPool.globalInstance().waitForDone(30_000)
+    assert tasks_end(30)
     qtbot.wait(10)
 
     step, (worker, receiver) = seen

@@ -19,7 +19,7 @@ from napari_surepsf import (
     load_fit,
     save_fit,
 )
-from napari_surepsf._caution import Caution
+from napari_surepsf._notes import Note
 
 FORMAT_1 = Path(__file__).parent / "data" / "format_1_fit.json"
 
@@ -54,8 +54,8 @@ def test_everything_comes_back(fit, acquire, tmp_path):
 def test_notes_optics_and_remedies_come_back(acquire, tmp_path):
     optics = {"modality": "confocal", "excitation": 0.488, "pinhole": 1.2}
     fit = estimate_psf(acquire(1.5), model="auto", **optics)
-    fit = replace(fit, notes=("Why.",), warnings=(Caution("Wrong.", "Mend", model="auto"), "Doubtful."))
-    save_fit(FitSet(fits=((fit,),) * 2, notes=("Guessed.", Caution("Blank."))), tmp_path / "fit.json")
+    fit = replace(fit, notes=("Why.",), warnings=(Note.warning("Wrong.", "Mend", model="auto"), "Doubtful."))
+    save_fit(FitSet(fits=((fit,),) * 2, notes=("Guessed.", Note.warning("Blank."))), tmp_path / "fit.json")
     loaded = load_fit(tmp_path / "fit.json")
     np.testing.assert_equal(plain(loaded.fits[1][0]), plain(fit))
     blank, wrong, _ = loaded.warnings

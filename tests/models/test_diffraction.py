@@ -8,8 +8,8 @@ import pytest
 from scipy import ndimage, signal
 
 import scenes
+from napari_surepsf._optics import Optics
 from napari_surepsf.optics import _microscopes
-from napari_surepsf.optics._model import Acquisition
 from napari_surepsf.psf._fit import diffraction_limit
 from napari_surepsf.psf._settings import EstimateSettings, build_model
 
@@ -22,7 +22,7 @@ def focus(wavelength=0.52, heights=HEIGHTS, **options):
 
 
 def ours(name, options=None, **named):
-    model = build_model(EstimateSettings(model=name, **OPTICS | (options or {})), 3, 20)
+    model = build_model(EstimateSettings.of(model=name, **OPTICS | (options or {})), 3, 20)
     return model, model.replaced(model.ideal(), **named)
 
 
@@ -72,7 +72,7 @@ def test_a_mismatched_index_is_matched_with_its_tail_on_the_stated_side(side):
 
 
 def test_defocus_is_a_plane_of_the_focus():
-    model = build_model(EstimateSettings(model="defocus", **OPTICS | {"spacing": (0.09, 0.09)}), 2)
+    model = build_model(EstimateSettings.of(model="defocus", **OPTICS | {"spacing": (0.09, 0.09)}), 2)
     values = model.replaced(model.ideal(), defocus=1.4)
     distance = model.derived(values)["defocus_um"]
     truth, kernel = scenes.over_pixels(focus(heights=np.array([distance]))[0]), model.kernel(values)
@@ -93,7 +93,7 @@ def test_a_widefield_kernel_reaches_through_the_whole_stack_and_a_disk_leaks_som
 
 def test_without_optics_the_same_shape_holds_in_pixels():
     known, values = ours("widefield")
-    free = build_model(EstimateSettings(model="widefield", spacing=OPTICS["spacing"]), 3, 20)
+    free = build_model(EstimateSettings.of(model="widefield", spacing=OPTICS["spacing"]), 3, 20)
     sine = 1.3 / 1.515
     same = free.replaced(
         free.ideal(), cutoff=2 * 1.3 * 0.09 / 0.52, elongation=(1 + (1 - sine**2) ** 0.5) / sine
@@ -102,10 +102,10 @@ def test_without_optics_the_same_shape_holds_in_pixels():
 
 
 def test_the_limit_of_a_weak_objective_is_the_textbooks():
-    settings = EstimateSettings(spacing=(1, 0.01, 0.01), na=0.2, wavelength=0.5, immersion_index=1.0)
+    settings = EstimateSettings.of(spacing=(1, 0.01, 0.01), na=0.2, wavelength=0.5, immersion_index=1.0)
     axial = 0.886 * 0.5 / (1 - (1 - 0.2**2) ** 0.5)
     assert diffraction_limit(settings) == pytest.approx((axial, 0.514 * 2.5, 0.514 * 2.5), rel=0.01)
-    assert diffraction_limit(EstimateSettings(na=0.2, wavelength=0.5)) is None
+    assert diffraction_limit(EstimateSettings.of(na=0.2, wavelength=0.5)) is None
 
 
 def test_the_manuals_new_model_is_the_cubed_focus_of_the_laser():
@@ -113,6 +113,6 @@ def test_the_manuals_new_model_is_the_cubed_focus_of_the_laser():
     (example,) = re.findall(r"```python\n(class ThreePhoton.*?)```", page, re.DOTALL)
     names = vars(_microscopes).copy()
     exec(example, names)
-    model = names["ThreePhoton"](Acquisition(ndim=3, depth=20, excitation=1.3, **OPTICS))
+    model = names["ThreePhoton"](Optics(excitation=1.3, **OPTICS), 3, 20)
     kernel = model.kernel(model.ideal())
     np.testing.assert_allclose(middle(kernel), middle(scenes.over_pixels(focus(1.3) ** 3)), atol=0.02)

@@ -32,7 +32,7 @@ CASES = {
 
 
 def model_of(ndim=2, **options):
-    return build_model(EstimateSettings(**options), ndim, 21)
+    return build_model(EstimateSettings.of(**options), ndim, 21)
 
 
 @pytest.fixture(params=CASES)

@@ -7,7 +7,7 @@ from scipy import fft
 import microscopes
 import scenes
 from microscopes import CONFOCAL, OIL, TWO_PHOTON, WIDEFIELD
-from napari_surepsf._stack import MODALITIES
+from napari_surepsf._optics import MODALITIES
 from napari_surepsf.optics._kernels import axis_widths
 from napari_surepsf.optics._models import MODELS
 from napari_surepsf.optics._pupil import ZERNIKE, Aberration, zernike
@@ -19,7 +19,7 @@ MICROSCOPES = [name for name in MODALITIES if name != "sted"]
 
 
 def model_of(name, **stated):
-    model = build_model(EstimateSettings(model=name, **OIL | SPACING | stated), 3, 24)
+    model = build_model(EstimateSettings.of(model=name, **OIL | SPACING | stated), 3, 24)
     return model, model.replaced(model.ideal(), blur=0.01)
 
 
@@ -101,4 +101,4 @@ def test_a_subclass_that_changes_the_round_pattern_alone_has_no_whole_pupil():
 
     model, _ = model_of("confocal")
     assert model.has_whole_pupil
-    assert not Squared(model.acquisition).has_whole_pupil
+    assert not Squared(model.optics).has_whole_pupil

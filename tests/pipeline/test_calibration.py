@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from napari_surepsf._caution import Caution
+from napari_surepsf._notes import Note
 from napari_surepsf._stack import Stack
 from napari_surepsf.pipeline._calibration import calibration_notes
 from napari_surepsf.pipeline._description import Job, channel_settings, prepared
@@ -26,7 +26,7 @@ STACK = Stack(data=np.zeros((9, 8, 8)), axes="ZYX", wavelengths=(0.52,), modalit
 def test_a_size_that_cannot_be_meant_is_flagged_and_picks_no_psf(spacing, na, doubted):
     job = job_from({"spacing": spacing, "na": na})
     stack = prepared(STACK, job)
-    assert [type(note) for note in calibration_notes(stack, "ZYX", stated=True)] == [Caution] * doubted
+    assert [type(note) for note in calibration_notes(stack, "ZYX", stated=True)] == [Note] * doubted
     assert channel_settings(stack, "ZYX", job, 0).wavelength == (None if doubted else 0.52)
 
 

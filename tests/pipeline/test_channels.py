@@ -120,7 +120,7 @@ def test_each_channel_has_its_own_modality_and_a_pinhole_only_if_that_has_one():
     def optics(**options):
         job = job_from(options)
         each = (channel_settings(prepared(stack, job), "YX", job, channel) for channel in range(4))
-        return [(settings.implied_modality, settings.na) for settings in each]
+        return [(settings.optics.implied_modality, settings.optics.na) for settings in each]
 
     assert optics()[:3] == [("widefield", 1.4), ("spinning-disk", 1.4), (None, 1.4)]
     assert optics()[3] != ("confocal", 1.4)

@@ -81,7 +81,7 @@ def test_records_say_where_they_belong(channels):
             seen.add(place)
         elif isinstance(record, Fitted):
             assert record.channel == place
-        elif isinstance(record, Progress):
+        elif isinstance(record, Progress) and place is not None:
             fractions.append(record.fraction)
     assert seen == {0, 1}
     assert min(fractions) < 0.5 <= max(fractions) <= 1
@@ -172,7 +172,10 @@ def test_a_measured_psf_is_brought_to_the_images_pixels(acquire):
 def test_optics_reach_each_channel_and_options_override_the_stack(channels):
     stack = Stack(data=channels, axes="CYX", wavelengths=(0.45, 0.6), na=1.0, spacing={"Y": 0.1, "X": 0.1})
     fits = estimate_stack(stack, job_from({"na": 1.2}))
-    assert [(f._settings.wavelength, f._settings.na) for (f,) in fits.fits] == [(0.45, 1.2), (0.6, 1.2)]
+    assert [(f._settings.optics.wavelength, f._settings.optics.na) for (f,) in fits.fits] == [
+        (0.45, 1.2),
+        (0.6, 1.2),
+    ]
 
 
 @pytest.mark.parametrize(

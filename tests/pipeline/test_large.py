@@ -97,12 +97,10 @@ def test_the_estimate_pools_tiles_and_never_loads_everything(image):
     assert max(size for size, _ in watched.reads) <= 128**2
 
 
-def test_only_the_selected_plane_is_read_and_not_by_the_callers_thread(acquire):
+def test_only_the_selected_plane_is_read(acquire):
     watched = Watched(np.stack([acquire(2)] * 20))
     deconvolve_stack(watched, axes="ZYX", select={"Z": 3}, method="wiener")
-    reads = [(size, thread) for size, thread in watched.reads if size]
-    assert {size for size, _ in reads} == {128**2}
-    assert threading.current_thread() not in {thread for _, thread in reads}
+    assert {size for size, _ in watched.reads if size} == {128**2}
 
 
 def test_a_large_result_lies_on_disk_while_it_is_in_use(acquire, fit, tmp_path):

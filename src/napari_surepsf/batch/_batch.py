@@ -8,8 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .._caution import Caution
 from .._errors import InputError, require_choice, require_positive
+from .._notes import as_notes, by_level
 from .._progress import Progress, relayed, report
 from .._stack import Stack
 from ..io import read_scenes
@@ -126,8 +126,7 @@ class _Run:
         if self._batch.dtype == "uint16":
             restored, told = self._sixteen_bits.converted(selected, restored, job)
             run["factor"] = restored.factor
-            run["warnings"] = [each for each in told if isinstance(each, Caution)]
-            run["notes"] = [each for each in told if not isinstance(each, Caution)]
+            run["warnings"], run["notes"] = by_level(as_notes(told))
         report(Progress("Writing"))
         outputs.write(replace(restored, deconvolved=True), outcome.fits, run)
         return outcome.fits, run

@@ -13,7 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from .._stack import MODALITIES, TRANSMITTED, Stack
+from .._optics import MODALITIES
+from .._stack import TRANSMITTED, Stack
 from ..pipeline import (
     MEASURING_ONLY,
     Job,
@@ -66,8 +67,7 @@ def _options(stack: Stack, job: Job) -> dict[str, Any]:
     (wavelength, wavelengths), (excitation, excitations) = (
         _one_or_each(stack, each) for each in (stack.wavelengths, stack.excitations)
     )
-    optics = replace(
-        job.estimate,
+    optics = job.estimate.changed(
         spacing=stack.steps("ZYX" if "Z" in stack.axes else "YX") or stack.steps("YX"),
         wavelength=wavelength,
         excitation=excitation,

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array, Box
-from .._caution import Caution
 from .._errors import InputError
 from .._lazy import LazyArray, window
+from .._notes import Note
 from .._progress import Progress, report
 from .._stack import Stack
 from ..io import all_bands, read_scenes
@@ -49,7 +49,9 @@ class SixteenBits:
             told.append(f"{found.below} pixels that were negative or no number became 0.")
         if found.above:
             remedy = f"Run the whole batch again with --overwrite --factor {_factor_for(found.peak):g}."
-            told.append(Caution(f"{found.above} pixels were too bright for 16 bits, and clipped. {remedy}"))
+            told.append(
+                Note.warning(f"{found.above} pixels were too bright for 16 bits, and clipped. {remedy}")
+            )
 
         def read(box: Box) -> Array:
             scaled = np.nan_to_num(window(restored.data, box) * np.float32(factor))

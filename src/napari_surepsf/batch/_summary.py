@@ -9,20 +9,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._caution import Caution
+from .._notes import by_channel, by_level
 from ..io import inert, write_csv
 from ..optics import ZERNIKE
-from ..pipeline import (
-    FitSet,
-    Psf,
-    by_channel,
-    entries,
-    measured_fits,
-    notes_on,
-    psf_notes,
-    psf_warnings,
-    remarks,
-)
+from ..pipeline import FitSet, Psf, entries, measured_fits, notes_on, psf_notes, psf_warnings, remarks
 from ..psf import Fit, PsfMap, lens_of
 
 _FIRST_COLUMNS = (
@@ -140,8 +130,7 @@ def _psf_rows(fits: FitSet, run: dict[str, Any]) -> Iterator[Row]:
     channels = range(len(run["choices"]))  # one PSF may have served them all
     names = dict(enumerate(fits.channel_names))
     for channel, frame, psf in entries(fits):
-        doubts = [note for note in notes_on(fits, channel, frame) if isinstance(note, Caution)]
-        told = [note for note in notes_on(fits, channel, frame) if not isinstance(note, Caution)]
+        doubts, told = by_level(notes_on(fits, channel, frame))
         served = [run["choices"][each] or {} for each in (channels if len(fits.fits) == 1 else [channel])]
         warnings, notes = (
             [*(sentence for choice in served for sentence in choice.get(kind, ())), *run.get(kind, ())]

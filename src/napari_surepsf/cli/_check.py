@@ -7,6 +7,7 @@ from datetime import date
 from pathlib import Path
 
 from .._errors import InputError
+from .._optics import OF_THE_MICROSCOPE
 from .._stack import Stack
 from ..batch import inputs_of, stem_of
 from ..io import read_scenes
@@ -23,10 +24,7 @@ from ..quality import (
 from ._console import say
 from ._flags import add_job_flags, given_flags, parsed, user_path
 
-_OPTIONS = (
-    *("axes", "spacing", "wavelength", "na", "immersion_index", "modality", "excitation", "pinhole"),
-    *("select", "bead_diameter", "wavefront"),
-)
+_OPTIONS = (*OF_THE_MICROSCOPE, "axes", "select", "bead_diameter", "wavefront")
 _UNREAD, _NOT_PASSED = 1, 3
 
 

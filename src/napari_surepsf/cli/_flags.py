@@ -9,10 +9,11 @@ from typing import Any
 
 from .._arrays import Array
 from .._errors import InputError
-from .._stack import MODALITIES, TRANSMITTED
+from .._optics import COVERSLIPS, MODALITIES
+from .._stack import TRANSMITTED
 from ..io import read_scenes, read_whole
 from ..pipeline import MEASURING_ONLY, MODES, TIMES, TRANSMITTED_CHOICES, Job, flag_for, job_from, options_of
-from ..psf import BOUNDARIES, COVERSLIPS, MODEL_CHOICES, SOLVERS, SPECIMENS, SYMMETRIES
+from ..psf import BOUNDARIES, MODEL_CHOICES, SOLVERS, SPECIMENS, SYMMETRIES
 from ..restore import METHOD_SUMMARIES
 from ..saved import for_other_images, read_fit_file, read_psf
 

@@ -50,7 +50,7 @@ def widefield() -> Sample:
     }
     channels = []
     for seed, (wavelength, scene) in enumerate(scenes.items()):
-        optics = EstimateSettings(
+        optics = EstimateSettings.of(
             model="widefield", spacing=(_Z_STEP, _PIXEL, _PIXEL), wavelength=wavelength, **_OBJECTIVE
         )
         model = build_model(optics, 3, len(scene))
@@ -77,7 +77,7 @@ def aberrated() -> Sample:
     z, y, x = np.ogrid[tuple(slice(-side // 2, side // 2) for side in shape)]
     cell = (z * _Z_STEP / 1.4) ** 2 + (y**2 + x**2) * (_PIXEL / 7.5) ** 2 < 1
     scene = (_fibres(shape, 50, rng, flatness=0.05) + 8 * _spots(shape, 500, rng) + 0.004) * cell
-    optics = EstimateSettings(
+    optics = EstimateSettings.of(
         model="widefield", spacing=(_Z_STEP, _PIXEL, _PIXEL), wavelength=wavelength, **_OBJECTIVE
     )
     model = build_model(optics, 3, len(scene))

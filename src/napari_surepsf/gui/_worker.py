@@ -5,11 +5,10 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from threading import Event
+from threading import Event, Thread, main_thread
 from typing import Any, TypeVar
 
 from qtpy.QtCore import QObject, Signal
-from superqt.utils import create_worker
 
 from .._errors import InputError
 from .._progress import Cancelled, report, watching
@@ -29,16 +28,15 @@ class _Task(QObject):
         self.deliver, self.stop = deliver, Event()
 
     def send(self, record: object) -> None:
-        if self.stop.is_set():
+        if self.stop.is_set() or not main_thread().is_alive():
             raise Cancelled
         self.sent.emit((self, record))
 
     def run(self, work: Callable[[], object]) -> None:
-        """Results and errors travel as records too, since a worker swallows RuntimeError."""
+        """The result and any error travel as records too."""
         with suppress(Cancelled), watching(self.send):
             try:
-                if not self.stop.is_set():
-                    report(_End(result=work()))
+                report(_End(result=work()))
             except Exception as error:
                 report(_End(error=explain(error)))
 
@@ -70,9 +68,9 @@ class Runner(QObject):
         _stop(self._tasks)
         self._tasks.append(task := _Task(deliver))
         task.sent.connect(self._receive)
-        worker = create_worker(task.run, work, _ignore_errors=True)
         self.busy_changed.emit(True)
-        worker.start()
+        # Not from a pool, where a cancelled task that waits for a slow disk would keep the next one waiting.
+        Thread(target=task.run, args=(work,), name="surepsf-task").start()
 
     def cancel(self) -> None:
         """Acts at once, as far as the user can tell; the thread ends at its next report."""

@@ -1,6 +1,6 @@
 """PSF models, from the paper's Gaussian to a microscope's whole pupil."""
 
-from ._analytic import DEGREE, AngledModel
+from ._analytic import DEGREE, AngledModel, Mixture
 from ._diffraction import DiffractionModel
 from ._kernels import (
     FWHM_PER_SIGMA,
@@ -15,7 +15,7 @@ from ._kernels import (
     resample,
     trim,
 )
-from ._model import Acquisition, Frequencies, Model, Parameter, Response, RoughBlur
+from ._model import Frequencies, Model, Parameter, Response, RoughBlur
 from ._models import DEFAULT_MODEL, MODELS
 from ._pupil import ROUND_TERMS, ZERNIKE, Aberration, zernike
 from ._round import SPHERICAL

@@ -4,8 +4,9 @@ import numpy as np
 
 from .._arrays import Array
 from .._errors import InputError
+from .._optics import Optics
 from ._kernels import FWHM_PER_SIGMA, FWHM_TIMES_CUTOFF
-from ._model import Acquisition, Frequencies, Model, Parameter, Response, RoughBlur, from_transfer
+from ._model import Frequencies, Model, Parameter, Response, RoughBlur, from_transfer
 
 # What models share that have two widths along rotated axes. The angle is their third parameter.
 
@@ -49,14 +50,14 @@ class Airy(Model):
     name = "airy"
     summary = "The diffraction pattern of a perfect lens. Suits thin, focused widefield and TIRF specimens."
 
-    def __init__(self, acquisition: Acquisition) -> None:
-        super().__init__(acquisition)
-        most = FWHM_TIMES_CUTOFF / acquisition.narrowest[-1] if acquisition.narrowest[-1] else np.inf
+    def __init__(self, optics: Optics, ndim: int, depth: int | None = None) -> None:
+        super().__init__(optics, ndim, depth)
+        most = FWHM_TIMES_CUTOFF / self.narrowest[-1] if self.narrowest[-1] else np.inf
         self.parameters = (Parameter("cutoff", "cut-off", "1/px", 0.01, 1.5, 0.25, exponent=-0.1, most=most),)
 
     def response(self, values: Array, frequencies: Frequencies) -> Response:
         (cutoff,) = values
-        relative = np.minimum(np.hypot(frequencies[0] / self.acquisition.aspect, frequencies[1]) / cutoff, 1)
+        relative = np.minimum(np.hypot(frequencies[0] / self.optics.aspect, frequencies[1]) / cutoff, 1)
         transfer, slope = aperture_transfer(relative)
         first = -slope * relative / cutoff
         second = np.divide(
@@ -68,17 +69,17 @@ class Airy(Model):
         return from_transfer(transfer, first[None], second[None, None])
 
     def guesses(self, blur: RoughBlur) -> list[Array]:
-        width = FWHM_PER_SIGMA * (blur.sigma_x * blur.sigma_y * self.acquisition.aspect) ** 0.5
+        width = FWHM_PER_SIGMA * (blur.sigma_x * blur.sigma_y * self.optics.aspect) ** 0.5
         return [np.array([factor * FWHM_TIMES_CUTOFF / width]) for factor in (1, 1.4)]
 
     def radius(self, values: Array) -> tuple[float, ...]:
         return tuple(8 * self.widths(values))
 
     def widths(self, values: Array) -> Array:
-        return FWHM_TIMES_CUTOFF / values[0] / np.array([self.acquisition.aspect, 1])
+        return FWHM_TIMES_CUTOFF / values[0] / np.array([self.optics.aspect, 1])
 
     def derived(self, values: Array) -> dict[str, float]:
-        spacing, wavelength = self.acquisition.spacing, self.acquisition.wavelength
+        spacing, wavelength = self.optics.spacing, self.optics.wavelength
         if spacing is None:
             return {}
         cutoff = float(values[0] / spacing[-1])
@@ -96,16 +97,16 @@ class Gaussian(AngledModel):
     dimensions = (2, 3)
     accuracy = 0.008  # an Airy pattern of the same width parts from it here
 
-    def __init__(self, acquisition: Acquisition) -> None:
-        super().__init__(acquisition)
-        lateral, axial = min(acquisition.narrowest[-2:]), acquisition.narrowest[0]
+    def __init__(self, optics: Optics, ndim: int, depth: int | None = None) -> None:
+        super().__init__(optics, ndim, depth)
+        lateral, axial = min(self.narrowest[-2:]), self.narrowest[0]
         x, y, z = (
             Parameter(
                 f"sigma_{axis}", f"σ {axis}", "px", 0.2, 40, 2, exponent=0.25, least=width / FWHM_PER_SIGMA
             )
             for axis, width in zip("xyz", (lateral, lateral, axial), strict=True)
         )
-        self.parameters = (x, y, ANGLE, z)[: acquisition.ndim + 1]
+        self.parameters = (x, y, ANGLE, z)[: ndim + 1]
 
     def response(self, values: Array, frequencies: Frequencies) -> Response:
         sigma_x, sigma_y, angle = values[:3]
@@ -137,7 +138,7 @@ class Gaussian(AngledModel):
         return _RATE * np.delete(values, 2) ** 2 @ squares
 
     def band_limited(self) -> Model:
-        return _OvalAiry(self.acquisition)
+        return _OvalAiry(self.optics, self.ndim)
 
     def widths(self, values: Array) -> Array:
         # A section through the centre is narrower than the projection when the PSF is tilted.
@@ -279,9 +280,11 @@ class Mixture(Model):
         "measure it on point-like objects."
     )
 
-    def __init__(self, acquisition: Acquisition) -> None:
-        super().__init__(acquisition)
-        self._kernels = None if acquisition.kernels is None else _checked(acquisition.kernels)
+    def __init__(
+        self, optics: Optics, ndim: int, depth: int | None = None, kernels: Array | None = None
+    ) -> None:
+        super().__init__(optics, ndim, depth)
+        self._kernels = None if kernels is None else _checked(kernels)
         self._count = len(_BANK if self._kernels is None else self._kernels)
         weights = tuple(
             Parameter(

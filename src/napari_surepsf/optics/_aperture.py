@@ -4,7 +4,8 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ._model import Acquisition, Parameter, RoughBlur
+from .._optics import Optics
+from ._model import Parameter, RoughBlur
 
 # Instruments in use are about a tenth wider than theory, and few are a third wider.
 _USUAL_FILLING, _FILLING_SPREAD = 0.9, 0.09
@@ -34,9 +35,9 @@ def usual_index(na: float) -> float:
 class KnownAperture:
     """With the pixel size, the wavelength and the immersion, the effective NA decides everything."""
 
-    def __init__(self, acquisition: Acquisition, spacing: tuple[float, ...], wavelength: float, index: float):
+    def __init__(self, optics: Optics, spacing: tuple[float, ...], wavelength: float, index: float):
         self._spacing, self._wavelength, self._index = spacing, wavelength, index
-        stated, steepest = acquisition.na, _STEEPEST * index
+        stated, steepest = optics.na, _STEEPEST * index
         self._na_stated = bool(stated)
         self._highest = min(stated or steepest, steepest)
         self._usual = (_USUAL_FILLING if stated else _USUAL_SINE) * self._highest
@@ -73,8 +74,10 @@ class FreeAperture:
     `stretch` is the wavelength that forms the pattern over the emission's.
     """
 
-    def __init__(self, acquisition: Acquisition, wavelength: float | None, stretch: float) -> None:
-        spacing, na, index = acquisition.spacing, acquisition.na, acquisition.immersion_index
+    def __init__(
+        self, optics: Optics, voxel: tuple[float, ...], wavelength: float | None, stretch: float
+    ) -> None:
+        spacing, na, index = optics.spacing, optics.na, optics.immersion_index
         self._spacing, self._wavelength = spacing, wavelength
         self._assumed_wavelength = wavelength or _USUAL_EMISSION * stretch
         self._sine = na and min(_USUAL_FILLING * na / (index or usual_index(na)), _STEEPEST)
@@ -90,8 +93,8 @@ class FreeAperture:
         self.parameters: tuple[Parameter, ...] = (
             Parameter("cutoff", "2 NA / λ", "1/px", lowest, _HIGHEST_CUTOFF, usual, spread=spread, most=most),
         )
-        self._step = acquisition.voxel[0] / acquisition.voxel[-1]
-        if acquisition.ndim == 3:
+        self._step = voxel[0] / voxel[-1]
+        if len(voxel) == 3:
             usual = (1 + math.sqrt(1 - self._sine**2)) / self._sine if self._sine else _USUAL_ELONGATION
             least, spread = (_LEAST_ELONGATION, 0.2 if na else 0.4) if spacing else (0.1, 0.7)
             self.parameters += (
@@ -120,9 +123,9 @@ class FreeAperture:
 
 
 def aperture_of(
-    acquisition: Acquisition, wavelength: float | None, stretch: float
+    optics: Optics, voxel: tuple[float, ...], wavelength: float | None, stretch: float
 ) -> KnownAperture | FreeAperture:
-    index = acquisition.immersion_index or (acquisition.na and usual_index(acquisition.na))
-    if acquisition.spacing and wavelength and index:
-        return KnownAperture(acquisition, acquisition.spacing, wavelength, index)
-    return FreeAperture(acquisition, wavelength, stretch)
+    index = optics.immersion_index or (optics.na and usual_index(optics.na))
+    if optics.spacing and wavelength and index:
+        return KnownAperture(optics, optics.spacing, wavelength, index)
+    return FreeAperture(optics, voxel, wavelength, stretch)

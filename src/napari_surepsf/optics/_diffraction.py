@@ -62,7 +62,7 @@ class DiffractionModel(RoundModel):
 
         Its sign does not depend on which way the stack was taken. None if the immersion is not known.
         """
-        index = self.acquisition.immersion_index or (self.acquisition.na and usual_index(self.acquisition.na))
+        index = self.optics.immersion_index or (self.optics.na and usual_index(self.optics.na))
         if not index:
             return None
         scale, ratio = self._unpack(values)[1], specimen_index / index
@@ -83,7 +83,7 @@ class DiffractionModel(RoundModel):
     @property
     def waves_per_emitted(self) -> float:
         """What one wave of the emitted light is, in waves of the light that forms the pattern."""
-        emission = self.acquisition.wavelength
+        emission = self.optics.wavelength
         return emission / self.wavelength if emission and self.wavelength else 1 / self.stretch
 
     def wavefront(self, values: Array) -> dict[str, float]:
@@ -132,7 +132,7 @@ class DiffractionModel(RoundModel):
 
     def bead(self, frequencies: Array) -> Array:
         """The transform of a solid sphere of the stated diameter, at cycles per µm."""
-        x = np.pi * (self.acquisition.bead_diameter or 0) * frequencies + 1e-3
+        x = np.pi * (self.optics.bead_diameter or 0) * frequencies + 1e-3
         return 3 * (np.sin(x) - x * np.cos(x)) / x**3
 
     def bands(self, values: Array) -> tuple[float, float, float]:
@@ -201,7 +201,7 @@ class DiffractionModel(RoundModel):
             powers.append(whole.ring_power(light, bands, _LOSS_STEPS))
             widths.append(whole.widths(light))
         least = _LEAST_SEEN * powers[1].max(axis=0) + LEAST_POWER
-        return (powers[0] + least) / (powers[1] + least), (widths[0] / widths[1])[-self.acquisition.ndim :]
+        return (powers[0] + least) / (powers[1] + least), (widths[0] / widths[1])[-self.ndim :]
 
     def _power(self, values: Array, axial: Array, lateral: Array, places: Array) -> Array:
         power = super()._power(values, axial, lateral, places)
@@ -215,7 +215,7 @@ class DiffractionModel(RoundModel):
             power *= ndimage.map_coordinates(
                 self._loss, _LOSS_STEPS * np.array(where), order=1, mode="nearest"
             )
-        if self.acquisition.bead_diameter and (spacing := self.acquisition.spacing):
+        if self.optics.bead_diameter and (spacing := self.optics.spacing):
             radius = np.hypot(axial[:, None] / spacing[0], lateral / spacing[-1])
             power *= self.bead(radius).ravel()[places] ** 2
         return np.asarray(np.maximum(power, LEAST_POWER))

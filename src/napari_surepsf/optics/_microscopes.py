@@ -7,10 +7,11 @@ import numpy as np
 from scipy import special
 
 from .._arrays import Array
+from .._optics import Optics
 from ._aperture import KnownAperture, Scale
 from ._diffraction import DiffractionModel
 from ._kernels import AXIAL_FWHM, FWHM_PER_SIGMA
-from ._model import Acquisition, Parameter, RoughBlur
+from ._model import Parameter, RoughBlur
 from ._pupil import Rings, intensity
 from ._round import Focus
 from ._whole_pupil import Intensity, WholePupil
@@ -42,21 +43,21 @@ class Confocal(DiffractionModel):
     fwhm = 0.45
     usual_pinhole: ClassVar[float] = 1.0
 
-    def __init__(self, acquisition: Acquisition) -> None:
-        emission, excitation = acquisition.wavelength, acquisition.excitation
+    def __init__(self, optics: Optics, ndim: int, depth: int | None = None) -> None:
+        emission, excitation = optics.wavelength, optics.excitation
         self._colour = float(np.clip(emission / excitation, 0.4, 2)) if emission and excitation else 0
         self._colour = self._colour or _USUAL_STOKES_SHIFT
-        self._pinhole = acquisition.pinhole or self.usual_pinhole
+        self._pinhole = optics.pinhole or self.usual_pinhole
         # An open pinhole lets light through from further away.
         self.axial_reach = min(7 + 2 * self._pinhole, 20)
         self.rings = Rings(2 * self.axial_reach, 2 * (1 + self._colour))
         self.axial_band = 1 + self._colour
-        super().__init__(acquisition)
+        super().__init__(optics, ndim, depth)
 
     @property
     def wavelength(self) -> float | None:
-        excitation = self.acquisition.excitation
-        return self.acquisition.wavelength or (excitation and excitation * _USUAL_STOKES_SHIFT)
+        excitation = self.optics.excitation
+        return self.optics.wavelength or (excitation and excitation * _USUAL_STOKES_SHIFT)
 
     def own_values(self, named: Mapping[str, float], scale: Scale) -> tuple[float, ...]:
         """The pinhole's radius. Its Airy units are those of the stated NA."""
@@ -93,8 +94,8 @@ class SpinningDisk(Confocal):
     summary = "A confocal focus, with the haze that leaks through the disk's other pinholes."
     usual_pinhole = 1.5
 
-    def __init__(self, acquisition: Acquisition) -> None:
-        super().__init__(acquisition)
+    def __init__(self, optics: Optics, ndim: int, depth: int | None = None) -> None:
+        super().__init__(optics, ndim, depth)
         self.rings = Rings(36, self.rings.band)
 
     def pattern(self, focus: Focus, defocus: Array) -> Array:
@@ -130,7 +131,7 @@ class TwoPhoton(DiffractionModel):
 
     @property
     def wavelength(self) -> float | None:
-        return self.acquisition.excitation
+        return self.optics.excitation
 
     def pattern(self, focus: Focus, defocus: Array) -> Array:
         return intensity(focus.pupil, self.rings, defocus) ** 2
@@ -150,7 +151,7 @@ class LightSheet(DiffractionModel):
 
     def own_parameters(self) -> tuple[Parameter, ...]:
         thickness = Parameter("sheet", "sheet's thickness", "× depth of field", 0.3, 30, 2, spread=0.8)
-        return (thickness,) if self.acquisition.ndim == 3 else ()
+        return (thickness,) if self.ndim == 3 else ()
 
     def own_values(self, named: Mapping[str, float], scale: Scale) -> tuple[float, ...]:
         return (named.get("sheet", 1) * AXIAL_FWHM,)
@@ -186,15 +187,15 @@ class Sted(Confocal):
         "A confocal focus that stimulated emission depletion (STED) has narrowed to a core with a skirt."
     )
 
-    def __init__(self, acquisition: Acquisition) -> None:
-        super().__init__(acquisition)
+    def __init__(self, optics: Optics, ndim: int, depth: int | None = None) -> None:
+        super().__init__(optics, ndim, depth)
         # The core needs far finer samples than a confocal's, and little light lies far from it.
-        self.rings = Rings(5 if acquisition.ndim == 2 else 7, 24)
+        self.rings = Rings(5 if ndim == 2 else 7, 24)
         self.axial_band, self.axial_reach = 6.0, 4.0
-        DiffractionModel.__init__(self, acquisition)
+        DiffractionModel.__init__(self, optics, ndim, depth)
 
     def own_parameters(self) -> tuple[Parameter, ...]:
-        return (_DEPLETION, _AXIAL_DEPLETION)[: self.acquisition.ndim - 1]
+        return (_DEPLETION, _AXIAL_DEPLETION)[: self.ndim - 1]
 
     def own_values(self, named: Mapping[str, float], scale: Scale) -> tuple[float, ...]:
         return (*super().own_values(named, scale), named["depletion"], named.get("axial_depletion", 0))
@@ -212,7 +213,7 @@ class Sted(Confocal):
         width = FWHM_PER_SIGMA * (blur.sigma_x * blur.sigma_y) ** 0.5
         gain = self.fwhm / (self.cutoff(usual) / 2) / width
         usual = self.replaced(usual, depletion=max(gain**2 - 1, 1))
-        if self.acquisition.ndim == 2:
+        if self.ndim == 2:
             return [usual]
         return [self.replaced(usual, spherical=0.08, axial_depletion=each) for each in (0.1, 4)]
 
@@ -250,7 +251,7 @@ class Defocus(DiffractionModel):
         sections, scale = self.sections(values)
         light = sections[0] @ self.rings.backward * self.rings.areas
         radius = np.interp(light.sum() / 2, np.cumsum(light) - light / 2, self.rings.radii)
-        return np.hypot(2 * radius / scale.lateral / np.array([self.acquisition.aspect, 1]), _PIXEL)
+        return np.hypot(2 * radius / scale.lateral / np.array([self.optics.aspect, 1]), _PIXEL)
 
     def derived(self, values: Array) -> dict[str, float]:
         named = self.named(values)

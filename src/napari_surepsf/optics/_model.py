@@ -9,6 +9,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from .._arrays import Array
+from .._optics import Optics
 from ._kernels import AXIAL_FWHM, FWHM_TIMES_CUTOFF, NYQUIST_FWHM, axis_widths, kernel_from_transfer
 
 # A transfer function H in the form that SURE needs: log |H|² and its derivatives.
@@ -98,48 +99,6 @@ class Parameter:
         return self.kind in ("scale", "weight")
 
 
-@dataclass(frozen=True, kw_only=True)
-class Acquisition:
-    """What is known before the fit. Lengths are in µm."""
-
-    ndim: int
-    depth: int | None = None
-    spacing: tuple[float, ...] | None = None
-    wavelength: float | None = None
-    immersion_index: float | None = None
-    na: float | None = None
-    modality: str | None = None
-    excitation: float | None = None
-    pinhole: float | None = None  # Airy units
-    specimen_index: float | None = None
-    bead_diameter: float | None = None
-    kernels: Array | None = None
-
-    @property
-    def narrowest(self) -> tuple[float, ...]:
-        """Per axis, a FWHM in pixels that no PSF of the stated optics falls below; 0 if unknown."""
-        wavelength = self.excitation if self.modality == "two-photon" else self.wavelength
-        if not (self.spacing and wavelength and self.na):
-            return (0.0,) * self.ndim
-        if self.modality != "widefield":  # a closed pinhole, or a second photon, gains √2 at most
-            wavelength = min(wavelength, self.excitation or wavelength) / 2**0.5
-        index = self.immersion_index if self.modality != "light-sheet" else None
-        axial = AXIAL_FWHM * wavelength / (index - (index**2 - self.na**2) ** 0.5) if index else 0.0
-        lateral = FWHM_TIMES_CUTOFF * wavelength / (2 * self.na)
-        widths = (axial, lateral, lateral)[-self.ndim :]
-        return tuple(width / step for width, step in zip(widths, self.spacing, strict=True))
-
-    @property
-    def voxel(self) -> tuple[float, ...]:
-        """The spacing; if that is not known, a usual one in units of the pixel's width."""
-        return self.spacing or _USUAL_VOXEL[-self.ndim :]
-
-    @property
-    def aspect(self) -> float:
-        """A pixel's height over its width."""
-        return self.spacing[-2] / self.spacing[-1] if self.spacing else 1.0
-
-
 @dataclass(frozen=True)
 class RoughBlur:
     """A first look at the blur, as a Gaussian: standard deviations in pixels, the angle in degrees."""
@@ -169,8 +128,29 @@ class Model(ABC):
     in_focus: ClassVar[bool] = True  # if not, the image's structures all look like the PSF
     parameters: tuple[Parameter, ...]
 
-    def __init__(self, acquisition: Acquisition) -> None:
-        self.acquisition = acquisition
+    def __init__(self, optics: Optics, ndim: int, depth: int | None = None) -> None:
+        """For a plane, or for a volume of `depth` planes."""
+        self.optics, self.ndim, self.depth = optics, ndim, depth
+
+    @property
+    def narrowest(self) -> tuple[float, ...]:
+        """Per axis, a FWHM in pixels that no PSF of the stated optics falls below; 0 if unknown."""
+        optics, modality = self.optics, self.optics.implied_modality
+        wavelength = optics.excitation if modality == "two-photon" else optics.wavelength
+        if not (optics.spacing and wavelength and optics.na):
+            return (0.0,) * self.ndim
+        if modality != "widefield":  # a closed pinhole, or a second photon, gains √2 at most
+            wavelength = min(wavelength, optics.excitation or wavelength) / 2**0.5
+        index = optics.immersion_index if modality != "light-sheet" else None
+        axial = AXIAL_FWHM * wavelength / (index - (index**2 - optics.na**2) ** 0.5) if index else 0.0
+        lateral = FWHM_TIMES_CUTOFF * wavelength / (2 * optics.na)
+        widths = (axial, lateral, lateral)[-self.ndim :]
+        return tuple(width / step for width, step in zip(widths, optics.spacing, strict=True))
+
+    @property
+    def voxel(self) -> tuple[float, ...]:
+        """The spacing; if that is not known, a usual one in units of the pixel's width."""
+        return self.optics.spacing or _USUAL_VOXEL[-self.ndim :]
 
     @abstractmethod
     def response(self, values: Array, frequencies: Frequencies) -> Response:

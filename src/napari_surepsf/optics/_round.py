@@ -10,18 +10,10 @@ import numpy as np
 from scipy import fft, sparse, special
 
 from .._arrays import Array
+from .._optics import Optics
 from ._aperture import OIL_INDEX, Scale, aperture_of
 from ._kernels import FWHM_PER_SIGMA, FWHM_TIMES_CUTOFF, profile_fwhm
-from ._model import (
-    LEAST_POWER,
-    Acquisition,
-    Frequencies,
-    Model,
-    Parameter,
-    Response,
-    RoughBlur,
-    from_differences,
-)
+from ._model import LEAST_POWER, Frequencies, Model, Parameter, Response, RoughBlur, from_differences
 from ._pupil import Aberration, Pupil, Rings, gauss_nodes
 
 _CELL_INDEX = 1.38  # the specimen's refractive index sets only the aberration's shape, not its amount
@@ -65,10 +57,10 @@ class RoundModel(Model):
     stretch: ClassVar[float] = 1.0  # the usual wavelength that forms the pattern, over the emission's
     aberration = Aberration()
 
-    def __init__(self, acquisition: Acquisition) -> None:
-        super().__init__(acquisition)
-        self.aperture = aperture_of(acquisition, self.wavelength, self.stretch)
-        axial = (SPHERICAL, SIDE) if acquisition.ndim == 3 else ()
+    def __init__(self, optics: Optics, ndim: int, depth: int | None = None) -> None:
+        super().__init__(optics, ndim, depth)
+        self.aperture = aperture_of(optics, self.voxel, self.wavelength, self.stretch)
+        axial = (SPHERICAL, SIDE) if ndim == 3 else ()
         self.parameters = (*self.aperture.parameters, *axial, BLUR, *self.own_parameters())
         step = _AXIAL_STEP / self.axial_band
         half = int(self.axial_reach / step) if axial else 0
@@ -87,7 +79,7 @@ class RoundModel(Model):
 
     @property
     def wavelength(self) -> float | None:
-        return self.acquisition.wavelength
+        return self.optics.wavelength
 
     def response(self, values: Array, frequencies: Frequencies) -> Response:
         grid = self._distinct(frequencies)
@@ -159,9 +151,7 @@ class RoundModel(Model):
         defocus = self._defocus
         if len(defocus) > 1:
             fine, on_axis = self._on_axis(*self.sections(values))
-            half = min(
-                (self.acquisition.depth or _DEEPEST) - 1, within[0], 3 * self.axial_reach // scale.axial
-            )
+            half = min((self.depth or _DEEPEST) - 1, within[0], 3 * self.axial_reach // scale.axial)
             half = max(int(half), 1)
             defocus = fine[on_axis.argmax()] + scale.axial * np.arange(-half, half + 1)
         # Along z the planes may lie too far apart for a filter, so the blur is a mean over shifted stacks.
@@ -214,11 +204,11 @@ class RoundModel(Model):
     def _unpack(self, values: Array) -> tuple[Focus, Scale, float]:
         named = self.named(values)
         scale = self.aperture.scale(named)
-        if self.sectioning and "elongation" in named and not self.acquisition.na:
+        if self.sectioning and "elongation" in named and not self.optics.na:
             # What changes freely from plane to plane is noise, unless the stated optics say otherwise.
             scale = replace(scale, axial=min(scale.axial, _THINNEST_SECTION))
-        specimen = self.acquisition.specimen_index or _CELL_INDEX
-        mismatch = (self.acquisition.immersion_index or OIL_INDEX) / specimen
+        specimen = self.optics.specimen_index or _CELL_INDEX
+        mismatch = (self.optics.immersion_index or OIL_INDEX) / specimen
         if abs(mismatch - 1) < _LEAST_MISMATCH:  # with none, the aberration would have no shape
             mismatch = 1 - _LEAST_MISMATCH
         inner = scale.sine / scale.filling * mismatch
@@ -233,12 +223,12 @@ class RoundModel(Model):
         return Focus(pupil, self.own_values(named, scale)), scale, named["blur"]
 
     def _pixel(self, scale: Scale) -> tuple[float, float]:
-        return scale.lateral * self.acquisition.aspect, scale.lateral
+        return scale.lateral * self.optics.aspect, scale.lateral
 
     def _distinct(self, frequencies: Frequencies) -> tuple[Array, Array, Array]:
         """The distinct axial and lateral frequencies, and where each given one lies in their table."""
         *axial, y, x = frequencies
-        lateral, column = np.unique(np.hypot(y / self.acquisition.aspect, x), return_inverse=True)
+        lateral, column = np.unique(np.hypot(y / self.optics.aspect, x), return_inverse=True)
         along, row = np.unique(abs(axial[0]) if axial else np.zeros(len(x)), return_inverse=True)
         return along, lateral, row * len(lateral) + column
 

@@ -2,7 +2,7 @@
 
 import math
 
-from .._caution import Caution
+from .._notes import Note
 from .._stack import Stack
 
 # In µm. Light microscopes lie well within these; nanometres or millimetres typed for µm do not.
@@ -16,7 +16,7 @@ _ROUNDING = 0.05  # 0.11 typed for 0.108 contradicts nothing
 _MOST_ANISOTROPY = 200.0  # between the longest and the shortest step; real stacks stay below 50
 
 
-def impossible_spacing(stack: Stack, axes: str) -> Caution | None:
+def impossible_spacing(stack: Stack, axes: str) -> Note | None:
     steps = [stack.spacing[letter] for letter in axes if letter in stack.spacing]
     if (pixel := stack.spacing.get("X")) is None:
         return None
@@ -29,28 +29,28 @@ def impossible_spacing(stack: Stack, axes: str) -> Caution | None:
         cause = f"Steps of {min(steps):g} and {max(steps):g} µm do not go together."
     else:
         return None
-    return Caution(f"{cause} Check the spacing: it is in µm at the specimen, so 65 nm is 0.065.")
+    return Note.warning(f"{cause} Check the spacing: it is in µm at the specimen, so 65 nm is 0.065.")
 
 
-def calibration_notes(stack: Stack, spatial: str, *, stated: bool) -> list[str]:
+def calibration_notes(stack: Stack, spatial: str, *, stated: bool) -> list[Note]:
     """`stated` says that the user gave the spacing, and not the file."""
     if caution := impossible_spacing(stack, spatial):
         return [caution]
     if (stack.pinhole or 0) > _WIDEST_PINHOLE:
-        return [Caution(f"A pinhole of {stack.pinhole:g} Airy units looks like a size in µm. Check it.")]
+        return [Note.warning(f"A pinhole of {stack.pinhole:g} Airy units looks like a size in µm. Check it.")]
     if not stated and stack.steps("YX") == (1.0, 1.0):
         return [
-            Caution(
+            Note.warning(
                 "The pixel size is exactly 1 µm, which many programs write when they know none. "
                 "State the spacing."
             )
         ]
     if stack.steps("YX") and not stack.steps(spatial):
-        return ["The distance between planes is unknown, so widths are in pixels. State the spacing."]
+        return [Note("The distance between planes is unknown, so widths are in pixels. State the spacing.")]
     return []
 
 
-def contradicted_spacing(stored: Stack, used: Stack) -> list[str]:
+def contradicted_spacing(stored: Stack, used: Stack) -> list[Note]:
     """One size that is typed for a batch is wrong for the files that were taken with another objective."""
     if not stored.files or impossible_spacing(stored, "ZYX"):
         return []
@@ -62,4 +62,4 @@ def contradicted_spacing(stored: Stack, used: Stack) -> list[str]:
         and not math.isclose(own, used.spacing[letter], rel_tol=_ROUNDING)
     }
     remedy = "Yours was used. Leave the spacing out if the file is right."
-    return [Caution(" ".join([*differing.values(), remedy]))] if differing else []
+    return [Note.warning(" ".join([*differing.values(), remedy]))] if differing else []

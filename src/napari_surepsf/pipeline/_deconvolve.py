@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array, as_image
 from .._errors import InputError
+from .._notes import as_notes, by_level
 from ..exposure import find_scan_offset, without_scan_offset
 from ..psf import Fit, PsfLike, PsfMap, proven_grid, require_same_field, settings_of
 from ..restore import KernelGrid, Plan, RestoreSettings, apply_plan, keep_light, make_plan
@@ -210,6 +211,7 @@ def restore(
     plan = plan_for(array, layout, psf, settings, spacing=spacing, psf_spacing=psf_spacing, check=check)
     block = apply_plan(array, plan, confidence=confidence)
     keep_light(block.restored, array, block.light, plan)
+    warnings, notes = by_level(as_notes([*aligned, *plan.notes, *block.notes]))
     return Restoration(
         image=block.restored,
         method=plan.method,
@@ -219,8 +221,8 @@ def restore(
         resolution_before=plan.verdict.resolution_before,
         resolution=plan.verdict.resolution,
         confidence=block.confidence,
-        warnings=plan.warnings,
-        notes=(*aligned, *plan.notes, *block.notes),
+        warnings=tuple(map(str, warnings)),
+        notes=tuple(map(str, notes)),
         _plan=plan,
     )
 

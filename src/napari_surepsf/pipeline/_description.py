@@ -10,7 +10,8 @@ import numpy as np
 
 from .._arrays import Array
 from .._errors import InputError, require_choice, require_count, require_positive
-from .._stack import MODALITIES, PER_CHANNEL, TRANSMITTED, AxesGuess, Stack
+from .._optics import MODALITIES, Optics
+from .._stack import PER_CHANNEL, TRANSMITTED, Stack, has_guessed_axes
 from ..optics import MODELS
 from ..psf import EstimateSettings, Fit, PsfMap
 from ..restore import RestoreSettings
@@ -20,7 +21,6 @@ from ._fit_set import FitSet, Psf, as_fit_set, entries
 MODES = ("auto", "planes", "volume")
 TIMES = ("pooled", "per-frame")
 TRANSMITTED_CHOICES = ("skip", "restore")
-_WITH_PINHOLE = ("confocal", "spinning-disk")
 _MOST_IMAGES = 500_000  # each has a task in memory. A long single-molecule movie has 100,000
 _LEAST_DEPTH = 8  # fewer planes do not hold the blur along Z
 
@@ -59,9 +59,9 @@ class Job:
 
     def __post_init__(self) -> None:
         for wavelength in self.wavelengths:
-            replace(self.estimate, wavelength=wavelength)  # checks it
+            Optics(wavelength=wavelength)  # checks it
         for excitation in self.excitations:
-            replace(self.estimate, excitation=excitation)
+            Optics(excitation=excitation)
         for modality in filter(None, self.modalities):
             require_choice("modality", modality, (*MODALITIES, TRANSMITTED))
         for strength in self.strengths:
@@ -113,15 +113,15 @@ def require_few_enough(stack: Stack, spatial: str) -> None:
 def calibrated(stack: Stack, job: Job) -> Stack:
     if job.axes is not None:
         channels = stack.size("C")
-        notes = tuple(note for note in stack.notes if not isinstance(note, AxesGuess))
+        notes = tuple(note for note in stack.notes if not has_guessed_axes([note]))
         stack = replace(stack, axes=job.axes, notes=notes)
         if stack.size("C") != channels:
             unknown: dict[str, Any] = dict.fromkeys(PER_CHANNEL, ())
             stack = replace(stack, **unknown)
-    given = job.estimate
+    given = job.estimate.optics
     spacing = dict(stack.spacing)
     if given.spacing is not None:
-        steps = np.atleast_1d(given.spacing).tolist()
+        steps = given.spacing
         if len(steps) not in (2, 3):
             raise InputError(f"The spacing is {given.spacing!r}. Give µm per pixel for Y, X or for Z, Y, X.")
         spacing.update(zip("ZYX"[-len(steps) :], steps, strict=True))
@@ -180,11 +180,6 @@ def channel_settings(stack: Stack, spatial: str, job: Job, channel: int) -> Esti
     settings = job.estimate
     if stack.section and settings.model == "auto":  # the models that it chooses among are round
         settings = replace(settings, model="gaussian", symmetry="axis-aligned")
-    if own := dict(enumerate(stack.modalities)).get(channel):
-        stack = replace(stack, modality=own if own in MODALITIES else None)
-    mixed = len(set(stack.modalities) - {None, TRANSMITTED}) > 1
-    if mixed and stack.modality not in _WITH_PINHOLE:
-        stack = replace(stack, pinhole=None)  # it is another channel's, and would imply a scanner
     method = super_resolution_of(stack, job, channel)
     own_model = MODELS.get((method or "").lower())
     if settings.model == "auto" and own_model and len(spatial) in own_model.dimensions:
@@ -192,23 +187,14 @@ def channel_settings(stack: Stack, spatial: str, job: Job, channel: int) -> Esti
     unbounded = method and not (own_model and settings.model == own_model.name)
     if unbounded or stack.section or impossible_spacing(stack, spatial):  # optics would force a wrong PSF
         stack = Stack(data=stack.data, axes=stack.axes, spacing=stack.spacing)
-    return replace(
-        settings,
-        spacing=stack.steps(spatial),
-        wavelength=dict(enumerate(stack.wavelengths)).get(channel),
-        excitation=dict(enumerate(stack.excitations)).get(channel),
-        modality=stack.modality,
-        pinhole=stack.pinhole,
-        na=stack.na,
-        immersion_index=stack.immersion_index,
-    )
+    return replace(settings, optics=settings.optics.with_microscope(stack.optics(channel, spatial)))
 
 
 def super_resolution_of(stack: Stack, job: Job, channel: int) -> str | None:
     """The method that makes this channel sharper than its optics, unless the job names a modality."""
     if own := dict(enumerate(stack.modalities)).get(channel):
         return None if own in (*MODALITIES, TRANSMITTED) else own
-    return None if job.estimate.modality else stack.super_resolution
+    return None if job.estimate.optics.modality else stack.super_resolution
 
 
 def layout_of(stack: Stack, spatial: str) -> str:

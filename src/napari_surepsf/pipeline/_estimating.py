@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array, Box
-from .._caution import Caution
 from .._errors import InputError
 from .._memory import readable_size
+from .._notes import Note, Place, as_notes, by_channel
 from .._progress import Progress, relayed, report
 from .._stack import Stack
 from ..exposure import Exposure, pool, prepare
@@ -21,7 +21,7 @@ from ._calibration import calibration_notes
 from ._chunks import divide, equal_tiles, memory_budget, spread
 from ._description import Job, channel_settings, layout_of, pieces, spatial_axes, super_resolution_of
 from ._fallback import Found, or_auto
-from ._fit_set import FitSet, by_channel, describe_place
+from ._fit_set import FitSet
 from ._tasks import READING, Task, run_tasks
 
 _MEASURING = "Measuring the spectrum"
@@ -69,7 +69,10 @@ def estimate_all(stack: Stack, job: Job, skipped: Collection[int], client: Any) 
     every = range(stack.frames)
     periods = [range(frame, frame + 1) for frame in every] if job.time == "per-frame" else [every]
     channels = stack.size("C")
-    notes = [*stack.notes, *calibration_notes(stack, spatial, stated=job.estimate.spacing is not None)]
+    notes: list[str] = [
+        *stack.notes,
+        *calibration_notes(stack, spatial, stated=job.estimate.optics.spacing is not None),
+    ]
     methods = [super_resolution_of(stack, job, channel) for channel in range(channels)]
     told = [
         [f"The image is from {each}, so its optics were not taken for a limit."] * bool(each)
@@ -85,9 +88,7 @@ def estimate_all(stack: Stack, job: Job, skipped: Collection[int], client: Any) 
         if channel in skipped:
             fits[channel].append(None)
             continue
-        place = describe_place(
-            channel if channels > 1 else None, frame if len(periods) > 1 else None, stack.channel_names
-        )
+        place = Place.among(channel, channels, stack.channel_names, frame, len(periods))
         group = _Group(
             stack, job, spatial, channel, pieces(stack, spatial, channel, periods[frame]), box, mask
         )
@@ -99,7 +100,7 @@ def estimate_all(stack: Stack, job: Job, skipped: Collection[int], client: Any) 
         except InputError as error:
             fit = None
             failures.append(str(error))
-            notes.append(Caution(f"In {place}: no PSF was found, so it is left as it was. {error}"))
+            notes.append(Note.warning(f"no PSF was found, so it is left as it was. {error}").at(place))
         fits[channel].append(fit)
         report(Fitted(channel, frame, fit))
     if failures and len(failures) == (channels - len(skipped)) * len(periods):
@@ -110,7 +111,7 @@ def estimate_all(stack: Stack, job: Job, skipped: Collection[int], client: Any) 
             shared = lend_wavefronts(list(own.values()))
             for channel, lent in zip(own, shared, strict=True):
                 fits[channel][frame] = lent
-    return FitSet(fits=tuple(map(tuple, fits)), channel_names=stack.channel_names, notes=tuple(notes))
+    return FitSet(fits=tuple(map(tuple, fits)), channel_names=stack.channel_names, notes=as_notes(notes))
 
 
 @dataclass(frozen=True)
@@ -269,7 +270,7 @@ def _area(stack: Stack, job: Job, spatial: str) -> tuple[Box, Array | None]:
     return box, mask
 
 
-def _within(place: str, done: int, total: int) -> AbstractContextManager[None]:
+def _within(place: Place, done: int, total: int) -> AbstractContextManager[None]:
     """For one of several estimates, whose progress is a part of the whole."""
 
     def placed(record: object) -> object:

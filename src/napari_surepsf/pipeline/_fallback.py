@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from .._caution import Caution
 from .._errors import InputError
+from .._notes import as_notes
 from ..psf import EstimateSettings, Fit, PsfMap
 from ._fit_set import measured_fits
 
@@ -38,4 +38,4 @@ def _with_note(found: Fit | PsfMap, note: str) -> Any:
 
 
 def _asks_for_auto(fit: Fit) -> bool:
-    return any(isinstance(each, Caution) and each.remedy.get("model") == "auto" for each in fit.warnings)
+    return any(each.remedy.get("model") == "auto" for each in as_notes(fit.warnings))

@@ -1,16 +1,13 @@
 """The PSFs of a whole stack: one per channel, or one per channel and frame."""
 
-import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 from .._arrays import Array
-from .._caution import Caution
+from .._notes import Note, Place, as_notes, by_level, gathered
 from ..psf import Fit, PsfMap
 
 Psf = Fit | PsfMap | Array
-
-_MOST_NAMED = 3  # channels and frames in one sentence
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -37,49 +34,28 @@ class FitSet:
     fits: tuple[tuple[Psf | None, ...], ...] = field(repr=False)
     channel_names: tuple[str, ...] = ()
     psf_spacing: tuple[float, ...] | None = None
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     # About one restoration and not about the PSFs, so neither saved nor passed on to other images.
-    _of_result: tuple[str, ...] = field(default=(), repr=False)
+    _of_result: tuple[Note, ...] = field(default=(), repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "notes", as_notes(self.notes))
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[Note, ...]:
         """Each once, with the channels and frames that it concerns."""
-        own = (note for note in self.notes if isinstance(note, Caution))
-        return (*own, *_gathered(self, psf_warnings), *self._of_result)
+        return (*by_level(self.notes)[0], *_of_the_psfs(self, psf_warnings), *self._of_result)
 
 
-def remarks(fits: FitSet) -> tuple[str, ...]:
+def remarks(fits: FitSet) -> tuple[Note, ...]:
     """The notes that are no warnings, and those of every fit."""
-    own = (note for note in fits.notes if not isinstance(note, Caution))
-    return (*own, *_gathered(fits, psf_notes))
+    return (*by_level(fits.notes)[1], *_of_the_psfs(fits, psf_notes))
 
 
-def notes_on(fits: FitSet, channel: int, frame: int) -> tuple[str, ...]:
+def notes_on(fits: FitSet, channel: int, frame: int) -> tuple[Note, ...]:
     """The set's notes, without those that are about other channels or frames."""
-    several = len(fits.fits) > 1
-
-    def concerns(note: str) -> bool:
-        if not (where := re.match(r"In ((channel|frame) \d.*?): [A-Za-z]", note)):
-            return True
-        channels, frames = (
-            set(map(int, re.findall(rf"(?:^|[;,] ){kind} (\d+)", where[1]))) for kind in ("channel", "frame")
-        )
-        return where[1].endswith(" more") or (
-            (not channels or not several or channel in channels)
-            and (not frames or len(fits.fits[0]) == 1 or frame in frames)
-        )
-
-    return tuple(filter(concerns, fits.notes))
-
-
-def by_channel(sentences: Sequence[Sequence[str]], channel_names: tuple[str, ...]) -> tuple[str, ...]:
-    """Each sentence once, with the channels that it concerns."""
-    places: dict[str, list[str]] = {}
-    for channel, own in enumerate(sentences):
-        for sentence in own:
-            place = describe_place(channel if len(sentences) > 1 else None, None, channel_names)
-            places.setdefault(sentence, []).append(place)
-    return tuple(placed(sentence, where) for sentence, where in places.items())
+    place = place_in(fits, channel, frame)
+    return tuple(note for note in fits.notes if note.concerns(place.channel, place.frame))
 
 
 def as_fit_set(psf: FitSet | Psf) -> FitSet:
@@ -100,44 +76,20 @@ def measured_fits(psf: Psf | None) -> list[Fit]:
     return [psf] if isinstance(psf, Fit) else []
 
 
-def psf_warnings(psf: Psf | None) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(warning for fit in measured_fits(psf) for warning in fit.warnings))
+def psf_warnings(psf: Psf | None) -> tuple[Note, ...]:
+    sentences = dict.fromkeys(warning for fit in measured_fits(psf) for warning in fit.warnings)
+    return as_notes(sentences, is_warning=True)
 
 
-def psf_notes(psf: Psf | None) -> tuple[str, ...]:
+def psf_notes(psf: Psf | None) -> tuple[Note, ...]:
     """Of a map only what all its tiles say, since each has figures of its own."""
     first, *others = [fit.notes for fit in measured_fits(psf)] or [()]
-    return tuple(note for note in first if all(note in notes for notes in others))
+    return as_notes(note for note in first if all(note in notes for notes in others))
 
 
-def place_name(fits: FitSet, channel: int, frame: int) -> str:
-    return describe_place(
-        channel if len(fits.fits) > 1 else None, frame if len(fits.fits[0]) > 1 else None, fits.channel_names
-    )
+def place_in(fits: FitSet, channel: int, frame: int) -> Place:
+    return Place.among(channel, len(fits.fits), fits.channel_names, frame, len(fits.fits[0]))
 
 
-def describe_place(channel: int | None, frame: int | None, channel_names: tuple[str, ...]) -> str:
-    """Such as "channel 1 (GFP), frame 3". Counting starts at 0, as on napari's sliders."""
-    parts = []
-    if channel is not None:
-        name = channel_names[channel] if channel < len(channel_names) else ""
-        parts.append(f"channel {channel} ({name})" if name else f"channel {channel}")
-    if frame is not None:
-        parts.append(f"frame {frame}")
-    return ", ".join(parts)
-
-
-def _gathered(fits: FitSet, sentences: Callable[[Psf | None], tuple[str, ...]]) -> list[str]:
-    places: dict[str, list[str]] = {}
-    for channel, frame, psf in entries(fits):
-        for sentence in sentences(psf):
-            places.setdefault(sentence, []).append(place_name(fits, channel, frame))
-    return [placed(sentence, where) for sentence, where in places.items()]
-
-
-def placed(sentence: str, places: list[str]) -> str:
-    named = "; ".join(places[:_MOST_NAMED]) + (
-        f" and {len(rest)} more" if (rest := places[_MOST_NAMED:]) else ""
-    )
-    text = f"In {named}: {sentence}" if named else sentence
-    return Caution(text, sentence.action, **sentence.remedy) if isinstance(sentence, Caution) else text
+def _of_the_psfs(fits: FitSet, notes: Callable[[Psf | None], tuple[Note, ...]]) -> tuple[Note, ...]:
+    return gathered((place_in(fits, channel, frame), notes(psf)) for channel, frame, psf in entries(fits))

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._caution import Caution
 from .._errors import InputError
+from .._notes import Note, as_notes
 from .._stack import Stack, guessed_axes, has_guessed_axes
 from ..psf import Fit, PsfMap
 from ._calibration import impossible_spacing
 from ._description import Job, calibrated, prepared, spatial_axes
-from ._fit_set import FitSet, Psf, as_fit_set, entries, place_name, placed
+from ._fit_set import FitSet, Psf, as_fit_set, entries, place_in
 
 
 def with_bead_as_volume(stack: Stack, job: Job) -> Job:
@@ -49,7 +49,7 @@ def given_psfs(stack: Stack, job: Job, psf: FitSet | Psf) -> FitSet:
                 f"There are PSFs for {held} {what}, but the image has {needed}. Check the axes of both, "
                 "or use a single PSF, which serves them all."
             )
-    doubts = map(Caution, _mismatches(fits, selected, spatial_axes(selected, job)))
+    doubts = as_notes(_mismatches(fits, selected, spatial_axes(selected, job)), is_warning=True)
     return replace(fits, notes=tuple(dict.fromkeys((*fits.notes, *selected.notes, *doubts))), _of_result=())
 
 
@@ -71,14 +71,10 @@ def _mismatches(fits: FitSet, stack: Stack, spatial: str) -> list[str]:
             "is wrong. State the PSF's spacing."
         )
     for channel, frame, psf in entries(fits):
-        place = place_name(fits, channel, frame)
-        told = any(
-            note.startswith(f"In {each}: ")
-            for note in fits.notes
-            for each in (place, place.rsplit(", frame")[0])
-        )
+        place = place_in(fits, channel, frame)
+        told = any(note.places and note.concerns(place.channel, place.frame) for note in fits.notes)
         if psf is None and not told:
-            found.append(placed("There is no PSF for it, so it is left as it was.", [place]))
+            found.append(Note.warning("There is no PSF for it, so it is left as it was.").at(place))
     if caution := impossible_spacing(stack, spatial):
         found.append(caution)
     return found

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
+from .._optics import OF_THE_MICROSCOPE
 from .._stack import TRANSMITTED
 from ..psf import EstimateSettings
 from ..restore import RestoreSettings
 from ._description import Job
 from ._fit_set import as_fit_set
 
-_ESTIMATE = tuple(field.name for field in fields(EstimateSettings))
+_ESTIMATE = tuple(EstimateSettings().options())
 _RESTORE = tuple(field.name for field in fields(RestoreSettings))
 # The options that may be given for each channel, and the fields that then hold them.
 _PER_CHANNEL = {
@@ -24,9 +25,8 @@ _PER_CHANNEL = {
 }
 _NO_OPTIONS = ("estimate", "restore", "residual", "confidence", "auto_if_wrong")
 _OWN = tuple(field.name for field in fields(Job) if field.name not in (*_NO_OPTIONS, *_PER_CHANNEL.values()))
-_OPTICS = ("spacing", "wavelength", "na", "immersion_index", "modality", "excitation", "pinhole")
 MEASURING_ONLY = (
-    *(name for name in _ESTIMATE if name not in _OPTICS),
+    *(name for name in _ESTIMATE if name not in OF_THE_MICROSCOPE),
     *("time", "region", "mask", "map_tile"),
 )
 
@@ -59,7 +59,7 @@ def job_from(options: Mapping[str, Any]) -> Job:
         return {name: options[name] for name in names if name in options}
 
     return Job(
-        estimate=EstimateSettings(**among(_ESTIMATE)),
+        estimate=EstimateSettings.of(**among(_ESTIMATE)),
         restore=RestoreSettings(**among(_RESTORE)),
         **several,
         **among(_OWN),
@@ -68,8 +68,7 @@ def job_from(options: Mapping[str, Any]) -> Job:
 
 def options_of(job: Job) -> dict[str, Any]:
     """Every option, such that `job_from` gives the job back."""
-    owners = ((job, _OWN), (job.estimate, _ESTIMATE), (job.restore, _RESTORE))
-    options = {name: getattr(owner, name) for owner, names in owners for name in names}
+    options = {name: getattr(job, name) for name in _OWN} | job.estimate.options() | vars(job.restore)
     if job.restore.strength != RestoreSettings.strength:  # None among the channels' own stands for this one
         job = replace(job, strengths=tuple(each or job.restore.strength for each in job.strengths))
     return options | {name: getattr(job, field) or options[name] for name, field in _PER_CHANNEL.items()}

@@ -14,6 +14,7 @@ from .._arrays import Array, Box
 from .._errors import InputError
 from .._lazy import Source
 from .._memory import readable_size
+from .._notes import as_notes, by_level
 from .._progress import report
 from .._stack import Stack, Where
 from ..psf import require_same_field
@@ -139,8 +140,7 @@ def _choice(plan: Plan, notes: Iterable[str] = ()) -> Choice:
         plan.method,
         plan.strength,
         plan.iterations,
-        plan.warnings,
-        (*plan.notes, *sorted(notes)),
+        *by_level(as_notes([*plan.notes, *sorted(notes)])),
         narrowed=plan.grid.narrowed,
         automatic=plan.automatic[colour] if plan.trials else None,
         trials=plan.trials[colour] if plan.trials else (),

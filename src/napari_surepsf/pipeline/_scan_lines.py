@@ -9,12 +9,12 @@ import numpy as np
 
 from .._arrays import Array, Box
 from .._lazy import LazyArray, window
+from .._notes import by_channel
 from .._progress import report
 from .._stack import Stack
 from ..exposure import find_scan_offset, without_scan_offset
 from ._chunks import spread
 from ._description import Job
-from ._fit_set import by_channel
 from ._sample import glanced_side
 from ._tasks import READING
 

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from .._notes import Note, by_channel
 from .._stack import Stack, guess_axes, guessed_axes
-from ._fit_set import FitSet, by_channel
+from ._fit_set import FitSet
 from ._job import run_job
 from ._options import job_from
 from ._tasks import connect
@@ -80,7 +81,7 @@ def deconvolve_stack(image: Any, *, scheduler: str | None = None, **options: Any
     job = job_from(options)
     data = image if hasattr(image, "shape") and hasattr(image, "dtype") else np.asarray(image)
     axes = job.axes or guess_axes(data.shape, getattr(data, "dims", ()))
-    notes: tuple[str, ...] = (guessed_axes("The axes were not given", axes),) if len(axes) > 2 else ()
+    notes: tuple[Note, ...] = (guessed_axes("The axes were not given", axes),) if len(axes) > 2 else ()
     with connect(scheduler) as client:
         outcome = run_job(Stack(data=data, axes=axes, notes=notes), job, client=client)
     doubts = by_channel([choice.warnings if choice else () for choice in outcome.choices], ())

@@ -8,14 +8,14 @@ import re
 from collections.abc import Collection
 from dataclasses import replace
 
-from .._caution import Caution
 from .._errors import InputError
+from .._notes import Note, Place, as_notes
 from .._progress import report
 from .._stack import TRANSMITTED, Stack
 from ..exposure import looks_transmitted
 from ._chunks import spread
 from ._description import Job, calibrated, prepared
-from ._fit_set import FitSet, describe_place, placed
+from ._fit_set import FitSet
 from ._sample import glanced_side
 from ._tasks import READING
 
@@ -37,7 +37,7 @@ def names_transmitted_light(name: str) -> bool:
     return bool(_PLAINLY.search(name) or ((words or _BY_CASE & set(parts)) and words <= _SHORT))
 
 
-def skipped_channels(whole: Stack, job: Job) -> tuple[set[int], list[str]]:
+def skipped_channels(whole: Stack, job: Job) -> tuple[set[int], list[Note]]:
     """The channels of the selected stack that get no PSF, and what the user is told about them."""
     stack, named = prepared(whole, job), _named(calibrated(whole, job), job.skip)
     count, side = stack.size("C"), glanced_side(job.memory)
@@ -49,20 +49,24 @@ def skipped_channels(whole: Stack, job: Job) -> tuple[set[int], list[str]]:
         if job.select.get("C", channel) in named:
             note = "It was skipped, and is left as it was."
         elif job.transmitted == "restore":
-            skip, note = False, Caution(f"This is {_WHY}. Do not measure in the result.") if stated else ""
+            skip, note = (
+                False,
+                Note.warning(f"This is {_WHY}. Do not measure in the result.") if stated else "",
+            )
         elif stated:
             note = f"This is {_WHY}, so it is left as it was. {_REMEDY}"
         elif "S" in stack.axes or not _looks_transmitted(stack, channel, side):
             continue
         elif count > 1:
-            note = Caution(f"This looks like {_WHY}, so it is left as it was. {_REMEDY}")
+            note = Note.warning(f"This looks like {_WHY}, so it is left as it was. {_REMEDY}")
         else:  # a guess does not cancel all that was asked for
-            skip, note = False, Caution(f"This looks like {_WHY}. If it is, do not measure in the result.")
+            skip, note = (
+                False,
+                Note.warning(f"This looks like {_WHY}. If it is, do not measure in the result."),
+            )
         skipped |= {channel} if skip else set()
         if note:
-            notes.append(
-                placed(note, [describe_place(channel if count > 1 else None, None, stack.channel_names)])
-            )
+            notes += [each.at(Place.among(channel, count, stack.channel_names)) for each in as_notes([note])]
     return skipped, notes
 
 
@@ -88,9 +92,7 @@ def _named(stack: Stack, skip: tuple[int | str, ...]) -> set[int]:
             or (isinstance(wanted, str) and wanted.casefold() == names.get(channel, "").casefold())
         }
         if not matches:
-            offered = "; ".join(
-                describe_place(each, None, stack.channel_names) for each in range(stack.size("C"))
-            )
+            offered = "; ".join(str(Place(each, name=names.get(each, ""))) for each in range(stack.size("C")))
             raise InputError(f"There is no channel {wanted!r} to skip. The image has {offered}.")
         found |= matches
     return found

@@ -31,7 +31,6 @@ from ._records import Iteration, SearchStep, WavefrontStep
 from ._search import Search, step_kernel
 from ._settings import (
     BOUNDARIES,
-    COVERSLIPS,
     MODEL_CHOICES,
     SOLVERS,
     SPECIMENS,

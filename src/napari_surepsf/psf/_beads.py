@@ -108,14 +108,12 @@ class _BeadFit:
 
     def _light(self, focus: WholeFocus, unknowns: Array) -> Array:
         light = focus.light(focus.pupil.path(self.unpack(unknowns)[0])).value
-        acquisition = self._model.acquisition
-        if acquisition.bead_diameter is None or acquisition.spacing is None:
+        optics = self._model.optics
+        if optics.bead_diameter is None or optics.spacing is None:
             return light
         steps = [
             (places[1] - places[0]) / voxel * size
-            for places, voxel, size in zip(
-                focus.pupil.grid.axes, focus.voxel, acquisition.spacing, strict=True
-            )
+            for places, voxel, size in zip(focus.pupil.grid.axes, focus.voxel, optics.spacing, strict=True)
         ]
         z, y, x = (fft.fftfreq(side, step) for side, step in zip(light.shape, steps, strict=True))
         sphere = self._model.bead(

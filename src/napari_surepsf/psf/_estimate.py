@@ -131,7 +131,7 @@ def estimate_psf(
     ('points', 2.0)
     """
     options = {name: value for name, value in locals().items() if name not in ("image", "axes", "mask")}
-    return estimate(image, EstimateSettings(**options), axes=axes, mask=mask)
+    return estimate(image, EstimateSettings.of(**options), axes=axes, mask=mask)
 
 
 def estimate(
@@ -177,13 +177,13 @@ def describe(
         terms = lens.reported(model.wavefront(state.values))
         strehl = model.strehl(state.values) if lens.source or terms else None
     margins = {name: NINETY_PERCENT * dict(lens.errors).get(name, 0) for name in terms}
-    widths = model.widths(state.values) * (model.acquisition.spacing or 1)
+    widths = model.widths(state.values) * (model.optics.spacing or 1)
     return Fit(
         model=model.name,
         params=model.named(state.values),
         derived=model.derived(state.values),
         psf=lens.kernel(model, state.values),
-        spacing=model.acquisition.spacing,
+        spacing=model.optics.spacing,
         fwhm=tuple(widths.tolist()),
         fwhm_interval=tuple(map(tuple, (widths[:, None] * relative_interval).tolist())),
         noise_sigma=float(settings.noise)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arrays import Array
 from .._errors import InputError
-from .._stack import MODALITIES
+from .._optics import MODALITIES
 from .._threads import small_matrices
 from ..optics import DiffractionModel, KernelsByDepth, Model, Parameter
 from ._coordinates import checked_values
@@ -195,15 +195,19 @@ def diffraction_limit(source: Fit | EstimateSettings) -> tuple[float | None, ...
     against a widefield microscope.
     """
     settings = source._settings if isinstance(source, Fit) else source
-    name = settings.implied_modality or "widefield"
+    name = settings.optics.implied_modality or "widefield"
     if isinstance(source, Fit) and source.model in MODALITIES:
         name = source.model
-    if settings.spacing is None or settings.na is None or len(settings.spacing) not in (2, 3):
+    if (
+        settings.optics.spacing is None
+        or settings.optics.na is None
+        or len(settings.optics.spacing) not in (2, 3)
+    ):
         return None
-    model = build_model(replace(settings, model=name, kernels=None), len(settings.spacing))
+    model = build_model(replace(settings, model=name, kernels=None), len(settings.optics.spacing))
     if not isinstance(model, DiffractionModel) or model.wavelength is None:
         return None
-    widths = (model.widths(model.ideal()) * settings.spacing).tolist()
+    widths = (model.widths(model.ideal()) * settings.optics.spacing).tolist()
     if len(widths) == 3 and name == "light-sheet":  # the sheet's thickness is not stated
         widths[0] = None
     return tuple(widths)

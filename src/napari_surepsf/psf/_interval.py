@@ -79,7 +79,7 @@ def _aberration_margins(model: Model, values: Array) -> Array | float:
 def _posterior_variance(coordinates: Coordinates, pilot: Pilot) -> Array:
     """Of each width's logarithm, with the specimen's spectrum and the noise integrated out."""
     variances, directions = np.linalg.eigh(pilot.covariance)
-    total = np.zeros(coordinates.model.acquisition.ndim)
+    total = np.zeros(coordinates.model.ndim)
     for move in (directions * np.sqrt(variances.clip(0))).T:
         shrink = max(1, *(abs(move) / (0.1 * coordinates.longest_step)))
         ahead, behind = (

@@ -390,7 +390,7 @@ class Fitter:
         if known is not None:
             binned = self.exposure.bins.resample(known, self.exposure.shape, "image spectrum")
             return known_prior(sectors.average(binned), self.folding)
-        spacing = np.array(model.acquisition.voxel, float)
+        spacing = np.array(model.voxel, float)
         return specimen_prior(
             sectors.frequencies,
             np.sqrt(spacing[-1] * spacing[-2]) / spacing,

@@ -3,7 +3,7 @@
 import itertools
 import math
 import statistics
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -54,9 +54,9 @@ def estimate_psf_map(
     >>> estimate_psf_map(rng.poisson(gaussian_filter(spots, 2.0) + 10)).centers
     ((127.5, 127.5), (127.5, 255.5), (127.5, 383.5))
     """
-    if unknown := options.keys() - {field.name for field in fields(EstimateSettings)}:
+    if unknown := options.keys() - EstimateSettings().options().keys():
         raise TypeError(f"estimate_psf_map() got an unexpected keyword argument {min(unknown)!r}")
-    return estimate_map(image, EstimateSettings(**options), tile=tile, axes=axes, mask=mask)
+    return estimate_map(image, EstimateSettings.of(**options), tile=tile, axes=axes, mask=mask)
 
 
 def estimate_map(

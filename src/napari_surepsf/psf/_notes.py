@@ -23,7 +23,7 @@ def find_notes(fit: Fit, problem: Problem) -> tuple[str, ...]:
 def _choice(fit: Fit, problem: Problem) -> Iterator[str]:
     if fit._settings.model != "auto":
         return
-    if fit.model == fit._settings.implied_modality:
+    if fit.model == fit._settings.optics.implied_modality:
         why = "that is the kind of microscope stated"
     elif fit.model == "sted":
         why = "the image holds detail beyond the reach of its optics, as STED does"
@@ -58,7 +58,7 @@ def _instrument(fit: Fit, problem: Problem) -> Iterator[str]:
             if limit and axis != "y"
         ]
         na = fit.derived.get("effective_na")
-        effective = f" Its effective NA is {na:.2f} of {fit._settings.na:g}." if na else ""
+        effective = f" Its effective NA is {na:.2f} of {fit._settings.optics.na:g}." if na else ""
         yield f"Beside a perfect instrument's, the PSF's width is {' and '.join(ratios)}.{effective}"
     if fit.model == "sted":
         yield "A STED focus has a wide skirt, which is hard to tell from the specimen. Mind the interval."

@@ -60,9 +60,9 @@ class Problem:
 
 def pose(exposure: Exposure, settings: EstimateSettings, lent: Wavefront | None = None) -> Problem:
     """Fit the noise, the specimen and a pilot PSF, and measure the wavefront unless one is `lent`."""
-    if settings.bead_diameter:
+    if settings.optics.bead_diameter:
         settings = replace(settings, specimen="points")
-    if settings.implied_modality and len(exposure.shape) == 3:
+    if settings.optics.implied_modality and len(exposure.shape) == 3:
         # The other kinds of microscope are a last resort, which a parameter's name must not call for.
         for named in (settings.fixed, settings.start):
             checked_values(build_model(settings, 3), named)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array
 from .._errors import InputError
+from .._notes import Note
 from ..optics import core_widths, narrow, trim
 from ..restore import KernelGrid, prepare_psf
 from ._fit import Fit, PsfMap, depth_kernels_of, lens_of, with_kernels_for
@@ -44,7 +45,7 @@ def proven_grid(
             f"The image was restored with a PSF {less:.0%} narrower than the blur that it shows, since the "
             "rest may be the size of its structures."
         )
-        grid = replace(grid, notes=(*grid.notes, note), narrowed=True)
+        grid = replace(grid, notes=(*grid.notes, Note(note)), narrowed=True)
     by_depth, growth = depth_kernels_of(proven[0]), lens_of(proven[0]).growth
     if not isinstance(psf, Fit) or not by_depth or not growth:
         return grid
@@ -53,7 +54,7 @@ def proven_grid(
     if shape[:-2] == (growth.planes,) and not resampled:
         return replace(grid, by_depth=by_depth)
     note = "The PSF varies with depth in a stack with other planes, so that of its middle plane was used."
-    return replace(grid, notes=(*grid.notes, note))
+    return replace(grid, notes=(*grid.notes, Note(note)))
 
 
 def _width(fit: Fit) -> float:
@@ -89,7 +90,7 @@ def kernel_grid(
     if isinstance(psf, Fit):
         return KernelGrid((_fitted_kernel(psf, ndim, spacing, psf_spacing),))
     prepared = prepare_psf(psf, ndim, spacing=spacing, psf_spacing=psf_spacing)
-    return KernelGrid((prepared.kernel,), notes=prepared.notes, warnings=prepared.warnings)
+    return KernelGrid((prepared.kernel,), notes=prepared.notes)
 
 
 def _fitted_kernel(

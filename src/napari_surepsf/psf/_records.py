@@ -73,7 +73,7 @@ class Posed(Progress):
 
 
 def search_step(activity: str, stage: str, model: Model, values: Array) -> SearchStep:
-    widths = model.widths(values) * (model.acquisition.spacing or 1)
+    widths = model.widths(values) * (model.optics.spacing or 1)
     return SearchStep(
         activity,
         stage=stage,

@@ -44,7 +44,7 @@ def select_model(
     taken for a specimen with no blur at all.
     """
     continuous = [model for model in models if model.continuous]
-    folding = make_folding(exposure, sectors, continuous[0].acquisition.aspect) if continuous else None
+    folding = make_folding(exposure, sectors, continuous[0].optics.aspect) if continuous else None
     fitters = {
         model: Fitter(
             exposure,
@@ -169,7 +169,7 @@ def candidate_models(settings: EstimateSettings, exposure: Exposure, sectors: Se
     ndim, depth = len(exposure.shape), len(exposure.window.tapers[0])
     if settings.model != "auto":
         return {build_model(settings, ndim, depth): 0.0}
-    modality, chosen = settings.implied_modality, {*(settings.start or ()), *(settings.fixed or ())}
+    modality, chosen = settings.optics.implied_modality, {*(settings.start or ()), *(settings.fixed or ())}
     names = (
         _for_a_stack(modality, exposure, sectors) if ndim == 3 else _for_a_plane(modality, exposure, sectors)
     )
@@ -219,10 +219,10 @@ def _for_a_stack(modality: str | None, exposure: Exposure, sectors: Sectors) -> 
 
 def _passes_the_optics(settings: EstimateSettings, sectors: Sectors) -> bool:
     """Whether there is detail beyond Abbe's limit, where a confocal transfers next to nothing."""
-    wavelength = settings.excitation or settings.wavelength
-    if not (settings.spacing and settings.na and wavelength):
+    wavelength = settings.optics.excitation or settings.optics.wavelength
+    if not (settings.optics.spacing and settings.optics.na and wavelength):
         return False
-    limit = 2 * settings.na / wavelength * settings.spacing[-1]
+    limit = 2 * settings.optics.na / wavelength * settings.optics.spacing[-1]
     return find_band(sectors, sectors.noise_shapes.sum(axis=0)).edge > limit
 
 
@@ -248,7 +248,7 @@ def streaks_may_make_oval(fit: SpectrumFit, sectors: Sectors, settings: Estimate
     free = settings.symmetry == "angled" and not settings.fixed and not settings.start
     if sectors.lasting_across is None or not free or not isinstance(model, AngledModel):
         return False
-    square = np.isclose(model.acquisition.aspect, 1, rtol=0.01)  # the widths are tied in pixels
+    square = np.isclose(model.optics.aspect, 1, rtol=0.01)  # the widths are tied in pixels
     return bool(square and model.widths(fit.best.values).argmin() == sectors.lasting_across)
 
 

@@ -106,7 +106,7 @@ class SphericalScan:
 
 def scan(detail: Detail, model: DiffractionModel, values: Array) -> SphericalScan:
     axial, y, x = detail.frequencies
-    rings = np.rint(np.hypot(y[:, None] / model.acquisition.aspect, x) / x[1]).astype(int)
+    rings = np.rint(np.hypot(y[:, None] / model.optics.aspect, x) / x[1]).astype(int)
     radii = x[1] * np.arange(rings.max() + 1)
     moments: list[Moments] = []
     for amount in (0, *_AMOUNTS):

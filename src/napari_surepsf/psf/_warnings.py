@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._caution import Caution
+from .._notes import Note
 from ._fit import Fit, diffraction_limit
 from ._likelihood import CLEAR_ODDS
 from ._problem import Problem
@@ -44,8 +44,8 @@ def find_warnings(fit: Fit, problem: Problem) -> tuple[str, ...]:
 
 def _units(fit: Fit, problem: Problem) -> Iterator[str]:
     settings = fit._settings
-    if fit.spacing and settings.na and settings.wavelength:
-        resolution = settings.wavelength / (2 * settings.na)
+    if fit.spacing and settings.optics.na and settings.optics.wavelength:
+        resolution = settings.optics.wavelength / (2 * settings.optics.na)
         if not _PLAUSIBLE_PIXELS[0] < fit.spacing[-1] / resolution < _PLAUSIBLE_PIXELS[1]:
             yield (
                 f"Pixels of {fit.spacing[-1]:g} µm cannot be meant with optics that resolve {resolution:.2g} "
@@ -54,10 +54,10 @@ def _units(fit: Fit, problem: Problem) -> Iterator[str]:
 
 
 def _model(fit: Fit, problem: Problem) -> Iterator[str]:
-    model, stated = problem.objective.coordinates.model, fit._settings.implied_modality
+    model, stated = problem.objective.coordinates.model, fit._settings.optics.implied_modality
     if fit._settings.model == "auto":
         if fit.model == "sted":
-            yield Caution(
+            yield Note.warning(
                 "The image is sharper than the stated optics allow, and was fitted as STED. If it is, choose "
                 "the model 'sted'. If not, check the pixel size, NA and wavelength, and that the image was "
                 "not sharpened.",
@@ -65,7 +65,7 @@ def _model(fit: Fit, problem: Problem) -> Iterator[str]:
                 model="sted",
             )
         elif stated and fit.psf.ndim == 3 and fit.model != stated:
-            yield Caution(
+            yield Note.warning(
                 f"The microscope is stated to be {stated}, but the stack looks {fit.model} and was fitted as "
                 "such. Check the kind of microscope.",
                 f"Set it to {fit.model}",
@@ -76,14 +76,14 @@ def _model(fit: Fit, problem: Problem) -> Iterator[str]:
     elif not model.continuous:
         widths = np.array(fit.fwhm) / (fit.spacing or 1)
         if fit.psf.ndim == 3 and (stated == "widefield" or _looks_widefield(problem)):
-            yield Caution(
+            yield Note.warning(
                 "This looks like a widefield stack, whose cones of out-of-focus light this model cannot "
                 "describe. Choose the model 'auto'.",
                 _USE_AUTO,
                 model="auto",
             )
         elif model.is_too_narrow(np.array(list(fit.params.values()))):
-            yield Caution(
+            yield Note.warning(
                 f"The PSF came out {widths.min():.2g} pixels wide, which is too narrow for this model to "
                 "measure. Choose the model 'auto', which allows for large pixels.",
                 _USE_AUTO,
@@ -97,7 +97,7 @@ def _looks_widefield(problem: Problem) -> bool:
 
 def _sectioning(fit: Fit, problem: Problem) -> Iterator[str]:
     """Where the stack's signs of optical sectioning disagree with the model that it was given."""
-    stated, even = fit._settings.implied_modality, keeps_light(problem.exposure)
+    stated, even = fit._settings.optics.implied_modality, keeps_light(problem.exposure)
     if stated == "widefield" and not even and not has_missing_cone(problem.sectors):
         yield (
             f"The dimmest plane holds {problem.exposure.dimmest_plane:.0%} of the brightest one's light, "
@@ -106,7 +106,7 @@ def _sectioning(fit: Fit, problem: Problem) -> Iterator[str]:
         )
     widefield = (each for each in problem.rivals if not each.coordinates.model.sectioning)
     if not stated and any(problem.baseline.best.odds_against(each.best) > CLEAR_ODDS for each in widefield):
-        yield Caution(
+        yield Note.warning(
             "The stack does not show whether it is optically sectioned, and was taken to be, which does less "
             "harm. If it is widefield, the PSF is wrong. State the kind of microscope.",
             "It is widefield",
@@ -128,7 +128,7 @@ def _noise(fit: Fit, problem: Problem) -> Iterator[str]:
             "'sted'."
         )
     elif baseline.correlated:
-        stated = any(problem.objective.coordinates.model.acquisition.narrowest)
+        stated = any(problem.objective.coordinates.model.narrowest)
         yield (
             "The noise seems correlated between pixels, as after interpolation, compression or denoising; "
             "fine texture in a sharp image looks the same. The widths may be far off. Use the raw image if "
@@ -140,7 +140,7 @@ def _noise(fit: Fit, problem: Problem) -> Iterator[str]:
         not isinstance(fit._settings.noise, str)
         and abs(np.log(np.hypot(fit.noise_sigma, dither) / np.hypot(seen, dither))) > tolerance
     ):
-        yield Caution(
+        yield Note.warning(
             f"The noise level given, {fit.noise_sigma:.3g}, contradicts the image, which shows {seen:.3g}. A "
             "wrong level biases the widths. Use the automatic one.",
             "Measure the noise",
@@ -154,16 +154,20 @@ def _solver(fit: Fit, problem: Problem) -> Iterator[str]:
             f"The solver did not converge in {len(fit.history)} iterations. Use the 'auto' solver, or allow "
             "more iterations."
         )
-        yield text if fit._settings.solver == "auto" else Caution(text, "Use the auto solver", solver="auto")
+        yield (
+            text
+            if fit._settings.solver == "auto"
+            else Note.warning(text, "Use the auto solver", solver="auto")
+        )
     if fit._settings.order == "optimize" and fit.order in ORDER_BOUNDS:
         text = f"The order ran into its bound, {fit.order:g}. Leave the order automatic."
-        yield Caution(text, "Learn the order", order=None)
+        yield Note.warning(text, "Learn the order", order=None)
 
 
 def _too_sharp(fit: Fit, problem: Problem) -> bool:
     """Whether the fit presses against the bound that the stated optics set, or has passed it."""
     coordinates, pilot = problem.spectrum_fit.coordinates, problem.spectrum_fit.best
-    narrowest = np.array(coordinates.model.acquisition.narrowest)
+    narrowest = np.array(coordinates.model.narrowest)
     bounded = [each.least > each.low or each.most < each.high for each in coordinates.parameters]
     held_back = narrowest.any() and (pilot.score_at_bound[bounded] > _PLAIN_CONTRADICTION[fit.psf.ndim]).any()
     # A microscope's model keeps to its own diffraction limit, unless a value was set by hand.
@@ -218,7 +222,7 @@ def _symptoms(fit: Fit, problem: Problem) -> Iterator[str]:
 def _specimen(fit: Fit, problem: Problem) -> Iterator[str]:
     few = problem.spots is None or problem.spots.count < FEWEST_SPOTS
     if few and (share := float(problem.share_if_extended().mean())) < _LEAST_SHARE_IF_EXTENDED:
-        yield Caution(
+        yield Note.warning(
             "The spots were taken for points, but too few stand alone to check that. If they have a size of "
             f"their own, the PSF may be {1 - share:.0%} narrower. Set the specimen to 'points' if they are "
             "beads or molecules, otherwise to 'continuous'.",
@@ -263,7 +267,7 @@ def _acquisition(fit: Fit, problem: Problem) -> Iterator[str]:
             "make the PSF seem narrower, and stay as they are in the result. Check the shutter."
         )
     if exposure.seamed:
-        yield Caution(
+        yield Note.warning(
             "The image's opposite borders do not meet, so it is not periodic. Set the boundary to 'auto'.",
             "Fade out the borders",
             boundary="auto",

@@ -80,7 +80,7 @@ def with_wavefront(
             values=values,
             noise=noise,
             fixed=fixed,
-            coverslip=settings.coverslip,
+            coverslip=settings.optics.coverslip,
         )
         found = specimen.wavefront()
     if not found.settled and not found.lens.errors:
@@ -107,7 +107,7 @@ class _WavefrontSearch:
         report(Progress(MEASURING))
         values = self.values
         found = Wavefront(Lens(source="specimen"), values)
-        if self.model.acquisition.ndim == 2:
+        if self.model.ndim == 2:
             return self._with_terms(self._detail(values), found, _ODD)
         detail = self._detail(values)
         if "side" in self.fixed:
@@ -166,7 +166,7 @@ class _WavefrontSearch:
 
     def _growth_range(self, values: Array) -> tuple[float, float]:
         """What is physically possible, in waves RMS per plane."""
-        stated = self.model.acquisition.specimen_index
+        stated = self.model.optics.specimen_index
         # The rim of the pupil has most of the aberration, and how much of it is in use is not sure.
         rates = [
             self.model.growth_per_plane(each, index)
@@ -256,7 +256,7 @@ class _WavefrontSearch:
 
     def _compare(self, patch: Array, ours: Array | KernelsByDepth, theirs: Array | KernelsByDepth) -> float:
         with relayed(lambda _: Progress("Checking the wavefront on a restoration")):
-            return risk_prefers(patch * self.exposure.span, ours, theirs, self.model.acquisition.voxel)
+            return risk_prefers(patch * self.exposure.span, ours, theirs, self.model.voxel)
 
 
 # The Zernike terms that the skewness of an image's detail proposes, and that its tiles agree on.

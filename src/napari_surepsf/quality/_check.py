@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
-from .._caution import Caution
 from .._errors import InputError, require_positive
 from .._memory import free_memory, readable_size
+from .._notes import as_notes, by_level
 from .._progress import Progress, during, relayed, report
 from .._stack import TRANSMITTED, Stack
 from ..optics import FWHM_PER_SIGMA
@@ -53,7 +53,7 @@ def check_microscope(stack: Stack, settings: CheckSettings) -> Check:
     job = settings.job()
     stored = stack
     stack, notes = _checkable(prepared(stored, job))
-    notes += calibration_notes(stack, "YX", stated=job.estimate.spacing is not None)
+    notes += calibration_notes(stack, "YX", stated=job.estimate.optics.spacing is not None)
     notes += contradicted_spacing(stored, stack)
     deep = stack.size("Z") >= _LEAST_PLANES
     lateral = stack.steps("YX")
@@ -63,23 +63,24 @@ def check_microscope(stack: Stack, settings: CheckSettings) -> Check:
     for index in range(stack.size("C")):
         number = job.select.get("C", index)
         name = dict(enumerate(stack.channel_names)).get(index) or f"channel {number}"
-        optics = channel_settings(stack, "ZYX" if deep and axial else "YX", job, index)
+        estimate = channel_settings(stack, "ZYX" if deep and axial else "YX", job, index)
         channel = ChannelCheck(
             index=index,
             name=name,
             beads=(),
             steps=steps,
-            wavelength=optics.wavelength,
-            modality=optics.implied_modality,
+            wavelength=estimate.optics.wavelength,
+            modality=estimate.optics.implied_modality,
         )
         if dict(enumerate(stack.modalities)).get(index) != TRANSMITTED:
-            channels.append(_check_channel(stack, channel, optics, deep=deep))
+            channels.append(_check_channel(stack, channel, estimate, deep=deep))
     if not (measured := [channel for channel in channels if channel.used]):
         spots = "; ".join(channel.left_out for channel in channels if channel.beads)
         raise InputError(
             f"No bead could be measured ({f'spots: {spots}' if spots else 'no spot stands out'}). Use an "
             "image of sparse beads that are bright but not saturated, with room above and below the focus."
         )
+    warnings, remarks = by_level(as_notes(notes))
     check = Check(
         name=stack.name,
         day=settings.day or day_of(stack),
@@ -92,9 +93,9 @@ def check_microscope(stack: Stack, settings: CheckSettings) -> Check:
         na=stack.na,
         immersion_index=stack.immersion_index,
         pinhole=stack.pinhole,
-        bead_diameter=job.estimate.bead_diameter,
-        warnings=tuple(note for note in notes if isinstance(note, Caution)),
-        notes=tuple(note for note in notes if not isinstance(note, Caution)),
+        bead_diameter=job.estimate.optics.bead_diameter,
+        warnings=warnings,
+        notes=remarks,
     )
     return with_findings(check, wavefront=job.estimate.wavefront)
 
@@ -114,7 +115,7 @@ def _checkable(stack: Stack) -> tuple[Stack, list[str]]:
             f"One channel needs {readable_size(needed)} of memory, which is not free. Close other programs, "
             "or crop the stack to the planes around the beads."
         )
-    notes = [*stack.notes]
+    notes: list[str] = [*stack.notes]
     if stack.frames > 1:
         notes.append(
             f"Only the first of {stack.frames} frames was checked. If they are planes, state the axes."
@@ -125,7 +126,7 @@ def _checkable(stack: Stack) -> tuple[Stack, list[str]]:
 
 
 def _check_channel(
-    stack: Stack, channel: ChannelCheck, optics: EstimateSettings, *, deep: bool
+    stack: Stack, channel: ChannelCheck, estimate: EstimateSettings, *, deep: bool
 ) -> ChannelCheck:
     whose = f": {channel.name}" * (stack.size("C") > 1)
     report(Progress(f"Reading{whose}"))
@@ -137,16 +138,16 @@ def _check_channel(
         spots = find_spots(volume)
     with during(f"Measuring the beads{whose}"):
         beads = measure_beads(volume, spots, channel.steps[1] / channel.steps[2])
-    channel = replace(channel, beads=tuple(beads), spots=len(spots.places), limit=_limit(optics))
+    channel = replace(channel, beads=tuple(beads), spots=len(spots.places), limit=_limit(estimate))
     if not channel.used:
         return channel
     channel = replace(channel, picture=_picture(volume, channel))
-    if not (deep and optics.wavefront and optics.model == "auto"):
+    if not (deep and estimate.wavefront and estimate.model == "auto"):
         return channel
-    if len(optics.spacing or ()) == 2:  # the distance between planes is unknown
-        optics = replace(optics, spacing=None, bead_diameter=None)
+    if len(estimate.optics.spacing or ()) == 2:  # the distance between planes is unknown
+        estimate = estimate.changed(spacing=None, bead_diameter=None)
     with relayed(lambda _: Progress(f"Fitting the pupil{whose}")):
-        return replace(channel, fit=fit_wavefront(volume, channel, optics))
+        return replace(channel, fit=fit_wavefront(volume, channel, estimate))
 
 
 def _read(stack: Stack, channel: int) -> Array:
@@ -174,11 +175,11 @@ def _picture(volume: Array, channel: ChannelCheck) -> Array:
     return np.asarray(picture)
 
 
-def _limit(optics: EstimateSettings) -> tuple[float, ...]:
+def _limit(estimate: EstimateSettings) -> tuple[float, ...]:
     """A sphere of diameter d has the variance d² / 20 along each axis, which adds to that of the focus."""
-    bead = FWHM_PER_SIGMA * (optics.bead_diameter or 0) / math.sqrt(20)
-    bounded = optics.model == "auto"  # else it is STED's
-    widths = (diffraction_limit(replace(optics, bead_diameter=None)) if bounded else None) or ()
+    bead = FWHM_PER_SIGMA * (estimate.optics.bead_diameter or 0) / math.sqrt(20)
+    bounded = estimate.model == "auto"  # else it is STED's
+    widths = (diffraction_limit(estimate.changed(bead_diameter=None)) if bounded else None) or ()
     return tuple(math.hypot(width, bead) if width else math.nan for width in (None, None, None, *widths)[-3:])
 
 

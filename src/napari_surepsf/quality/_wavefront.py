@@ -26,7 +26,7 @@ def fit_wavefront(volume: Array, channel: ChannelCheck, settings: EstimateSettin
     for bead in channel.beads:
         if bead.left_out in (SATURATED, CLUMP):
             usable &= np.hypot(y - bead.centre[1], x - bead.centre[2]) > _HIDDEN * widths[2]
-    settings = replace(settings, model=settings.implied_modality or "auto", specimen="points")
+    settings = replace(settings, model=settings.optics.implied_modality or "auto", specimen="points")
     try:
         fit = estimate(volume[box], settings, axes="ZYX", mask=None if usable.all() else usable)
     except InputError:  # too small or too dim for a spectrum; the widths do not depend on it

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from .._arrays import Array, Box
+from .._notes import Note
 from ..optics import KernelsByDepth, reach
 
 
@@ -53,8 +54,7 @@ class KernelGrid:
     kernels: tuple[Array, ...]
     rows: tuple[float, ...] = (0.0,)
     columns: tuple[float, ...] = (0.0,)
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     by_depth: KernelsByDepth | None = None
     narrowed: bool = False
 

@@ -9,6 +9,7 @@ from scipy import ndimage
 
 from .._arrays import Array
 from .._errors import InputError, require_positive
+from .._notes import Note, as_notes
 from ..exposure import find_saturated
 from ..optics import peak_profiles, resample, trim
 
@@ -19,8 +20,7 @@ _SYMMETRIC = 1e-3  # of the light; no measurement is so even
 @dataclass(frozen=True, eq=False)
 class Prepared:
     kernel: Array
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 def prepare_psf(
@@ -35,10 +35,9 @@ def prepare_psf(
     zoom = _zoom(array.ndim, ndim, spacing, psf_spacing)
     stack = array.reshape(-1, *array.shape[-2:])
     normalised = abs(stack.sum() - 1) < 1e-3
-    warnings: tuple[str, ...] = ()
     if not _is_computed(stack, normalised):
         beads = average_beads(stack)
-        stack, notes, warnings, normalised = beads.mean, (*notes, *beads.notes), beads.warnings, False
+        stack, notes, normalised = beads.mean, (*notes, *beads.notes), False
     elif not normalised and np.ptp(stack) and min(stack.shape[1:]) >= 7:
         stack = stack - _rim(stack)
     kernel = stack[sharpest_plane(stack)] if ndim == 2 else stack
@@ -48,7 +47,7 @@ def prepare_psf(
     finished = normalised and np.array_equal(np.unravel_index(kernel.argmax(), kernel.shape), middle)
     for axis, centre in enumerate(middle if finished else core_centre(kernel)):
         kernel = resample(kernel, axis, centre, zoom[axis])
-    return Prepared(trim(kernel.clip(0)), notes, warnings)
+    return Prepared(trim(kernel.clip(0)), as_notes(notes))
 
 
 def _as_numbers(psf: ArrayLike, ndim: int) -> Array:
@@ -164,8 +163,7 @@ class Beads:
     """`mean` is ZYX, without background or noise around it, and not yet centred."""
 
     mean: Array
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 @dataclass(frozen=True)
@@ -202,7 +200,7 @@ def average_beads(stack: Array) -> Beads:
     )
     if others := len(spots) - len(chosen):
         note += f" Left out as crowded, clumped, saturated or at the border: {others}."
-    return Beads(_without_noise(mean, noise, chosen[0].width), (note,), tuple(warnings))
+    return Beads(_without_noise(mean, noise, chosen[0].width), (Note(note), *map(Note.warning, warnings)))
 
 
 def sharpest_plane(stack: Array) -> int:

@@ -9,6 +9,7 @@ from scipy import ndimage
 
 from .._arrays import Array, Box, channels
 from .._errors import InputError
+from .._notes import Note
 from .._progress import Progress, relayed, report
 from ..exposure import Screened, Sensor, screen
 from ..optics import core_widths, reach
@@ -71,18 +72,18 @@ class Plan:
     statistics: tuple[Statistics, ...]
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> tuple[Note, ...]:
         haze = (
             f"Haze removal took away {self.haze:.0%} of the smooth light. Intensities no longer compare with "
             "the input's, nor between large and small structures."
         )
         unused = f"The CPU was used in place of the device {self.device}, which runs only richardson-lucy."
         notes = {haze: self.haze > 0, unused: self.device != "cpu" and not METHODS[self.method].on_devices}
-        return (*self.grid.notes, *self.verdict.notes, *(note for note, holds in notes.items() if holds))
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        return self.grid.warnings + self.verdict.warnings
+        return (
+            *self.grid.notes,
+            *self.verdict.notes,
+            *(Note(note) for note, holds in notes.items() if holds),
+        )
 
     @property
     def corrected(self) -> bool:

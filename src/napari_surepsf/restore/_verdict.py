@@ -14,6 +14,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from .._arrays import Array
+from .._notes import Note, as_notes
 from ..exposure import taper
 from ..optics import axis_widths, core_widths
 from ._observation import Method, Observation, Solution
@@ -41,8 +42,7 @@ class Verdict:
     agreement: float | None = None
     resolution_before: tuple[float, ...] | None = None
     resolution: tuple[float, ...] | None = None
-    warnings: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ def judge(
     iterations = iterations and min(iterations, _MOST_ITERATIONS)
     parts = [(part, automatic) for part, automatic in parts if inner_voxels(part) is not None]
     if not parts:
-        return Verdict(notes=("The image is too small or too empty for the result to be checked.",))
+        return Verdict(notes=(Note("The image is too small or too empty for the result to be checked."),))
     found, widths, usual = [], [], 0.0
     for part, automatic in parts:
         halves = part.halves()
@@ -98,7 +98,10 @@ def judge(
         little = f"Little resolution was gained in x and y: the blur is {share:.0%} as wide as it was."
         notes = (little,) * (share > _LITTLE_GAIN)
     return Verdict(
-        agreement=agreement, resolution_before=before, resolution=after, warnings=tuple(warnings), notes=notes
+        agreement=agreement,
+        resolution_before=before,
+        resolution=after,
+        notes=as_notes([*map(Note.warning, warnings), *notes]),
     )
 
 

@@ -1,9 +1,10 @@
 """The saved fit: versioned JSON, described in docs/files.md. Every later release must open it."""
 
 import json
+import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
-from .._caution import Caution
 from .._errors import InputError
+from .._notes import Note, Place, as_notes, by_level
 from ..io import StrPath, TooLargeError, decode, embedded_fit, encode, require_loadable, write_text
 from ..optics import ZERNIKE, Aberration
 from ..pipeline import FitSet, Psf, as_fit_set, entries, notes_on
@@ -28,7 +29,7 @@ from ..psf import (
     with_depth_kernels,
 )
 
-_FORMAT, _VERSION = "napari-surepsf fit", 3
+_FORMAT, _VERSION = "napari-surepsf fit", 4
 _INHERITED = " (This is about the image that the fit was measured on.)"
 _NUMBERS = ("noise_sigma", "order", "regularization", "sure")
 _HISTORY = ("index", "regularization", "order", "sure")
@@ -39,7 +40,7 @@ _FIT_FIELDS = (
     *("wavefront", "wavefront_interval", "strehl", "set_by_user"),
 )
 
-_Cautions = Mapping[str, Caution]
+_Cautions = Mapping[str, Note]
 
 
 def save_fit(fit: Fit | PsfMap | FitSet, path: StrPath, *, overwrite: bool = False) -> None:
@@ -74,16 +75,17 @@ def fit_text(fits: FitSet, run: Mapping[str, Any] | None = None) -> str:
         "psf_spacing": fits.psf_spacing,
         "notes": fits.notes,
         "cautions": {each: {"action": each.action, "remedy": each.remedy} for each in _cautions(fits)},
+        "places": {note: note.places for note in fits.notes if note.places},
         "fits": [[_stored(psf) for psf in frames] for frames in fits.fits],
         "run": run,
     }
     return json.dumps(encode(document), indent=1, allow_nan=False) + "\n"
 
 
-def _cautions(fits: FitSet) -> list[Caution]:
+def _cautions(fits: FitSet) -> list[Note]:
     tiles = [psf.fits if isinstance(psf, PsfMap) else [psf] for _, _, psf in entries(fits)]
     warnings = [warning for own in tiles for fit in own if isinstance(fit, Fit) for warning in fit.warnings]
-    return [sentence for sentence in (*fits.notes, *warnings) if isinstance(sentence, Caution)]
+    return [*by_level(fits.notes)[0], *(warning for warning in as_notes(warnings) if warning.remedy)]
 
 
 def read_fit_file(path: StrPath) -> tuple[FitSet, dict[str, Any]]:
@@ -95,8 +97,10 @@ def read_fit_file(path: StrPath) -> tuple[FitSet, dict[str, Any]]:
             _migrate_from_1(document)
         if int(document["version"]) <= 2:
             _migrate_from_2(document)
+        if int(document["version"]) <= 3:
+            _migrate_from_3(document)
         cautions = {
-            text: Caution(text, str(each["action"]), **each["remedy"])
+            text: Note.warning(text, str(each["action"]), **each["remedy"])
             for text, each in decode(document["cautions"]).items()
         }
         fits = tuple(tuple(_loaded(psf, cautions) for psf in frames) for frames in decode(document["fits"]))
@@ -106,7 +110,10 @@ def read_fit_file(path: StrPath) -> tuple[FitSet, dict[str, Any]]:
             fits=fits,
             channel_names=_sentences(document["channel_names"]),
             psf_spacing=_floats(document["psf_spacing"]) if document["psf_spacing"] else None,
-            notes=_with_remedies(document["notes"], cautions),
+            notes=tuple(
+                _placed(note, document["places"].get(note, ()))
+                for note in as_notes(_with_remedies(document["notes"], cautions))
+            ),
         )
         return fit_set, dict(document.get("run") or {})
     except TooLargeError as error:
@@ -132,9 +139,11 @@ def for_other_images(fits: FitSet) -> FitSet:
     places = [(channel, frame) for channel, frame, psf in entries(fits) if psf is not None]
     on_psfs = {note for place in places for note in notes_on(fits, *place)}
     notes = (
-        note if note not in on_psfs else Caution(note.removesuffix(_INHERITED) + _INHERITED)
+        Note.warning(note.text.removesuffix(_INHERITED) + _INHERITED).at(*note.places)
+        if note in on_psfs
+        else note
         for note in fits.notes
-        if isinstance(note, Caution) or note not in on_psfs
+        if note.is_warning or note not in on_psfs
     )
     return replace(fits, notes=tuple(notes))
 
@@ -153,6 +162,21 @@ def _migrate_from_2(document: dict[str, Any]) -> None:
         # The warning was all that told of a PSF set by hand, and it did not say which parameters were.
         by_hand = any(str(each).startswith("This PSF was set by hand") for each in fit["warnings"])
         fit["set_by_user"] = list(fit["params"] if by_hand else fit["settings"].get("fixed") or ())
+
+
+def _migrate_from_3(document: dict[str, Any]) -> None:
+    """Only a note's sentence told which channels and frames it concerns."""
+    name = "|".join([*map(re.escape, _sentences(document["channel_names"])), ".*?"])
+    place = re.compile(rf"(?:channel (\d+)(?: \(({name})\))?)?(?:(?:, )?frame (\d+))?([;:]) ", re.DOTALL)
+    document["places"] = {}
+    for sentence in _sentences(document["notes"]):
+        places, found = [], sentence.startswith("In ") and place.match(sentence, len("In "))
+        while found:
+            channel, frame = (None if each is None else int(each) for each in found.group(1, 3))
+            places.append((channel, frame, found[2] or ""))
+            if found[4] == ":":
+                document["places"][sentence] = places
+            found = found[4] == ";" and place.match(sentence, found.end())
 
 
 def _stored_fits(document: dict[str, Any]) -> list[dict[str, Any]]:
@@ -196,7 +220,7 @@ def _stored(psf: Psf | None) -> dict[str, Any] | None:
         **{name: getattr(psf, name) for name in _FIT_FIELDS},
         **_split(psf.psf),
         "lens": asdict(lens_of(psf)),
-        "settings": {field.name: getattr(settings_of(psf), field.name) for field in fields(EstimateSettings)},
+        "settings": settings_of(psf).options(),
         "history": {"columns": [*_HISTORY, *names], "rows": np.array(rows, float)},
     }
 
@@ -228,7 +252,7 @@ def _loaded(stored: dict[str, Any] | None, cautions: _Cautions) -> Psf | None:
 
 
 def _fit(stored: dict[str, Any], cautions: _Cautions) -> Fit:
-    known = {field.name for field in fields(EstimateSettings)}
+    known = EstimateSettings().options()
     settings = {name: value for name, value in stored["settings"].items() if name in known}
     # Some programs write every number with a point.
     settings |= {name: int(settings[name]) for name in ("ramp", "max_iterations") if name in settings}
@@ -272,7 +296,7 @@ def _fit(stored: dict[str, Any], cautions: _Cautions) -> Fit:
         strehl=None if stored["strehl"] is None else float(stored["strehl"]),
         set_by_user=_sentences(stored["set_by_user"]),
         _lens=_lens(stored["lens"]),
-        _settings=EstimateSettings(**settings),
+        _settings=EstimateSettings.of(**settings),
     )
     if settings_of(fit).model not in (fit.model, "auto") or not np.isfinite(list(fit.params.values())).all():
         raise ValueError("its model or a parameter has been changed")
@@ -350,6 +374,12 @@ def _sentences(values: Any) -> tuple[str, ...]:
 
 def _with_remedies(values: Any, cautions: _Cautions) -> tuple[str, ...]:
     return tuple(cautions.get(sentence, sentence) for sentence in _sentences(values))
+
+
+def _placed(note: Note, stored: Any) -> Note:
+    """The sentence names these places already."""
+    places = [Place(*each) for each in stored]
+    return note.at(*places, text=note.removeprefix(Note("", places=places)))
 
 
 def _listed(values: Any) -> Any:

@@ -16,7 +16,7 @@ STATE = WienerFilter(np.array([1.3, 0.8, 20.0]), np.log(0.05), 1.0)
 
 
 def objective_of(image, sigma, order_free=False, **options):
-    settings = EstimateSettings(**options)
+    settings = EstimateSettings.of(**options)
     return Sure(
         coordinates=Coordinates(build_model(settings, 2), settings.symmetry, settings.fixed),
         frequencies=[axis.ravel() for axis in np.meshgrid(*map(fft.fftfreq, image.shape), indexing="ij")],
@@ -125,7 +125,7 @@ def test_fixed_point_takes_the_papers_step(blurred):
     objective = objective_of(blurred, 0.01)
     trace, residual = objective.evaluate(STATE).sums
     (_, first), _ = iterations_and_flag(
-        fixed_point, objective, STATE, EstimateSettings(ramp=0, exponent=0.1, max_iterations=2)
+        fixed_point, objective, STATE, EstimateSettings.of(ramp=0, exponent=0.1, max_iterations=2)
     )
     assert first.params["sigma_x"] == pytest.approx(1.3 * (trace[0] / residual[0]) ** 0.1)
 
@@ -137,13 +137,13 @@ def iterations_and_flag(solver, *arguments):
 
 def test_fixed_point_survives_a_blank_image():
     blank = objective_of(np.zeros((16, 16)), 0.01)
-    history, _ = iterations_and_flag(fixed_point, blank, STATE, EstimateSettings(max_iterations=60))
+    history, _ = iterations_and_flag(fixed_point, blank, STATE, EstimateSettings.of(max_iterations=60))
     assert np.isfinite([[*step.params.values(), step.regularization, step.sure] for step in history]).all()
 
 
 @pytest.mark.parametrize(("exponent", "comes_to_rest"), [(None, True), (3.0, False)])
 def test_fixed_point_says_when_it_diverges(blurred, exponent, comes_to_rest):
-    settings = EstimateSettings(exponent=exponent)
+    settings = EstimateSettings.of(exponent=exponent)
     history, converged = iterations_and_flag(fixed_point, objective_of(blurred, 0.01), STATE, settings)
     assert converged == comes_to_rest == (len(history) < settings.max_iterations)
     assert np.isfinite([[*step.params.values(), step.regularization, step.sure] for step in history]).all()

@@ -77,7 +77,7 @@ def test_the_search_can_be_watched(watched):
 
 
 def test_the_gradient_of_the_skewness_is_that_of_finite_differences(case):
-    model = build_model(EstimateSettings(**CAMERA, model="widefield"), 3, 24)
+    model = build_model(EstimateSettings.of(**CAMERA, model="widefield"), 3, 24)
     values, amounts = model.ideal(), np.array([0.03, -0.02, 0.01])
     core = model.core(values)
     skewness = Skewness(
@@ -148,7 +148,7 @@ def test_a_lenss_own_spherical_aberration_has_its_side_and_does_not_grow(seed):
 
 @pytest.mark.parametrize(("per_plane", "first"), [(0.01, 0), (0.013, 20 - 0.2 / 0.013)])
 def test_the_kernels_by_depth_end_where_the_aberration_has_just_fallen_to_zero(per_plane, first):
-    model = build_model(EstimateSettings(**CAMERA | CONFOCAL, model="confocal"), 3, 6)
+    model = build_model(EstimateSettings.of(**CAMERA | CONFOCAL, model="confocal"), 3, 6)
     values = model.replaced(model.ideal(), spherical=0.2, side=1)
     blur = kernels_by_depth(model, values, Lens(growth=Growth(per_plane=per_plane, error=0, planes=41)))
     assert (blur.planes[0], blur.planes[-1]) == pytest.approx((first, 40), abs=1e-6)
@@ -266,7 +266,7 @@ def test_frames_pool_and_a_map_follows_the_field():
             stated, crowded, filling=1, wavefront={"coma x": coma}, side=128, **options
         ).image
 
-    settings = EstimateSettings(model="widefield", **stated)
+    settings = EstimateSettings.of(model="widefield", **stated)
     frames = [prepare(plane(0.1, peak=150, seed=seed)) for seed in range(3)]
     one, three = ((fit_psf(each, settings)) for each in (frames[0], pool(frames)))
     assert np.ptp(three.wavefront_interval["coma x"]) < np.ptp(one.wavefront_interval.get("coma x", (0, 1)))

@@ -53,7 +53,7 @@ def test_image_follows_the_selection(user, two_channels):
     assert source.layer.value is red
     user.run()
     assert user.layer_names == ["scan GFP", "scan RFP", "scan RFP deconvolved", "scan RFP PSF"]
-    assert user.fit("scan RFP")._settings.wavelength == pytest.approx(0.61)
+    assert user.fit("scan RFP")._settings.optics.wavelength == pytest.approx(0.61)
     assert (green.visible, red.visible) == (True, False)
 
     user.viewer.add_points(units="µm")
@@ -84,7 +84,7 @@ def test_results_of_napari_s_own_channel_layers_keep_their_place_in_the_blend(us
             source.gamma,
         )
     assert [user.fit(name).params["sigma_x"] for name in "ab"] == pytest.approx([1.5, 2.5], rel=0.2)
-    assert [user.fit(name)._settings.wavelength for name in "ab"] == [0.52, 0.61]
+    assert [user.fit(name)._settings.optics.wavelength for name in "ab"] == [0.52, 0.61]
 
 
 def test_axes_can_be_corrected_and_one_plane_or_every_plane_processed(user, acquire):

@@ -51,5 +51,9 @@ def test_without_a_wavefront_the_view_says_why_and_the_settings_reach_the_run(us
     estimate.wavefront.value, estimate.specimen_index.value, estimate.coverslip.value = False, "1.4", "last"
     user.run()
     settings = user.widget.state.subject.fit._settings
-    assert (settings.wavefront, settings.specimen_index, settings.coverslip) == (False, 1.4, "last")
+    assert (settings.wavefront, settings.optics.specimen_index, settings.optics.coverslip) == (
+        False,
+        1.4,
+        "last",
+    )
     assert "No wavefront was measured" in user.look_at(user.widget.wavefront).excuse.text()

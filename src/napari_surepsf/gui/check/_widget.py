@@ -105,7 +105,7 @@ class CheckWidget(QWidget):
         try:
             selection = self.source.selection()
             estimate, by_channel = self.microscope.options(selection.stack)
-            options = changed_options(Job(estimate=EstimateSettings(**estimate), **by_channel))
+            options = changed_options(Job(estimate=EstimateSettings.of(**estimate), **by_channel))
             tolerance = self.tolerance.number()
             settings = CheckSettings(
                 options=options | {"bead_diameter": self.diameter.number()},

@@ -1,12 +1,12 @@
 """The controls behind `EstimateSettings`. An empty field leaves the default that is defined there."""
 
-from dataclasses import replace
 from typing import Any
 
 from magicgui.widgets import Widget
 
+from ..._optics import COVERSLIPS
 from ...optics import MODELS
-from ...psf import BOUNDARIES, COVERSLIPS, MODEL_CHOICES, SOLVERS, SPECIMENS, SYMMETRIES, EstimateSettings
+from ...psf import BOUNDARIES, MODEL_CHOICES, SOLVERS, SPECIMENS, SYMMETRIES, EstimateSettings
 from .._controls import Form, Number, check, choice, explain_choices, set_value
 from ._parameters import ParameterControls
 
@@ -139,7 +139,7 @@ class EstimateControls:
             "angle_step": self.angle_step.number(),
             "max_iterations": self.max_iterations.count(),
         }
-        return replace(optics, **{name: value for name, value in given.items() if value is not None})
+        return optics.changed(**{name: value for name, value in given.items() if value is not None})
 
     def _on_optimize_order(self, ticked: bool) -> None:
         self.order.enabled = not ticked

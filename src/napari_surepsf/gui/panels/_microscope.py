@@ -9,7 +9,8 @@ from magicgui.widgets import LineEdit
 from qtpy.QtCore import Signal
 
 from ..._errors import InputError, require_positive
-from ..._stack import MODALITIES, Stack
+from ..._optics import MODALITIES
+from ..._stack import Stack
 from .._controls import Form, Number, button, choice, offer, row, tooltip
 from .._state import State
 from ..layers import BY_CHANNEL, Selection, Typed, calibrate, keep_typed, recorded, typed_for

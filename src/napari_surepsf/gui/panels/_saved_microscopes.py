@@ -14,7 +14,7 @@ from typing import Any
 from qtpy.QtCore import QStandardPaths
 
 from ..._errors import InputError
-from ..._stack import MODALITIES
+from ..._optics import MODALITIES
 from ...io import atomic_path
 from ..layers import BY_CHANNEL, Typed
 

@@ -14,6 +14,7 @@ from qtpy.QtWidgets import QWidget
 
 from ..._arrays import Array
 from ..._errors import InputError
+from ..._optics import OF_THE_MICROSCOPE
 from ..._stack import Stack
 from ...optics import Parameter
 from ...pipeline import TIMES, FitSet, Job, channel_settings, names_transmitted_light, prepared, spatial_axes
@@ -266,7 +267,7 @@ class SettingsPanel(QWidget):
             sentences.append(self.bead.request() if selected.steps("YX") else "")
         elif self.region.value != WHOLE:
             sentences.append(f"PSF measured in {self.region.current_choice}.")
-        if selected.super_resolution and not job.estimate.modality:
+        if selected.super_resolution and not job.estimate.optics.modality:
             sentences.append(
                 f"{selected.super_resolution} is sharper than these optics, so they are not used."
             )
@@ -285,7 +286,7 @@ class SettingsPanel(QWidget):
         """By the name of a job's option."""
         controls = self.estimate.by_option() | self.restore.by_option()
         controls |= {"mode": self._source.scope, "time": self.time}
-        optics = ("modality", "na", "wavelength", "excitation", "immersion_index", "pinhole")
+        optics = set(OF_THE_MICROSCOPE) - {"spacing"}
         return {
             **{name: partial(set_value, control) for name, control in controls.items()},
             **{name: partial(self.microscope.set_value, name) for name in optics},
@@ -311,7 +312,7 @@ class SettingsPanel(QWidget):
         optics, by_channel = self.microscope.options(stack)
         tile = self.tile.count()
         job = Job(
-            estimate=EstimateSettings(**optics, **({"model": self.estimate.model.value} if own else {})),
+            estimate=EstimateSettings.of(**optics, **({"model": self.estimate.model.value} if own else {})),
             restore=replace(Job().restore, method=self.restore.method.value),
             time=self.time.value,
             psf=None if own else _outline_of(self.origin.value),

@@ -8,8 +8,8 @@ from magicgui.widgets import PushButton
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QWidget
 
-from ..._caution import Caution
-from ...pipeline import FitSet, entries, place_name
+from ..._notes import Note
+from ...pipeline import FitSet, entries, place_in
 from ...psf import Fit
 from .._controls import Form, button, section, stack_in, text
 from .._plot import WARNING
@@ -82,7 +82,7 @@ class ResultView(QWidget):
             f"{'µm' if fit.spacing else 'px'}, SURE {sure_figure(fit.sure)}."
             for channel, frame, fit in entries(fits)
             if isinstance(fit, Fit) and frame == 0
-            for place in [place_name(fits, channel, frame)]
+            for place in [str(place_in(fits, channel, frame))]
         ]
         self.instrument.setText("\n".join(lines))
         self.instrument.setVisible(bool(lines))
@@ -113,7 +113,7 @@ class ResultView(QWidget):
             )
             if (
                 remedies
-                and isinstance(warning, Caution)
+                and isinstance(warning, Note)
                 and self._can_apply(warning.remedy)
                 and warning.remedy not in offered
             ):
@@ -121,7 +121,7 @@ class ResultView(QWidget):
                 self.remedies.append(self._remedy_button(warning))
                 self.warnings.add_whole(self.remedies[-1])
 
-    def _remedy_button(self, caution: Caution) -> PushButton:
+    def _remedy_button(self, caution: Note) -> PushButton:
         changes = ", ".join(
             f"{name.replace('_', ' ')} to {'auto' if value is None else value}"
             for name, value in caution.remedy.items()

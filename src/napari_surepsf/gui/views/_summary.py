@@ -8,9 +8,9 @@ from itertools import islice
 import numpy as np
 
 from ..._arrays import Array
-from ..._caution import Caution
+from ..._notes import by_channel
 from ...optics import Parameter, axis_widths
-from ...pipeline import by_channel, channel_settings, entries, measured_fits, notes_on, remarks
+from ...pipeline import channel_settings, entries, measured_fits, notes_on, remarks
 from ...psf import Fit, PsfMap, diffraction_limit, parameters_of, settings_of
 from .._controls import GREY
 from .._plot import GOOD, WARNING
@@ -41,13 +41,13 @@ def warnings_of(run: Run, channel: int | None = None) -> tuple[str, ...]:
     fits = run.outcome.fits
     if channel is None:
         checked = [choice.warnings if choice else () for choice in run.outcome.choices]
-        found = (*fits.warnings, *by_channel(checked, run.order.selected.channel_names))
+        found: tuple[str, ...] = (*fits.warnings, *by_channel(checked, run.order.selected.channel_names))
     else:
         notes = (note for frame in range(len(fits.fits[0])) for note in notes_on(fits, channel, frame))
         own = replace(
             fits,
             fits=(run.psfs_of(channel),),
-            notes=tuple(each for each in notes if isinstance(each, Caution)),
+            notes=tuple(each for each in notes if each.is_warning),
         )
         choice = run.choice_of(channel)
         found = (*own.warnings, *(choice.warnings if choice else ()))
@@ -59,7 +59,7 @@ def notes_of(run: Run, fit: Fit | None = None) -> tuple[str, ...]:
     fits, restoring = run.outcome.fits, [choice.notes if choice else () for choice in run.outcome.choices]
     subject = next((each for each in run.subjects if each.fit is fit), None)
     if subject is None:
-        found = (*remarks(fits), *by_channel(restoring, run.order.selected.channel_names))
+        found: tuple[str, ...] = (*remarks(fits), *by_channel(restoring, run.order.selected.channel_names))
     else:
         found = (
             *remarks(replace(fits, fits=((subject.fit,),))),
@@ -203,7 +203,7 @@ def instrument(run: Run, fit: Fit | None) -> str:
 def _figures(fit: Fit) -> Iterator[str]:
     derived = dict(fit.derived)
     if (effective := derived.get("effective_na")) is not None:
-        stated = settings_of(fit).na
+        stated = settings_of(fit).optics.na
         yield f"effective NA {effective:.2f}" + (f" of {stated:.3g}" if stated else "")
     if (spherical := fit.params.get("spherical", 0)) >= _LEAST_ABERRATION:
         side = _SIDES[int(np.sign(derived.get("signed_spherical", 0)))]

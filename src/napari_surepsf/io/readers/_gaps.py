@@ -13,8 +13,8 @@ from typing import Any, NamedTuple, TypeVar
 from numpy.typing import DTypeLike
 
 from ..._arrays import Array, Box
-from ..._caution import Caution
 from ..._lazy import Source, at_position
+from ..._notes import Note
 from ..._stack import PER_CHANNEL, Stack
 from ._scenes import scenes
 
@@ -99,7 +99,7 @@ def _stopped(letter: str, whole: int, planned: int) -> str:
     text = (
         f"Only {whole} of {planned} {counted} are whole, as when an acquisition is stopped. Those were used."
     )
-    return Caution(text) if letter in ("Z", "C") else text
+    return Note.warning(text) if letter in ("Z", "C") else text
 
 
 def _without_unfinished_time(places: Collection[Place]) -> Collection[Place]:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from ..._stack import MODALITIES
+from ..._optics import MODALITIES
 from ._metadata import (
     airy_units,
     colour,

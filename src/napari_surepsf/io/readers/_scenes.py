@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ..._caution import Caution
 from ..._lazy import at_position
+from ..._notes import Note, as_notes
 from ..._stack import PER_CHANNEL, Stack, guess_axes, guessed_axes
 from ._limits import MOST_AXES, MOST_PLANES, MOST_SCENES, MOST_SIDE, require_at_most
 from ._metadata import INFRARED
 
 UNKNOWN = "?"
-_RESULT = Caution("This image is deconvolved already. Use the one that the microscope recorded.")
+_RESULT = Note.warning("This image is deconvolved already. Use the one that the microscope recorded.")
 _ROLES = ("T", "C", "Z", "Y", "X", "S")
 _WAVELENGTHS = (0.1, 3.0)  # µm
 _REFLECTED = 0.015  # µm, between a laser and the middle of a band that detects it
@@ -52,7 +52,7 @@ def scenes(
             own += (guessed(axes),) if axes not in ("YX", "".join(roles).replace("??", "YX")) else ()
         own += (_RESULT,) if known.get("deconvolved") else ()
         title = " ".join([name, *(f"{labels[axis]}{index}" for axis, index in at.items())]).strip()
-        stack = Stack(data=scene, axes=axes, name=title, notes=own, **known)
+        stack = Stack(data=scene, axes=axes, name=title, notes=as_notes(own), **known)
         require_at_most(stack.size(axes) // stack.size("YXS"), MOST_PLANES, "planes")
         require_at_most(max(stack.size("Y"), stack.size("X")), MOST_SIDE, "pixels along one side")
         yield _possible(stack)

@@ -10,8 +10,8 @@ import numpy as np
 import tifffile
 
 from ...._arrays import Array, Box
-from ...._caution import Caution
 from ...._lazy import LazyArray, Source, window
+from ...._notes import Note
 from ...._stack import Stack
 from .._gaps import CUT_SHORT
 from .._limits import require_loadable
@@ -39,7 +39,7 @@ def read(path: Path, source: Source) -> Iterator[Stack]:
         holder = _ome.metadata_file(path, root)
         if not holder.is_file():
             notes.append(
-                Caution(f"{holder.name}, which describes the set, is missing. This part was done alone.")
+                Note.warning(f"{holder.name}, which describes the set, is missing. This part was done alone.")
             )
         elif _ome.has_pages(root := root if holder == path else _ome.parsed(_xml_in(holder))):
             return _ome.images(holder, root, source)
@@ -58,7 +58,7 @@ def _xml_in(path: Path) -> str | bytes:
         return tiff.ome_metadata or ""
 
 
-def _series(tiff: Any, source: Source, notes: list[Caution]) -> Iterator[Stack]:
+def _series(tiff: Any, source: Source, notes: list[Note]) -> Iterator[Stack]:
     first, *others = tiff.series
     shown = [first]
     shown += [s for s in others if not s.keyframe.is_reduced and s.name.lower() not in _ome.SIDE_PICTURES]

@@ -15,8 +15,8 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from ...._caution import Caution
 from ...._lazy import Source
+from ...._notes import Note
 from ...._stack import Stack
 from .._gaps import CUT_SHORT, Place, assembled
 from .._limits import MOST_PLANES, MOST_SCENES, require_at_most
@@ -139,9 +139,11 @@ def _doubts(
         name = missing[min(missing)].name
         if min(missing).T <= min(stored).T or min(missing).T < max(stored).T:
             raise OSError(f"{name}, which belongs to it, is missing")
-        doubts.append(Caution(f"The set's files from {name} on are missing. Copy them, if they exist."))
+        doubts.append(Note.warning(f"The set's files from {name} on are missing. Copy them, if they exist."))
     if (int(pixels.get("SizeY", 0)), int(pixels.get("SizeX", 0))) != (first.imagelength, first.imagewidth):
-        doubts.append(Caution("The file's description is of an image of another size. Check the pixel size."))
+        doubts.append(
+            Note.warning("The file's description is of an image of another size. Check the pixel size.")
+        )
     return doubts
 
 
