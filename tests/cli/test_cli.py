@@ -1,4 +1,6 @@
 import csv
+import dataclasses
+import inspect
 import io
 import json
 import re
@@ -17,7 +19,7 @@ from napari_surepsf.batch import _outputs
 from napari_surepsf.cli import main
 from napari_surepsf.io import read_scenes
 from napari_surepsf.pipeline._description import Job
-from napari_surepsf.pipeline._options import flag_for, options_of
+from napari_surepsf.pipeline._options import OPTIONS, flag_for, job_from, options_of
 
 
 def acquire(sigma=1.5):
@@ -197,6 +199,23 @@ def test_wrong_flags_stop_before_any_work(flags, message, capsys):
     assert run("a.tif", *flags) == 2
     assert message in capsys.readouterr().err
     assert not Path("out").exists()
+
+
+def test_every_field_of_the_settings_has_a_row_and_every_row_a_field():
+    job = Job()
+    fields = {*job.estimate.options(), *vars(job.restore), *(each.name for each in dataclasses.fields(job))}
+    no_options = {"estimate", "restore", "residual", "confidence", "auto_if_wrong"}
+    per_channel = {option.per_channel for option in OPTIONS.values()} - {""}
+    assert fields - no_options == (OPTIONS.keys() | per_channel) - {"fit", "psf_axes", "psf_spacing"}
+    for name in (*no_options, *per_channel, "fit", "psf_axes"):
+        with pytest.raises(TypeError, match="no option"):
+            job_from({name: None})
+
+
+@pytest.mark.parametrize("function", [estimate_psf, deconvolve])
+def test_every_keyword_has_a_row(function):
+    what_is_returned = {"details", "confidence"}
+    assert inspect.signature(function).parameters.keys() - OPTIONS.keys() - what_is_returned == {"image"}
 
 
 def test_every_option_has_a_flag_and_every_flag_is_in_the_reference(capsys):

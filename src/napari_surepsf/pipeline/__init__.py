@@ -4,9 +4,7 @@ from ._calibration import calibration_notes, contradicted_spacing
 from ._chunks import require_disk, spread
 from ._deconvolve import Restoration, deconvolve, restore, warm_up
 from ._description import (
-    MODES,
     TIMES,
-    TRANSMITTED_CHOICES,
     Job,
     calibrated,
     channel_settings,
@@ -28,7 +26,19 @@ from ._fit_set import (
     remarks,
 )
 from ._job import estimate_stack, run_job
-from ._options import MEASURING_ONLY, changed_options, flag_for, job_from, options_of
+from ._options import (
+    DEFAULTS,
+    MEASURING_ONLY,
+    OPTIONS,
+    SECTIONS,
+    Option,
+    Section,
+    Value,
+    changed_options,
+    flag_for,
+    job_from,
+    options_of,
+)
 from ._restoring import Choice, Outcome, Planned
 from ._results import goes_to_disk, result_bytes
 from ._script import deconvolve_stack
