@@ -4,7 +4,6 @@ from ._calibration import calibration_notes, contradicted_spacing
 from ._chunks import require_disk, spread
 from ._deconvolve import Restoration, deconvolve, restore, warm_up
 from ._description import (
-    TIMES,
     Job,
     calibrated,
     channel_settings,

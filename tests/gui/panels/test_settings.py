@@ -1,6 +1,7 @@
 """Each setting reaches the estimate or the restoration."""
 
 import dataclasses
+import html
 import re
 import threading
 
@@ -8,7 +9,7 @@ import numpy as np
 import pytest
 
 from napari_surepsf import deconvolve, estimate_psf
-from napari_surepsf.pipeline._options import changed_options
+from napari_surepsf.pipeline._options import OPTIONS, changed_options
 from scenes import gaussian_kernel
 
 
@@ -23,6 +24,16 @@ def test_untouched_controls_give_the_defaults(user, acquire):
     assert user.settings.order().job.restore.haze == 0.4
     user.viewer.add_image(np.ones((12, 32, 32)))
     assert user.settings.order().job.restore.haze == 0  # a volume's PSF does that
+
+
+def test_every_option_with_a_label_has_its_control_in_the_widget(user):
+    settings = user.settings
+    controls = settings.estimate.by_option | settings.restore.by_option | settings.microscope.fields
+    controls |= {"modality": settings.microscope.modality, "time": settings.time}
+    for name, option in OPTIONS.items():
+        if option.label:
+            assert user.widget.isAncestorOf(controls[name].native), name
+            assert option.explanation in html.unescape(controls[name].native.toolTip())
 
 
 def test_typed_settings_reach_the_fit(user, acquire):

@@ -5,16 +5,17 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from magicgui.widgets import LineEdit
+from magicgui.widgets import ComboBox, LineEdit
 from qtpy.QtCore import Signal
 
 from ..._errors import InputError, require_positive
-from ..._optics import MODALITIES
 from ..._stack import Stack
+from ...pipeline import OPTIONS
 from .._controls import Form, Number, button, choice, offer, row, tooltip
 from .._state import State
 from ..layers import BY_CHANNEL, Selection, Typed, calibrate, keep_typed, recorded, typed_for
 from ._optics_line import in_nanometres, optics_of
+from ._options import control_for
 from ._saved_microscopes import default_path, load_microscopes, store_microscope
 from ._source import SourceControls
 
@@ -26,25 +27,16 @@ class MicroscopeControls(Form):
 
     def __init__(self, state: State, source: SourceControls) -> None:
         self._state, self._source = state, source
-        self.modality = choice(
-            "Kind",
-            "The kind of microscope decides which shape of PSF the model “auto” expects.",
-            [("unknown", ""), *((name, name) for name in MODALITIES)],
-        )
-        self.fields = {
-            "na": Number("NA", "The objective's numerical aperture, as engraved on it."),
-            "wavelength": Number(
-                "Emission (nm)",
-                "The wavelength of the detected light: one, or one per channel, as in 520, 610.",
-            ),
+        self.modality: ComboBox = control_for("modality")
+        self.fields: dict[str, Number] = {
+            **{name: control_for(name) for name in ("na", "wavelength")},
             "pixel_size": Number("Pixel size (µm)", "The width of one pixel in the specimen."),
             "z_step": Number("Z step (µm)", "The distance between the planes of a stack."),
-            "immersion_index": Number("Immersion index", "1.0 for air, 1.33 for water, 1.515 for oil."),
-            "excitation": Number(
-                "Excitation (nm)", "The laser's wavelength: one, or one per channel. Widefield needs none."
-            ),
-            "pinhole": Number("Pinhole (AU)", "The diameter of a confocal's pinhole, in Airy units."),
+            **{name: control_for(name) for name in ("immersion_index", "excitation", "pinhole")},
         }
+        for name in BY_CHANNEL:
+            explanation = f"{OPTIONS[name].explanation} Type one, or one per channel, as in 520, 610."
+            self.fields[name].tooltip = tooltip(explanation)
         self.saved = choice("Saved", "Fills the fields with a microscope that you saved earlier.", [])
         self.forget = button("Forget", "Remove the chosen microscope from the saved ones.", self._forget)
         self.name = LineEdit(tooltip=tooltip("A name for the typed values, such as “Zeiss 63× oil”."))

@@ -17,7 +17,15 @@ from ..._errors import InputError
 from ..._optics import OF_THE_MICROSCOPE
 from ..._stack import Stack
 from ...optics import Parameter
-from ...pipeline import TIMES, FitSet, Job, channel_settings, names_transmitted_light, prepared, spatial_axes
+from ...pipeline import (
+    FitSet,
+    Job,
+    Section,
+    channel_settings,
+    names_transmitted_light,
+    prepared,
+    spatial_axes,
+)
 from ...psf import DEFAULT_TILE, EstimateSettings, build_model
 from ...restore import offered_devices
 from .._controls import Form, Number, check, choice, offer, section, set_value, stack_in
@@ -47,6 +55,7 @@ from ._channels import ChannelRows
 from ._estimate import EstimateControls
 from ._microscope import MicroscopeControls
 from ._optics_line import OpticsLine
+from ._options import control_for
 from ._restore import RestoreControls
 from ._source import CURRENT_PLANE, SourceControls, describe
 
@@ -86,12 +95,7 @@ class SettingsPanel(QWidget):
             "paint in a Labels layer to choose what is in focus.",
             [WHOLE],
         )
-        self.time = choice(
-            "Over time",
-            "Pooled: one PSF for all frames, the most precise. Per-frame: one each, to follow focus drift.",
-            TIMES,
-            Job.time,
-        )
+        self.time: ComboBox = control_for("time")
         self.map = check(
             "The blur varies over the field",
             "Measures one PSF per tile and draws them as ellipses, which shows tilt and field curvature.",
@@ -104,10 +108,10 @@ class SettingsPanel(QWidget):
         estimate, restore = self.estimate, self.restore
         self._measuring = Form(self.origin)
         self._measuring.add_whole(self.bead)
-        for control in (self.region, estimate.specimen, estimate.symmetry, self.kernels, self.time):
+        on_top = (estimate.model, estimate.noise)  # of the widget, above the tabs
+        plain = [each for each in estimate.in_section(Section.MEASURING) if each not in on_top]
+        for control in (self.region, *plain, self.kernels, self.time, self.map, self.tile):
             self._measuring.add(control)
-        self._measuring.add(self.map)
-        self._measuring.add(self.tile)
         self.sections = {
             title: section(title, content, expanded=expanded)
             for title, content, expanded in (
@@ -239,9 +243,8 @@ class SettingsPanel(QWidget):
         offer(self.kernels, [(BANK, BANK), *((name, each) for name, each in images if each.ndim == 3)])
         self._source.in_use = [self.origin.value, self.kernels.value]
         estimate, own = self.estimate, self.origin.value == OWN
-        for control in (estimate.model, estimate.noise, estimate.specimen, estimate.symmetry, self.region):
+        for control in (*estimate.in_section(Section.MEASURING), self.region, self.time, self.map):
             control.enabled = own
-        self.time.enabled = self.map.enabled = own
         self.bead.show_layer(self.origin.value)
         self._measuring.show_row(self.tile, self.map.value)
         self._measuring.show_row(self.kernels, estimate.model.value == "mixture")
@@ -284,7 +287,7 @@ class SettingsPanel(QWidget):
 
     def _setters(self) -> dict[str, Callable[[Any], None]]:
         """By the name of a job's option."""
-        controls = self.estimate.by_option() | self.restore.by_option()
+        controls = self.estimate.by_option | self.restore.by_option
         controls |= {"mode": self._source.scope, "time": self.time}
         optics = set(OF_THE_MICROSCOPE) - {"spacing"}
         return {
