@@ -4,7 +4,7 @@ import os
 import pytest
 
 from napari_surepsf import InputError
-from napari_surepsf.io._atomic import atomic_path, write_csv, write_text
+from napari_surepsf.io import atomic_path, write_csv, write_text
 
 
 def test_a_failed_write_keeps_the_old_file_and_leaves_nothing(tmp_path):

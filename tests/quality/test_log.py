@@ -79,9 +79,37 @@ def test_a_resaved_log_keeps_every_byte_and_gains_a_row_in_its_own_form(checks, 
     assert trend(log, checks[0]) == list(zip(DAYS, (0.27, 0.3, 0.33), strict=True))
 
 
+@pytest.mark.parametrize(("encoding", "own"), [("cp1252", "5 €"), ("latin-1", "\x81")])
+def test_names_that_its_encoding_lacks_turn_a_log_into_utf_8(checks, log, encoding, own):
+    resave(log, rows=lambda rows: [[*row, own] for row in rows], encoding=encoding, delimiter=";")
+    log.chmod(0o660)
+    before, mode = log.read_bytes().decode(encoding), log.stat().st_mode
+    others = [replace(checks[2], microscope=name) for name in ("Лейка", "Никон")]
+    for check in others:
+        add_to_log(read_log(log, check), check)
+    assert log.read_bytes().startswith(before.encode("utf-8-sig"))
+    assert log.stat().st_mode == mode
+    assert [row["microscope"] for row in read_log(log, check).rows[2:]] == ["Лейка", "Никон"]
+    assert len(trend(log, replace(checks[0], microscope="Лейка"))) == 2
+
+
+def test_a_log_in_this_computers_code_page_is_read_in_it(checks, log, monkeypatch):
+    monkeypatch.setattr("locale.getencoding", lambda: "cp1251")
+    resave(log, cell=lambda cell: "Лейка" if "Café" in cell else cell, encoding="cp1251")
+    assert len(trend(log, replace(checks[2], microscope="Лейка"))) == 3
+
+
+@pytest.mark.parametrize("end", [b',"cleaned the', b',"cleaned the\r\n', b',a 5" disc'])
+def test_an_open_quote_does_not_swallow_the_next_check(checks, log, end):
+    log.write_bytes(log.read_bytes().rstrip() + end)
+    add_to_log(read_log(log, checks[2]), checks[2])
+    assert [row["date"] for row in read_log(log, checks[2]).rows] == [str(day) for day in DAYS]
+
+
 def test_a_trend_is_of_one_microscope_and_objective_and_counts_an_image_once(checks, log):
     later = checks[2]
-    assert len(trend(log, replace(later, microscope="=CAFÉ; 60×"))) == 3
+    for spelling in ("=CAFÉ; 60×", "=Cafe\N{COMBINING ACUTE ACCENT}; 60×"):
+        assert len(trend(log, replace(later, microscope=spelling))) == 3
     for other in ({"microscope": "another"}, {"na": 0.8}, {"units": ("px",) * 3}):
         assert len(trend(log, replace(later, **other))) == 1
     assert (
@@ -116,9 +144,9 @@ def test_a_failed_write_leaves_no_half_row(checks, log, monkeypatch):
 
 
 def test_the_report_is_one_page_in_which_names_stay_text(checks, log):
-    check = replace(checks[2], microscope=r"$\bad{$ 顕微鏡", name="../a/b")
+    check = replace(checks[2], microscope=r"$\bad{$ Лейка", name="../a/b")
     saved = save_check(check, log.parent)
     (page,) = pypdf.PdfReader(saved.report).pages
     assert saved.report.parent == log.parent
-    assert r"$\bad{$ ???" in page.extract_text()
+    assert r"$\bad{$ Лейка" in page.extract_text()
     assert f"{check.reference.fwhm[2]:.3f} ±" in page.extract_text()

@@ -1,6 +1,5 @@
 """One table for a folder of results: a row per PSF, and one per input that failed."""
 
-import csv
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -10,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._notes import by_channel, by_level
-from ..io import inert, write_csv
+from ..io import inert, read_table, write_csv
 from ..optics import ZERNIKE
 from ..pipeline import FitSet, Psf, entries, measured_fits, notes_on, psf_notes, psf_warnings, remarks
 from ..psf import Fit, PsfMap, lens_of
@@ -29,6 +28,7 @@ COLUMNS = (
     *("strehl", "spherical_per_plane"),
     *(column + part for column in _TERMS.values() for part in ("", "_low", "_high")),
 )
+_WORDS = ("file", "result", "channel_name", "message")  # never numbers, whatever they look like
 
 Row = dict[str, Any]
 
@@ -99,7 +99,7 @@ def _still_true(earlier: list[Row], rows: list[Row]) -> Iterator[Row]:
     places = [(row["file"], "" if row["scene"] is None else str(row["scene"])) for row in rows]
     tried, files = set(places), {file for file, _ in places}
     done = {place for place, row in zip(places, rows, strict=True) if row["result"]}
-    results = {inert(row["result"]) for row in rows}
+    results = {inert(row["result"]).lstrip() for row in rows if row["result"]}
     for row in earlier:
         place = row["file"], row["scene"]
         if row["status"] == "failed":
@@ -113,16 +113,23 @@ def _still_true(earlier: list[Row], rows: list[Row]) -> Iterator[Row]:
 
 
 def _earlier_rows(path: Path) -> list[Row] | None:
+    """None, if rewriting the file would lose something: it is not ours, or has a title or more columns."""
     try:
-        with path.open(encoding="utf-8-sig", newline="") as file:
-            header, *rows = csv.reader(file)
-        if tuple(header) not in (COLUMNS, _FIRST_COLUMNS):
-            return None
-        return [dict.fromkeys(COLUMNS, "") | dict(zip(header, row, strict=True)) for row in rows if any(row)]
-    except FileNotFoundError:
-        return []
-    except (OSError, ValueError, csv.Error):
+        table = read_table(path, COLUMNS, _FIRST_COLUMNS)
+    except OSError:
         return None
+    if table is None:
+        return None
+    header, *lines = table.lines or [COLUMNS]
+    if tuple(header) not in (COLUMNS, _FIRST_COLUMNS) or any(len(line) > len(header) for line in lines):
+        return None
+    return [
+        {
+            name: cell if name in _WORDS else table.with_point(cell)
+            for name, cell in itertools.zip_longest(COLUMNS, line, fillvalue="")
+        }
+        for line in lines
+    ]
 
 
 def _psf_rows(fits: FitSet, run: dict[str, Any]) -> Iterator[Row]:

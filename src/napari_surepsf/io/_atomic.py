@@ -1,10 +1,9 @@
 """Writing that leaves either the whole file or nothing."""
 
-import csv
 import os
 import secrets
 import shutil
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -52,21 +51,6 @@ def _flush(path: Path) -> None:
 def write_text(path: StrPath, text: str, *, overwrite: bool = False) -> None:
     with atomic_path(path, overwrite=overwrite) as draft:
         draft.write_text(text, encoding="utf-8")
-
-
-def write_csv(path: StrPath, rows: Iterable[Sequence[object]], *, overwrite: bool = False) -> None:
-    """A table, header first, that spreadsheets open with µ intact and without running any of it."""
-    with (
-        atomic_path(path, overwrite=overwrite) as draft,
-        draft.open("w", encoding="utf-8-sig", errors="replace", newline="") as file,
-    ):
-        csv.writer(file).writerows([inert(cell) for cell in row] for row in rows)
-
-
-def inert(cell: object) -> object:
-    """A cell as `write_csv` stores it."""
-    is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{cell}" if is_formula else cell
 
 
 def _require_free(path: Path, overwrite: bool) -> None:

@@ -8,10 +8,12 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
+from unicodedata import normalize
 
+from .._errors import InputError
+from ..io import Table, read_table
 from ._findings import DOUBTFUL
 from ._results import Check
-from ._sheet import Sheet, number, read_sheet
 from ._tables import Row, log_rows
 
 LOG_NAME = "checks.csv"
@@ -38,26 +40,37 @@ class Trend:
     notes: tuple[str, ...] = ()
 
 
-def read_log(path: Path | None, check: Check) -> Sheet:
+def read_log(path: Path | None, check: Check) -> Table:
     """Without a path, an empty one."""
     columns = tuple(_identified(check)[0])
-    return Sheet(path=Path(LOG_NAME), columns=columns) if path is None else read_sheet(path, columns, _NEEDED)
+    if path is None:
+        return Table(path=Path(LOG_NAME), columns=columns)
+    try:
+        log = read_table(path, columns, _NEEDED)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read ({error.strerror}). Close it, or choose another.") from error
+    if log is None:
+        raise InputError(
+            f"{path} is no log of checks: it must be a CSV file with the columns {', '.join(_NEEDED)}. "
+            "It was left as it is. Restore those columns, or choose another file."
+        )
+    return log
 
 
-def add_to_log(log: Sheet, check: Check) -> None:
+def add_to_log(log: Table, check: Check) -> None:
     """The same check, with the same result, is added only once."""
     known = {row.get("id") for row in log.rows}
     if rows := [row for row in _identified(check) if row["id"] not in known]:
         log.append(rows)
 
 
-def trend_of(log: Sheet, check: Check) -> Trend:
+def trend_of(log: Table, check: Check) -> Trend:
     entries, unread = {}, 0
     for channel, row in zip(check.measured, _identified(check), strict=True):
         present = log.stored(row)
         latest: dict[tuple[date, str | float], Entry] = {}  # an image that was checked again counts once
         for each in (*(each for each in log.rows if _comparable(each, present)), present):
-            figures = {name: number(each.get(name, "")) for name in _FIGURES}
+            figures = {name: _number(each.get(name, "")) for name in _FIGURES}
             unclear = any(each.get(name) and math.isnan(figures[name]) for name in _FIGURES)
             if _in_pixels(each, "unit_z") != _in_pixels(present, "unit_z"):
                 figures |= {"fwhm_z": math.nan, "shift_z": math.nan}
@@ -77,7 +90,7 @@ def trend_of(log: Sheet, check: Check) -> Trend:
     return Trend(entries, (*[note] * bool(unread), *_other_names(log, check)))
 
 
-def _other_names(log: Sheet, check: Check) -> list[str]:
+def _other_names(log: Table, check: Check) -> list[str]:
     """A name that is typed differently would start a new trend unnoticed."""
     names = sorted({row.get("microscope", "") for row in log.rows})
     if not names or _name(log.stored({"microscope": check.microscope})["microscope"]) in map(_name, names):
@@ -95,14 +108,23 @@ def _identified(check: Check) -> list[Row]:
 
 def _comparable(row: Mapping[str, str], present: Mapping[str, str]) -> bool:
     names = all(_name(row.get(each, "")) == _name(present[each]) for each in ("microscope", "channel_name"))
-    apertures = [number(each.get("na", "")) for each in (row, present)]
+    apertures = [_number(each.get("na", "")) for each in (row, present)]
     other_objective = abs(apertures[0] - apertures[1]) > 0.005  # not if either is unknown
     return names and not other_objective and _in_pixels(row, "unit") == _in_pixels(present, "unit")
 
 
 def _name(cell: str) -> str | float:
     """A spreadsheet takes a name such as 0488 for a number, and writes it in its own way."""
-    return cell.casefold() if math.isnan(value := number(cell)) else value
+    return normalize("NFC", cell).casefold() if math.isnan(value := _number(cell)) else value
+
+
+def _number(cell: str) -> float:
+    """NaN for anything else. No value in a log is large enough for a separator of thousands to matter."""
+    try:
+        value = float(cell.replace(",", ".").replace("−", "-"))
+    except ValueError:
+        return math.nan
+    return value if math.isfinite(value) else math.nan
 
 
 def _in_pixels(row: Mapping[str, str], column: str) -> bool:
