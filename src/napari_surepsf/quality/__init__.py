@@ -3,7 +3,7 @@
 from ._check import CheckSettings, check_microscope, day_of
 from ._findings import status, verdict
 from ._log import LOG_NAME, Trend, read_log, trend_of
-from ._plots import Panel, add_legend, bead_panels, field_panels, trend_panels
+from ._plots import add_legend, bead_panels, field_panels, trend_panels
 from ._report import INKS
 from ._results import ChannelCheck, Check
 from ._save import Saved, save_check

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._arrays import Array
+from ..io import Panel, verbatim
 from ..optics import zernike
 from ._log import Trend
 from ._results import ChannelCheck, Check
@@ -20,21 +21,10 @@ from ._results import ChannelCheck, Check
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Panel = Callable[["Axes"], None]
-
 SMALL = 7  # points
 _COLOURS = ("#2f8fe0", "#e07b1a", "#1fa87a", "#cf5fa8", "#8d7be8", "#b09a1c")
 _LEAST_RANGE = 0.1  # of a width; a smaller difference is not blown up to fill a scale
 _LEAST_WAVES = 0.1
-
-
-def printable(text: str) -> str:
-    """A user's text, of which matplotlib would set $…$ as a formula, and warn of letters that it lacks."""
-    from matplotlib import font_manager
-
-    font = font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))
-    known = (each if each == "\n" or font.get_char_index(ord(each)) else "?" for each in text)
-    return "".join(known).replace("$", r"\$")
 
 
 def bead_panels(check: Check, channel: ChannelCheck) -> dict[str, Panel]:
@@ -81,7 +71,7 @@ def trend_panels(check: Check, trend: Trend) -> dict[str, Panel]:
 
 
 def _titled(axes: Axes, title: str) -> None:
-    axes.set_title(printable(title), fontsize=SMALL, pad=3)
+    axes.set_title(title, fontsize=SMALL, pad=3)
     axes.tick_params(labelsize=SMALL - 1, length=2, pad=1)
     axes.locator_params(nbins=3)
 
@@ -153,7 +143,7 @@ def _trend(trend: Trend, title: str, value: Callable[[Any], float], axes: Axes) 
                 [dates.date2num(each.day) for each in own],  # type: ignore[no-untyped-call]
                 [value(each.figures) for each in own],
                 look,
-                label=None if doubtful else " " + printable(name),  # a leading _ would hide it
+                label=None if doubtful else f" {name}",  # a leading _ would hide it
                 fillstyle="none" if doubtful else "full",
                 **style,
             )
@@ -172,4 +162,6 @@ def add_legend(figure: Any, panel: Axes, **place: Any) -> None:
     """Of the channels in a panel of the trend."""
     handles, names = panel.get_legend_handles_labels()
     if len(names) > 1:
-        figure.legend(handles, names, fontsize=SMALL, frameon=False, handletextpad=0.2, **place)
+        legend = figure.legend(handles, names, fontsize=SMALL, frameon=False, handletextpad=0.5, **place)
+        for name in legend.get_texts():
+            verbatim(name)

@@ -10,9 +10,12 @@ import pypdf
 import pytest
 import tifffile
 from qtpy.QtWidgets import QApplication
+from scipy import ndimage
 
 from napari_surepsf import deconvolve
 from napari_surepsf.cli import main
+from napari_surepsf.gui._plot import Plot
+from napari_surepsf.gui.views import Figure
 from napari_surepsf.gui.views._summary import figure
 from napari_surepsf.io import read_scenes
 from scenes import gaussian_kernel
@@ -54,9 +57,11 @@ def test_files_hold_what_the_widget_shows(finished, tmp_path):
     words = " ".join(page.extract_text().split())
     for expected in ("PSF of cells", *map(figure, (*fit.fwhm, *fit.fwhm_interval[0])), "0.1,0.1", "Sanders"):
         assert expected in words
-    sizes = [picture.image.size for picture in page.images]
-    assert sizes.count((192, 192)) == 2  # before and after
-    assert fit.psf.shape[::-1] in sizes
+    pictures, profiles, searches = (np.array(each.image.convert("RGB")) for each in page.images)
+    assert pictures.shape[1] > 360 * 7  # dots per inch, and inches
+    assert all((half.max(axis=2) < 128).mean() > 0.1 for half in np.array_split(pictures, 2, axis=1))
+    for plots in (profiles, searches):  # their curves are no hairlines
+        assert ndimage.binary_erosion((plots == (0xE0, 0x7B, 0x1A)).all(axis=2), np.ones((4, 4))).sum() > 1000
 
 
 def test_an_exported_image_is_known_as_a_result_when_it_is_opened_again(finished, tmp_path):
@@ -138,7 +143,15 @@ def test_the_command_repeats_a_drawn_region_one_channel_and_what_is_in_no_file(
     np.testing.assert_allclose(repeated(tmp_path, monkeypatch), results, atol=0.05)
 
 
-def test_the_report_has_every_channel_with_a_scale_bar_a_side_view_and_the_methods(user, tmp_path):
+def test_the_report_has_every_channel_with_a_scale_bar_a_side_view_and_the_methods(
+    user, tmp_path, monkeypatch
+):
+    def render(figure, *arguments):
+        printed.append((figure.length.toPlainText(), [each.image.shape[:2] for each in figure.images]))
+        Plot.render(figure, *arguments)
+
+    printed = []
+    monkeypatch.setattr(Figure, "render", render)
     sources = user.viewer.open_sample("napari-surepsf", "stack")
     user.type(na="1.4")
     user.run()
@@ -151,7 +164,6 @@ def test_the_report_has_every_channel_with_a_scale_bar_a_side_view_and_the_metho
     for page, source in zip(pages, sources, strict=True):
         name, words = source.name.split()[-1], " ".join(normalize("NFKC", page.extract_text()).split())
         assert f"{name}: x {figure(user.fit(source.name).fwhm[2])}" in sentence
-        for expected in (f"PSF of z-stack, {name}", "2 µm", "x–z", sentence[:40]):
+        for expected in (f"PSF of z-stack, {name}", sentence[:40]):
             assert normalize("NFKC", expected) in words
-        sizes = [picture.image.size for picture in page.images]
-        assert (sizes.count((160, 160)), sizes.count((160, 24))) == (2, 2)
+    assert printed == [("2 µm", [(160, 160), (24, 160)])] * 4  # before and after, for each channel

@@ -10,7 +10,8 @@ from napari.utils.theme import get_theme
 from qtpy.QtGui import QShowEvent
 from qtpy.QtWidgets import QWidget
 
-from ...quality import Panel, add_legend
+from ...io import Panel
+from ...quality import add_legend
 from .._controls import GREY, stack_in, tooltip
 
 _COLUMNS, _ROW_HEIGHT = 2, 150

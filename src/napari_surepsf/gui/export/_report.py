@@ -1,27 +1,24 @@
 """A run as a PDF with one page per channel, for a lab book or a facility's records."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime
-from html import escape
+from functools import partial
+from html import unescape
 from importlib.metadata import version
 from pathlib import Path
 
-from qtpy.QtCore import QMarginsF, QRectF, Qt
-from qtpy.QtGui import (
-    QAbstractTextDocumentLayout,
-    QFont,
-    QPageSize,
-    QPainter,
-    QPalette,
-    QPdfWriter,
-    QTextDocument,
-)
+import numpy as np
+import pyqtgraph as pg
+from matplotlib.axes import Axes
+from qtpy.QtCore import QRectF, Qt
+from qtpy.QtGui import QImage, QPainter
 from qtpy.QtWidgets import QWidget
 
-from ...io import atomic_path
+from ...io import TEXT_WIDTH, Block, Columns, Panels, Paragraph, write_pdf
 from ...psf import Profile, has_spectrum, spectrum_profiles
-from .._controls import row, stack_in
+from .._controls import GREY, row, stack_in
 from .._plot import WARNING, Plot
 from ..layers import Run, Subject
 from ..plots import SearchPlot, StrengthPlot, WidthPlot, watched_in
@@ -54,9 +51,9 @@ from ._command import command
 from ._methods import methods_sentence
 
 _SIDE = 512  # of the pictures, in the image's pixels
-_DOTS_PER_INCH = 96  # so that plots and text come out as on screen
-_MARGINS_MM = (14, 12, 14, 12)
-_TITLE_HEIGHT, _FIGURE_HEIGHT, _PSF_HEIGHT, _SEARCH_HEIGHT, _BAND_GAP = 64, 350, 120, 215, 4
+_DOTS_PER_INCH = 96  # so that plots are laid out as on screen
+_FINER = 4  # times as many dots are printed
+_FIGURE_HEIGHT, _PSF_HEIGHT, _SEARCH_HEIGHT = 350, 120, 215
 _WAVEFRONT_HEIGHT = 110  # at least; the pictures give up as much
 
 
@@ -95,48 +92,33 @@ def gather(run: Run, shown: Subject | None, plane: Mapping[str, int]) -> list[Pa
 
 
 def write_report(path: Path, run: Run, pages: list[Page], *, overwrite: bool) -> None:
-    with atomic_path(path, overwrite=overwrite) as draft:
-        paper = QPdfWriter(str(draft))
-        paper.setPageSize(QPageSize(QPageSize.PageSizeId.A4))
-        paper.setResolution(_DOTS_PER_INCH)
-        paper.setPageMargins(QMarginsF(*_MARGINS_MM))
-        paper.setTitle(f"PSF of {run.order.stack.name}")
-        painter = QPainter()
-        if not painter.begin(paper):
-            raise OSError(f"{path.parent} cannot be written to")
-        try:
-            for page in pages:
-                if page is not pages[0]:
-                    paper.newPage()
-                width, top = paper.width(), _TITLE_HEIGHT
-                _write(painter, _title(run, page), QRectF(0, 0, width, top))
-                for band, height in _bands(run, page):
-                    _paint(painter, band, QRectF(0, top, width, height))
-                    top += height + _BAND_GAP
-                _write(painter, _words(run, page), QRectF(0, top, width, paper.height() - top))
-        finally:
-            painter.end()
-            del paper  # closes the file
+    title = f"PSF of {run.order.stack.name}"
+    write_pdf(path, title, (list(_blocks(run, page)) for page in pages), overwrite=overwrite)
 
 
-def _title(run: Run, page: Page) -> str:
-    stack = run.order.selected
+def _blocks(run: Run, page: Page) -> Iterator[Block]:
+    stack, fit = run.order.selected, page.subject.fit if page.subject else None
     name = stack.name + f", {run.order.channel_name(page.channel)}" * (stack.size("C") > 1)
-    made = f"{datetime.now():%Y-%m-%d %H:%M}, napari-surepsf {version('napari-surepsf')}"
-    return f"<h3>PSF of {escape(name)}</h3><b>{verdict(run)[0]}</b> &nbsp; {made}"
+    yield Paragraph(f"PSF of {name}", 13, "bold")
+    yield Paragraph(f"{datetime.now():%Y-%m-%d %H:%M}, napari-surepsf {version('napari-surepsf')}")
+    yield Paragraph(verdict(run)[0], 9, "bold")
+    for band, height in _bands(run, page):
+        yield Panels([partial(_print, band, height)], height / _DOTS_PER_INCH)
+    yield _columns(widths_table(run, page.channel))
+    for warning in warnings_of(run):
+        yield Paragraph(f"Warning: {warning}", colour=WARNING)
+    yield Paragraph(" ".join([instrument(run, fit), *details(run, fit)]))
+    yield Paragraph("For a methods section", weight="bold")
+    yield Paragraph(methods_sentence(run))
+    yield Paragraph("Settings (all others at their defaults)", weight="bold")
+    yield Paragraph(command(run))
 
 
-def _words(run: Run, page: Page) -> str:
-    fit = page.subject.fit if page.subject else None
-    paragraphs = [
-        *(f'<b style="color:{WARNING}">Warning:</b> {escape(warning)}' for warning in warnings_of(run)),
-        escape(" ".join([instrument(run, fit), *details(run, fit)])),
-        f"<b>For a methods section:</b> {escape(methods_sentence(run))}",
-        f"<b>Settings</b> (all others at their defaults): {escape(command(run))}",
-    ]
-    widths = widths_table(run, page.channel)
-    body = "".join(f"<p>{each}</p>" for each in paragraphs)
-    return f"<style>p {{margin: 4px 0 0 0}}</style>{widths}{body}"
+def _columns(html: str) -> Columns:
+    """From the widget's table."""
+    rows = [row.split("</td>")[:-1] for row in html.split("</tr>")[:-1]]
+    lines = [[unescape(re.sub("<.*?>", "", cell)) for cell in row] for row in rows]
+    return Columns(lines, bold=[number for number, row in enumerate(rows) if "<b>" in row[0]])
 
 
 def _bands(run: Run, page: Page) -> Iterator[tuple[QWidget, int]]:
@@ -178,41 +160,41 @@ def _bands(run: Run, page: Page) -> Iterator[tuple[QWidget, int]]:
     yield row(searches, *spectrum, shares=[4] + [3] * len(spectrum)), _SEARCH_HEIGHT
 
 
-def _paint(painter: QPainter, band: QWidget, box: QRectF) -> None:
-    """As lines and text, not as a screenshot, so that it prints sharply."""
+def _print(band: QWidget, height: int, axes: Axes) -> None:
+    """The widget's own plots, drawn anew at the resolution of a printer."""
     band.setAttribute(Qt.WidgetAttribute.WA_DontShowOnScreen)
-    band.setFixedSize(box.size().toSize())
+    band.setFixedSize(round(TEXT_WIDTH * _DOTS_PER_INCH), height)
     plots = band.findChildren(Plot)
     for plot in plots:
         plot.paint_in("#000000", "#ffffff")
     band.show()
     band.grab()  # axes find their size while they are first drawn
-    for plot in plots:
-        if plot.isVisible():
+    picture = QImage(band.size() * _FINER, QImage.Format.Format_RGBA8888)
+    picture.setDevicePixelRatio(_FINER)
+    picture.fill(Qt.GlobalColor.white)
+    with QPainter(picture) as painter:
+        for plot in filter(Plot.isVisible, plots):
+            for item in plot.scene().items():
+                _refine(item)
             corner = plot.mapTo(band, plot.rect().topLeft())
-            plot.render(
-                painter, QRectF(box.x() + corner.x(), box.y() + corner.y(), plot.width(), plot.height())
-            )
+            plot.render(painter, QRectF(corner.x(), corner.y(), plot.width(), plot.height()))
+    axes.imshow(np.array(pg.functions.ndarray_from_qimage(picture)), interpolation="none")
+    axes.set_anchor("N")
+    axes.set_axis_off()
     band.close()
     band.deleteLater()
 
 
-def _write(painter: QPainter, html: str, box: QRectF) -> None:
-    """Text shrinks until it fits, since each channel has one page."""
-    document, font = QTextDocument(), QFont()
-    font.setPixelSize(12)
-    document.setDefaultFont(font)
-    document.setHtml(html)
-    shrink = 1.0
-    document.setTextWidth(box.width())
-    while document.size().height() * shrink > box.height():
-        shrink *= 0.95
-        document.setTextWidth(box.width() / shrink)
-    context = QAbstractTextDocumentLayout.PaintContext()
-    context.palette.setColor(QPalette.ColorRole.Text, Qt.GlobalColor.black)  # whatever the desktop's theme
-    painter.save()
-    painter.translate(box.topLeft())
-    painter.scale(shrink, shrink)
-    if layout := document.documentLayout():
-        layout.draw(painter, context)
-    painter.restore()
+def _refine(item: object) -> None:
+    """Lines count their width in dots, however fine those are, and symbols are kept as coarse pictures."""
+    if isinstance(item, pg.ScatterPlotItem):
+        item.setExportMode(True, {"antialias": True})
+    elif isinstance(item, pg.AxisItem):
+        item.setPen(GREY, width=_FINER)
+        item.setTextPen("k")
+    elif isinstance(item, pg.InfiniteLine):
+        item.pen.setWidthF(item.pen.widthF() * _FINER)
+    elif isinstance(item, pg.PlotDataItem | pg.PlotCurveItem | pg.ErrorBarItem):
+        # A data item may hand its own pen to its curve again while it is drawn.
+        for pen in filter(None, map(item.opts.get, ("pen", "shadowPen"))):
+            pen.setWidthF(pen.widthF() * _FINER)
