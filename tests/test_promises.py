@@ -95,7 +95,7 @@ def assert_holds(loaded, entry):
     elif isinstance(entry, dict):
         fields = loaded if isinstance(loaded, dict) else vars(loaded)
         for name in entry.keys() - {"kind"}:
-            assert_holds(fields["_settings" if name == "settings" else name], entry[name])
+            assert_holds(loaded._settings.options() if name == "settings" else fields[name], entry[name])
     elif isinstance(entry, list):
         for own, each in zip(loaded, entry, strict=True):
             assert_holds(own, each)

@@ -133,7 +133,9 @@ def test_each_channel_has_its_own_light_from_the_file_or_the_flags(rows_of, acqu
     ]:
         rows_of("c.ome.tif", "--overwrite", *flags)
         settings = [fit._settings for (fit,) in load_fit("out/c_fit.json").fits]
-        assert [(each.excitation, each.modality, each.pinhole) for each in settings] == expected
+        assert [
+            (each.optics.excitation, each.optics.modality, each.optics.pinhole) for each in settings
+        ] == expected
 
 
 @pytest.mark.parametrize("planes", [3, 5])

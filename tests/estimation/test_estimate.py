@@ -46,9 +46,9 @@ def test_fit_is_frozen_and_pickles(fit):
 
 def test_every_setting_is_a_keyword_with_the_same_default():
     parameters = inspect.signature(estimate_psf).parameters
-    for field in dataclasses.fields(EstimateSettings):
-        assert parameters[field.name].default == field.default
-        assert parameters[field.name].kind is inspect.Parameter.KEYWORD_ONLY
+    for name, default in EstimateSettings().options().items():
+        assert parameters[name].default == default
+        assert parameters[name].kind is inspect.Parameter.KEYWORD_ONLY
 
 
 @pytest.mark.parametrize("turn", [np.transpose, np.fliplr, np.flipud, np.rot90])
@@ -186,7 +186,7 @@ def test_pooling_dim_frames_narrows_the_interval():
 
 def test_the_reduced_spectrum_does_not_grow_with_the_image():
     sizes = [
-        len(estimate_psf(np.random.default_rng(0).normal(size=(n, n)))._problem.cells.power)
+        len(estimate_psf(np.random.default_rng(0).normal(size=(n, n)))._problem.sectors.power)
         for n in (600, 1500)
     ]
     assert sizes[1] < 1.1 * sizes[0] < 2500

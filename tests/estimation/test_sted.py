@@ -61,7 +61,7 @@ def test_a_files_sted_channel_gets_that_model_with_its_optics():
     assert (fit.model, fit.warnings) == ("sted", ())
     assert "na" in fit.params
     assert fit.fwhm == pytest.approx(fwhm, rel=0.2)
-    assert channel_settings(stack, "YX", Job(), 0).na is None  # they would bound the Gaussian
+    assert channel_settings(stack, "YX", Job(), 0).optics.na is None  # they would bound the Gaussian
 
 
 def test_a_stack_that_is_depleted_along_z_too():

@@ -7,7 +7,7 @@ import numba
 import pytest
 
 SOURCE = """
-from napari_surepsf.inversion._compiled import compiled
+from napari_surepsf.restore._compiled import compiled
 
 @compiled
 def twice(x):

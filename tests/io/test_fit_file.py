@@ -128,7 +128,7 @@ def test_a_file_saved_by_an_editor_opens(fit, acquire, tmp_path, encoding):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 3', '"version": 4', "Update"),
+        ('"version": 4', '"version": 5', "Update"),
         ('"format"', '"form"', "not a saved fit"),
         ('"fits"', "fits", "not JSON"),
         ('"fwhm":', '"width":', "'fwhm' is missing"),

@@ -101,4 +101,4 @@ def test_a_subclass_that_changes_the_round_pattern_alone_has_no_whole_pupil():
 
     model, _ = model_of("confocal")
     assert model.has_whole_pupil
-    assert not Squared(model.optics).has_whole_pupil
+    assert not Squared(model.optics, 3).has_whole_pupil

@@ -3,7 +3,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from napari_surepsf._notes import Note
 from napari_surepsf._stack import Stack
 from napari_surepsf.pipeline._calibration import calibration_notes
 from napari_surepsf.pipeline._description import Job, channel_settings, prepared
@@ -26,8 +25,8 @@ STACK = Stack(data=np.zeros((9, 8, 8)), axes="ZYX", wavelengths=(0.52,), modalit
 def test_a_size_that_cannot_be_meant_is_flagged_and_picks_no_psf(spacing, na, doubted):
     job = job_from({"spacing": spacing, "na": na})
     stack = prepared(STACK, job)
-    assert [type(note) for note in calibration_notes(stack, "ZYX", stated=True)] == [Note] * doubted
-    assert channel_settings(stack, "ZYX", job, 0).wavelength == (None if doubted else 0.52)
+    assert [note.is_warning for note in calibration_notes(stack, "ZYX", stated=True)] == [True] * doubted
+    assert channel_settings(stack, "ZYX", job, 0).optics.wavelength == (None if doubted else 0.52)
 
 
 def test_exactly_one_micron_is_doubted_unless_the_user_said_so():
@@ -45,5 +44,5 @@ def test_a_pinhole_in_microns_is_flagged():
 def test_optics_do_not_bound_a_super_resolved_image_or_a_section():
     sted = replace(STACK, super_resolution="STED")
     for stack in (sted, replace(STACK, section=True)):
-        assert channel_settings(stack, "YX", Job(), 0).wavelength is None
-    assert channel_settings(sted, "YX", job_from({"modality": "confocal"}), 0).wavelength == 0.52
+        assert channel_settings(stack, "YX", Job(), 0).optics.wavelength is None
+    assert channel_settings(sted, "YX", job_from({"modality": "confocal"}), 0).optics.wavelength == 0.52

@@ -3,14 +3,7 @@
 from ._calibration import calibration_notes, contradicted_spacing
 from ._chunks import require_disk, spread
 from ._deconvolve import Restoration, deconvolve, restore, warm_up
-from ._description import (
-    Job,
-    calibrated,
-    channel_settings,
-    layout_of,
-    prepared,
-    spatial_axes,
-)
+from ._description import Job, calibrated, channel_settings, layout_of, prepared, spatial_axes
 from ._estimating import Fitted, Measured, Started
 from ._fit_set import (
     FitSet,

@@ -13,7 +13,7 @@ from napari_surepsf.psf._warnings import find_warnings
 
 
 def told(fit, **flaws):
-    problem = replace(fit._problem, measurement=replace(fit._problem.measurement, **flaws))
+    problem = replace(fit._problem, exposure=replace(fit._problem.exposure, **flaws))
     return " ".join([*find_warnings(fit, problem), *find_notes(fit, problem), *wavefront_notes(fit)])
 
 

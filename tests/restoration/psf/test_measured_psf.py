@@ -3,12 +3,12 @@ import pytest
 
 import scenes
 from napari_surepsf import InputError, deconvolve, estimate_psf
-from napari_surepsf.pipeline._scan_lines import _measured
 from napari_surepsf.psf._proven import kernel_grid
+from napari_surepsf.restore import _measured_psf
 
 
 def prepare_psf(*arguments, **options):
-    return _measured.prepare_psf(*arguments, **options).kernel
+    return _measured_psf.prepare_psf(*arguments, **options).kernel
 
 
 def bead(shape, centre, sigmas):
@@ -102,17 +102,17 @@ PLACES = [(20.3, 25.6), (64.5, 70.5), (100.8, 30.1), (90.4, 100.7), (25.1, 95.4)
 def test_beads_are_aligned_and_averaged_and_counted():
     rng = np.random.default_rng(0)
     counts = rng.poisson(0.2 + 150 * field_of_beads((128, 128), PLACES, (1.5, 2)))
-    all_six, one = (_measured.prepare_psf(each, 2) for each in (counts, counts[45:85, 50:90]))
+    all_six, one = (_measured_psf.prepare_psf(each, 2) for each in (counts, counts[45:85, 50:90]))
     assert all_six.notes == ("The PSF is the average of 6 beads.",)
     assert one.notes == ("The PSF is from one bead.",)
-    assert not all_six.warnings
+    assert not any(note.is_warning for note in all_six.notes)
     assert distance(all_six.kernel, (1.5, 2)) < min(0.03, 0.7 * distance(one.kernel, (1.5, 2)))
 
 
 def test_beads_at_different_depths_are_aligned_along_z():
     centres = [(depth, *place) for depth, place in zip((9.5, 12, 14.3, 11.7), PLACES, strict=False)]
     clean = 100 + 2000 * field_of_beads((24, 128, 128), centres, (2, 1.5, 1.5))
-    prepared = _measured.prepare_psf(np.random.default_rng(0).normal(clean, 3), 3)
+    prepared = _measured_psf.prepare_psf(np.random.default_rng(0).normal(clean, 3), 3)
     assert "4 beads" in prepared.notes[0]
     assert distance(prepared.kernel, (2, 1.5, 1.5)) < 0.03
 
@@ -120,7 +120,7 @@ def test_beads_at_different_depths_are_aligned_along_z():
 def test_clumps_neighbours_and_beads_at_the_border_are_left_out():
     spoilt = [(110, 65), (112, 69), (60, 110), (60, 120), (1, 60), (38, 58)]
     clean = field_of_beads((128, 128), PLACES + spoilt, (1.5, 1.5), [1] * 11 + [3])
-    prepared = _measured.prepare_psf(np.random.default_rng(0).normal(clean, 0.003), 2)
+    prepared = _measured_psf.prepare_psf(np.random.default_rng(0).normal(clean, 0.003), 2)
     assert "average of 6 beads" in prepared.notes[0]
     assert prepared.notes[0].endswith(": 5.")
     assert distance(prepared.kernel, (1.5, 1.5)) < 0.02
@@ -184,7 +184,7 @@ def test_a_glow_that_touches_a_bead_is_not_part_of_its_psf():
 
 
 def test_a_bead_beside_the_border_is_not_taken_for_the_layout_of_an_fft():
-    assert "FFT" not in " ".join(_measured.prepare_psf(bead((21, 21), (0, 10), (2, 2)), 2).notes)
+    assert "FFT" not in " ".join(_measured_psf.prepare_psf(bead((21, 21), (0, 10), (2, 2)), 2).notes)
 
 
 def test_a_normalised_bead_still_loses_its_background():

@@ -4,7 +4,6 @@ import tifffile
 from numpy.testing import assert_array_equal
 
 from napari_surepsf import InputError
-from napari_surepsf._notes import Note
 
 OME = '<?xml version="1.0"?><OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06" UUID="{}">{}</OME>'
 
@@ -55,7 +54,7 @@ def test_what_a_set_lacks_is_never_filled_in(read, pixels, tmp_path):
     (tmp_path / "t2z3.ome.tif").unlink()
     (stack,) = read(tmp_path / "t0z0.ome.tif")
     assert_array_equal(stack.data, data[:2])
-    assert isinstance(stack.notes[0], Note)
+    assert stack.notes[0].is_warning
     assert "t2z3.ome.tif" in stack.notes[0]
     (tmp_path / "t1z0.ome.tif").unlink()
     with pytest.raises(InputError, match=r"t1z0\.ome\.tif, which belongs to it, is missing"):
@@ -63,7 +62,7 @@ def test_what_a_set_lacks_is_never_filled_in(read, pixels, tmp_path):
     (tmp_path / "set.companion.ome").unlink()
     (stack,) = read(tmp_path / "t0z1.ome.tif")
     assert_array_equal(stack.data, data[0, 1])
-    assert isinstance(stack.notes[0], Note)
+    assert stack.notes[0].is_warning
 
 
 def test_each_image_has_its_own_calibration(read, pixels, tmp_path):
@@ -93,7 +92,7 @@ def test_a_stopped_acquisition_keeps_what_is_whole(read, pixels, tmp_path, sizes
     )
     assert_array_equal(stack.data, data[: np.prod(shape)].reshape(*shape, 20, 30))
     assert f"Only {shape[0]} of {max(sizes.values())}" in stack.notes[0]
-    assert isinstance(stack.notes[0], Note) == doubted
+    assert stack.notes[0].is_warning == doubted
 
 
 def test_angles_folded_into_z_are_no_planes(read, pixels, tmp_path):
