@@ -11,6 +11,8 @@ Array = NDArray[Any]
 Box = tuple[slice, ...]
 
 LAYOUTS = ("YX", "YXS", "ZYX", "ZYXS")
+_TAPER_SHARE = 0.125  # of each side, at each end
+_SHORTEST_TAPER = 24  # pixels
 _LUMINOSITY = (0.2126, 0.7152, 0.0722)  # ITU-R BT.709
 
 
@@ -59,3 +61,10 @@ def luminosity(image: Array, layout: str) -> Array:
 def channels(image: Array, layout: str) -> list[Array]:
     """The grey images to restore: red, green and blue each on its own, and never alpha."""
     return [image[..., index] for index in range(3)] if layout.endswith("S") else [image]
+
+
+def taper(side: int, length: float | None = None, *, first: float = 0.5) -> Array:
+    """Tukey's window, which rises over `length` pixels. Its first sample is `first` pixels from its zero."""
+    length = length or min(max(_TAPER_SHARE * side, _SHORTEST_TAPER), side / 2)
+    inset = np.minimum(np.arange(side), np.arange(side)[::-1]) + first
+    return np.sin(np.pi / 2 * np.minimum(inset / length, 1)) ** 2

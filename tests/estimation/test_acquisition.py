@@ -93,7 +93,7 @@ def test_hot_pixels_are_found_and_sharp_spots_are_not():
     image = scenes.photon_noise(
         scenes.blur(scenes.points((200, 200), 150), scenes.gaussian_kernel(0.65, 0.65))[0], 5000
     )
-    assert not find_hot_pixels(image).any()
+    assert not find_hot_pixels(image, measure_detector(image)).any()
     hot = np.zeros(image.shape, bool)
     hot[[0, 17, 90, 90], [0, 120, 44, 45]] = True
     np.testing.assert_array_equal(find_hot_pixels(np.where(hot, 30000, image)), hot)
@@ -136,7 +136,7 @@ def test_a_flickering_bleaching_stack(cell):
 @pytest.mark.parametrize("background", [0.005, 0.05, 0.5])
 def test_single_photons_are_not_hot_and_few_levels_are_not_saturation(background):
     counts = np.random.default_rng(0).poisson(background, (400, 400))
-    assert not find_hot_pixels(counts).any()
+    assert not find_hot_pixels(counts, measure_detector(counts)).any()
     assert not find_hot_pixels(counts.astype(np.float32)).any()
     assert find_saturated(counts, 0, counts.max()) is None
 

@@ -10,8 +10,6 @@ import scenes
 from microscopes import CONFOCAL, OIL, TWO_PHOTON, WATER, WIDEFIELD
 from napari_surepsf import estimate_psf
 from napari_surepsf.exposure._exposure import prepare
-from napari_surepsf.exposure._noise import find_noise
-from napari_surepsf.exposure._sectors import reduce_to_sectors
 from napari_surepsf.psf._estimate import estimate
 from napari_surepsf.psf._fit import diffraction_limit
 from napari_surepsf.psf._records import SearchStep
@@ -67,7 +65,7 @@ def test_with_nothing_stated_the_kind_is_recognised_and_fitted_in_pixels(name, r
 @pytest.mark.parametrize("name", ["widefield", "confocal"])
 def test_only_a_widefield_stack_has_a_missing_cone_and_keeps_its_light(name, request):
     measurement = prepare(request.getfixturevalue(name).image)
-    cone = has_missing_cone(reduce_to_sectors(measurement, find_noise(measurement)))
+    cone = has_missing_cone(measurement.sectors)
     assert cone == keeps_light(measurement) == (name == "widefield")
 
 

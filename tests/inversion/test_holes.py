@@ -6,9 +6,9 @@ from scipy import signal
 
 import scenes
 from napari_surepsf import deconvolve
-from napari_surepsf.exposure._screening import screen
 from napari_surepsf.restore._corrections import fill_holes, holes_reach
 from napari_surepsf.restore._observation import observe
+from napari_surepsf.restore._pixels import first_pixels
 from napari_surepsf.restore._statistics import measure_statistics
 
 KERNEL = scenes.gaussian_kernel(1.5, 1.5)
@@ -34,7 +34,7 @@ def test_a_void_that_the_image_shows_gets_darker(cell):
 
 
 def test_a_chunk_is_filled_as_the_whole_is(cell):
-    screened = screen(cell[0], KERNEL)
+    screened = first_pixels(cell[0], KERNEL)
     whole = observe(screened, KERNEL, measure_statistics(screened, KERNEL, (1.0, 1.0)), 1, (0, 0))
     scene = whole.data - 20 * (np.random.default_rng(1).random(X.shape) < 0.05).astype(np.float32)
     box, reach = np.s_[13:160, 27:160], holes_reach(KERNEL)
@@ -55,5 +55,5 @@ def test_a_flat_background_in_the_plane_of_focus_is_found_under_the_haze_of_the_
     image = (
         np.random.default_rng(0).poisson(signal.fftconvolve(body, kernel, "same").clip(0) + 400).astype(float)
     )
-    found = measure_statistics(screen(image, kernel), kernel, (1.0,) * 3)
+    found = measure_statistics(first_pixels(image, kernel), kernel, (1.0,) * 3)
     assert 300 < found.level + found.background * found.sigma < 400

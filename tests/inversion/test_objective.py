@@ -8,12 +8,12 @@ from scipy import ndimage, optimize
 
 import scenes
 from napari_surepsf._threads import Team
-from napari_surepsf.exposure._screening import screen
 from napari_surepsf.optics._kernels import KernelsByDepth
 from napari_surepsf.restore._convolution import planewise
 from napari_surepsf.restore._fused import Penalty, advance, high_pass, pack, reweigh, roots
 from napari_surepsf.restore._iteration import DIRECTIONS, Objective, Step
 from napari_surepsf.restore._observation import observe
+from napari_surepsf.restore._pixels import first_pixels
 from napari_surepsf.restore._settings import METHODS
 from napari_surepsf.restore._statistics import measure_statistics
 
@@ -105,7 +105,7 @@ def test_a_blur_by_depth_and_its_adjoint_are_those_of_the_dense_matrix():
 
 
 def observed(image, kernel):
-    screened = screen(image, kernel)
+    screened = first_pixels(image, kernel)
     return observe(
         screened, kernel, measure_statistics(screened, kernel, (1.0,) * image.ndim), 1, (0,) * image.ndim
     )

@@ -5,8 +5,8 @@ import pytest
 from scipy import ndimage
 
 import scenes
-from napari_surepsf.exposure._screening import screen
 from napari_surepsf.restore._observation import observe
+from napari_surepsf.restore._pixels import first_pixels
 from napari_surepsf.restore._settings import METHODS
 from napari_surepsf.restore._statistics import measure_statistics
 from napari_surepsf.restore._strength import Bootstrap, choose_strength, compare_kernels
@@ -17,7 +17,7 @@ METHOD, KERNEL = METHODS["richardson-lucy"], scenes.gaussian_kernel(1.8, 1.8)
 def observed(scene, peak, kernel=KERNEL):
     """The observation, and the noise-free image and the scene in its units."""
     clean, sharp = scenes.blur(scene, KERNEL)
-    screened = screen(scenes.photon_noise(clean, peak), kernel)
+    screened = first_pixels(scenes.photon_noise(clean, peak), kernel)
     statistics = measure_statistics(screened, kernel, (1.0, 1.0))
     truths = (
         (100 + each * 2 * peak / clean.max() - statistics.level) / statistics.sigma for each in (clean, sharp)

@@ -6,14 +6,14 @@ from scipy import signal
 
 import microscopes
 import scenes
-from napari_surepsf.exposure._screening import screen
 from napari_surepsf.exposure._whittle import PowerLaw
 from napari_surepsf.restore._observation import observe
+from napari_surepsf.restore._pixels import first_pixels
 from napari_surepsf.restore._statistics import Statistics, measure_statistics
 
 
 def statistics_of(image, kernel):
-    return measure_statistics(screen(image, kernel), kernel, (1, 1))
+    return measure_statistics(first_pixels(image, kernel), kernel, (1, 1))
 
 
 def background_of(image, kernel):
@@ -25,7 +25,7 @@ def test_detail_under_large_pixels_is_not_counted_as_noise():
     kernel = scenes.gaussian_kernel(0.6, 0.6)
     clean, _ = scenes.blur(microscopes.texture((200, 200)), kernel)
     image = scenes.white_noise(clean, 40)
-    assert screen(image, kernel).sensor.detector.sigma > 1.5 * clean.mean() / 40
+    assert first_pixels(image, kernel).sensor.screening.detector.sigma > 1.5 * clean.mean() / 40
     assert statistics_of(image, kernel).sigma == pytest.approx(clean.mean() / 40, rel=0.4)
 
 
@@ -60,7 +60,7 @@ def test_only_changes_of_light_that_are_fast_and_that_the_psf_forbids_are_flicke
     kernel, wave = scenes.gaussian_kernel(1, 1, 0, sigma_z), np.cos(2 * np.pi * np.arange(60) / period)
     stack = np.random.default_rng(0).normal(1000 + 50 * wave[:, None, None], 1, (60, 24, 24))
     plain = Statistics(level=0, sigma=1, shot=0, background=0, power_law=PowerLaw(1, 1), steps=(1, 1, 1))
-    light = observe(screen(stack, kernel), kernel, plain, 1, (0, 0, 0)).data.mean(axis=(1, 2))
+    light = observe(first_pixels(stack, kernel), kernel, plain, 1, (0, 0, 0)).data.mean(axis=(1, 2))
     assert light @ wave / (wave @ wave) == pytest.approx(50 * kept, abs=5)
 
 

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 import scenes
-from napari_surepsf.exposure._screening import screen
 from napari_surepsf.optics._kernels import KernelsByDepth
 from napari_surepsf.restore._blur import Backend, PlainBlur, SceneGrid
 from napari_surepsf.restore._device import difference_from_fused
 from napari_surepsf.restore._fused import FusedSolver
 from napari_surepsf.restore._iteration import Objective, PlainSolver
 from napari_surepsf.restore._observation import observe
+from napari_surepsf.restore._pixels import first_pixels
 from napari_surepsf.restore._richardson_lucy import binned, start_from
 from napari_surepsf.restore._statistics import measure_statistics
 
@@ -31,7 +31,7 @@ def cone(lean=0.0):
 def observed(shape, kernel):
     scene = scenes.points(shape, 25) + 0.01 * (np.indices(shape)[-1] > shape[-1] // 3)
     image = scenes.photon_noise(scenes.blur_periodic(scene, kernel), 800)
-    screened, steps = screen(image, kernel), (2.0, 1.0, 1.0)[-len(shape) :]
+    screened, steps = first_pixels(image, kernel), (2.0, 1.0, 1.0)[-len(shape) :]
     return observe(screened, kernel, measure_statistics(screened, kernel, steps), 1, (0,) * len(shape))
 
 

@@ -10,9 +10,9 @@ from scipy import ndimage
 import microscopes
 import scenes
 from napari_surepsf import deconvolve, deconvolve_stack, estimate_psf
-from napari_surepsf.exposure._screening import screen
 from napari_surepsf.optics._kernels import core_widths
 from napari_surepsf.psf._proven import proven_grid
+from napari_surepsf.restore._pixels import first_pixels
 from napari_surepsf.restore._verdict import _noise_made
 
 
@@ -163,16 +163,16 @@ def test_a_second_deconvolution_gets_a_warning(request, name):
 def test_points_under_large_pixels_are_not_removed_as_hot_pixels():
     stated = microscopes.DRY | microscopes.WIDEFIELD | {"spacing": (0.36, 0.36)}
     case = microscopes.plane(stated, microscopes.beads, side=128, peak=3000)
-    assert screen(case.image, case.psf).valid.all()
+    assert first_pixels(case.image, case.psf).valid.all()
 
 
 def test_photons_whose_gain_is_unknown_are_not_removed_but_a_few_hot_pixels_are():
     rng, kernel = np.random.default_rng(0), scenes.gaussian_kernel(2, 2)
     photons = rng.normal(37.3 * rng.poisson(0.01, (128, 128)), 1)
-    assert screen(photons, kernel).valid.all()
+    assert first_pixels(photons, kernel).valid.all()
     small = rng.normal(0, 1, (40, 40))
     small[5::12, 5::12] = 37.3
-    assert np.count_nonzero(~screen(small, kernel).valid) == 9
+    assert np.count_nonzero(~first_pixels(small, kernel).valid) == 9
 
 
 @pytest.mark.parametrize(

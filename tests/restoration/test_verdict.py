@@ -6,11 +6,10 @@ from scipy import ndimage
 
 import scenes
 from napari_surepsf import InputError, deconvolve, deconvolve_stack
-from napari_surepsf.exposure._screening import screen
 from napari_surepsf.optics._kernels import axis_widths
 from napari_surepsf.restore import _plan
+from napari_surepsf.restore._pixels import first_pixels
 from napari_surepsf.restore._plan import choose_parts
-from napari_surepsf.restore._statistics import measure_statistics
 
 
 def test_the_resolution_of_a_linear_result_is_the_width_of_its_points(acquire):
@@ -106,6 +105,5 @@ def test_an_image_a_few_widths_across_is_not_judged(plane):
 
 @pytest.mark.parametrize(("side", "count"), [(160, 1), (400, 2), (2400, 4)])
 def test_a_larger_image_is_tried_on_more_parts_up_to_four(plane, side, count):
-    grey = screen(np.pad(plane.image, [(0, side)] * 2, "symmetric")[:side, :side], plane.kernel)
-    statistics = measure_statistics(screen(plane.image, plane.kernel), plane.kernel, (1, 1))
-    assert len(choose_parts(grey, statistics, plane.kernel)) == count
+    grey = first_pixels(np.pad(plane.image, [(0, side)] * 2, "symmetric")[:side, :side], plane.kernel)
+    assert len(choose_parts(grey, plane.kernel)) == count

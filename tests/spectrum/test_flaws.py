@@ -93,7 +93,7 @@ def test_an_empty_plane_between_unrelated_ones_is_not_dark():
 
 def test_the_patch_knows_its_place_in_a_stack_with_blank_ends(light):
     measured = prepare(np.pad(recorded(light), [(3, 2), (0, 0), (0, 0)]))
-    assert (measured.first_plane, measured.shape[0], measured.lost_planes) == (3, 25, ())
+    assert (measured.first_plane, measured.shape[0], measured.flaws.lost_planes) == (3, 25, ())
 
 
 @pytest.mark.parametrize("offset", [0, 0.5, 1, -2, 5.3])
@@ -128,7 +128,7 @@ def test_aligning_lines_leaves_gaps_in_place_and_whole_counts_whole():
 def test_a_skewed_stack_has_the_widths_of_the_upright_one(shear):
     upright = blurred((20, 96, 96), (1.6, 1.4, 1.4))
     stack = recorded(np.stack([moved(plane, np.multiply(shear, z)) for z, plane in enumerate(upright)]))
-    assert_allclose(prepare(stack).shear, shear, atol=0.05)
+    assert_allclose(prepare(stack).flaws.shear, shear, atol=0.05)
     fit, plain = (estimate_psf(each, specimen="points") for each in (stack, recorded(upright)))
     assert_allclose(fit.fwhm, plain.fwhm, rtol=0.07)
     first, second = (ndimage.center_of_mass(fit.psf[len(fit.psf) // 2 + step]) for step in (0, 1))
@@ -140,7 +140,7 @@ def test_a_skewed_stack_has_the_widths_of_the_upright_one(shear):
 def test_a_slanted_fibre_is_no_skew(slope):
     fibre, depth = np.zeros((24, 96, 96)), np.arange(0, 23, 0.1)
     np.add.at(fibre, (depth.round().astype(int), 48, (24 + slope * depth).round().astype(int)), 2000)
-    assert prepare(recorded(ndimage.gaussian_filter(fibre, (1.8, 1.4, 1.4)))).shear is None
+    assert prepare(recorded(ndimage.gaussian_filter(fibre, (1.8, 1.4, 1.4)))).flaws.shear is None
 
 
 def test_a_sheared_kernel_leans_as_the_stack_does():
@@ -166,9 +166,9 @@ def test_frames_of_one_specimen_count_once_where_it_outshines_the_noise(drift):
     specimen = blurred((128, 128), 1.8)
     frames = [prepare(recorded(np.roll(specimen, drift * frame, 0), frame)) for frame in range(8)]
     still, changing = pool(frames), pool(prepare(recorded(blurred((128, 128), 1.8, s), s)) for s in range(8))
-    radius = np.hypot(*still.bins.frequencies)
-    assert still.repeats[radius < 0.1].mean() > 5
-    assert still.repeats[radius > 0.4].mean() < 1.4 > changing.repeats.mean()
+    radius = np.hypot(*still.spectrum.bins.frequencies)
+    assert still.spectrum.repeats[radius < 0.1].mean() > 5
+    assert still.spectrum.repeats[radius > 0.4].mean() < 1.4 > changing.spectrum.repeats.mean()
     one, all_frames = ((fit_psf(each, EstimateSettings())) for each in (frames[0], still))
     errors = [np.abs(np.divide(fit.fwhm, 1.8 * FWHM) - 1).max() for fit in (one, all_frames)]
     assert errors[1] < errors[0] + 0.02
@@ -228,7 +228,7 @@ def test_a_mask_that_leaves_only_specks_is_refused():
 
 def test_an_image_that_wraps_around_has_no_seam_and_its_half_has():
     image = recorded(blurred((96, 96), 2))
-    assert [prepare(each, periodic=True).seamed for each in (image, image[:48])] == [False, True]
+    assert [prepare(each, periodic=True).flaws.seamed for each in (image, image[:48])] == [False, True]
 
 
 def test_a_few_dim_spots_are_no_scan_offset():

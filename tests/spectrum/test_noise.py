@@ -6,8 +6,7 @@ from scipy import ndimage, signal
 
 import scenes
 from napari_surepsf.exposure._exposure import prepare
-from napari_surepsf.exposure._noise import find_noise
-from napari_surepsf.exposure._sectors import find_band, reduce_to_sectors
+from napari_surepsf.exposure._sectors import find_band
 from napari_surepsf.exposure._whittle import floor_falls
 from napari_surepsf.psf._selection import is_scanned
 
@@ -16,7 +15,7 @@ LIGHT = ndimage.gaussian_filter(scenes.discs((200, 200)), 4)
 
 def cells_of(image):
     measurement = prepare(image)
-    return reduce_to_sectors(measurement, find_noise(measurement))
+    return measurement.sectors
 
 
 def white(seed=0, shape=LIGHT.shape):
@@ -35,21 +34,21 @@ def test_white_noise_has_no_bands_and_no_signal():
 
 
 def test_the_best_of_many_kinds_of_band_is_not_found_by_chance():
-    assert all(len(find_noise(prepare(white(seed, (64, 64)))).shapes) == 1 for seed in range(80))
+    assert all(len(prepare(white(seed, (64, 64))).noise.shapes) == 1 for seed in range(80))
 
 
 def test_an_offset_per_line_is_a_band_but_no_streak():
     for seed in range(6):
-        noise = find_noise(prepare(white(seed) + white(seed + 9, (200, 1))))
+        noise = prepare(white(seed) + white(seed + 9, (200, 1))).noise
         assert noise.streaks == 0
         assert len(noise.shapes) > 1
 
 
 def test_streaks_are_said_to_last_only_if_they_do():
     brief = (10 * LIGHT + white(50 + seed) + 2 * streaks(seed) for seed in range(10))
-    assert all(find_noise(prepare(each)).lasting_across is None for each in brief)
+    assert all(prepare(each).noise.lasting_across is None for each in brief)
     lasting = signal.lfilter([1], [1, -0.6], streaks(), axis=0)
-    assert find_noise(prepare(100 * LIGHT + white() + 3 * lasting)).lasting_across == 0
+    assert prepare(100 * LIGHT + white() + 3 * lasting).noise.lasting_across == 0
 
 
 @pytest.mark.parametrize(

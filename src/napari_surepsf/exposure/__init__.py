@@ -1,21 +1,24 @@
 """What an image shows before any PSF is known: its flaws, noise, spectrum, spots and busiest parts."""
 
-from ._detector import NoiseCorrelation, busiest_box, find_fixed_pattern, find_noise_correlation
+from ._detector import NoiseCorrelation, find_fixed_pattern
 from ._exposure import Exposure, checked_mask, pool, prepare
-from ._noise import Noise, find_noise
+from ._noise import Noise
+from ._parts import busiest_boxes, busyness
 from ._planes import find_flicker, sheared_kernel
 from ._scan_offset import find_scan_offset, without_scan_offset
-from ._screening import Screened, Sensor, find_saturated, screen
+from ._screening import Screening, as_float, fill_gaps, find_saturated, screen
 from ._sectors import Sectors, SignalBand, find_band, reduce_to_sectors
-from ._spectrum import taper
+from ._spectrum import Spectrum
+from ._spots import Spots, find_beads, find_spots
 from ._transmitted import looks_transmitted
 from ._whittle import (
+    MOST_STEPS,
     SETTLED,
     Expectation,
     NoiseModel,
     PowerLaw,
+    SpectrumModel,
     correlated_noise,
-    fisher_scoring,
     fit_power_law,
     floor_falls,
     white_noise,

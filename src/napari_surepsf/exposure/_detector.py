@@ -1,6 +1,5 @@
 """What the detector adds to an image, read from small blocks of it."""
 
-import itertools
 import math
 from dataclasses import dataclass, replace
 
@@ -9,11 +8,9 @@ from scipy import fft, ndimage, special
 
 from .._arrays import Array
 
-# Samples of an image: small blocks in which noise is measured, and the box with the most detail.
+# Small blocks of an image, in which noise is measured.
 
 BLOCK = 8  # pixels per side; the blurred specimen is smooth at this scale, and the noise is not
-_MOST_BOXES = 6  # per axis
-_SAMPLES = 64  # per axis of a box, at which its contrast is measured
 
 
 def sample_blocks(image: Array, most: int, planes: int = 1) -> Array:
@@ -45,28 +42,6 @@ def variances(blocks: Array) -> tuple[Array, Array]:
     centred -= centred.mean(axis=-2, keepdims=True)
     overall = np.sum(centred**2, axis=(-2, -1)) / (BLOCK - 1) ** 2
     return np.mean(finest_detail(blocks) ** 2, axis=(-2, -1)), overall
-
-
-def busiest_box(image: Array, lengths: tuple[int, ...], mask: Array | None = None) -> tuple[slice, ...]:
-    """Of some evenly spread boxes with these sides, the one with the most contrast within the mask."""
-    spans = []
-    for side, length in zip(image.shape, lengths, strict=True):
-        # An odd count in a volume, whose specimen mostly lies in the middle.
-        count = min(-(-side // length), _MOST_BOXES) | (image.ndim == 3 and side > length)
-        starts = np.linspace(0, max(side - length, 0), count).astype(int).tolist()
-        spans.append([slice(start, min(start + length, side)) for start in starts])
-    strides = [max(length // _SAMPLES, 1) for length in lengths[:-2]] + [max(lengths[-1] // _SAMPLES, 4)] * 2
-    sparse = tuple(slice(None, None, stride) for stride in strides)
-
-    def contrast(box: tuple[slice, ...]) -> float:
-        with np.errstate(invalid="ignore"):
-            steps = np.diff(image[box][sparse].astype(np.float32))
-        steps[~np.isfinite(steps)] = 0
-        if mask is not None:
-            steps *= mask[box[-mask.ndim :]][sparse[-mask.ndim :]][..., 1:]
-        return float(steps.std(dtype=float))
-
-    return max(itertools.product(*spans), key=contrast)
 
 
 # How the noise variance grows with intensity (the photon transfer curve), read from one image.

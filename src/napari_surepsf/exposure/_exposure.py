@@ -1,230 +1,198 @@
-"""All that the estimate needs from an image, in a size that does not grow with it."""
+"""`prepare` looks at an image once. All that the estimate and the restoration need of it stays small."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import fft, ndimage
+from scipy import ndimage
 
-from .._arrays import Array, as_image, luminosity
+from .._arrays import Array, Box, as_image, luminosity
 from .._errors import InputError
+from .._progress import Progress, report
 from ._detector import (
     Detector,
-    busiest_box,
+    NoiseCorrelation,
     find_fixed_pattern,
     find_noise_correlation,
     is_processed,
     measure_detector,
 )
-from ._gaps import find_bridged, find_frame, find_lost_planes, renew_noise
+from ._gaps import find_bridged, find_lost_planes, renew_noise
+from ._noise import Noise, find_noise
+from ._parts import busiest_boxes, busyness
 from ._planes import Succession, dimmest_over_brightest, follow_planes, slide_planes
 from ._scan_offset import find_scan_offset, without_scan_offset
-from ._screening import fill_gaps, find_hot_pixels, find_saturated, share_cut_off
-from ._spectrum import (
-    LEAST_WEIGHT,
-    FrequencyBins,
-    Window,
-    apply_window,
-    binned_power,
-    hole_weights,
-    make_bins,
-)
+from ._screening import Screening, as_float, fill_gaps, find_saturated, screen, share_cut_off
+from ._sectors import Sectors, reduce_to_sectors
+from ._spectrum import LEAST_WEIGHT, SMALLEST_SIDE, Spectrum, hole_weights, pool_spectra, take_spectrum
 
-SMALLEST_SIDE = 16
 FEWEST_PLANES = 5
+_MEASURING = Progress("Measuring the spectrum")
 _PATCH_SIDE, _PATCH_VOXELS, _WIDEST_VOLUME_PATCH = 256, 64 * 160**2, 160
 _OTHER_PATCHES = 3
 _FOLLOWED = (32, 128, 128)  # of the patch, in which one plane is compared with the next
-_COMPARED_BINS = 7  # per axis, over which pieces are compared
 _MOST_VOXELS, _MOST_PLANES = 2**24, 128
-_LEAST_NOISE = 1e-5  # of the image's variance
 
 
 @dataclass(frozen=True, kw_only=True)
-class Exposure:
-    """The binned power spectrum, a small part of the image, and the flaws of the acquisition."""
+class Flaws:
+    """What went wrong in the acquisition."""
 
-    shape: tuple[int, ...]  # of the image as it was given
-    bins: FrequencyBins
-    power: Array  # per bin, scaled so that white noise gives its variance
-    dither: float  # added to every bin of an image with next to no noise
-    window: Window
-    detector: Detector
-    patch: Array  # the busiest part, scaled from 0 to 1, for what a spectrum cannot tell
-    span: float  # the intensity that the patch's 1 stands for
-    first_plane: int = 0  # of a volume, the one that the patch begins with
-    other_patches: tuple[Array, ...] = ()  # of the next busiest pieces that were pooled, on the patch's scale
     saturated: float  # share of the pixels that are clipped
     saturated_left_out: bool
     cut_off: float  # share of the pixels that are clipped at the lowest value
     seamed: bool  # taken as periodic although opposite borders do not meet
     # The spectrum and the patches are of the image with these two undone.
-    scan_offset: float = 0.0  # pixels by which the odd lines lie to the right of the even ones
-    shear: tuple[float, float] | None = None  # pixels along y and x from each plane to the next
-    still: bool = False  # the planes of a volume all show the same, as the frames of a movie do
-    fixed_pattern: float = 0.0  # the standard deviation of a camera's pattern that was subtracted
-    processed: bool = False  # it lacks a detector's noise
-    hidden_noise: float = 1.0  # of a volume: its noise power along z, over what neighbours in a plane show
-    dimmest_plane: float = 1.0  # of a volume: its light as a share of the brightest plane's
-    lost_planes: tuple[int, ...] = ()  # those inside a volume that hold no data
-    repeats: Array | None = None  # per bin, how many of the pooled pieces tell no more than one
+    scan_offset: float  # pixels by which the odd lines lie to the right of the even ones
+    shear: tuple[float, float] | None  # pixels along y and x from each plane to the next
+    still: bool  # the planes of a volume all show the same, as the frames of a movie do
+    fixed_pattern: float  # the standard deviation of a camera's pattern that was subtracted
+    processed: bool  # it lacks a detector's noise
+    lost_planes: tuple[int, ...]  # those inside a volume that hold no data
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Exposure:
+    shape: tuple[int, ...]  # of the image as it was given
+    screening: Screening | None  # None unless this exposure is what a restoration of those pixels would find
+    flaws: Flaws
+    detector: Detector
+    correlation: NoiseCorrelation
+    spectrum: Spectrum
+    patch: Array  # the busiest part, scaled from 0 to 1, for what a spectrum cannot tell
+    span: float  # the intensity that the patch's 1 stands for
+    first_plane: int  # of a volume, the one that the patch begins with
+    dimmest_plane: float  # of a volume: its light as a share of the brightest plane's
+    other_patches: tuple[Array, ...] = ()  # of the next busiest pieces that were pooled, on the patch's scale
+
+    @cached_property
+    def noise(self) -> Noise:
+        return find_noise(self.spectrum)
+
+    @cached_property
+    def sectors(self) -> Sectors:
+        return reduce_to_sectors(self.spectrum, self.noise)
+
+    def within(self, first: int, planes: int) -> "Exposure":
+        """As a part of a volume with so many planes, in which it begins with the plane `first`."""
+        flaws = replace(self.flaws, lost_planes=tuple(first + plane for plane in self.flaws.lost_planes))
+        return replace(
+            self, shape=(planes, *self.shape[1:]), first_plane=first + self.first_plane, flaws=flaws
+        )
 
 
 def prepare(
-    image: ArrayLike, *, periodic: bool = False, axes: str | None = None, mask: ArrayLike | None = None
+    image: ArrayLike,
+    *,
+    periodic: bool = False,
+    axes: str | None = None,
+    mask: ArrayLike | None = None,
+    screening: Screening | None = None,
 ) -> Exposure:
-    """Set aside what is not data, fade out the borders and take the spectrum."""
+    """Set aside what is not data, and take the spectrum of the rest. `screening` may be the image's."""
     grey = luminosity(*as_image(image, axes))
     _require_size(grey.shape, "The image")
-    shape, first_plane = grey.shape, 0
-    if grey.ndim == 3 and grey.size > _MOST_VOXELS and not periodic:
-        grey, mask, first_plane = _enough_of(grey, mask)
-    grey = np.ascontiguousarray(grey, np.result_type(grey.dtype, np.float32).newbyteorder("="))
+    usable = None if mask is None else checked_mask(mask, grey.shape)
+    if grey.ndim == 2 or grey.size <= _MOST_VOXELS or periodic:
+        return _prepare(as_float(grey), usable, screening, periodic)
+    # More of a large stack would take longer and tell no more.
+    depth = min(len(grey), _MOST_PLANES)
+    side = int((_MOST_VOXELS / depth) ** 0.5)
+    (box,) = busiest_boxes(grey, (depth, side, side), usable=usable)
+    part = _prepare(as_float(grey[box]), None if usable is None else usable[box[-usable.ndim :]], None, False)
+    return replace(part.within(box[0].start, len(grey)), shape=grey.shape, screening=None)
+
+
+def _prepare(grey: Array, mask: Array | None, screening: Screening | None, periodic: bool) -> Exposure:
+    shape = grey.shape
     if scan_offset := find_scan_offset(grey):
         grey = without_scan_offset(grey, scan_offset)
-    recorded = _recorded(grey)
-    lost_planes = tuple(first_plane + plane for plane in find_lost_planes(recorded))
-    grey, valid, skipped = _usable_part(grey, recorded, mask)
-    data = grey if valid is None else np.where(valid, grey, np.nan)
-    detector = measure_detector(data)
+    if not (screening and screening.is_of(grey)):
+        screening = screen(grey, mask=mask)
+    report(_MEASURING)
+    valid, hot = ~screening.missing(shape), np.zeros(shape, bool)
+    hot.flat[screening.hot] = True
+    lost_planes, box = tuple(find_lost_planes(valid)), _usable_box(grey, valid)
+    grey, hot, known = grey[box], hot[box], None if valid[box].all() else valid[box]
+    data = grey if known is None else np.where(known, grey, np.nan)
+    detector, correlation = screening.detector, find_noise_correlation(grey, valid[box])
     processed = detector.maybe_smoothed and is_processed(data)
-    hidden_noise = 1.0
-    if grey.ndim == 3 and detector.maybe_smoothed:
-        hidden_noise = find_noise_correlation(grey, np.isfinite(data)).hidden
-    hot = find_hot_pixels(data, detector)
-    filled = valid is not None or hot.any()
-    if valid is not None:
-        grey = fill_gaps(grey, valid)
-    if hot.any():
-        grey = fill_gaps(grey, ~hot)
-    if valid is not None and (bridged := find_bridged(valid)) is not None:
-        renew_noise(grey, bridged)
-        valid = valid | bridged  # to fade out around a lost plane would cost a dozen good ones
+    grey, known = _filled(grey, known, hot)
+    del valid, hot
     lowest, highest = float(grey.min()), float(grey.max())
     if lowest == highest:
         raise InputError(
             "The image is constant, so it shows no blur. Choose a layer or region with structure."
         )
-    saturated = find_saturated(grey, lowest, highest)
-    weights, saturated_left_out = _weights(valid, saturated)
-    cut_off = share_cut_off(grey, lowest)
-    if (pattern := find_fixed_pattern(grey) if grey.ndim == 3 else None) is not None:
-        grey = grey - pattern
-        detector = measure_detector(data - pattern)
+    report(_MEASURING)
+    saturated, cut_off = find_saturated(grey, lowest, highest), share_cut_off(grey, lowest)
+    weights, saturated_left_out = _weights(known, saturated)
+    if (pattern := find_fixed_pattern(grey)) is not None:
+        grey, detector = grey - pattern, measure_detector(data - pattern)
     # Scaling keeps float32 exact enough whatever the image's units and offset.
-    scaled = np.subtract(grey, lowest, out=grey if filled else None)
+    scaled = np.subtract(grey, lowest, out=None if np.may_share_memory(grey, data) else grey)
     scaled = np.divide(scaled, highest - lowest, out=scaled).astype(np.float32, copy=False)
-    busiest = busiest_box(scaled, _patch_sides(scaled.shape))
-    patch = scaled[busiest].copy()
-    planes = follow_planes(patch[busiest_box(patch, _FOLLOWED)]) if patch.ndim == 3 else Succession()
-    upright = planes.shear and (-planes.shear[0], -planes.shear[1])
-    if upright:
+    (busiest,) = busiest_boxes(scaled, _patch_sides(scaled.shape))
+    patch, planes = scaled[busiest].copy(), Succession()
+    if patch.ndim == 3:
+        planes = follow_planes(patch[busiest_boxes(patch, _FOLLOWED)[0]])
+    if upright := planes.shear and (-planes.shear[0], -planes.shear[1]):
         patch = slide_planes(scaled[busiest[0]], upright)[:, *busiest[1:]].copy()
-    dimmest_plane = dimmest_over_brightest(scaled) if scaled.ndim == 3 else 1.0
-    seamed = periodic and _has_seam(scaled)
-    window = apply_window(scaled, weights, periodic=periodic)
-    if window.energy < SMALLEST_SIDE**2 / 8:
-        raise InputError("Too little of the image is usable. Choose a larger region with fewer gaps.")
-    grid = make_bins(grey.shape if periodic else tuple(fft.next_fast_len(side, True) for side in grey.shape))
-    if upright:
-        padding = [(0, axis.side - side) for axis, side in zip(grid.axes, scaled.shape, strict=True)]
-        scaled = slide_planes(np.pad(scaled, padding), upright)
-    power = binned_power(scaled, grid) * (highest - lowest) ** 2 / window.energy
-    # Without noise, the spectrum would end in what leaks through the taper, which is not flat.
-    dither = max(
-        0.0, _LEAST_NOISE * np.average(power, weights=grid.count) - float(np.quantile(power[..., -1], 0.5))
-    )
+    report(_MEASURING)
     return Exposure(
         shape=shape,
-        bins=grid,
-        power=power + dither,
-        dither=dither,
-        window=window,
+        screening=None if periodic else screening,
+        flaws=Flaws(
+            saturated=0.0 if saturated is None else float(saturated.mean()),
+            saturated_left_out=saturated_left_out,
+            cut_off=cut_off,
+            seamed=periodic and _has_seam(scaled),
+            scan_offset=scan_offset,
+            shear=planes.shear,
+            still=planes.still,
+            fixed_pattern=0.0 if pattern is None else float(pattern.std()),
+            processed=processed,
+            lost_planes=lost_planes,
+        ),
         detector=detector,
+        correlation=correlation,
         patch=patch,
         span=highest - lowest,
-        first_plane=first_plane + skipped + busiest[0].start if grey.ndim == 3 else 0,
-        saturated=0.0 if saturated is None else float(saturated.mean()),
-        saturated_left_out=saturated_left_out,
-        cut_off=cut_off,
-        seamed=seamed,
-        scan_offset=scan_offset,
-        shear=planes.shear,
-        still=planes.still,
-        fixed_pattern=0.0 if pattern is None else float(pattern.std()),
-        processed=processed,
-        hidden_noise=hidden_noise,
-        dimmest_plane=dimmest_plane,
-        lost_planes=lost_planes,
+        first_plane=box[0].start + busiest[0].start if grey.ndim == 3 else 0,
+        dimmest_plane=dimmest_over_brightest(scaled) if scaled.ndim == 3 else 1.0,
+        spectrum=take_spectrum(
+            scaled, highest - lowest, weights, upright, periodic=periodic
+        ),  # it uses them up
     )
 
 
 def pool(exposures: Iterable[Exposure]) -> Exposure:
-    """One exposure from several pieces that share a PSF."""
+    """One exposure from several pieces that share a PSF. What cannot be averaged is the busiest one's."""
     pieces = list(exposures)
     if not pieces:
         raise InputError("No part of the image is usable. Choose a layer or region with structure.")
-    skewed = [piece for piece in pieces if piece.shear]
+    skewed = [piece for piece in pieces if piece.flaws.shear]
     # Where the skew was not seen it was not undone, so the two kinds have different spectra.
-    pieces = skewed if 2 * len(skewed) >= len(pieces) else [piece for piece in pieces if not piece.shear]
-    first = max(pieces, key=lambda piece: piece.window.energy)
-    energies = [piece.window.energy for piece in pieces]
-    busiest, *others = sorted(pieces, key=lambda piece: -float(np.sum(piece.power * piece.bins.count)))
-    powers = np.array([_on_grid(piece, first.bins) for piece in pieces])
+    pieces = skewed if 2 * len(skewed) >= len(pieces) else [each for each in pieces if not each.flaws.shear]
+    busiest, *others = sorted(pieces, key=lambda piece: -busyness(piece.patch) * piece.span**2)
+    flaws, energies = [piece.flaws for piece in pieces], [piece.spectrum.window.energy for piece in pieces]
     return replace(
-        first,
-        power=np.average(powers, axis=0, weights=energies),
-        repeats=_repeats(powers),
-        scan_offset=busiest.scan_offset,
-        shear=busiest.shear,
-        still=busiest.still,
-        fixed_pattern=busiest.fixed_pattern,
-        processed=busiest.processed,
-        hidden_noise=busiest.hidden_noise,
-        dimmest_plane=busiest.dimmest_plane,
-        lost_planes=tuple(sorted({plane for piece in pieces for plane in piece.lost_planes})),
-        window=replace(
-            first.window,
-            energy=sum(energies),
-            smear=tuple(np.average([piece.window.smear for piece in pieces], axis=0, weights=energies)),
+        busiest,
+        screening=None,
+        spectrum=pool_spectra([piece.spectrum for piece in pieces]),
+        flaws=replace(
+            busiest.flaws,
+            lost_planes=tuple(sorted({plane for each in flaws for plane in each.lost_planes})),
+            saturated_left_out=all(each.saturated_left_out for each in flaws),
+            saturated=float(np.average([each.saturated for each in flaws], weights=energies)),
+            cut_off=float(np.average([each.cut_off for each in flaws], weights=energies)),
         ),
-        dither=float(np.average([piece.dither for piece in pieces], weights=energies)),
-        saturated_left_out=all(piece.saturated_left_out for piece in pieces),
-        cut_off=float(np.average([piece.cut_off for piece in pieces], weights=energies)),
-        detector=busiest.detector,
-        patch=busiest.patch,
-        span=busiest.span,
-        first_plane=busiest.first_plane,
         other_patches=tuple(
             piece.patch * np.float32(piece.span / busiest.span) for piece in others[:_OTHER_PATCHES]
         ),
-        saturated=float(np.average([piece.saturated for piece in pieces], weights=energies)),
     )
-
-
-def _repeats(powers: Array) -> Array:
-    """By how much the variance of the mean exceeds that of independent pieces: the design effect.
-
-    A specimen leaves its own speckle in the spectrum. Frames that show the same specimen, even shifted,
-    have the same speckle wherever it outweighs the noise, and averaging them does not smooth it.
-    """
-    speckle = np.diff(np.diff(np.log(powers + 1e-300), axis=-1), axis=-2)  # what is smooth drops out
-    together, apart = (
-        ndimage.uniform_filter(each, _COMPARED_BINS)
-        for each in (speckle.sum(axis=0) ** 2, np.sum(speckle**2, axis=0))
-    )
-    repeats = np.clip(together / np.maximum(apart, 1e-30), 1, len(powers))
-    return np.pad(repeats, [(0, 0)] * (repeats.ndim - 2) + [(0, 1)] * 2, "edge")
-
-
-def _on_grid(piece: Exposure, grid: FrequencyBins) -> Array:
-    """A piece that lost a frame or a masked part has a grid of its own."""
-    nearest = [
-        np.argmin(abs(wanted.frequency[:, None] - own.frequency), axis=1)
-        for wanted, own in zip(grid.axes, piece.bins.axes, strict=True)
-    ]
-    return piece.power[np.ix_(*nearest)]
 
 
 def _require_size(shape: tuple[int, ...], subject: str) -> None:
@@ -247,25 +215,29 @@ def checked_mask(mask: ArrayLike, shape: tuple[int, ...]) -> Array:
     return chosen.astype(bool)
 
 
-def _recorded(grey: Array) -> Array:
-    finite: Array = np.isfinite(grey)
-    if not finite.any():
-        raise InputError("Every pixel is NaN or infinite. Choose a layer that holds data.")
-    if (frame := find_frame(grey)).any():
-        finite &= ~frame
-    return finite
-
-
-def _usable_part(grey: Array, recorded: Array, mask: ArrayLike | None) -> tuple[Array, Array | None, int]:
-    """The box around the pixels that are data, which those are (None if all), and the box's first index."""
-    valid = recorded if mask is None else recorded & checked_mask(mask, grey.shape)
+def _usable_box(grey: Array, valid: Array) -> Box:
+    """Around the pixels that are data."""
     if valid.all():
-        return grey, None, 0
+        return tuple(slice(0, side) for side in valid.shape)
+    if not np.isfinite(grey).any():
+        raise InputError("Every pixel is NaN or infinite. Choose a layer that holds data.")
     if not valid.any():
         raise InputError("The mask leaves no usable pixel. Make it True where the image may be used.")
     (box,) = ndimage.find_objects(valid.view(np.uint8))
     _require_size(valid[box].shape, "The usable part of the image")
-    return grey[box], None if valid[box].all() else valid[box], box[0].start
+    return box
+
+
+def _filled(grey: Array, valid: Array | None, hot: Array) -> tuple[Array, Array | None]:
+    """The image without its gaps and hot pixels, and where it now counts as valid (None for everywhere)."""
+    if valid is not None:
+        grey = fill_gaps(grey, valid)
+    if hot.any():
+        grey = fill_gaps(grey, ~hot)
+    if valid is not None and (bridged := find_bridged(valid)) is not None:
+        renew_noise(grey, bridged)
+        valid = valid | bridged  # to fade out around a lost plane would cost a dozen good ones
+    return grey, valid
 
 
 def _weights(valid: Array | None, saturated: Array | None) -> tuple[Array | None, bool]:
@@ -295,12 +267,3 @@ def _patch_sides(shape: tuple[int, ...]) -> tuple[int, ...]:
     depth = min(shape[0], _MOST_PLANES)
     side = min(_WIDEST_VOLUME_PATCH, int((_PATCH_VOXELS / depth) ** 0.5))
     return depth, side, side
-
-
-def _enough_of(stack: Array, mask: ArrayLike | None) -> tuple[Array, Array | None, int]:
-    """A large stack's busiest part, and its first plane. More would take longer and tell no more."""
-    usable = None if mask is None else checked_mask(mask, stack.shape)
-    depth = min(len(stack), _MOST_PLANES)
-    side = int((_MOST_VOXELS / depth) ** 0.5)
-    box = busiest_box(stack, (depth, side, side), usable)
-    return stack[box], None if usable is None else usable[box[-usable.ndim :]], box[0].start

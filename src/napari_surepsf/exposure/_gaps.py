@@ -7,8 +7,7 @@ neither is a plane that lacks what the planes on both sides of it show.
 import numpy as np
 from scipy import fft, ndimage
 
-from .._arrays import Array
-from ._spectrum import taper
+from .._arrays import Array, taper
 
 _LEAST_RUN, _MOST_RUN = 8, 32  # equal pixels in a line, by which a constant area is noticed
 _LEAST_RUNS = 3

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft, optimize
 
 from .._arrays import Array
-from ._exposure import Exposure
+from ._spectrum import Spectrum
 
 _OUTER = 0.35  # cycles per pixel; beyond it a well-sampled image holds only noise
 _MIDDLE, _SIGNAL_FREE = 0.14, 1.2  # the same for a finely sampled one; its power there over the noise
@@ -36,17 +36,17 @@ class _Band:
     is_streak: bool
 
 
-def find_noise(exposure: Exposure) -> Noise:
+def find_noise(spectrum: Spectrum) -> Noise:
     """The white floor, and whichever bands stand out from it."""
-    level = _white_level(exposure)
-    floor = np.full(exposure.power.shape, level)
+    level = _white_level(spectrum)
+    floor = np.full(spectrum.power.shape, level)
     bands: list[_Band] = []
     lasting_across = None
     for axes in [(0,), (1,)] if floor.ndim == 2 else [(0, 1), (0, 2), (0,)]:
-        found = _bands(exposure, axes, sum((band.shape for band in bands), floor), level)
+        found = _bands(spectrum, axes, sum((band.shape for band in bands), floor), level)
         bands += found
         if floor.ndim == 2 and any(band.is_streak for band in found):
-            lasting = _lasting_streaks(exposure, axes[0], sum((band.shape for band in bands), floor))
+            lasting = _lasting_streaks(spectrum, axes[0], sum((band.shape for band in bands), floor))
             bands += lasting
             lasting_across = axes[0] if lasting else lasting_across
     return Noise(
@@ -56,13 +56,13 @@ def find_noise(exposure: Exposure) -> Noise:
     )
 
 
-def _lasting_streaks(exposure: Exposure, across: int, known: Array) -> list[_Band]:
+def _lasting_streaks(spectrum: Spectrum, across: int, known: Array) -> list[_Band]:
     """Dyes stay dark, and live cells stay displaced, for a few lines. Such streaks fade towards the outer
     frequencies, and so pose as fine detail across the lines. They show if the scan is finely sampled.
     """
-    grid = exposure.bins
+    grid = spectrum.bins
     y, x = grid.frequencies[across], grid.frequencies[1 - across]
-    ratio, count = exposure.power / known, grid.count
+    ratio, count = spectrum.power / known, grid.count
     turned = count * ((abs(x) > _MIDDLE) & (abs(y) < _MIDDLE / 2))
     if not turned.any() or np.average(ratio, weights=turned) > _SIGNAL_FREE:
         return []
@@ -81,30 +81,30 @@ def _lasting_streaks(exposure: Exposure, across: int, known: Array) -> list[_Ban
     ]
 
 
-def _white_level(exposure: Exposure) -> float:
-    y, x = exposure.bins.frequencies[-2:]
-    corners = np.broadcast_to((abs(y) > _OUTER) & (x > _OUTER), exposure.power.shape)
-    level = np.average(exposure.power[corners], weights=exposure.bins.count[corners])
+def _white_level(spectrum: Spectrum) -> float:
+    y, x = spectrum.bins.frequencies[-2:]
+    corners = np.broadcast_to((abs(y) > _OUTER) & (x > _OUTER), spectrum.power.shape)
+    level = np.average(spectrum.power[corners], weights=spectrum.bins.count[corners])
     return float(level)
 
 
-def _bands(exposure: Exposure, axes: tuple[int, ...], known: Array, level: float) -> list[_Band]:
+def _bands(spectrum: Spectrum, axes: tuple[int, ...], known: Array, level: float) -> list[_Band]:
     """Noise that is white along these axes, beyond what is known, fitted to their outer frequencies."""
-    power, count, frequencies = exposure.power, exposure.bins.count, exposure.bins.frequencies
+    power, count, frequencies = spectrum.power, spectrum.bins.count, spectrum.bins.frequencies
     along = [axis for axis in range(power.ndim) if axis not in axes]
-    seen, samples = _outer_mean(exposure, power, axes)
-    expected, _ = _outer_mean(exposure, known, axes)
+    seen, samples = _outer_mean(spectrum, power, axes)
+    expected, _ = _outer_mean(spectrum, known, axes)
     smeared = np.maximum((power * count).sum(axes, keepdims=True) / count.sum(axes, keepdims=True) - level, 0)
     offsets = np.ones(seen.shape)
     for axis in along:
-        offsets = offsets * _taper_spectrum(exposure, axis).reshape(frequencies[axis].shape)
+        offsets = offsets * _taper_spectrum(spectrum, axis).reshape(frequencies[axis].shape)
     squared = sum((2 * np.pi * frequencies[axis]) ** 2 for axis in along)
     # From an offset, a gain and a shift per line, and then from streaks.
     kinds = [_Band(profile, is_streak=False) for profile in (offsets * level, smeared, squared * smeared)]
     aliased = np.zeros(seen.shape)
     if len(along) == 1:
         kinds += [_Band(level * np.exp(-squared * length**2), is_streak=True) for length in _STREAKS]
-        aliased = _signal_at_edge(exposure, axes, along[0], level).reshape(seen.shape)
+        aliased = _signal_at_edge(spectrum, axes, along[0], level).reshape(seen.shape)
     errors = np.hypot(np.maximum(seen, expected) * np.sqrt(4 / samples), aliased).ravel()
     design = np.stack([kind.shape.ravel() / errors for kind in kinds], axis=1)
     norms = np.linalg.norm(design, axis=0) + 1e-300
@@ -118,25 +118,25 @@ def _bands(exposure: Exposure, axes: tuple[int, ...], known: Array, level: float
     ]
 
 
-def _outer_mean(exposure: Exposure, values: Array, axes: tuple[int, ...]) -> tuple[Array, Array]:
+def _outer_mean(spectrum: Spectrum, values: Array, axes: tuple[int, ...]) -> tuple[Array, Array]:
     """The mean over the outer frequencies of these axes, and the number of coefficients in it."""
-    outer = exposure.bins.count * (abs(exposure.bins.frequencies[axes[-1]]) > _OUTER)
+    outer = spectrum.bins.count * (abs(spectrum.bins.frequencies[axes[-1]]) > _OUTER)
     samples = outer.sum(axes, keepdims=True)
     return (values * outer).sum(axes, keepdims=True) / samples, samples
 
 
-def _signal_at_edge(exposure: Exposure, axes: tuple[int, ...], along: int, level: float) -> Array:
+def _signal_at_edge(spectrum: Spectrum, axes: tuple[int, ...], along: int, level: float) -> Array:
     """What the spectrum's other edge holds above the floor. Large pixels leave signal at both edges."""
-    seen, samples = (each.ravel() for each in _outer_mean(exposure, exposure.power, (*axes[:-1], along)))
-    other = abs(exposure.bins.axes[axes[-1]].frequency)
+    seen, samples = (each.ravel() for each in _outer_mean(spectrum, spectrum.power, (*axes[:-1], along)))
+    other = abs(spectrum.bins.axes[axes[-1]].frequency)
     step = (other / 0.08).astype(int)  # a few broad ones, lest chance count
     weights = np.bincount(step, samples) + 1e-9
     places, means = (np.bincount(step, samples * each) / weights for each in (other, seen))
     excess = np.maximum(means - level * (1.05 + 4 / np.sqrt(weights)), 0)
-    return np.interp(abs(exposure.bins.axes[along].frequency), places, excess)
+    return np.interp(abs(spectrum.bins.axes[along].frequency), places, excess)
 
 
-def _taper_spectrum(exposure: Exposure, axis: int) -> Array:
-    bins, taper = exposure.bins.axes[axis], exposure.window.tapers[axis]
+def _taper_spectrum(spectrum: Spectrum, axis: int) -> Array:
+    bins, taper = spectrum.bins.axes[axis], spectrum.window.tapers[axis]
     power = abs(fft.fft(taper, bins.side)[: len(bins.sampled)]) ** 2
     return bins.average @ (power / power[0])

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
-from .._arrays import Array
+from .._arrays import Array, taper
 from ._detector import BLOCK
-from ._spectrum import taper
 
 # How the detail in one plane of a stack carries on into the next ones.
 #

@@ -1,5 +1,7 @@
 """Pixels that are not data: hot, dead or saturated ones, and how any gap is filled."""
 
+import math
+import zlib
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,7 +9,6 @@ import numpy as np
 from scipy import ndimage
 
 from .._arrays import Array
-from ..optics import core_widths
 from ._detector import Detector, measure_detector
 from ._gaps import bridge, find_bridged, find_frame
 
@@ -20,9 +21,52 @@ _CROSS = np.array([(-1, 0), (1, 0), (0, -1), (0, 1)])
 _CORNERS = np.array([(-1, -1), (1, 1), (1, -1), (-1, 1)])
 
 
-def find_hot_pixels(grey: Array, detector: Detector | None = None) -> Array:
+@dataclass(frozen=True, eq=False)
+class Screening:
+    """Which pixels of one grey image are no light. Small, so that it can be kept where the image is not."""
+
+    checksum: tuple[object, ...]  # of that image
+    detector: Detector
+    hot: Array  # flat indices
+    _missing: Array | None  # packed bits
+
+    def is_of(self, grey: Array) -> bool:
+        return self.checksum == _checksum(grey)
+
+    def missing(self, shape: tuple[int, ...]) -> Array:
+        """True for NaN, for what was never recorded, and outside the mask."""
+        if self._missing is None:
+            return np.zeros(shape, bool)
+        return np.unpackbits(self._missing, count=math.prod(shape)).view(bool).reshape(shape)
+
+
+def as_float(grey: Array) -> Array:
+    """In the form that `screen` takes. Not copied, where possible."""
+    return np.ascontiguousarray(grey, np.result_type(grey.dtype, np.float32).newbyteorder("="))
+
+
+def screen(grey: Array, detector: Detector | None = None, mask: Array | None = None) -> Screening:
+    """The detector is measured too, unless it is known. No image counts as that of a masked screening."""
+    missing = ~np.isfinite(grey) | find_frame(grey)
+    if mask is not None:
+        missing |= ~mask
+    box, data, hot = (slice(None),) * grey.ndim, grey, np.zeros(grey.shape, bool)
+    if (gaps := missing.any()) and not missing.all():
+        (box,) = ndimage.find_objects((~missing).view(np.uint8))
+    if gaps:
+        data = np.where(missing[box], np.nan, grey[box])
+    detector = detector or measure_detector(data)
+    hot[box] = find_hot_pixels(data, detector)
+    checksum = _checksum(grey) if mask is None else ()
+    return Screening(checksum, detector, np.flatnonzero(hot), np.packbits(missing) if gaps else None)
+
+
+def _checksum(grey: Array) -> tuple[object, ...]:
+    return grey.shape, zlib.crc32(as_float(grey).data)
+
+
+def find_hot_pixels(grey: Array, detector: Detector) -> Array:
     """Single pixels (or pairs) that stand out more sharply than any optics could make them, up or down."""
-    detector = detector or measure_detector(grey)
     hot = np.zeros(grey.shape, bool)
     if detector.sigma == 0 or min(grey.shape[-2:]) < 5:
         return hot
@@ -131,60 +175,3 @@ def fill_gaps(grey: Array, valid: Array) -> Array:
     if not small and (bridged := find_bridged(pattern)) is not None:
         bridge(filled, bridged)
     return filled
-
-
-# Which pixels of an image are restored, and which of them are data.
-
-_SPIKE_WIDTH = 1.7  # pixels per FWHM; under a narrower PSF, a point that lies on a pixel looks like a hot one
-_MOST_HOT = 0.003  # as a share of all pixels
-
-
-@dataclass(frozen=True)
-class Sensor:
-    """What is known of the detector before a block is looked at.
-
-    It clips at `ceiling`. With `spikes_are_light`, a lone bright pixel is not taken for a hot one.
-    """
-
-    detector: Detector
-    ceiling: float | None = None
-    spikes_are_light: bool = False
-
-
-@dataclass(frozen=True, eq=False)
-class Screened:
-    """`filled` is smooth where the pixels are not `valid`. Those that are `kept` pass through unchanged."""
-
-    filled: Array
-    valid: Array
-    kept: Array
-    sensor: Sensor
-
-    def piece(self, box: tuple[slice, ...]) -> "Screened":
-        return Screened(self.filled[box], self.valid[box], self.kept[box], self.sensor)
-
-
-def screen(grey: Array, kernel: Array, sensor: Sensor | None = None) -> Screened:
-    """Set aside NaN and constant frames, which are kept, and hot pixels, which are not."""
-    filled = np.ascontiguousarray(grey, np.result_type(grey.dtype, np.float32))
-    kept = ~np.isfinite(filled) | find_frame(filled)
-    if kept.all() or np.ptp(filled[~kept] if kept.any() else filled) == 0:
-        kept[:] = True
-        return Screened(np.zeros_like(filled), ~kept, kept, Sensor(Detector(0.0)))
-    valid = ~kept
-    detector = sensor.detector if sensor else measure_detector(np.where(kept, np.nan, filled))
-    if kept.any():
-        filled = fill_gaps(filled, valid)
-    spikes_are_light = sensor.spikes_are_light if sensor else min(core_widths(kernel)[-2:]) < _SPIKE_WIDTH
-    if not spikes_are_light:
-        hot = find_hot_pixels(filled, detector) & valid
-        # So many are photons, in dim data whose gain could not be measured.
-        spikes_are_light = sensor is None and int(np.count_nonzero(hot)) > max(_MOST_HOT * hot.size, 20)
-        if hot.any() and not spikes_are_light:
-            filled = fill_gaps(filled, ~hot)
-            valid &= ~hot
-    if sensor is None:
-        lowest, highest = float(filled.min()), float(filled.max())
-        clips = lowest < highest and find_saturated(filled, lowest, highest) is not None
-        sensor = Sensor(detector, highest if clips else None, spikes_are_light)
-    return Screened(filled, valid, kept, sensor)

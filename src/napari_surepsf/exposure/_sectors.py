@@ -6,8 +6,8 @@ import numpy as np
 
 from .._arrays import Array
 from ..optics import Frequencies, RoughBlur
-from ._exposure import Exposure
 from ._noise import Noise
+from ._spectrum import Spectrum
 
 # Per number of axes: the narrowest ring in cycles per pixel, its width beside its radius, and the sectors.
 _RESOLUTION = {2: (1 / 300, 0.06, 28), 3: (1 / 100, 0.09, 8)}
@@ -31,7 +31,7 @@ class Sectors:
     _shares: Array
 
     def average(self, binned: Array) -> Array:
-        """Values on the exposure's grid, averaged as the power was."""
+        """Values on the spectrum's grid, averaged as the power was."""
         return _average(binned, self._members, self._shares)
 
     def spread(self, values: Array) -> Array:
@@ -44,8 +44,8 @@ class Sectors:
         return self._members.reshape(shares.shape)[0], shares.mean(axis=0)
 
 
-def reduce_to_sectors(exposure: Exposure, noise: Noise) -> Sectors:
-    grid, noise_shapes = exposure.bins, noise.shapes
+def reduce_to_sectors(spectrum: Spectrum, noise: Noise) -> Sectors:
+    grid, noise_shapes = spectrum.bins, noise.shapes
     *axial, y, x = np.broadcast_arrays(*grid.frequencies)
     narrowest, growth, most_sectors = _RESOLUTION[len(grid.axes)]
     ring = np.rint(np.arcsinh(np.hypot(y, x) * growth / narrowest) / growth).astype(int)
@@ -65,16 +65,16 @@ def reduce_to_sectors(exposure: Exposure, noise: Noise) -> Sectors:
     frequencies = tuple(_average(axis, members, shares) for axis in (*axial, y, x))
     squares = np.array([_average(axis**2, members, shares) for axis in (*axial, y, x)])
     pixels = float(grid.count.sum())
-    repeats = 1 if exposure.repeats is None else _average(exposure.repeats, members, shares)
+    repeats = 1 if spectrum.repeats is None else _average(spectrum.repeats, members, shares)
     return Sectors(
         frequencies=frequencies,
         count=count,
-        power=_average(exposure.power, members, shares),
+        power=_average(spectrum.power, members, shares),
         noise_shapes=np.array([_average(shape, members, shares) for shape in noise_shapes]),
         streaks=noise.streaks,
         lasting_across=noise.lasting_across,
-        smear=np.maximum(squares - np.square(frequencies), 0) + np.array(exposure.window.smear)[:, None],
-        samples=count / 2 * exposure.window.energy / pixels / repeats,
+        smear=np.maximum(squares - np.square(frequencies), 0) + np.array(spectrum.window.smear)[:, None],
+        samples=count / 2 * spectrum.window.energy / pixels / repeats,
         pixels=pixels,
         _members=members.reshape(label.shape),
         _shares=shares,

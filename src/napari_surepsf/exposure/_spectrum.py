@@ -1,18 +1,22 @@
 """An image's power spectrum, in a size that does not grow with the image."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
 from scipy import fft, ndimage, sparse
 
-from .._arrays import Array
+from .._arrays import Array, taper
 from .._errors import InputError
+from .._threads import CORES
+from ._planes import slide_planes
 
 # Fading an image out at its borders and around its holes, so that neither is read as sharp detail.
 
-_TAPER_SHARE = 0.125  # of each side, at each end
-_SHORTEST_TAPER = 24  # pixels
+SMALLEST_SIDE = 16
+_LEAST_NOISE = 1e-5  # of the image's variance
+_COMPARED_BINS = 7  # per axis, over which pieces are compared
 LEAST_WEIGHT = 0.1  # mean squared weight that holes should spare
 
 
@@ -24,13 +28,6 @@ class Window:
     energy: float  # the sum of squared weights
     # Per axis, the variance of the kernel by which the weights smear the spectrum, in (cycles per pixel)².
     smear: tuple[float, ...]
-
-
-def taper(side: int, length: float | None = None, *, first: float = 0.5) -> Array:
-    """Tukey's window, which rises over `length` pixels. Its first sample is `first` pixels from its zero."""
-    length = length or min(max(_TAPER_SHARE * side, _SHORTEST_TAPER), side / 2)
-    inset = np.minimum(np.arange(side), np.arange(side)[::-1]) + first
-    return np.sin(np.pi / 2 * np.minimum(inset / length, 1)) ** 2
 
 
 def hole_weights(holes: Array) -> Array:
@@ -171,6 +168,75 @@ def make_bins(shape: tuple[int, ...]) -> FrequencyBins:
 
 def binned_power(image: Array, grid: FrequencyBins) -> Array:
     """|FFT|² of the image, padded with zeros to the grid's sides."""
-    parts = fft.rfftn(image, [axis.side for axis in grid.axes], workers=-1).view(image.dtype)
+    parts = fft.rfftn(image, [axis.side for axis in grid.axes], workers=CORES).view(image.dtype)
     # Real and imaginary parts ride along as an axis of their own, and are added once they are few.
     return grid.average(np.square(parts, out=parts).reshape(*parts.shape[:-1], -1, 2)).sum(axis=0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spectrum:
+    bins: FrequencyBins
+    power: Array  # per bin, scaled so that white noise gives its variance
+    dither: float  # added to every bin of an image with next to no noise
+    window: Window
+    repeats: Array | None = None  # per bin, how many of the pooled pieces tell no more than one
+
+
+def take_spectrum(
+    scaled: Array, span: float, weights: Array | None, shear: tuple[float, float] | None, *, periodic: bool
+) -> Spectrum:
+    """Of a float32 image, which is used up, and whose 1 stands for `span`. Its planes are slid by `shear`."""
+    window = apply_window(scaled, weights, periodic=periodic)
+    if window.energy < SMALLEST_SIDE**2 / 8:
+        raise InputError("Too little of the image is usable. Choose a larger region with fewer gaps.")
+    bins = make_bins(
+        scaled.shape if periodic else tuple(fft.next_fast_len(side, True) for side in scaled.shape)
+    )
+    if shear:
+        padding = [(0, axis.side - side) for axis, side in zip(bins.axes, scaled.shape, strict=True)]
+        scaled = slide_planes(np.pad(scaled, padding), shear)
+    power = binned_power(scaled, bins) * span**2 / window.energy
+    # Without noise, the spectrum would end in what leaks through the taper, which is not flat.
+    dither = max(
+        0.0, _LEAST_NOISE * np.average(power, weights=bins.count) - float(np.quantile(power[..., -1], 0.5))
+    )
+    return Spectrum(bins=bins, power=power + dither, dither=dither, window=window)
+
+
+def pool_spectra(spectra: Sequence[Spectrum]) -> Spectrum:
+    """Their mean, on the bins of the one that has the most pixels."""
+    energies = [each.window.energy for each in spectra]
+    largest = spectra[int(np.argmax(energies))]
+    powers = np.array([_on_bins(each, largest.bins) for each in spectra])
+    smear = np.average([each.window.smear for each in spectra], axis=0, weights=energies)
+    return Spectrum(
+        bins=largest.bins,
+        power=np.average(powers, axis=0, weights=energies),
+        dither=float(np.average([each.dither for each in spectra], weights=energies)),
+        window=replace(largest.window, energy=sum(energies), smear=tuple(smear)),
+        repeats=_repeats(powers),
+    )
+
+
+def _repeats(powers: Array) -> Array:
+    """By how much the variance of the mean exceeds that of independent pieces: the design effect.
+
+    A specimen leaves its own speckle in the spectrum. Frames that show the same specimen, even shifted,
+    have the same speckle wherever it outweighs the noise, and averaging them does not smooth it.
+    """
+    speckle = np.diff(np.diff(np.log(powers + 1e-300), axis=-1), axis=-2)  # what is smooth drops out
+    together, apart = (
+        ndimage.uniform_filter(each, _COMPARED_BINS)
+        for each in (speckle.sum(axis=0) ** 2, np.sum(speckle**2, axis=0))
+    )
+    repeats = np.clip(together / np.maximum(apart, 1e-30), 1, len(powers))
+    return np.pad(repeats, [(0, 0)] * (repeats.ndim - 2) + [(0, 1)] * 2, "edge")
+
+
+def _on_bins(piece: Spectrum, bins: FrequencyBins) -> Array:
+    """A piece that lost a frame or a masked part has bins of its own."""
+    nearest = [
+        np.argmin(abs(wanted.frequency[:, None] - own.frequency), axis=1)
+        for wanted, own in zip(bins.axes, piece.bins.axes, strict=True)
+    ]
+    return piece.power[np.ix_(*nearest)]

@@ -5,14 +5,17 @@ estimate fits the PSF along with the specimen and the noise; the restoration hol
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Generic, Protocol, TypeVar
+from typing import Any
 
 import numpy as np
 
 from .._arrays import Array
 from ._sectors import Sectors
 
+_NOISE_SPREAD = 2.0  # of a noise amount's logarithm about its first guess
+MOST_STEPS = 30
 SETTLED = 0.05  # a step that gains less log likelihood than this ends a fit
 
 
@@ -21,6 +24,9 @@ class Expectation:
     """What a model expects for some values of its unknowns."""
 
     unknowns: Array
+    signal: Array
+    noises: Array  # (shapes, sectors)
+    expected: Array
     ratio: Array  # per sector, the measured power over the expected one
     penalty: float  # the negative logarithm of the unknowns' prior
 
@@ -32,58 +38,6 @@ class Expectation:
     def cost(self, precision: Array) -> float:
         """The negative logarithm of the posterior. `precision` is 1 / the variance of each ratio."""
         return float(precision @ self.deviance) + self.penalty
-
-
-Point = TypeVar("Point", bound=Expectation)
-
-
-class SpectrumModel(Protocol[Point]):
-    longest_step: Array  # per unknown
-
-    def slopes(self, point: Point) -> Array:
-        """(unknowns, sectors): the derivatives of the logarithm of the expected power."""
-
-    def prior(self, point: Point) -> tuple[Array, Array]:
-        """The curvature and the gradient of the penalty."""
-
-    def blocked(self, point: Point, step: Array) -> Array:
-        """Which unknowns sit on a bound that this step would cross."""
-
-    def moved(self, point: Point, step: Array) -> Point:
-        """A step in the unknowns, which ends at their bounds."""
-
-
-@dataclass(frozen=True)
-class ScoringStep(Generic[Point]):
-    """Where a step ended and what it gained; and Fisher's information and the gradient where it began."""
-
-    point: Point
-    gain: float
-    information: Array
-    gradient: Array
-
-
-def fisher_scoring(model: SpectrumModel[Point], point: Point, precision: Array) -> ScoringStep[Point]:
-    """A step of Newton's method with the likelihood's expected curvature, shortened until the cost falls."""
-    root = np.sqrt(precision)
-    jacobian, (information, gradient) = model.slopes(point) * root, model.prior(point)
-    information, gradient = (
-        information + jacobian @ jacobian.T,
-        gradient + jacobian @ (root * (1 - point.ratio)),
-    )
-    blocked, step = np.zeros(len(gradient)), -gradient
-    # An unknown on its bound is held if descent points out of it, or if the step then does.
-    for _ in range(2):
-        blocked += model.blocked(point, step)
-        step = -np.linalg.solve(information * (1 + 1e9 * np.diag(blocked)), gradient)
-    step /= max(1, *(abs(step) / model.longest_step))
-    cost = point.cost(precision)
-    for _ in range(10):
-        trial = model.moved(point, step)
-        if (gain := cost - trial.cost(precision)) > 0:
-            return ScoringStep(trial, gain, information, gradient)
-        step /= 2.5
-    return ScoringStep(point, 0.0, information, gradient)
 
 
 # The noise floor: flat as detectors make it, or falling where interpolation or denoising smoothed it.
@@ -139,6 +93,97 @@ def correlated_noise(sectors: Sectors, lowest: float) -> NoiseModel:
     return NoiseModel(shapes=shapes, tilts=tilts)
 
 
+@dataclass(frozen=True)
+class ScoringStep:
+    """Where a step ended and what it gained; and Fisher's information and the gradient where it began."""
+
+    point: Expectation
+    gain: float
+    information: Array
+    gradient: Array
+
+
+class SpectrumModel:
+    """The power per sector as `exp(base + coefficients @ terms) + noise`, with any |H|² held in `base`.
+
+    The unknowns are the coefficients of the specimen's spectrum, and the logarithms of the noise amounts with
+    the floor's tilts. Each has a prior, whose inverse variance is its stiffness. A subclass frees the PSF,
+    whose unknowns then come first, with these spreads.
+    """
+
+    def __init__(
+        self, power: Array, base: Array, terms: Array, noise: NoiseModel, psf_spreads: Sequence[float] = ()
+    ) -> None:
+        self._power, self._base, self._terms, self._noise = power, base, terms, noise
+        spreads = [
+            psf_spreads,
+            [1.0] * len(terms),
+            [_NOISE_SPREAD] * len(noise.shapes),
+            [1.0] * len(noise.tilts),
+        ]
+        ends = np.cumsum([0, *map(len, spreads)]).tolist()
+        self._psf, self._specimen, self._amounts, self._tilts = map(slice, ends, ends[1:])
+        self.stiffness = np.concatenate(spreads) ** -2.0
+        self.lowest, self.highest, self.longest_step = np.outer([-1, 1, 1], np.full(ends[-1], np.inf))
+        self.longest_step[self._amounts] = 2
+        # Relative, so that the image's units do not matter and nothing is subnormal.
+        self._least_signal = float(np.log(noise.shapes[0].max())) - 60
+
+    def at(self, unknowns: Array, log_power: Array | float = 0.0) -> Expectation:
+        """`log_power` is that of a PSF which is not held."""
+        noises = np.exp(unknowns[self._amounts])[:, None] * self._noise.shapes
+        if len(self._noise.tilts):
+            noises[0] *= np.exp((unknowns[self._tilts] @ self._noise.tilts).clip(-50, 50))
+        log_signal = log_power + self._base + unknowns[self._specimen] @ self._terms
+        signal = np.exp(log_signal.clip(self._least_signal, 600))
+        expected = signal + noises.sum(axis=0)
+        return Expectation(
+            unknowns=unknowns,
+            signal=signal,
+            noises=noises,
+            expected=expected,
+            ratio=self._power / expected,
+            penalty=float(self.stiffness @ unknowns**2) / 2,
+        )
+
+    def step(self, point: Expectation, precision: Array) -> ScoringStep:
+        """By Fisher scoring: Newton's step with the expected curvature, shortened until the cost falls."""
+        by_signal = self._signal_slopes(point) * point.signal
+        jacobian = np.concatenate([by_signal, point.noises, self._noise.tilts * point.noises[0]])
+        root, (information, gradient) = np.sqrt(precision), self._prior_slopes(point)
+        jacobian *= root / point.expected
+        information += jacobian @ jacobian.T
+        gradient += jacobian @ (root * (1 - point.ratio))
+        blocked, step = np.zeros(len(gradient)), -gradient
+        # An unknown on its bound is held if descent points out of it, or if the step then does.
+        for _ in range(2):
+            blocked += self._blocked(point, step)
+            step = -np.linalg.solve(information * (1 + 1e9 * np.diag(blocked)), gradient)
+        step /= max(1, *(abs(step) / self.longest_step))
+        cost = point.cost(precision)
+        for _ in range(10):
+            trial = self._moved(point, step)
+            if (gain := cost - trial.cost(precision)) > 0:
+                return ScoringStep(trial, gain, information, gradient)
+            step /= 2.5
+        return ScoringStep(point, 0.0, information, gradient)
+
+    def _signal_slopes(self, point: Any) -> Array:
+        """(unknowns of the PSF and the specimen, sectors): the derivatives of the signal's logarithm."""
+        return self._terms
+
+    def _prior_slopes(self, point: Any) -> tuple[Array, Array]:
+        """The curvature and the gradient of the penalty."""
+        return np.diag(self.stiffness), self.stiffness * point.unknowns
+
+    def _blocked(self, point: Any, step: Array) -> Array:
+        """Which unknowns sit on a bound that this step would cross."""
+        return np.where(step < 0, point.unknowns <= self.lowest, point.unknowns >= self.highest)
+
+    def _moved(self, point: Any, step: Array) -> Expectation:
+        return self.at(np.clip(point.unknowns + step, self.lowest, self.highest))
+
+
 # The power law that the sharp scene's spectrum follows, given the blur.
 
 _PIVOT = 0.1
@@ -146,7 +191,6 @@ _STEEPEST = 2.0
 _LEAST_SHARE = 0.1  # of the variance between neighbours that is taken for noise
 _FADED = 1e-4  # the |H|² below which the optics pass next to nothing
 _GONE = 1e-8  # and that below which the noise no longer matters to any inverse
-_MOST_STEPS = 30
 
 
 @dataclass(frozen=True)
@@ -177,50 +221,19 @@ def fit_power_law(
     fades = np.average(passed[used] < _FADED, weights=sectors.count[used]) > 0.1
     bounds = (1, 1) if not fit_noise else (1, np.inf) if fades else (_LEAST_SHARE, 1)
     noise = (white + sectors.noise_shapes[1:].sum(axis=0))[used]
-    model = _KnownBlur(sectors.power[used] / noise, passed[used] * white / noise, radius[used], bounds)
-    point = model.first_guess()
-    for _ in range(_MOST_STEPS):
-        step = fisher_scoring(model, point, sectors.count[used] / 2)
+    steeper = 2 * np.log(_PIVOT / radius[used])
+    # The first guess is a law of the usual slope that meets the power where the blur is slight.
+    blurred, power = np.log(passed[used] * white), sectors.power[used]
+    level = np.average(np.log(np.maximum(power, noise)) - blurred - steeper, weights=passed[used])
+    floor = NoiseModel(shapes=noise[None], tilts=np.zeros((0, len(noise))))
+    model = SpectrumModel(power, blurred, np.array([steeper**0, steeper]), floor)
+    model.stiffness[:], model.longest_step[:] = 1e-6, (2, 0.5, 2)  # flat, but solvable with no signal
+    model.lowest[1:], model.highest[1:] = np.transpose([(0, _STEEPEST), np.log(bounds)])
+    point = model.at(np.array([level, 1, 0]))
+    for _ in range(MOST_STEPS):
+        step = model.step(point, sectors.count[used] / 2)
         point = step.point
         if step.gain < SETTLED:
             break
     amplitude, slope, factor = point.unknowns.tolist()
-    return PowerLaw(math.exp(amplitude), slope), white * math.exp(factor)
-
-
-class _KnownBlur:
-    """The spectrum as `factor · (1 + passed · law)`, in units of a first guess at the noise.
-
-    The unknowns are the logarithm of the law's amplitude, its slope, and the logarithm of the factor.
-    """
-
-    def __init__(self, power: Array, passed: Array, radius: Array, bounds: tuple[float, float]) -> None:
-        self._power, self._passed, self._radius = power, passed, radius
-        self._lowest, self._highest = np.transpose([(-np.inf, np.inf), (0, _STEEPEST), np.log(bounds)])
-        self.longest_step = np.array([2, 0.5, 2])
-
-    def first_guess(self) -> Expectation:
-        """A law of the usual slope that meets the power where the blur is slight."""
-        log_amplitudes = np.log(np.maximum(self._power, 1) / self._signal(np.array([0, 1])))
-        return self._point(np.array([np.average(log_amplitudes, weights=self._passed), 1, 0]))
-
-    def _signal(self, unknowns: Array) -> Array:
-        return self._passed * PowerLaw(math.exp(unknowns[0]), unknowns[1])(self._radius)
-
-    def _point(self, unknowns: Array) -> Expectation:
-        expected = math.exp(unknowns[2]) * (1 + self._signal(unknowns))
-        return Expectation(unknowns=unknowns, ratio=self._power / expected, penalty=0)
-
-    def slopes(self, point: Expectation) -> Array:
-        signal = self._signal(point.unknowns)
-        steeper = 2 * np.log(_PIVOT / self._radius)
-        return np.array([signal / (1 + signal), steeper * signal / (1 + signal), np.ones(len(signal))])
-
-    def prior(self, point: Expectation) -> tuple[Array, Array]:
-        return 1e-6 * np.eye(3), np.zeros(3)  # flat, but solvable where there is no signal
-
-    def blocked(self, point: Expectation, step: Array) -> Array:
-        return np.where(step < 0, point.unknowns <= self._lowest, point.unknowns >= self._highest)
-
-    def moved(self, point: Expectation, step: Array) -> Expectation:
-        return self._point(np.clip(point.unknowns + step, self._lowest, self._highest))
+    return PowerLaw(math.exp(amplitude - factor), slope), white * math.exp(factor)

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, Box
+from .._arrays import Array, Box, luminosity
 from .._errors import InputError
 from .._memory import readable_size
 from .._notes import Note, Place, as_notes, by_channel
 from .._progress import Progress, relayed, report
 from .._stack import Stack
-from ..exposure import Exposure, pool, prepare
+from ..exposure import Exposure, busyness, pool, prepare
 from ..psf import EstimateSettings, Fit, PsfMap, estimate_map, fit_psf, lend_wavefronts
 from ._calibration import calibration_notes
 from ._chunks import divide, equal_tiles, memory_budget, spread
@@ -158,21 +158,20 @@ class _Group:
         boxes = [box for box in equal_tiles(self.box, tile) if self._holds_pixels(box)]
         enough = max(1, min(_MOST_PIECES, _MOST_PIXELS[len(tile)] // math.prod(tile)))
         if len(tile) == 3 and len(boxes) > enough:  # so few tiles could all miss the specimen
-            boxes = sorted(boxes, key=self._contrast, reverse=True)[:enough]
+            boxes = sorted(boxes, key=self._busyness, reverse=True)[:enough]
         alone = len(boxes) == len(self.places) == 1  # not worth sending to a cluster
         return self._pool(boxes, enough, room // math.prod(tile), None if alone else client)
 
-    def _contrast(self, box: Box) -> float:
+    def _busyness(self, box: Box) -> float:
         """Of a few planes of a volume's tile, in the middle frame."""
         place, depth = self.places[len(self.places) // 2], range(box[0].start, box[0].stop)
         mask, planes = self._mask(box), spread(len(depth), _PLANES_GLANCED_AT)
         pixels = np.concatenate(
             [self._read(place, (slice(depth[z], depth[z] + 1), *box[1:])) for z in planes]
         )
-        if mask is not None:
-            pixels = pixels[:, mask] if mask.ndim == 2 else pixels[mask[planes]]
-        finite = pixels[np.isfinite(pixels)]
-        return float(finite.std()) if finite.size else 0.0
+        return busyness(
+            luminosity(pixels, self.layout), mask if mask is None or mask.ndim == 2 else mask[planes]
+        )
 
     def fit_map(self, tile: int) -> PsfMap:
         """A map is measured on one image: the middle one, which is likeliest to be in focus."""
@@ -237,13 +236,7 @@ def _measure(
         found = prepare(image, periodic=settings.periodic, axes=axes, mask=mask)
     except InputError as error:
         return InputError(str(error))  # its traceback would keep the pixels in memory
-    if len(found.shape) == 2:
-        return found
-    first, count = planes
-    lost = tuple(first + plane for plane in found.lost_planes)
-    return replace(
-        found, shape=(count, *found.shape[1:]), first_plane=first + found.first_plane, lost_planes=lost
-    )
+    return found.within(*planes) if len(found.shape) == 3 else found
 
 
 def _area(stack: Stack, job: Job, spatial: str) -> tuple[Box, Array | None]:

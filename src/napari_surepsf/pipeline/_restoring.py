@@ -193,7 +193,7 @@ class _Restorer:
         typical, known = None, None
         if blurred:
             require_same_field(blurred[0][1], self._shape)
-            index, sample = most_typical([read for read, _ in blurred])
+            index, sample = most_typical([read for read, _ in blurred], self._layout)
             known = blurred[index][1]
             typical = planning(sample, psf=known, check=True)
             del sample

@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .._arrays import Array, Box
+from .._arrays import Array, Box, luminosity
+from ..exposure import busyness
 from ._chunks import memory_budget, spread
 
 _COMPARED = 9
@@ -15,12 +16,16 @@ _GAP = 16
 _GLANCED_SIDE, _GLANCE_BYTES = 1024, 100  # pixels; per pixel, for several pieces and their copies
 
 
-def most_typical(readers: Sequence[Callable[[], Array]]) -> tuple[int, Array]:
-    """Of a few images, the one whose contrast is nearest to their average. Blank ones do not count."""
+def most_typical(readers: Sequence[Callable[[], Array]], layout: str) -> tuple[int, Array]:
+    """Of a few images, the one whose busyness is nearest to their average. Blank ones do not count."""
     powers: dict[int, float] = {}
     most = _COMPARED
     while len(powers) < len(readers) > 1 and not any(powers.values()):
-        powers |= {at: _variance(readers[at]()) for at in spread(len(readers), most) if at not in powers}
+        powers |= {
+            at: busyness(luminosity(readers[at](), layout))
+            for at in spread(len(readers), most)
+            if at not in powers
+        }
         most *= 4
     powers = {at: power for at, power in powers.items() if power} or {0: 0.0}
     average = float(np.mean(list(powers.values())))
@@ -60,12 +65,6 @@ def _joined(pieces: list[Array], axis: int) -> Array:
     shape[axis] = _GAP
     gap = np.full(shape, np.nan, np.float32)
     return np.concatenate([part for piece in pieces for part in (gap, piece)][1:], axis)
-
-
-def _variance(block: Array) -> float:
-    values = block.ravel()[:: 1 + block.size // 2**18].astype(float)
-    values = values[np.isfinite(values)]
-    return float(values.var()) if values.size and np.ptp(values) else 0.0
 
 
 def glanced_side(memory: float | None) -> int:

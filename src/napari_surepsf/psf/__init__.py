@@ -5,7 +5,7 @@ from ._fit import (
     Fit,
     PsfMap,
     diffraction_limit,
-    has_spectrum,
+    exposure_of,
     lens_of,
     parameters_of,
     settings_of,

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import Array
-from ..exposure import Exposure, Sectors
+from ..exposure import Sectors, Spectrum
 from ..optics import Frequencies, Model, Response
 
 # The narrowest step, the step beside the frequency, and the highest frequency, in cycles per pixel or plane.
@@ -34,15 +34,15 @@ class Folding:
         return (self._axial.T @ weights.reshape(len(self._axial), -1) @ self._lateral.T).ravel()
 
 
-def make_folding(exposure: Exposure, sectors: Sectors, aspect: float) -> Folding:
+def make_folding(spectrum: Spectrum, sectors: Sectors, aspect: float) -> Folding:
     """`aspect` is a pixel's height over its width. Radii count in cycles per pixel along x."""
     radii = _steps(*_LATERAL)
-    lateral = _lateral_matrix(exposure, sectors, aspect, radii)
-    if len(exposure.shape) == 2:
+    lateral = _lateral_matrix(spectrum, sectors, aspect, radii)
+    if spectrum.power.ndim == 2:
         return Folding((np.zeros(len(radii)), radii), np.ones((1, 1)), lateral)
     heights = _steps(*_AXIAL)
     axial, along = (axis.ravel() for axis in np.meshgrid(heights, radii, indexing="ij"))
-    return Folding((axial, np.zeros(len(along)), along), _axial_matrix(exposure, heights), lateral)
+    return Folding((axial, np.zeros(len(along)), along), _axial_matrix(spectrum, heights), lateral)
 
 
 def _steps(narrowest: float, growth: float, highest: float) -> Array:
@@ -50,18 +50,18 @@ def _steps(narrowest: float, growth: float, highest: float) -> Array:
     return np.sinh((np.arange(count) + 0.5) * growth) * narrowest / growth
 
 
-def _lateral_matrix(exposure: Exposure, sectors: Sectors, aspect: float, radii: Array) -> Array:
+def _lateral_matrix(spectrum: Spectrum, sectors: Sectors, aspect: float, radii: Array) -> Array:
     members, shares = (each.ravel() for each in sectors.layer())
     y, x = (
         axis.ravel()
-        for axis in np.meshgrid(*(axis.frequency for axis in exposure.bins.axes[-2:]), indexing="ij")
+        for axis in np.meshgrid(*(axis.frequency for axis in spectrum.bins.axes[-2:]), indexing="ij")
     )
     matrix = np.zeros((len(radii), members.max() + 1))
     for down, right in itertools.product((-1, 0, 1), (-1, 0, 1)):
         weights = shares * (np.sinc(y + down) * np.sinc(x + right)) ** 2
         matrix += _deposit(radii, np.hypot((y + down) / aspect, x + right), members, weights)
     # Three points stand for the taper's smearing along the radius.
-    shift, each = np.sqrt(3 * np.mean(exposure.window.smear[-2:])), np.arange(len(radii))
+    shift, each = np.sqrt(3 * np.mean(spectrum.window.smear[-2:])), np.arange(len(radii))
     smearing = sum(
         _deposit(radii, abs(radii + side * shift), each, np.full(len(radii), share))
         for side, share in ((-1, 1 / 6), (0, 2 / 3), (1, 1 / 6))
@@ -69,9 +69,9 @@ def _lateral_matrix(exposure: Exposure, sectors: Sectors, aspect: float, radii: 
     return smearing @ matrix[:, 1:]  # sector 0 holds what is left out
 
 
-def _axial_matrix(exposure: Exposure, heights: Array) -> Array:
+def _axial_matrix(spectrum: Spectrum, heights: Array) -> Array:
     """The taper's spectrum, summed over all its repeats: the transform of its autocorrelation."""
-    bins, taper = exposure.bins.axes[0], exposure.window.tapers[0]
+    bins, taper = spectrum.bins.axes[0], spectrum.window.tapers[0]
     lags = np.arange(1 - len(taper), len(taper))
     correlation = np.correlate(taper, taper, "full") / (taper @ taper)
     seen = bins.average @ np.cos(2 * np.pi * np.outer(bins.sampled, lags)) * correlation

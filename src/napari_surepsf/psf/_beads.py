@@ -3,10 +3,11 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft, optimize
 
 from .._arrays import Array
-from .._progress import Progress, relayed, report
+from .._progress import Progress, during, relayed, report
+from ..exposure import find_spots
 from ..optics import ROUND_TERMS, ZERNIKE, Aberration, DiffractionModel, WholeFocus, along_axes
 from ._coordinates import Coordinates
 from ._lens import MEASURING, NINETY_PERCENT, Lens, Wavefront, proven, with_shared_error
@@ -20,7 +21,8 @@ _ONE_LAYER = 2.5  # axial widths; beads that lie deeper than this apart may diff
 _LEAST_EXPLAINED = 0.85  # of the spots' variance beyond the noise; if less, they have a shape of their own
 _MOST_STEPS, _SETTLED = 14, 0.004  # a share of the cost
 _DIFFERENCE = 0.002
-_LONGEST_STEP = 0.08  # waves
+_FIRST_STEP, _LARGEST = 0.05, 1.5  # waves
+_FURTHEST = 3.0  # voxels that a bead's centre may move
 _OTHERS = 3  # after the terms: the apodisation, and the drift along y and x
 _OTHERS_UNIT = np.array([8.0, 2.0, 2.0])  # about what does as much to the PSF as one wave
 
@@ -41,15 +43,14 @@ class _Bead:
 
 def _find_beads(patch: Array, noise: float, widths: Array, halves: Array) -> list[_Bead]:
     """The brightest spots that stand alone, if they lie in one layer."""
-    smooth = ndimage.gaussian_filter(patch, widths / 4, truncate=3)
-    smooth -= np.median(smooth, axis=(1, 2), keepdims=True)
-    top, sides = smooth.max(axis=0), np.ceil(_APART * widths[1:]).astype(int)
-    least = max(_FAINTEST * noise / max(np.prod(widths * 0.9) ** 0.5, 1), _DIMMEST * top.max())
-    spots = np.argwhere((top == ndimage.maximum_filter(top, sides | 1)) & (top > least))
-    if not len(spots):
+    with during(MEASURING):
+        found = find_spots(patch, float(widths[1:].mean()))
+    least = max(
+        _FAINTEST * noise / max(np.prod(widths * 0.9) ** 0.5, 1), _DIMMEST * found.heights.max(initial=0)
+    )
+    if not (found := found[found.heights > least][: 20 * _MOST_BEADS].distinct(_APART)):
         return []
-    spots = spots[np.argsort(-top[*spots.T], kind="stable")[: 20 * _MOST_BEADS]]
-    heights, depths = top[*spots.T], smooth[:, *spots.T].argmax(axis=0)
+    spots, heights, depths = found.places, found.heights, found.planes()
     if np.subtract(*np.quantile(depths, [0.9, 0.1])) > _ONE_LAYER * widths[0]:
         return []
     beads = []
@@ -167,39 +168,56 @@ class _BeadFit:
         return parts
 
     def solve(self, unknowns: Array, shifts: Array, free: Array) -> tuple[Array, Array, float, Array]:
-        """By Levenberg and Marquardt's method: the unknowns, the shifts, the cost and the covariance."""
-        cost, damping = self.cost(unknowns, shifts), 1e-3
-        for _ in range(_MOST_STEPS):
-            report(unknowns)
-            parts = self.linearised(unknowns, shifts, free)
-            # Each bead's own unknowns are solved for in terms of the shared ones.
-            own = [np.linalg.lstsq(b @ b.T, b @ np.vstack([a, r]).T)[0] for a, b, r in parts]
-            reduced = [a - each[:, :-1].T @ b for (a, b, _), each in zip(parts, own, strict=True)]
-            normal = np.sum([each @ each.T for each in reduced], axis=0)
-            gradient = np.sum([each @ part[2] for each, part in zip(reduced, parts, strict=True)], axis=0)
-            unit = np.eye(len(normal)) * normal.diagonal().mean()
-            for _ in range(6):
-                step = np.linalg.solve(normal + damping * unit, gradient)
-                step /= max(1, abs(step).max() / _LONGEST_STEP)
-                trial = unknowns.copy()
-                trial[free] += step
-                trial[self.count - len(self._stretch) :] = (
-                    self._coordinates.between(self._values, self.unpack(trial)[2]) / self._stretch
-                )
-                taken = (trial - unknowns)[free]
-                moved = shifts + np.clip([each[:3, -1] - each[:3, :-1] @ taken for each in own], -1, 1)
-                if (gain := cost - self.cost(trial, moved)) > 0:
-                    unknowns, shifts, cost, damping = trial, moved, cost - gain, damping / 5
-                    break
-                damping = 10 * max(damping, 1e-3)
-            if gain < _SETTLED * cost:
-                break
-        inverse = np.linalg.inv(normal + 1e-6 * unit)
+        """The unknowns, the shifts, the cost and the covariance."""
+        count, latest = int(free.sum()), list[tuple[Array, Array, Array]]()
+
+        def unpacked(moves: Array) -> tuple[Array, Array]:
+            moved = unknowns.copy()
+            moved[free] += moves[:count]
+            return moved, shifts + moves[count:].reshape(-1, 3)
+
+        # The voxels are too many for SciPy. Turned so that the residual lies along the first axis, and the
+        # Jacobian within the next few, the problem is the same.
+        def residual(moves: Array) -> Array:
+            report(unpacked(moves)[0])
+            return np.append(max(self.cost(*unpacked(moves)), 0) ** 0.5, 0 * moves)
+
+        def jacobian(moves: Array) -> Array:
+            latest[:] = self.linearised(*unpacked(moves), free)
+            gram = np.zeros((len(moves) + 1,) * 2)
+            for index, (shared, own, left) in enumerate(latest):
+                rows = np.vstack([-left, _without(np.vstack([shared, own[:3]]), own[3:])])
+                places = np.r_[: 1 + count, 1 + count + 3 * index : 4 + count + 3 * index]
+                gram[np.ix_(places, places)] += rows @ rows.T
+            return np.linalg.cholesky(gram + 1e-9 * gram.diagonal().mean() * np.eye(len(gram)))[1:].T
+
+        lowest, highest = np.outer([-1, 1], np.full(self.count, _LARGEST))
+        own = slice(self.count - len(self._stretch), None)
+        lowest[own], highest[own] = self._coordinates.room(self._values) / self._stretch
+        bounds = [
+            np.append((end - unknowns)[free], side * np.full(shifts.size, _FURTHEST))
+            for end, side in ((lowest - 1e-9, -1), (highest + 1e-9, 1))
+        ]
+        scales = np.append(np.full(count, _FIRST_STEP), np.ones(shifts.size))
+        found = optimize.least_squares(
+            residual,
+            0 * scales,
+            jacobian,
+            bounds,
+            "dogbox",
+            ftol=_SETTLED,
+            gtol=None,
+            x_scale=scales,
+            max_nfev=_MOST_STEPS,
+        )
+        reduced = [_without(shared, own) for shared, own, _ in latest]
+        normal = np.sum([each @ each.T for each in reduced], axis=0)
+        inverse = np.linalg.inv(normal + 1e-6 * np.eye(count) * normal.diagonal().mean())
         covariance = np.zeros((self.count, self.count))
         covariance[np.ix_(free, free)] = (
-            inverse @ self._scatter(reduced, [each[2] for each in parts]) @ inverse
+            inverse @ self._scatter(reduced, [each[2] for each in latest]) @ inverse
         )
-        return unknowns, shifts, cost, covariance
+        return *unpacked(found.x), 2 * found.cost, covariance
 
     def _scatter(self, jacobians: list[Array], residuals: list[Array]) -> Array:
         """Of the gradient: from plane to plane, and from bead to bead."""
@@ -211,6 +229,11 @@ class _BeadFit:
         if (count := len(self.beads)) > 1:
             scatter += count * np.cov([each.sum(axis=1) for each in by_plane], rowvar=False)
         return scatter
+
+
+def _without(slopes: Array, others: Array) -> Array:
+    """What is left of these rows once the unknowns of the other rows have followed."""
+    return slopes - np.linalg.lstsq(others @ others.T, others @ slopes.T)[0].T @ others
 
 
 def wavefront_of_beads(

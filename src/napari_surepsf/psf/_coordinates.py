@@ -71,6 +71,10 @@ class Coordinates:
         change = np.where(self._logarithmic, np.log(np.maximum(ratios, 1e-300)), (end - start) / self._unit)
         return change @ self.drives / self.drives.sum(axis=0)
 
+    def room(self, values: Array) -> Array:
+        """The steps from these values to the lower and to the upper bounds."""
+        return np.array([self.between(values, end) for end in (self._lowest, self._highest)])
+
     def blocked(self, values: Array, gradient: Array) -> Array:
         """Which coordinates sit on a bound that descent would cross."""
         low, high = (self.drives.T @ at > 0 for at in (values <= self._lowest, values >= self._highest))

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Array
-from .._progress import Progress, relayed, report
+from .._progress import relayed, report
 from .._threads import small_matrices
 from ..exposure import Exposure, prepare
 from ..optics import DiffractionModel
@@ -137,7 +137,6 @@ def estimate_psf(
 def estimate(
     image: ArrayLike, settings: EstimateSettings, *, axes: str | None = None, mask: ArrayLike | None = None
 ) -> Fit:
-    report(Progress("Measuring the spectrum"))
     exposure = prepare(image, periodic=settings.periodic, axes=axes, mask=mask)
     return fit_psf(exposure, settings)
 
@@ -171,7 +170,7 @@ def describe(
     """The fit at this state, without warnings."""
     model, detector = problem.objective.coordinates.model, problem.exposure.detector
     state = problem.objective.canonical(state)
-    terms, strehl, lens = {}, None, replace(problem.lens, shear=problem.exposure.shear)
+    terms, strehl, lens = {}, None, replace(problem.lens, shear=problem.exposure.flaws.shear)
     if isinstance(model, DiffractionModel):
         model = model.aberrated(model.aberration, state.values)
         terms = lens.reported(model.wavefront(state.values))

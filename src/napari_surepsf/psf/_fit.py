@@ -9,6 +9,7 @@ from .._arrays import Array
 from .._errors import InputError
 from .._optics import MODALITIES
 from .._threads import small_matrices
+from ..exposure import Exposure
 from ..optics import DiffractionModel, KernelsByDepth, Model, Parameter
 from ._coordinates import checked_values
 from ._lens import Lens, kernels_by_depth
@@ -104,8 +105,9 @@ def depth_kernels_of(fit: Fit) -> KernelsByDepth | None:
     return fit._by_depth
 
 
-def has_spectrum(fit: Fit) -> bool:
-    return fit._problem is not None
+def exposure_of(fit: Fit) -> Exposure | None:
+    """None for a saved fit or the tile of a map."""
+    return fit._problem.exposure if fit._problem else None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -160,15 +160,16 @@ def spectrum_residual(fit: Fit) -> Residual:
     problem = _problem_of(fit)
     sectors, exposure = problem.sectors, problem.exposure
     signal = sectors.spread(_expected_power(fit) - problem.noise + problem.floor)
-    ratio = exposure.power / signal
+    ratio = exposure.spectrum.power / signal
     plane = np.nan_to_num(ratio if ratio.ndim == 2 else ratio[0], nan=1.0)
     y, x = (
-        fft.fftshift(fft.fftfreq(min(axis.side - 1, _RESIDUAL_SIDE) | 1)) for axis in exposure.bins.axes[-2:]
+        fft.fftshift(fft.fftfreq(min(axis.side - 1, _RESIDUAL_SIDE) | 1))
+        for axis in exposure.spectrum.bins.axes[-2:]
     )
     # Averaged where the picture is coarser than the bins, repeated where it is finer.
     down, right = (
         _overlap(shown, axis.frequency, axis.count)
-        for shown, axis in zip((y, x[x >= 0]), exposure.bins.axes[-2:], strict=True)
+        for shown, axis in zip((y, x[x >= 0]), exposure.spectrum.bins.axes[-2:], strict=True)
     )
     half = down @ plane @ right.T
     whole = np.hstack([half[::-1, :0:-1], half])

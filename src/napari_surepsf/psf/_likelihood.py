@@ -6,6 +6,7 @@ value is exponentially distributed about `|H|²·specimen + noise`, and that lik
 
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 from scipy import special
@@ -13,14 +14,15 @@ from scipy import special
 from .._arrays import Array
 from .._progress import Progress, relayed, report
 from ..exposure import (
+    MOST_STEPS,
     SETTLED,
     Expectation,
     Exposure,
     NoiseModel,
     Sectors,
     SignalBand,
+    SpectrumModel,
     find_band,
-    fisher_scoring,
 )
 from ._aliasing import Aliasing, Folding
 from ._coordinates import Coordinates
@@ -38,12 +40,10 @@ STRONG_ODDS = 25.0  # to overrule what is usual
 DECISIVE_ODDS = 50.0  # to overrule what is stated, or a sign of physics
 
 
-_NOISE_SPREAD = 2.0  # of a noise amount's logarithm about its first guess
 _PARAMETER_SPREAD = {"scale": 3.0, "weight": 1.5, "angle": 1.0, "size": 0.05}  # where the model gives none
 _TAIL = 5  # degrees of freedom of the Student priors on the optics, which an image must be able to overrule
 _MOST_SMEARING = 1.5
 _WIDTH_STEP = 0.01
-_MOST_STEPS = 30
 _NEARLY_SETTLED = 30  # the gain of a step in log likelihood
 
 
@@ -79,9 +79,6 @@ class _Point(Expectation):
     values: Array  # the PSF model's
     continuous: Array  # the signal at the folding's frequencies, or per sector if there is none
     folded: Array
-    signal: Array
-    noises: Array
-    expected: Array
     spot_residuals: Array  # by how many standard deviations the widths miss the spots'
 
 
@@ -93,7 +90,7 @@ def fit_pilot(
     values: Array,
     inside: Array,
     *,
-    most_steps: int = _MOST_STEPS,
+    most_steps: int = MOST_STEPS,
     rival: Pilot | None = None,
 ) -> Pilot:
     """Fisher scoring from these values, which are reported as they change.
@@ -103,53 +100,38 @@ def fit_pilot(
     return _PilotModel(sectors, coordinates, prior, noise, values).run(values, inside, most_steps, rival)
 
 
-class _PilotModel:
-    """The spectrum as `|H|²·specimen + noise`, with all three unknown.
-
-    The unknowns are the PSF's coordinates from their centre, the coefficients of the specimen's spectrum,
-    and the logarithms of the noise amounts with the floor's tilts. Each has a prior, whose inverse variance
-    is its stiffness.
-    """
+class _PilotModel(SpectrumModel):
+    """The spectrum with the PSF free. Its unknowns are the PSF's coordinates from their centre."""
 
     def __init__(
         self, sectors: Sectors, coordinates: Coordinates, prior: Prior, noise: NoiseModel, start: Array
     ) -> None:
-        self._sectors, self._coordinates, self._prior, self._noise = sectors, coordinates, prior, noise
-        spreads = [
-            [each.spread or _PARAMETER_SPREAD[each.kind] for each in coordinates.parameters],
-            [1.0] * len(prior.terms),
-            [_NOISE_SPREAD] * len(noise.shapes),
-            [1.0] * len(noise.tilts),
-        ]
-        ends = np.cumsum([0, *map(len, spreads)]).tolist()
-        self._psf, self._specimen, self._amounts, self._tilts = map(slice, ends, ends[1:])
-        self._stiffness = np.concatenate(spreads) ** -2.0
-        self.longest_step = np.full(ends[-1], np.inf)
-        self.longest_step[self._psf], self.longest_step[self._amounts] = coordinates.longest_step, 2
-        self._student = np.zeros(ends[-1], bool)
+        spreads = [each.spread or _PARAMETER_SPREAD[each.kind] for each in coordinates.parameters]
+        super().__init__(sectors.power, prior.mean, prior.terms, noise, spreads)
+        self._sectors, self._coordinates, self._prior = sectors, coordinates, prior
+        self.longest_step[self._psf] = coordinates.longest_step
+        self._student = np.zeros(len(self.stiffness), bool)
         self._student[self._psf] = [each.spread is not None for each in coordinates.parameters]
         usual = zip(coordinates.model.parameters, start, strict=True)
         self._centre = np.array([value if each.spread is None else each.start for each, value in usual])
         self._frequencies = prior.folding.frequencies if prior.folding else sectors.frequencies
         self._round = len(prior.continuous_terms)
-        self._base = prior.mean  # the part of the specimen's log spectrum that is not fitted
-        self._lowest = float(np.log(noise.shapes[0].max())) - 60
 
     def run(self, values: Array, inside: Array, most_steps: int, rival: Pilot | None) -> Pilot:
         point = self._first_point(values, inside)
         precision, refreshed = self._precision(point), False
         for step in range(most_steps):
             report(point.values)
-            taken = fisher_scoring(self, point, precision)
-            point, gain = taken.point, taken.gain
-            if not refreshed and (gain < _NEARLY_SETTLED or step == _MOST_STEPS // 2):
+            taken = self.step(point, precision)
+            point, gain = cast(_Point, taken.point), taken.gain
+            if not refreshed and (gain < _NEARLY_SETTLED or step == MOST_STEPS // 2):
                 # These depend on the fit, but settle long before it does.
                 if self._prior.folding is None:
                     self._base = self._base + self._smearing(point)
                     point = self._point(point.values, point.unknowns)
                 precision, refreshed = self._precision(point), True
             elif gain < SETTLED or (
-                refreshed and rival and self._lag(point, precision, rival) > CLEAR_ODDS + _MOST_STEPS * gain
+                refreshed and rival and self._lag(point, precision, rival) > CLEAR_ODDS + MOST_STEPS * gain
             ):
                 break  # settled, or clearly behind even if every further step gained as much as the last
         covariance, gradient = np.linalg.inv(taken.information), taken.gradient
@@ -193,24 +175,14 @@ class _PilotModel:
             continuous = np.exp((log_power + specimen).clip(-300, 300))
             folded = self._prior.folding(continuous)
             log_power = np.log(folded) - own
-        noises = np.exp(unknowns[self._amounts])[:, None] * self._noise.shapes
-        if len(self._noise.tilts):
-            noises[0] *= np.exp((unknowns[self._tilts] @ self._noise.tilts).clip(-50, 50))
-        # The lower limit is relative, so that the image's units do not matter and nothing is subnormal.
-        signal = np.exp((log_power + self._base + coefficients @ self._prior.terms).clip(self._lowest, 600))
-        expected = signal + noises.sum(axis=0)
-        squares, spot_residuals = self._stiffness * unknowns**2, self._spot_residuals(values)
+        squares, spot_residuals = self.stiffness * unknowns**2, self._spot_residuals(values)
         squares = np.where(self._student, (_TAIL + 1) * np.log1p(squares / _TAIL), squares)
+        penalty = float(squares.sum() + spot_residuals @ spot_residuals) / 2
         return _Point(
-            unknowns=unknowns,
-            ratio=self._sectors.power / expected,
-            penalty=float(squares.sum() + spot_residuals @ spot_residuals) / 2,
+            **vars(replace(self.at(unknowns, log_power), penalty=penalty)),
             values=values,
             continuous=continuous,
             folded=folded,
-            signal=signal,
-            noises=noises,
-            expected=expected,
             spot_residuals=spot_residuals,
         )
 
@@ -234,7 +206,7 @@ class _PilotModel:
         )
         weights *= min(1, 30 / weights.sum())
         self._base = self._base + level
-        unknowns = np.zeros(len(self._stiffness))
+        unknowns = np.zeros(len(self.stiffness))
         unknowns[self._specimen] = np.linalg.solve(
             (terms * weights) @ terms.T + np.eye(len(terms)), terms @ (weights * (target - level))
         )
@@ -255,20 +227,17 @@ class _PilotModel:
         sides = np.exp((np.array(around) - centre).clip(-50, 50)).reshape(2, ndim, count).sum(axis=0)
         return np.minimum(np.log(2 / 3 + sides / 6).sum(axis=0), _MOST_SMEARING)
 
-    def slopes(self, point: _Point) -> Array:
+    def _signal_slopes(self, point: _Point) -> Array:
         terms = self._prior.terms
         slopes = self._coordinates.response(point.values, self._frequencies).slopes
         if folding := self._prior.folding:
             slopes = folding(np.vstack([slopes, *self._prior.continuous_terms]) * point.continuous)
             slopes, terms = slopes / point.folded, terms[self._round :]
-        jacobian = np.concatenate([slopes, terms, point.noises, self._noise.tilts * point.noises[0]])
-        jacobian[: self._amounts.start] *= point.signal / point.expected
-        jacobian[self._amounts.start :] /= point.expected
-        return jacobian
+        return np.concatenate([slopes, terms])
 
-    def prior(self, point: _Point) -> tuple[Array, Array]:
-        softened = (_TAIL + 1) / (_TAIL / self._stiffness + point.unknowns**2)
-        stiffness = np.where(self._student, softened, self._stiffness)
+    def _prior_slopes(self, point: _Point) -> tuple[Array, Array]:
+        softened = (_TAIL + 1) / (_TAIL / self.stiffness + point.unknowns**2)
+        stiffness = np.where(self._student, softened, self.stiffness)
         information, gradient = np.diag(stiffness), stiffness * point.unknowns
         if point.spot_residuals.any() and (count := self._psf.stop):
             # Each the other way if it sits on its upper bound.
@@ -281,12 +250,12 @@ class _PilotModel:
             gradient[self._psf] += slopes @ point.spot_residuals
         return information, gradient
 
-    def blocked(self, point: _Point, step: Array) -> Array:
+    def _blocked(self, point: _Point, step: Array) -> Array:
         blocked = np.zeros(len(step), bool)
         blocked[self._psf] = self._coordinates.blocked(point.values, -step[self._psf])
         return blocked
 
-    def moved(self, point: _Point, step: Array) -> _Point:
+    def _moved(self, point: _Point, step: Array) -> _Point:
         return self._point(self._coordinates.move(point.values, step[self._psf]), point.unknowns + step)
 
 
@@ -388,7 +357,7 @@ class Fitter:
     def _prior(self, band: SignalBand, specimen: str) -> Prior:
         sectors, model, known = self.sectors, self.coordinates.model, self.settings.image_spectrum
         if known is not None:
-            binned = self.exposure.bins.resample(known, self.exposure.shape, "image spectrum")
+            binned = self.exposure.spectrum.bins.resample(known, self.exposure.shape, "image spectrum")
             return known_prior(sectors.average(binned), self.folding)
         spacing = np.array(model.voxel, float)
         return specimen_prior(

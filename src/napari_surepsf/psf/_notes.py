@@ -90,10 +90,10 @@ def _pixels(fit: Fit, problem: Problem) -> Iterator[str]:
     if (coarse := widths < NYQUIST_FWHM).any():
         axes = ", ".join(np.array(list("zyx"[-len(widths) :]))[coarse])
         yield f"The PSF spans fewer than two pixels along {axes}, so the sampling limits the detail there."
-    exposure = problem.exposure
-    if exposure.saturated_left_out and exposure.saturated > _NOTABLE_SATURATION:
+    flaws = problem.exposure.flaws
+    if flaws.saturated_left_out and flaws.saturated > _NOTABLE_SATURATION:
         yield (
-            f"{exposure.saturated:.1%} of the pixels are saturated. The estimate leaves them out, but "
+            f"{flaws.saturated:.1%} of the pixels are saturated. The estimate leaves them out, but "
             "their brightness cannot be restored."
         )
 
@@ -105,12 +105,12 @@ def _acquisition(fit: Fit, problem: Problem) -> Iterator[str]:
             "across the lines. So the PSF was kept round. If it is oval, set the symmetry to "
             "'axis-aligned'."
         )
-    if offset := problem.exposure.scan_offset:
+    if offset := problem.exposure.flaws.scan_offset:
         yield (
             f"Odd and even scan lines lie {abs(offset):.2g} px apart, as when a bidirectional scan is out of "
             "phase. The PSF is that of the aligned lines."
         )
-    if pattern := problem.exposure.fixed_pattern:
+    if pattern := problem.exposure.flaws.fixed_pattern:
         yield (
             f"The camera has a fixed pattern, the same in every plane, with a standard deviation of "
             f"{pattern:.2g}. The PSF was measured without it."

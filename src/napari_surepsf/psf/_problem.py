@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arrays import Array
 from .._progress import report
-from ..exposure import Exposure, Noise, Sectors, find_noise, reduce_to_sectors
+from ..exposure import Exposure, Noise, Sectors, reduce_to_sectors
 from ..optics import Model
 from ._coordinates import Coordinates, checked_values
 from ._lens import MEASURING, Lens, Wavefront
@@ -54,8 +54,8 @@ class Problem:
 
     def noise_sigma(self, floor: Array) -> float:
         """The standard deviation per pixel that makes this floor."""
-        variance = np.average(floor, weights=self.sectors.count) - self.exposure.dither
-        return float(max(variance, 1e-4 * self.exposure.dither) ** 0.5)
+        variance = np.average(floor, weights=self.sectors.count) - self.exposure.spectrum.dither
+        return float(max(variance, 1e-4 * self.exposure.spectrum.dither) ** 0.5)
 
 
 def pose(exposure: Exposure, settings: EstimateSettings, lent: Wavefront | None = None) -> Problem:
@@ -67,11 +67,10 @@ def pose(exposure: Exposure, settings: EstimateSettings, lent: Wavefront | None 
         for named in (settings.fixed, settings.start):
             checked_values(build_model(settings, 3), named)
     if np.ndim(settings.noise):
-        given = exposure.bins.resample(np.asarray(settings.noise), exposure.shape, "noise spectrum")
-        shapes = Noise(given[None] + exposure.dither)
+        given = exposure.spectrum.bins.resample(np.asarray(settings.noise), exposure.shape, "noise spectrum")
+        sectors = reduce_to_sectors(exposure.spectrum, Noise(given[None] + exposure.spectrum.dither))
     else:
-        shapes = find_noise(exposure)
-    sectors = reduce_to_sectors(exposure, shapes)
+        sectors = exposure.sectors
     models = candidate_models(settings, exposure, sectors)
     selection = select_model(exposure, sectors, models, settings)
     if streaks_may_make_oval(selection.chosen, sectors, settings):
@@ -97,7 +96,7 @@ def _problem(selection: Selection, spectrum_fit: SpectrumFit, lens: Lens) -> Pro
         floor = (
             sectors.noise_shapes[0]
             if np.ndim(settings.noise)
-            else np.full(len(floor), settings.noise**2 + exposure.dither)
+            else np.full(len(floor), settings.noise**2 + exposure.spectrum.dither)
         )
     variance = float(np.average(floor, weights=sectors.count))
     log_specimen = np.sum([chance * pilot.log_specimen for chance, pilot in spectrum_fit.candidates], axis=0)

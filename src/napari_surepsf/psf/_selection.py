@@ -44,7 +44,7 @@ def select_model(
     taken for a specimen with no blur at all.
     """
     continuous = [model for model in models if model.continuous]
-    folding = make_folding(exposure, sectors, continuous[0].optics.aspect) if continuous else None
+    folding = make_folding(exposure.spectrum, sectors, continuous[0].optics.aspect) if continuous else None
     fitters = {
         model: Fitter(
             exposure,
@@ -125,7 +125,7 @@ def _with_likeliest_noise(fitter: Fitter, white: SpectrumFit) -> SpectrumFit:
     sectors, best, best_odds = fitter.sectors, white, -np.inf
     needed = STRONG_ODDS if len(sectors.frequencies) == 2 else DECISIVE_ODDS  # a volume's misfits add up
     possible = np.ndim(fitter.settings.noise) == 0 and fitter.exposure.detector.maybe_smoothed
-    seen_along_z = fitter.exposure.hidden_noise > _PLAINLY_CORRELATED
+    seen_along_z = fitter.exposure.correlation.hidden > _PLAINLY_CORRELATED
     if not (possible and (seen_along_z or floor_falls(sectors))):
         return white
     # Where the signal ends is not known yet, so the floor is first fitted from several frequencies on.
@@ -166,7 +166,7 @@ _NOTABLE_STREAKS = 0.2  # of the noise floor
 
 def candidate_models(settings: EstimateSettings, exposure: Exposure, sectors: Sectors) -> dict[Model, float]:
     """Each with its handicap."""
-    ndim, depth = len(exposure.shape), len(exposure.window.tapers[0])
+    ndim, depth = len(exposure.shape), len(exposure.spectrum.window.tapers[0])
     if settings.model != "auto":
         return {build_model(settings, ndim, depth): 0.0}
     modality, chosen = settings.optics.implied_modality, {*(settings.start or ()), *(settings.fixed or ())}
@@ -175,7 +175,7 @@ def candidate_models(settings: EstimateSettings, exposure: Exposure, sectors: Se
     )
     if ndim == 2 and "widefield" in names:
         names["defocus"] = STRONG_ODDS
-    if modality == "confocal" and not exposure.processed and _passes_the_optics(settings, sectors):
+    if modality == "confocal" and not exposure.flaws.processed and _passes_the_optics(settings, sectors):
         names["sted"] = DECISIVE_ODDS
     if not modality and ("confocal" in names or chosen):  # the Gaussian has no cones
         names["gaussian"] = STRONG_ODDS

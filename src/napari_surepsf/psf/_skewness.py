@@ -11,11 +11,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft, ndimage, optimize
 
-from .._arrays import Array
+from .._arrays import Array, taper
 from .._progress import report
-from ..exposure import Exposure, taper
+from ..exposure import Exposure
 from ..optics import DiffractionModel, WholeFocus, along_axes
 
 _MOST_VOXELS, _MOST_POOLED = 1.2e6, 1.8e6  # within the optics' band; they bound the time
@@ -207,11 +207,10 @@ class Peak:
 
 @dataclass(frozen=True)
 class Climb:
-    """Where it ended, and its guess at the inverse of the curvature there."""
+    """Where it ended."""
 
     amounts: Array
     moments: Moments
-    inverse: Array | None
 
 
 class Skewness:
@@ -247,32 +246,34 @@ class Skewness:
 
         return moments, gradient
 
-    def climb(self, amounts: Array, inverse: Array | None = None) -> Climb:
-        """By the method of Broyden, Fletcher, Goldfarb and Shanno, which is written out so that it yields.
+    def climb(self, amounts: Array) -> Climb:
+        """To the nearest peak. A line search would leap to others, which any phase gives some specimens."""
+        tried: list[Climb] = []
 
-        `inverse` is what an earlier climb nearby has learnt of the curvature.
-        """
-        moments, find_gradient = self.at(amounts)
-        gradient, longest = find_gradient(), _FIRST_STEP
-        for _ in range(_MOST_EVALUATIONS):
-            report(amounts)
-            step = gradient if inverse is None else inverse @ gradient
-            length = np.linalg.norm(step) + 1e-30
-            step = step * (longest / length if inverse is None else min(longest / length, 1))
-            if np.linalg.norm(step) < _SETTLED:
-                break
-            there, find_gradient = self.at(amounts + step)
-            slope = find_gradient()
-            if (bend := step @ (gradient - slope)) > 0:
-                inverse = np.eye(len(step)) * (step @ step) / bend if inverse is None else inverse
-                turn = np.eye(len(step)) - np.outer(step, gradient - slope) / bend
-                inverse = turn @ inverse @ turn.T + np.outer(step, step) / bend
-            longest = min(2 * float(np.linalg.norm(step)), _LONGEST_STEP)
-            if there.skewness > moments.skewness:
-                amounts, moments, gradient = amounts + step, there, slope
-            else:
-                longest /= 4
-        return Climb(amounts, moments, inverse)
+        def descent(trial: Array) -> tuple[float, Array]:
+            report(trial)
+            moments, find_gradient = self.at(trial)
+            tried.append(Climb(trial, moments))
+            return -moments.skewness, -find_gradient()
+
+        def stop_if_settled(_: Array) -> None:
+            if np.linalg.norm(tried[-1].amounts - tried[-2].amounts) < _SETTLED:
+                raise StopIteration
+
+        optimize.minimize(
+            descent,
+            amounts,
+            method="trust-ncg",
+            jac=True,
+            hess=optimize.BFGS(),
+            callback=stop_if_settled,
+            options={
+                "initial_trust_radius": _FIRST_STEP,
+                "max_trust_radius": _LONGEST_STEP,
+                "maxiter": _MOST_EVALUATIONS,
+            },
+        )
+        return max(tried, key=lambda each: each.moments.skewness)
 
     def peak(self, amounts: Array) -> Peak:
         moments, find_gradient = self.at(amounts)

@@ -8,7 +8,8 @@ import numpy as np
 from scipy import ndimage
 
 from .._arrays import Array
-from ..exposure import Exposure, Sectors
+from .._progress import during
+from ..exposure import Exposure, Sectors, Spots, find_spots
 from ..optics import FWHM_PER_SIGMA, NYQUIST_FWHM, RoughBlur
 from ._likelihood import CLEAR_ODDS, Pilot, SpectrumFit
 from ._prior import SpotWidths
@@ -130,8 +131,11 @@ _EVEN = 0.16
 def measure_spots(exposure: Exposure, blur: RoughBlur, noise: float) -> SpotWidths | None:
     """Gaussians fitted to the brightest spots, starting from this blur. None if there are none."""
     covariance = np.eye(2) * blur.sigma_x * blur.sigma_y
+    volume = exposure.patch.reshape(-1, *exposure.patch.shape[-2:])
     for _ in range(2):  # the first round only finds the window's size and shape
-        precisions, errors = _fit_brightest(exposure, covariance, noise)
+        with during("Finding the spots"):
+            spots = find_spots(volume, FWHM_PER_SIGMA * float(np.linalg.det(covariance)) ** 0.25)
+        precisions, errors = _fit_brightest(exposure, spots, covariance, noise)
         if not len(errors):
             return None
         root = np.linalg.cholesky(covariance)
@@ -157,14 +161,17 @@ def measure_spots(exposure: Exposure, blur: RoughBlur, noise: float) -> SpotWidt
     )
 
 
-def _fit_brightest(exposure: Exposure, covariance: Array, noise: float) -> tuple[Array, Array]:
+def _fit_brightest(exposure: Exposure, spots: Spots, covariance: Array, noise: float) -> tuple[Array, Array]:
     """In coordinates in which this covariance over (y, x) is the identity."""
-    patch = exposure.patch.reshape(-1, *exposure.patch.shape[-2:])
-    sigmas, noise = np.sqrt(covariance.diagonal()), noise / exposure.span
+    patch, sigmas, noise = spots.volume, np.sqrt(covariance.diagonal()), noise / exposure.span
     halves = np.ceil(np.maximum(_WINDOW * sigmas, _LEAST_WINDOW)).astype(int)
     if (2 * halves >= patch.shape[1:]).any():
         return np.empty((0, 3)), np.empty(0)
-    z, y, x = _peaks(patch, sigmas, halves)
+    # By how far each rises above its own rim, which a ripple on a bright body does not.
+    sharp = spots.projection - ndimage.gaussian_filter(spots.projection, 2 * sigmas, truncate=3)
+    rises = sharp[*spots.places.T] * (spots.insets() >= halves).all(axis=1)
+    spots = spots[np.argsort(-rises, kind="stable")[: min(np.count_nonzero(rises > 0), _MOST_SPOTS)]]
+    z, (y, x) = spots.planes(), spots.places.T
     strides = halves // 16 * 2 + 1
     if strides.max() > 1:
         patch, noise = ndimage.uniform_filter(patch, (1, *strides)), noise / np.sqrt(strides.prod())
@@ -177,17 +184,6 @@ def _fit_brightest(exposure: Exposure, covariance: Array, noise: float) -> tuple
     gain = (exposure.detector.gain or 0) / exposure.span / strides.prod()
     variance = noise**2 + gain * light + (_SHAPE_ERROR * np.ptp(values, axis=1, keepdims=True)) ** 2
     return _fit(values, places[:, within], variance + 1e-12)
-
-
-def _peaks(patch: Array, sigmas: Array, halves: Array) -> tuple[Array, Array, Array]:
-    smooth = ndimage.gaussian_filter(patch, (0, *(0.7 * sigmas)), truncate=3)
-    top = smooth.max(axis=0)
-    height = top - ndimage.gaussian_filter(top, 2 * sigmas, truncate=3)
-    found = (top == ndimage.maximum_filter(top, halves + 1 | 1)) & (height > 0)
-    y, x = np.nonzero(found[halves[0] : -halves[0], halves[1] : -halves[1]]) + halves[:, None]
-    brightest = np.argsort(-height[y, x], kind="stable")[:_MOST_SPOTS]
-    y, x = y[brightest], x[brightest]
-    return smooth[:, y, x].argmax(axis=0), y, x
 
 
 def _fit(values: Array, places: Array, variance: Array) -> tuple[Array, Array]:

@@ -116,7 +116,7 @@ def _sectioning(fit: Fit, problem: Problem) -> Iterator[str]:
 
 def _noise(fit: Fit, problem: Problem) -> Iterator[str]:
     baseline = problem.baseline
-    if problem.exposure.processed and not np.ndim(fit._settings.noise):
+    if problem.exposure.flaws.processed and not np.ndim(fit._settings.noise):
         yield (
             "The image lacks a detector's noise, so it seems to be deconvolved or denoised already. Its blur "
             "is then not the microscope's, and to deconvolve it again invents detail. Use the raw image."
@@ -134,7 +134,7 @@ def _noise(fit: Fit, problem: Problem) -> Iterator[str]:
             "fine texture in a sharp image looks the same. The widths may be far off. Use the raw image if "
             f"you have it{', and check that it is not sharper than the stated optics' if stated else ''}."
         )
-    seen, dither = problem.noise_sigma(baseline.best.floor), problem.exposure.dither**0.5
+    seen, dither = problem.noise_sigma(baseline.best.floor), problem.exposure.spectrum.dither**0.5
     tolerance = max(_NOISE_TOLERANCE, 1.5 * baseline.best.floor_spread)
     if (
         not isinstance(fit._settings.noise, str)
@@ -244,13 +244,13 @@ _MOST_NAMED = 6
 
 
 def _acquisition(fit: Fit, problem: Problem) -> Iterator[str]:
-    exposure = problem.exposure
-    if exposure.still:
+    flaws = problem.exposure.flaws
+    if flaws.still:
         yield (
             "The detail never goes out of focus from plane to plane. If these are the frames of a movie, "
             "state the axes, such as TYX. If they are a z-stack, it is too short beside its blur."
         )
-    elif shear := exposure.shear:
+    elif shear := flaws.shear:
         least = _NOTABLE_STEP * max(map(abs, shear))
         steps = [
             f"{step:+.2f} px along {a}" for a, step in zip("yx", shear, strict=True) if abs(step) > least
@@ -260,33 +260,33 @@ def _acquisition(fit: Fit, problem: Problem) -> Iterator[str]:
             "whose stage drifted. The widths are those without the shear. Deskew the result before you "
             "measure in it."
         )
-    if lost := exposure.lost_planes:
+    if lost := flaws.lost_planes:
         named = ", ".join(map(str, lost[:_MOST_NAMED])) + " and more" * (len(lost) > _MOST_NAMED)
         yield (
             f"Dropped or dark planes hold no data: {named} (counted from 0). They are left out, which can "
             "make the PSF seem narrower, and stay as they are in the result. Check the shutter."
         )
-    if exposure.seamed:
+    if flaws.seamed:
         yield Note.warning(
             "The image's opposite borders do not meet, so it is not periodic. Set the boundary to 'auto'.",
             "Fade out the borders",
             boundary="auto",
         )
-    if not exposure.saturated_left_out:
+    if not flaws.saturated_left_out:
         yield (
-            f"{exposure.saturated:.1%} of the pixels are saturated, in too many places to leave them out, "
+            f"{flaws.saturated:.1%} of the pixels are saturated, in too many places to leave them out, "
             "which distorts the widths. Choose a dimmer region, or lower the exposure."
         )
-    sides = np.array([len(taper) for taper in exposure.window.tapers])
+    sides = np.array([len(taper) for taper in problem.exposure.spectrum.window.tapers])
     short = _FEWEST_WIDTHS * np.array(fit.fwhm) / (fit.spacing or 1) > sides
-    if short.any() and not exposure.still:
+    if short.any() and not flaws.still:
         axes = ", ".join(np.array(list("zyx"[-len(sides) :]))[short])
         yield (
             f"The image is too short along {axes} beside its blur. Use a region or stack at least ten times "
             "as long as the PSF is wide."
         )
-    if exposure.cut_off > _NOTABLE_CUT_OFF:
+    if flaws.cut_off > _NOTABLE_CUT_OFF:
         yield (
-            f"{exposure.cut_off:.0%} of the pixels are cut off at the lowest value, which can make the "
+            f"{flaws.cut_off:.0%} of the pixels are cut off at the lowest value, which can make the "
             "PSF seem narrower. Use the image before background subtraction, or raise the detector's offset."
         )

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._arrays import Array
 from .._progress import Progress, relayed, report
-from ..exposure import Exposure, busiest_box
+from ..exposure import Exposure, busiest_boxes
 from ..optics import ROUND_TERMS, ZERNIKE, Aberration, DiffractionModel, KernelsByDepth
 from ..restore import compare_kernels
 from ._beads import wavefront_of_beads
@@ -204,7 +204,7 @@ class _WavefrontSearch:
         ours, theirs = (KernelsByDepth(tuple(depths), same_shaped(kernels)[::order]) for order in (1, -1))
         if (self._compare(patch, ours, theirs)) < SUGGESTIVE:
             return None
-        (sharpest, *_) = busiest_box(patch, (_SLAB, *patch.shape[1:]))
+        ((sharpest, *_),) = busiest_boxes(patch, (_SLAB, *patch.shape[1:]))
         detail = self._detail(found.values, sharpest)
         there = with_signed(model, found.values, line.at((sharpest.start + sharpest.stop - 1) / 2))
         terms = self._with_terms(detail, replace(found, values=there), _NOT_ROUND, planes=sharpest)
@@ -290,11 +290,11 @@ def find_terms(
 
     skewness = Skewness(detail, core, paths, rough.amounts)
     with relayed(shown):
-        best = skewness.climb(rough.amounts, rough.inverse)
+        best = skewness.climb(rough.amounts)
     if mismatch:  # a lens's own spherical aberration does not have its steep rim
         smooth = Skewness(detail, core, paths, rough.amounts, -core.pupil.steep_rim())
         with relayed(shown):
-            rival = smooth.climb(best.amounts, best.inverse)
+            rival = smooth.climb(best.amounts)
         if agreement(rival.moments.gain_over(best.moments)) > SUGGESTIVE:
             skewness, best, mismatch = smooth, rival, 0
     with relayed(shown):
@@ -349,7 +349,7 @@ def risk_prefers(
 ) -> float:
     """By how many standard errors the restoration's risk is lower with the kernel than with its rival."""
     sides = _COLUMN if isinstance(kernel, KernelsByDepth) else _PART[image.ndim]
-    part = image[busiest_box(image, sides)]
+    part = image[busiest_boxes(image, sides)[0]]
     theirs, ours = compare_kernels(part, (rival, kernel), tuple(np.divide(spacing, spacing[-1])))
     gains = (theirs - ours)[_MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
     rows = np.array_split(gains, _TILES)

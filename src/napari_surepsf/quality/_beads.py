@@ -9,9 +9,8 @@ from scipy import ndimage, spatial
 
 from .._arrays import Array
 from .._progress import report
-from ..exposure import find_saturated
+from ..exposure import Spots, find_saturated
 from ._gaussian import fit_gaussian
-from ._spots import Spots
 
 MOST_SPOTS = 1000
 SATURATED, CLUMP = "saturated", "clumped"
@@ -58,7 +57,7 @@ def measure_beads(volume: Array, spots: Spots, aspect: float) -> list[Bead]:
     heights, counted = spots.heights[order], np.array([not bead.left_out for bead in beads])
     kept = counted | (heights > _FAINT * np.median(heights[counted]))
     beads, order = list(itertools.compress(beads, kept)), order[kept]
-    distances = spatial.KDTree(spots.places).query(spots.places[order], k=[2])[0][:, 0]
+    distances = spots.distances()[order]
     beads = [
         replace(bead, left_out="too close to another")
         if distance < _FROM_OTHERS * np.median(clear) and bead.left_out != SATURATED

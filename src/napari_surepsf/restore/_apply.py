@@ -9,11 +9,11 @@ from scipy import ndimage
 from .._arrays import Array, channels
 from .._progress import during, portion, report
 from .._threads import CORES
-from ..exposure import screen
 from ._compiled import announce
 from ._corrections import fill_holes, haze_width, remove_haze
 from ._observation import Observation, lift_dark_parts, observe
 from ._periodic import enlarge, refine
+from ._pixels import pixels_of
 from ._plan import Plan
 from ._settings import METHODS
 
@@ -91,14 +91,14 @@ def _restore_grey(
     """Fills the targets. Returns the light in the core, as recorded and as found, and the method's notes."""
     report(0.0)
     statistics, kernel = plan.statistics[colour], plan.grid.mean_kernel
-    screened = screen(grey, kernel, plan.sensors[colour])
+    pixels = pixels_of(grey, plan.sensors[colour])
     observation = replace(
-        observe(screened, kernel, statistics, plan.upsample, origin),
+        observe(pixels, kernel, statistics, plan.upsample, origin),
         by_depth=plan.grid.by_depth,
         device=plan.device,
     )
-    kept = screened.kept
-    del screened
+    kept = pixels.kept
+    del pixels
     lift = lift_dark_parts(observation)
     runs, strength = 1 if confidence is None else 3, plan.automatic[colour] * plan.strength
     saturated = observation.clipped if plan.corrected else None

@@ -1,5 +1,6 @@
 """From a PSF as it was measured, or as another program saved it, to a kernel."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,7 +11,8 @@ from scipy import ndimage
 from .._arrays import Array
 from .._errors import InputError, require_positive
 from .._notes import Note, as_notes
-from ..exposure import find_saturated
+from .._progress import during
+from ..exposure import Spots, find_beads, find_saturated
 from ..optics import peak_profiles, resample, trim
 
 _NO_BACKGROUND = 1e-3  # of the peak: a normalised array with no more at its rim is a finished kernel
@@ -166,41 +168,35 @@ class Beads:
     notes: tuple[Note, ...]
 
 
-@dataclass(frozen=True)
-class _Spot:
-    centre: tuple[float, ...]
-    height: float
-    width: float
-    clipped: bool
-
-
 def average_beads(stack: Array) -> Beads:
     stack = _with_even_background(stack)
-    projection = _projection(stack)
-    level, noise = _background(stack, projection)
-    spots = _find_spots(stack, projection, level, noise)
-    if not spots:
+    with during("Finding the beads"):
+        spots = find_beads(
+            stack, _APART, lambda found: found.heights >= _DIMMEST * found.heights.max(initial=0)
+        )
+    level, noise = _background(stack, spots.projection)
+    # The largest of many noisy planes lies above their mean. Smoothing has divided the noise by √(4π).
+    least = (_SIGNIFICANCE + np.sqrt(2 * np.log(len(stack)))) * noise / np.sqrt(4 * np.pi)
+    if not (spots := spots[spots.projection[*spots.places.T] > least]):
         raise InputError("The PSF has no bright spot above its background. Pass an image of beads.")
-    warnings = []
-    chosen = _single_beads(spots, projection.shape)
-    if not chosen:
-        chosen = [max(spots, key=lambda spot: spot.height)]
+    warnings, clipped, single = [], _clipped(spots), _are_single(spots)
+    chosen = np.flatnonzero(single & ~clipped if (single & ~clipped).any() else single)
+    if not len(chosen):
+        chosen = np.zeros(1, int)
         warnings.append(
             "No bead in the PSF's image stands clear of the others and of the border, so the PSF is probably "
             "wrong. Use an image of sparser beads, with more room around them."
         )
-    if any(spot.clipped for spot in chosen):
+    if clipped[chosen].any():
         warnings.append("The bead is saturated, so the PSF is too wide. Use a shorter exposure of the beads.")
-    if len(spots) == 1:
-        mean = stack - level
-    else:
-        mean, noise = _aligned_mean(stack, level, chosen, spots), noise / len(chosen) ** 0.5
+    mean = stack - level if len(spots) == 1 else _aligned_mean(spots, chosen, level)
     note = (
         f"The PSF is the average of {len(chosen)} beads." if len(chosen) > 1 else "The PSF is from one bead."
     )
     if others := len(spots) - len(chosen):
         note += f" Left out as crowded, clumped, saturated or at the border: {others}."
-    return Beads(_without_noise(mean, noise, chosen[0].width), (Note(note), *map(Note.warning, warnings)))
+    mean = _without_noise(mean, noise / len(chosen) ** 0.5, spots.width)
+    return Beads(mean, (Note(note), *map(Note.warning, warnings)))
 
 
 def sharpest_plane(stack: Array) -> int:
@@ -233,11 +229,6 @@ def _with_even_background(stack: Array) -> Array:
     return stack - offsets[:, None, None]
 
 
-def _projection(stack: Array) -> Array:
-    """Smoothed, so that neither noise nor a hot pixel makes a peak."""
-    return np.max([ndimage.gaussian_filter(plane, 1) for plane in stack], axis=0)
-
-
 def _background(stack: Array, projection: Array) -> tuple[float, float]:
     """Its level and noise, in the plane in focus and away from the beads.
 
@@ -253,62 +244,41 @@ def _background(stack: Array, projection: Array) -> tuple[float, float]:
     return float(values.clip(low, high).mean()), float(np.sqrt(np.sum(steps**2) / max(6 * steps.size, 1)))
 
 
-def _find_spots(stack: Array, projection: Array, level: float, noise: float) -> list[_Spot]:
-    heights = projection - level
-    # The largest of many noisy planes lies above their mean. Smoothing has divided the noise by √(4π).
-    least = (_SIGNIFICANCE + np.sqrt(2 * np.log(len(stack)))) * noise / np.sqrt(4 * np.pi)
-    labels, _ = ndimage.label(heights > max(least, _DIMMEST * heights.max()), np.ones((3, 3)))
-    saturated = find_saturated(stack, float(stack.min()), float(stack.max()))
-    spots = []
-    for label, tight in enumerate(ndimage.find_objects(labels), 1):
-        box = tuple(slice(max(span.start - 2, 0), span.stop + 2) for span in tight)
-        own = np.where(labels[box] == label, heights[box], 0)
-        centre = core_centre(stack[:, box[0], box[1]] - level)
-        spots.append(
-            _Spot(
-                centre=(centre[0], centre[1] + box[0].start, centre[2] + box[1].start),
-                height=float(own.max()),
-                width=float(np.sqrt(4 / np.pi * np.sum(own > own.max() / 2))),
-                clipped=saturated is not None and bool(saturated[:, box[0], box[1]].any()),
-            )
-        )
-    return [spot for spot in spots if np.isfinite(spot.centre).all()]
+def _clipped(spots: Spots) -> Array:
+    stack = spots.volume
+    if (saturated := find_saturated(stack, float(stack.min()), float(stack.max()))) is None:
+        return np.zeros(len(spots), bool)
+    return ndimage.maximum_filter(saturated.any(axis=0), round(2 * spots.width) | 1)[*spots.places.T]
 
 
-def _distances(spots: list[_Spot], others: list[_Spot]) -> Array:
-    """From each of the spots to the nearest of the others, sideways."""
-    places = np.array([other.centre[1:] for other in others])
-    apart = (np.hypot(*(places - spot.centre[1:]).T) for spot in spots)
-    return np.array([each.min(where=each > 0, initial=np.inf) for each in apart])
-
-
-def _single_beads(spots: list[_Spot], shape: tuple[int, ...]) -> list[_Spot]:
+def _are_single(spots: Spots) -> Array:
+    """Whether each is one bead, with room around it."""
+    insets, widths = spots.insets().min(axis=1), spots.widths()
     if len(spots) == 1:
-        inside = np.minimum(spots[0].centre[1:], np.subtract(shape, 1) - spots[0].centre[1:])
-        return spots if inside.min() > 0.7 * spots[0].width else []
-    width, height = np.median([(spot.width, spot.height) for spot in spots], axis=0)
-    clear = [
-        spot
-        for spot, distance in zip(spots, _distances(spots, spots), strict=True)
-        if distance > _APART * width
-        and min(*spot.centre[1:], *(np.subtract(shape, 1) - spot.centre[1:])) > _INSIDE * width
-        and 1 / _UNLIKE < spot.width / width < _UNLIKE
-        and spot.height < _CLUMP * height
-    ]
-    return [spot for spot in clear if not spot.clipped] or clear
+        return insets > 0.7 * widths
+    width = np.median(widths)
+    room = (spots.distances() > _APART * width) & (insets > _INSIDE * width)
+    return (
+        room
+        & (abs(np.log(widths / width)) < np.log(_UNLIKE))
+        & (spots.heights < _CLUMP * np.median(spots.heights))
+    )
 
 
-def _aligned_mean(stack: Array, level: float, beads: list[_Spot], spots: list[_Spot]) -> Array:
+def _aligned_mean(spots: Spots, chosen: Array, level: float) -> Array:
     """Each bead gives the pixels that are nearer to it than to any other spot."""
-    width = float(np.median([bead.width for bead in beads]))
-    room = np.percentile(_distances(beads, spots), 75) / 2
-    radius = int(np.clip(room, _LEAST_RADIUS * width, _MOST_RADIUS * width))
-    depths = [round(bead.centre[0]) for bead in beads]
+    stack, beads = spots.volume, spots[chosen]
+    room = np.percentile(spots.distances()[chosen], 75) / 2
+    radius = int(np.clip(room, _LEAST_RADIUS * spots.width, _MOST_RADIUS * spots.width))
+    reach, centres = math.ceil(_INSIDE * spots.width), []
+    for corner in (beads.places - reach).clip(0):
+        around = stack[:, corner[0] :, corner[1] :][:, : 2 * reach + 1, : 2 * reach + 1]
+        centres.append(np.add(core_centre(around - level), (0, *corner)))
+    depths = [round(centre[0]) for centre in centres]
     half = np.array([max(*depths, len(stack) - 1 - min(depths)), radius, radius])
     sums, weights = np.zeros((2, *(2 * half + 1)))
-    places = np.array([spot.centre[1:] for spot in spots])
-    for bead in beads:
-        nearest = np.rint(bead.centre).astype(int)
+    for centre, place, height in zip(centres, beads.places, beads.heights, strict=True):
+        nearest = np.rint(centre).astype(int)
         box = [
             slice(max(c - h, 0), min(c + h + 1, n))
             for c, h, n in zip(nearest, half, stack.shape, strict=True)
@@ -317,12 +287,12 @@ def _aligned_mean(stack: Array, level: float, beads: list[_Spot], spots: list[_S
             slice(s.start - c + h, s.stop - c + h) for s, c, h in zip(box, nearest, half, strict=True)
         )
         y, x = np.ogrid[box[1], box[2]]
-        own, mine = np.hypot(y - bead.centre[1], x - bead.centre[2]), np.ones((len(y), x.size), bool)
-        for other in places[np.abs(places - bead.centre[1:]).max(axis=1) < 3 * radius]:
+        own, mine = np.hypot(y - place[0], x - place[1]), np.ones((len(y), x.size), bool)
+        for other in spots.places[np.abs(spots.places - place).max(axis=1) < 3 * radius]:
             mine &= own <= np.hypot(y - other[0], x - other[1])
-        sums[target] += mine * ndimage.shift(stack[tuple(box)] - level, nearest - bead.centre, mode="nearest")
-        weights[target] += mine * bead.height
-    return sums / np.maximum(weights, 1e-30) * np.mean([bead.height for bead in beads])
+        sums[target] += mine * ndimage.shift(stack[tuple(box)] - level, nearest - centre, mode="nearest")
+        weights[target] += mine * height
+    return sums / np.maximum(weights, 1e-30) * beads.heights.mean()
 
 
 def _without_noise(psf: Array, noise: float, width: float) -> Array:

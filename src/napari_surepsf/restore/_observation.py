@@ -8,10 +8,11 @@ from scipy import fft, ndimage
 
 from .._arrays import Array
 from .._threads import in_parallel
-from ..exposure import Screened, find_fixed_pattern, find_flicker
+from ..exposure import find_fixed_pattern, find_flicker
 from ..optics import KernelsByDepth
 from ._blur import SceneGrid
 from ._compiled import box_mean
+from ._pixels import Pixels
 from ._statistics import Statistics
 
 _SLOWEST_FLICKER = 0.1  # cycles per plane; slower changes make no stripes, and may be the specimen's
@@ -99,9 +100,9 @@ class Observation:
 
 
 def observe(
-    screened: Screened, kernel: Array, statistics: Statistics, upsample: int, origin: tuple[int, ...]
+    pixels: Pixels, kernel: Array, statistics: Statistics, upsample: int, origin: tuple[int, ...]
 ) -> Observation:
-    image, ceiling = screened.filled, screened.sensor.ceiling
+    image, ceiling = pixels.filled, pixels.sensor.ceiling
     data = np.subtract(image, statistics.level)
     data = np.divide(data, statistics.sigma, out=data).astype(np.float32, copy=False)
     if data.ndim == 3 and len(kernel) > 1:
@@ -114,8 +115,8 @@ def observe(
         data -= statistics.lines.noise(data)
     return Observation(
         data=data,
-        known=screened.valid,
-        clipped=None if ceiling is None else screened.valid & (image == ceiling),
+        known=pixels.valid,
+        clipped=None if ceiling is None else pixels.valid & (image == ceiling),
         origin=origin,
         kernel=kernel,
         upsample=upsample,

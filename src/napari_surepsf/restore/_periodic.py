@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import fft
+from scipy import fft, sparse
 
 from .._arrays import Array
 from .._progress import report
@@ -198,7 +198,7 @@ def complete(padded: Array, frame: tuple[int, ...], gaps: Array | None, precisio
         faces = [gaps.take(end, axis) for axis, side in enumerate(frame) for end in (0, -1) if side > 1]
         unknown = np.full(padded.shape, any(np.any(face[..., 1:] & face[..., :-1]) for face in faces))
         unknown[tuple(map(slice, frame))] = gaps
-        _conjugate_gradients(padded, unknown, precision)
+        _solve_gaps(padded, unknown, precision)
 
 
 def _solve_margin(padded: Array, gradient: Array, impulse: Array, axis: int, start: int) -> None:
@@ -242,19 +242,14 @@ def _levinson(columns: Array, sides: Array) -> None:
             side[index] = solution[index]
 
 
-def _conjugate_gradients(padded: Array, unknown: Array, precision: Array) -> None:
-    residual = -apply_filter(padded, precision)[unknown].astype(float)
-    direction = residual.copy()
-    norm = residual @ residual
-    trial = np.zeros_like(padded)
-    for _ in range(_GAP_ITERATIONS):
-        if np.abs(residual).max() < _SETTLED:
-            break
-        trial[unknown] = direction
-        product = apply_filter(trial, precision)[unknown]
-        step = norm / (direction @ product)
-        padded[unknown] += step * direction
-        residual -= step * product
-        norm, previous = residual @ residual, norm
-        direction = residual + norm / previous * direction
+def _solve_gaps(padded: Array, unknown: Array, precision: Array) -> None:
+    trial, count = np.zeros_like(padded), int(unknown.sum())
+
+    def curvature(values: Array) -> Array:
         report(0.0)
+        trial[unknown] = values
+        return apply_filter(trial, precision)[unknown].astype(float)
+
+    descent = -apply_filter(padded, precision)[unknown].astype(float)
+    operator = sparse.linalg.LinearOperator((count, count), curvature, dtype=float)
+    padded[unknown] += sparse.linalg.cg(operator, descent, atol=_SETTLED, maxiter=_GAP_ITERATIONS)[0]

@@ -5,13 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
 
 from .._arrays import Array, Box, channels
 from .._errors import InputError
 from .._notes import Note
 from .._progress import Progress, relayed, report
-from ..exposure import Screened, Sensor, screen
+from ..exposure import Exposure, busiest_boxes
 from ..optics import core_widths, reach
 from ._compiled import announce
 from ._corrections import USUAL_SHARE, haze_width, holes_reach
@@ -19,6 +18,7 @@ from ._device import most_pixels
 from ._kernel_grid import KernelGrid
 from ._measured_psf import checked_spacing
 from ._observation import Method, Observation, lift_dark_parts, observe
+from ._pixels import Pixels, Sensor, first_pixels
 from ._settings import METHODS, RestoreSettings
 from ._statistics import Statistics, measure_statistics
 from ._strength import Trials, choose_strength
@@ -112,14 +112,16 @@ def make_plan(
     *,
     spacing: Sequence[float] | None = None,
     noise: float | None = None,
+    exposure: Exposure | None = None,
     shape: tuple[int, ...] | None = None,
     like: Plan | None = None,
     check: bool = False,
 ) -> Plan:
     """Make a plan from the image, or from a sample of the middle of one of this `shape`.
 
-    `noise` is the level that the user gave. With `like`, the plan of another frame, only the noise is
-    measured anew, so that frames can be compared. With `check`, parts of the result are put to the test.
+    `noise` is the level that the user gave. An `exposure` spares measuring the image, if it is this image's.
+    With `like`, the plan of another frame, only the noise is measured anew, so that frames can be compared.
+    With `check`, parts of the result are put to the test.
     """
     ndim = len(layout.removesuffix("S"))
     shape = shape or image.shape[:ndim]
@@ -130,12 +132,12 @@ def make_plan(
     sensors, statistics, parts = [], [], []
     for channel in channels(image, layout):
         report(Progress("Measuring the noise"))
-        grey = screen(channel, kernel)
+        grey = first_pixels(channel, kernel, exposure.screening if exposure else None)
         report(Progress("Measuring the noise"))
         sensors.append(grey.sensor)
         # A level that is so far off was plainly given for another image.
-        plausible = noise is not None and 1 / 4 < grey.sensor.detector.sigma / noise < 4
-        statistics.append(measure_statistics(grey, kernel, steps, noise if plausible else None))
+        plausible = noise is not None and 1 / 4 < grey.sensor.screening.detector.sigma / noise < 4
+        statistics.append(measure_statistics(grey, kernel, steps, noise if plausible else None, exposure))
         if like is None and (check or method.chosen_by_risk):
             parts.append(_observed_parts(grey, grid, statistics[-1], shape))
     del grey
@@ -193,11 +195,11 @@ def _require_suitable(settings: RestoreSettings, kernel: Array) -> None:
 
 
 def _observed_parts(
-    grey: Screened, grid: KernelGrid, statistics: Statistics, shape: tuple[int, ...]
+    grey: Pixels, grid: KernelGrid, statistics: Statistics, shape: tuple[int, ...]
 ) -> list[Observation]:
     """Each with the blur that holds there. In a sample of a larger image, that is the mean one."""
     parts, sampled = [], grey.filled.shape
-    for box in choose_parts(grey, statistics, grid.mean_kernel):
+    for box in choose_parts(grey, grid.mean_kernel):
         origin = tuple(
             span.start + (whole - own) // 2 for span, whole, own in zip(box, shape, sampled, strict=True)
         )
@@ -240,36 +242,13 @@ _MOST_PLANES = 32
 _TIMES, _FEWEST_PARTS, _MOST_PARTS = 64, 2, 4
 
 
-def choose_parts(grey: Screened, statistics: Statistics, kernel: Array) -> list[Box]:
-    """The box with the most fine detail first, then the next best ones that do not overlap it."""
-    shape, width = np.array(grey.filled.shape), core_widths(kernel)[-1]
+def choose_parts(grey: Pixels, kernel: Array) -> list[Box]:
+    """The busiest first."""
+    shape, width = grey.filled.shape, core_widths(kernel)[-1]
     side = int(np.clip(_WIDTHS * width, _SIDES[len(shape)], 1.5 * _SIDES[len(shape)]))
-    lengths = np.minimum((_MOST_PLANES, side, side)[-len(shape) :], shape)
+    lengths = np.minimum((_MOST_PLANES, side, side)[-len(shape) :], shape).tolist()
     if math.prod(shape) <= _FEWEST_PARTS * math.prod(lengths):
-        return [tuple(slice(0, int(length)) for length in shape)]
-    strides = np.minimum((1, *[max(round(width / 1.5), 2)] * 2)[-len(shape) :], shape)
-    window = np.maximum(lengths // strides, 1)
-    busy = ndimage.uniform_filter(_detail(grey, statistics, strides), window, mode="constant")
-    free = np.zeros(busy.shape, bool)  # the centres of boxes that lie within the image
-    free[tuple(slice(n // 2, end - (n - 1) // 2) for n, end in zip(window, busy.shape, strict=True))] = True
-    count = np.clip(math.prod(shape) // (_TIMES * math.prod(lengths)), _FEWEST_PARTS, _MOST_PARTS)
-    boxes: list[Box] = []
-    while len(boxes) < count and free.any():
-        centre = np.array(np.unravel_index(np.where(free, busy, -np.inf).argmax(), busy.shape))
-        starts = np.clip(centre * strides - lengths // 2, 0, shape - lengths)
-        boxes.append(tuple(slice(int(at), int(at + n)) for at, n in zip(starts, lengths, strict=True)))
-        free[tuple(slice(max(at - n + 1, 0), at + n) for at, n in zip(centre, window, strict=True))] = False
-    return boxes
-
-
-def _detail(grey: Screened, statistics: Statistics, strides: Array) -> Array:
-    """By how much each small block differs from its neighbours, squared, beyond what noise explains."""
-    down, across = (int(stride) for stride in strides[-2:])
-    rows, columns = grey.filled.shape[-2] // down * down, grey.filled.shape[-1] // across * across
-    sums = np.asarray(sum(grey.filled[..., y:rows:down, :columns] for y in range(down)))
-    sums = np.asarray(sum(sums[..., x::across] for x in range(across)))
-    means = ((sums / (down * across) - statistics.level) / statistics.sigma).astype(np.float32)
-    nearby = ndimage.uniform_filter(means, 3, axes=(-2, -1))
-    detail: Array = (means - nearby) ** 2 - statistics.variance(nearby) * np.float32(8 / 9 / (down * across))
-    detail *= grey.valid[..., :rows:down, :columns:across]
-    return detail
+        lengths = shape
+    count = int(np.clip(math.prod(shape) // (_TIMES * math.prod(lengths)), _FEWEST_PARTS, _MOST_PARTS))
+    block, detector = max(round(width / 1.5), 2), grey.sensor.screening.detector
+    return busiest_boxes(grey.filled, lengths, count, block=block, usable=~grey.kept, detector=detector)

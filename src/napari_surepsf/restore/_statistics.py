@@ -9,18 +9,9 @@ from scipy import fft
 from .._arrays import Array
 from .._errors import InputError
 from .._threads import CORES, Team
-from ..exposure import (
-    Exposure,
-    NoiseCorrelation,
-    PowerLaw,
-    Screened,
-    find_noise,
-    find_noise_correlation,
-    fit_power_law,
-    prepare,
-    reduce_to_sectors,
-)
+from ..exposure import Exposure, NoiseCorrelation, PowerLaw, fit_power_law, prepare
 from ._periodic import apply_filter, frequencies, pad, passed_power
+from ._pixels import Pixels
 
 _LEAST_VARIANCE = 0.05
 _ROUNDING = 1e-5  # of the image's range: single precision holds no more, however clean the image
@@ -113,24 +104,26 @@ class Statistics:
 
 
 def measure_statistics(
-    screened: Screened,
+    pixels: Pixels,
     kernel: Array,
     steps: tuple[float, ...],
     sigma: float | None = None,
+    known: Exposure | None = None,
 ) -> Statistics:
-    """`sigma` is the noise level, if it is not to be measured."""
-    image, detector = screened.filled, screened.sensor.detector
-    level = float(np.mean(image, where=screened.valid, dtype=float)) if screened.valid.any() else 0.0
+    """`sigma` is the noise level, if it is not to be measured. `known` may be these pixels' exposure."""
+    image, screening = pixels.filled, pixels.sensor.screening
+    exposure = known if known and known.screening is screening else _exposure_of(pixels)
+    detector, correlation = screening.detector, exposure.correlation if exposure else NoiseCorrelation()
+    level = float(np.mean(image, where=pixels.valid, dtype=float)) if pixels.valid.any() else 0.0
     lowest, highest = float(image.min()), float(image.max())
-    correlation = find_noise_correlation(image, screened.valid)
     unit = (
         max(sigma or detector.sigma * correlation.hidden**0.5, _ROUNDING * (highest - lowest))
         or abs(level) * 1e-3
         or 1.0
     )
     found = Statistics(level=level, sigma=unit, shot=0, background=0, power_law=PowerLaw(1, 1), steps=steps)
-    with suppress(InputError):  # too small or too empty to have a spectrum: it is then hardly changed
-        found = _with_spectrum(found, _measure(screened), kernel, sigma is None)
+    if exposure:  # else the image is hardly changed
+        found = _with_spectrum(found, exposure, kernel, sigma is None)
     background = _background(image, unit, found.contrast, detector.offset)
     if lowest >= 0:  # then zero is probably darkness; rounding must not take a result below it
         background = max(background, level * 1e-6)
@@ -143,24 +136,25 @@ def measure_statistics(
     )
 
 
-def _measure(screened: Screened) -> Exposure:
-    image, mask = screened.filled, ~screened.kept
+def _exposure_of(pixels: Pixels) -> Exposure | None:
+    """None if they are too few or too empty to have a spectrum."""
+    grey = pixels.raw
     with suppress(InputError):
-        return prepare(image, axes="ZYX"[-image.ndim :], mask=None if mask.all() else mask)
-    middle = (len(image) // 2,)[: image.ndim - 2]  # a thin stack has no spectrum along z
-    return prepare(image[middle], mask=mask[middle])
+        return prepare(grey, axes="ZYX"[-grey.ndim :], screening=pixels.sensor.screening)
+    with suppress(InputError):  # a thin stack has no spectrum along z
+        return prepare(grey[len(grey) // 2]) if grey.ndim == 3 else None
+    return None
 
 
 def _with_spectrum(statistics: Statistics, exposure: Exposure, kernel: Array, fit_noise: bool) -> Statistics:
-    grid = exposure.bins
+    grid = exposure.spectrum.bins
     if len(grid.axes) < kernel.ndim:
         kernel = kernel.sum(axis=0)
     steps = statistics.steps[-kernel.ndim :]
     passed_bins = passed_power(kernel, [axis.frequency for axis in grid.axes])
-    found = find_noise(exposure)
-    shapes, sectors = found.shapes, reduce_to_sectors(exposure, found)
+    shapes, sectors = exposure.noise.shapes, exposure.sectors
     passed, radius = sectors.average(passed_bins), _radius(list(sectors.frequencies), steps)
-    floor = statistics.sigma**2 + exposure.dither * fit_noise
+    floor = statistics.sigma**2 + exposure.spectrum.dither * fit_noise
     law, white = fit_power_law(sectors, passed, radius, floor, fit_noise=fit_noise)
     scene, noise = law(radius), 1 + sectors.noise_shapes[1:].sum(axis=0) / white
     share = scene * passed / (scene * passed + noise)
@@ -185,11 +179,11 @@ def _line_filter(exposure: Exposure, bands: Array, signal: Array) -> LineFilter 
     if np.max(lines) < _WEAKEST_LINES:
         return None
     lines, wanted = (
-        np.average(each, 0, exposure.bins.axes[0].count) if signal.ndim == 3 else each
+        np.average(each, 0, exposure.spectrum.bins.axes[0].count) if signal.ndim == 3 else each
         for each in (np.asarray(lines), signal + 1)
     )
     gain = (wanted / (wanted + lines)).astype(np.float32)
-    y, x = (axis.frequency for axis in exposure.bins.axes[-2:])
+    y, x = (axis.frequency for axis in exposure.spectrum.bins.axes[-2:])
     return LineFilter(y, x, gain)
 
 

@@ -8,9 +8,9 @@ from scipy import ndimage
 
 from .._arrays import Array
 from .._progress import portion, report
-from ..exposure import screen
 from ..optics import KernelsByDepth, core_widths
 from ._observation import Method, Observation, Solution, observe
+from ._pixels import first_pixels
 from ._richardson_lucy import RICHARDSON_LUCY
 from ._statistics import measure_statistics
 
@@ -53,9 +53,9 @@ def compare_kernels(
     is the voxel's size relative to x.
     """
     first = kernels[0].kernels[0] if isinstance(kernels[0], KernelsByDepth) else kernels[0]
-    screened = screen(image, first)
+    pixels = first_pixels(image, first)
     bootstrap = Bootstrap(
-        observe(screened, first, measure_statistics(screened, first, steps), 1, (0,) * image.ndim)
+        observe(pixels, first, measure_statistics(pixels, first, steps), 1, (0,) * image.ndim)
     )
     trials = [bootstrap.noisier.with_blur(kernel) for kernel in kernels]
     solutions = RICHARDSON_LUCY.solve_all(trials, 1.0, _KERNEL_ITERATIONS)

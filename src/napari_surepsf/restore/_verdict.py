@@ -13,9 +13,8 @@ from dataclasses import dataclass, fields
 import numpy as np
 from scipy import fft, ndimage
 
-from .._arrays import Array
+from .._arrays import Array, taper
 from .._notes import Note, as_notes
-from ..exposure import taper
 from ..optics import axis_widths, core_widths
 from ._observation import Method, Observation, Solution
 from ._periodic import transfer_function

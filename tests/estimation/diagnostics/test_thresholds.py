@@ -13,7 +13,8 @@ from napari_surepsf.psf._warnings import find_warnings
 
 
 def told(fit, **flaws):
-    problem = replace(fit._problem, exposure=replace(fit._problem.exposure, **flaws))
+    exposure = fit._problem.exposure
+    problem = replace(fit._problem, exposure=replace(exposure, flaws=replace(exposure.flaws, **flaws)))
     return " ".join([*find_warnings(fit, problem), *find_notes(fit, problem), *wavefront_notes(fit)])
 
 

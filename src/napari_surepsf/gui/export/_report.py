@@ -17,7 +17,7 @@ from qtpy.QtGui import QImage, QPainter
 from qtpy.QtWidgets import QWidget
 
 from ...io import TEXT_WIDTH, Block, Columns, Panels, Paragraph, write_pdf
-from ...psf import Profile, has_spectrum, spectrum_profiles
+from ...psf import Profile, exposure_of, spectrum_profiles
 from .._controls import GREY, row, stack_in
 from .._plot import WARNING, Plot
 from ..layers import Run, Subject
@@ -85,7 +85,9 @@ def gather(run: Run, shown: Subject | None, plane: Mapping[str, int]) -> list[Pa
                     run, {**plane, **(run.position(subject) if subject else {}), "C": channel}, region
                 ),
                 limits=([limits[0][channel]], [limits[1][channel]]),
-                spectrum=spectrum_profiles(subject.fit) if subject and has_spectrum(subject.fit) else [],
+                spectrum=spectrum_profiles(subject.fit)
+                if subject and exposure_of(subject.fit) is not None
+                else [],
             )
         )
     return pages

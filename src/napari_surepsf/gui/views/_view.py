@@ -6,7 +6,7 @@ from qtpy.QtGui import QShowEvent
 from qtpy.QtWidgets import QStackedLayout, QWidget
 
 from ..._arrays import Array
-from ...psf import has_spectrum
+from ...psf import exposure_of
 from .._controls import stack_in, text
 from .._state import State
 from .._worker import Runner
@@ -55,7 +55,7 @@ class View(QWidget):
             self.draw_given(run, kernel)
         elif subject is None:
             self.explain("This channel has no PSF.")
-        elif self.needs_spectrum and not has_spectrum(subject.optimum):
+        elif self.needs_spectrum and exposure_of(subject.optimum) is None:
             self.explain("This needs the image's spectrum, which saved fits and a map's tiles do not keep.")
         else:
             self._pages.setCurrentWidget(self.body)
