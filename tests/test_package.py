@@ -94,6 +94,14 @@ def test_importing_the_package_loads_nothing_heavy():
     )
 
 
+def test_reading_and_writing_load_no_numerics():
+    code = "import sys, napari_surepsf.io; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    numerics = {"scipy", "numba", "torch", *(f"napari_surepsf.{layer}" for layer in LAYERS[1:])}
+    assert "napari_surepsf.io" in loaded.split()
+    assert numerics & set(loaded.split()) == set()
+
+
 def test_the_public_names_stay_and_every_other_module_is_private():
     promised = {
         "Fit",
