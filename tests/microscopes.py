@@ -1,6 +1,8 @@
 """Acquisitions by simulated microscopes, sampled as labs sample them. Independent of the package's models."""
 
+import pickle
 from dataclasses import dataclass
+from functools import lru_cache, wraps
 
 import numpy as np
 from scipy import fft, ndimage, signal
@@ -35,6 +37,18 @@ class Case:
     stated: dict  # what a file would say, as options of `estimate_psf`
 
 
+def _remembered(function):
+    """Many tests look through the same microscope, whose focus takes longer to compute than a fit."""
+
+    @lru_cache(maxsize=16)
+    def by_pickle(call):
+        arguments, options = pickle.loads(call)
+        return function(*arguments, **options)
+
+    return wraps(function)(lambda *arguments, **options: by_pickle(pickle.dumps((arguments, options))).copy())
+
+
+@_remembered
 def fine_psf(stated, heights, half, filling=0.9, specimen_index=None, depth=0.0, wavefront=None):
     """At these heights from the brightest plane, `half` pixels to either side."""
     pixel, side = stated["spacing"][-1] / FINE, FINE * (2 * half + 1)
@@ -132,3 +146,17 @@ def blinking(seed=0, photons=60, excess=1):
         return rng.poisson((photons * clean + streaks * np.sqrt(excess * photons * clean)).clip(0))
 
     return detect
+
+
+STED = OIL | CONFOCAL | {"spacing": (0.02, 0.02)}
+
+
+def sted(depleted):
+    """The image and its FWHM. `depleted` gives the share that is left, by the saturation."""
+    fine = fine_psf(STED, np.zeros(1), 24)[0]
+    radius = np.hypot(*(np.indices(fine.shape) - len(fine) // 2)) * STED["spacing"][-1] / FINE
+    fine = fine * depleted(30 * np.sin(np.pi / 2 * np.minimum(radius / 0.22, 1)) ** 2)
+    scene = fibres((FINE * 200 + len(fine) - 1,) * 2)
+    clean = scenes.over_pixels(scenes.blur(scene, fine)[0]).clip(0)
+    image = np.random.default_rng(0).poisson(200 * clean / clean.max() + 1)
+    return image, scenes.full_widths(ndimage.uniform_filter(fine, FINE)) * STED["spacing"][-1] / FINE

@@ -152,3 +152,30 @@ def kernel_distance(first, second):
     side = max(*first.shape, *second.shape)
     first, second = (np.pad(k, [((side - n) // 2,) * 2 for n in k.shape]) for k in (first, second))
     return abs(first - second).sum()
+
+
+def blurred(shape, sigma, seed=0):
+    """Spots over flat patches, without noise. It wraps around."""
+    rng = np.random.default_rng(seed)
+    spots = (rng.random(shape) < 0.1 ** len(shape) * 2) * rng.uniform(1, 3, shape) * 6 * 20 ** len(shape)
+    patches = 200 * (ndimage.gaussian_filter(rng.normal(size=shape), 6, mode="wrap") > 0)
+    return ndimage.gaussian_filter(spots + patches + 20, sigma, mode="wrap")
+
+
+def recorded(light, seed=1):
+    rng = np.random.default_rng(seed)
+    return (rng.poisson(light.clip(0)) + rng.normal(100, 2, light.shape)).round().astype(np.float32)
+
+
+def moved(image, shift):
+    return fft.ifftn(ndimage.fourier_shift(fft.fftn(image), shift)).real
+
+
+def bead(shape, centre, sigmas):
+    axes = np.ogrid[tuple(map(slice, shape))]
+    return np.exp(-0.5 * sum(((a - c) / s) ** 2 for a, c, s in zip(axes, centre, sigmas, strict=True)))
+
+
+def field_of_beads(shape, centres, sigmas, heights=None):
+    heights = heights or [1] * len(centres)
+    return sum(height * bead(shape, centre, sigmas) for centre, height in zip(centres, heights, strict=True))

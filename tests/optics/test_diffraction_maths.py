@@ -10,8 +10,7 @@ from scipy import ndimage, signal
 import scenes
 from napari_surepsf._optics import Optics
 from napari_surepsf.optics import _microscopes
-from napari_surepsf.psf._fit import diffraction_limit
-from napari_surepsf.psf._settings import EstimateSettings, build_model
+from napari_surepsf.psf import EstimateSettings, build_model, diffraction_limit
 
 OPTICS = {"spacing": (0.2, 0.09, 0.09), "na": 1.3, "wavelength": 0.52, "immersion_index": 1.515}
 HEIGHTS = 0.2 * np.arange(-6, 7)

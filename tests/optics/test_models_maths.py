@@ -6,9 +6,8 @@ from scipy import fft, special
 
 import scenes
 from napari_surepsf import InputError
-from napari_surepsf.optics._kernels import axis_widths
-from napari_surepsf.optics._models import MODELS
-from napari_surepsf.psf._settings import EstimateSettings, build_model
+from napari_surepsf.optics import MODELS, axis_widths
+from napari_surepsf.psf import EstimateSettings, build_model
 
 OPTICS = {"spacing": (0.25, 0.1, 0.1), "wavelength": 0.52, "immersion_index": 1.515}
 KERNELS = np.array([np.pad(scenes.gaussian_kernel(1, 1), 4), scenes.gaussian_kernel(1.9, 1.2, 30)])

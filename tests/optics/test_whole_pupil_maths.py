@@ -8,10 +8,8 @@ import microscopes
 import scenes
 from microscopes import CONFOCAL, OIL, TWO_PHOTON, WIDEFIELD
 from napari_surepsf._optics import MODALITIES
-from napari_surepsf.optics._kernels import axis_widths
-from napari_surepsf.optics._models import MODELS
-from napari_surepsf.optics._pupil import ZERNIKE, Aberration, zernike
-from napari_surepsf.psf._settings import EstimateSettings, build_model
+from napari_surepsf.optics import MODELS, ZERNIKE, Aberration, axis_widths, zernike
+from napari_surepsf.psf import EstimateSettings, build_model
 
 SPACING = {"spacing": (0.2, 0.07, 0.09)}
 REACH = (8, 14, 14)

@@ -10,6 +10,7 @@ import tifffile
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
+import microscopes
 from napari_surepsf import InputError, deconvolve_stack
 from napari_surepsf._stack import Stack
 from napari_surepsf.cli import main
@@ -210,3 +211,20 @@ def test_a_wavefront_that_is_lent_reaches_its_own_channel(image, monkeypatch):
     monkeypatch.setattr(_estimating, "lend_wavefronts", lend)
     _, fits = run(image[[0, 0, 0]], skip=1)
     assert [fit and fit.notes == ("lent",) for (fit,) in fits.fits] == [False, None, True]
+
+
+def test_a_files_sted_channel_gets_that_model_with_its_optics():
+    image, fwhm = microscopes.sted(lambda z: 1 / (1 + z))
+    stack = Stack(
+        data=image,
+        axes="YX",
+        spacing=dict(zip("YX", microscopes.STED["spacing"], strict=True)),
+        na=1.4,
+        wavelengths=(0.53,),
+        super_resolution="STED",
+    )
+    fit = (run_job(stack, job_from({"model": "auto", "method": "wiener"}))).fits.fits[0][0]
+    assert (fit.model, fit.warnings) == ("sted", ())
+    assert "na" in fit.params
+    assert fit.fwhm == pytest.approx(fwhm, rel=0.2)
+    assert channel_settings(stack, "YX", Job(), 0).optics.na is None  # they would bound the Gaussian

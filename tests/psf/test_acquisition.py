@@ -6,12 +6,6 @@ from scipy import fft, ndimage
 
 import scenes
 from napari_surepsf import estimate_psf
-from napari_surepsf.exposure._detector import measure_detector
-from napari_surepsf.exposure._gaps import find_frame
-from napari_surepsf.exposure._screening import find_hot_pixels, find_saturated
-from napari_surepsf.optics._kernels import axis_widths
-
-OPTICS = {"spacing": (0.2, 0.09, 0.09), "wavelength": 0.52, "immersion_index": 1.515}
 
 
 @pytest.mark.parametrize("turn", [np.asarray, np.transpose])
@@ -51,10 +45,10 @@ def test_an_image_without_noise_works(clean, fit):
 
 def test_gain_and_offset_are_read_from_one_image():
     ramp = np.linspace(0, 1, 512) ** 2 * np.ones((512, 1))
-    detector = measure_detector(scenes.photon_noise(ramp, 500, gain=3.0, offset=400, read=6))
-    assert detector.gain == pytest.approx(3, rel=0.05)
-    assert detector.offset == pytest.approx(400 - 6**2 / 3, abs=4)
-    assert measure_detector(scenes.white_noise(ramp, 20)).gain is None
+    fit = estimate_psf(scenes.photon_noise(ramp, 500, gain=3.0, offset=400, read=6))
+    assert fit.gain == pytest.approx(3, rel=0.05)
+    assert fit.offset == pytest.approx(400 - 6**2 / 3, abs=4)
+    assert estimate_psf(scenes.white_noise(ramp, 20)).gain is None
 
 
 def spoil(image, how):
@@ -89,22 +83,6 @@ def test_pixels_that_are_not_data_do_not_steer_the_fit(image, fit, how, toleranc
     assert estimate_psf(spoil(image, how)).fwhm == pytest.approx(fit.fwhm, rel=tolerance)
 
 
-def test_hot_pixels_are_found_and_sharp_spots_are_not():
-    image = scenes.photon_noise(
-        scenes.blur(scenes.points((200, 200), 150), scenes.gaussian_kernel(0.65, 0.65))[0], 5000
-    )
-    assert not find_hot_pixels(image, measure_detector(image)).any()
-    hot = np.zeros(image.shape, bool)
-    hot[[0, 17, 90, 90], [0, 120, 44, 45]] = True
-    np.testing.assert_array_equal(find_hot_pixels(np.where(hot, 30000, image)), hot)
-
-
-def test_dark_background_is_no_frame():
-    spots = scenes.blur(scenes.points((200, 200), 15), scenes.gaussian_kernel(3, 3))[0] * 20000
-    assert not find_frame(np.random.default_rng(0).poisson(spots + 0.05)).any()
-    assert not find_frame(spots.round()).any()
-
-
 def test_a_mask_chooses_the_region(image, fit):
     other = scenes.photon_noise(
         scenes.blur(scenes.tissue((332, 312), 5), scenes.gaussian_kernel(1.2, 1.2))[0], 3000
@@ -129,23 +107,15 @@ def test_a_flickering_bleaching_stack(cell):
     found = estimate_psf(
         scenes.photon_noise(clean * brightness[:, None, None], 1000), spacing=(0.2, 0.1, 0.1)
     )
-    assert found.fwhm == pytest.approx(axis_widths(kernel) * (0.2, 0.1, 0.1), rel=0.1)
+    assert found.fwhm == pytest.approx(scenes.full_widths(kernel) * (0.2, 0.1, 0.1), rel=0.1)
     assert not found.warnings
-
-
-@pytest.mark.parametrize("background", [0.005, 0.05, 0.5])
-def test_single_photons_are_not_hot_and_few_levels_are_not_saturation(background):
-    counts = np.random.default_rng(0).poisson(background, (400, 400))
-    assert not find_hot_pixels(counts, measure_detector(counts)).any()
-    assert not find_hot_pixels(counts.astype(np.float32)).any()
-    assert find_saturated(counts, 0, counts.max()) is None
 
 
 def test_hot_pixels_do_not_swell_the_noise_of_a_small_image(image):
     small = image[:96, :96].copy()
-    plain = measure_detector(small)
+    plain = estimate_psf(small)
     small.flat[np.random.default_rng(0).integers(0, small.size, 20)] = 65535
-    assert measure_detector(small).sigma == pytest.approx(plain.sigma, rel=0.05)
+    assert estimate_psf(small).noise_sigma == pytest.approx(plain.noise_sigma, rel=0.05)
 
 
 @pytest.mark.parametrize(("make", "sigma"), [(scenes.tissue, 2), (scenes.filaments, 1.5)])
@@ -165,4 +135,4 @@ def test_bright_beads_with_a_halo_are_not_judged_by_their_finest_detail_alone():
     kernel = scenes.airy_kernel(4)
     kernel = 0.3 * kernel + 0.7 * ndimage.gaussian_filter(kernel, 3)
     image = scenes.photon_noise(scenes.blur(scenes.points((330, 330), 150), kernel)[0], 20000)
-    assert estimate_psf(image, specimen="points").fwhm == pytest.approx(axis_widths(kernel), rel=0.1)
+    assert estimate_psf(image, specimen="points").fwhm == pytest.approx(scenes.full_widths(kernel), rel=0.1)

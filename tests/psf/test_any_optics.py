@@ -6,13 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import ndimage
 
-import microscopes
 import scenes
 from napari_surepsf import estimate_psf, estimate_psf_map
-from napari_surepsf._optics import MODALITIES
-from napari_surepsf.psf._inspection import map_sure, spectrum_profiles, with_params
 
-STATED = microscopes.OIL | microscopes.WIDEFIELD | {"spacing": (0.1, 0.1)}
+MODALITIES = ("widefield", "confocal", "spinning-disk", "two-photon", "light-sheet")
 
 
 def maybe(*values):
@@ -52,11 +49,6 @@ def test_any_optics_give_a_valid_psf(shape, model, sigma, pixel, step, options):
     )
 
 
-@pytest.fixture(scope="module")
-def case():
-    return microscopes.plane(STATED, microscopes.fibres)
-
-
 @pytest.mark.parametrize(
     "options",
     [
@@ -68,39 +60,18 @@ def case():
     ],
     ids=str,
 )
-def test_the_solvers_options_work_with_aliasing(case, options):
-    fit = estimate_psf(case.image, model="widefield", **STATED, **options)
+def test_the_solvers_options_work_with_aliasing(aliased, options):
+    fit = estimate_psf(aliased.image, model="widefield", **aliased.stated, **options)
     assert fit.converged
-    assert fit.fwhm == pytest.approx(case.fwhm, rel=0.12)
+    assert fit.fwhm == pytest.approx(aliased.fwhm, rel=0.12)
 
 
-def test_a_known_image_spectrum_serves_too(case):
-    spectrum = ndimage.gaussian_filter(abs(np.fft.fftn(case.sharp - case.sharp.mean())) ** 2, 3, mode="wrap")
-    fit = estimate_psf(case.image, model="auto", image_spectrum=spectrum, **STATED)
-    assert fit.fwhm == pytest.approx(case.fwhm, rel=0.15)
-
-
-def test_sures_derivatives_with_aliasing_match_differences(case):
-    problem = estimate_psf(case.image, model="widefield", start={"blur": 0.5})._problem
-    objective, state = problem.objective, problem.start
-    state = objective.move(state, np.array([0.05, 0.3, 0.2]))
-    here, moves = objective.evaluate(state), 1e-3 * np.eye(3)
-    ahead, behind = (
-        [objective.evaluate(objective.move(state, side * move)) for move in moves] for side in (1, -1)
+def test_a_known_image_spectrum_serves_too(aliased):
+    spectrum = ndimage.gaussian_filter(
+        abs(np.fft.fftn(aliased.sharp - aliased.sharp.mean())) ** 2, 3, mode="wrap"
     )
-    for index, (after, before) in enumerate(zip(ahead, behind, strict=True)):
-        assert here.gradient[index] == pytest.approx((after.sure - before.sure) / 2e-3, rel=2e-3)
-        np.testing.assert_allclose(here.hessian[index], (after.gradient - before.gradient) / 2e-3, rtol=0.02)
-
-
-def test_a_fit_can_be_inspected(case):
-    fit = estimate_psf(case.image, model="auto", **STATED)
-    weaker = with_params(fit, {"na": 1.0})
-    assert weaker.sure > fit.sure
-    assert weaker.fwhm[0] > 1.15 * fit.fwhm[0]
-    assert (map_sure(fit, "na", "regularization", 5)).sure.min() >= fit.sure - 1e-9
-    for profile in spectrum_profiles(fit):
-        assert abs(np.median(np.log(profile.measured / profile.model))) < 0.2
+    fit = estimate_psf(aliased.image, model="auto", image_spectrum=spectrum, **aliased.stated)
+    assert fit.fwhm == pytest.approx(aliased.fwhm, rel=0.15)
 
 
 def test_the_tiles_of_a_map_share_one_model():

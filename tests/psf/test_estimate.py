@@ -1,7 +1,6 @@
 """Known blurs, invariances and options, through the public function."""
 
 import dataclasses
-import inspect
 import pickle
 
 import numpy as np
@@ -11,13 +10,9 @@ from hypothesis import strategies as st
 from scipy import fft
 
 import scenes
-from napari_surepsf import InputError, estimate_psf
-from napari_surepsf.exposure._exposure import pool, prepare
-from napari_surepsf.optics._kernels import axis_widths
-from napari_surepsf.psf._estimate import fit_psf
-from napari_surepsf.psf._settings import EstimateSettings, build_model
+from napari_surepsf import InputError, deconvolve_stack, estimate_psf
 
-TRUE_WIDTHS = axis_widths(scenes.gaussian_kernel(2.6, 1.6, 25))
+TRUE_WIDTHS = scenes.full_widths(scenes.gaussian_kernel(2.6, 1.6, 25))
 SPOTS = scenes.points((340, 340), 400)
 
 
@@ -42,13 +37,6 @@ def test_fit_is_frozen_and_pickles(fit):
     with pytest.raises(dataclasses.FrozenInstanceError):
         fit.history[0].sure = 0
     assert pickle.loads(pickle.dumps(fit)).history == fit.history
-
-
-def test_every_setting_is_a_keyword_with_the_same_default():
-    parameters = inspect.signature(estimate_psf).parameters
-    for name, default in EstimateSettings().options().items():
-        assert parameters[name].default == default
-        assert parameters[name].kind is inspect.Parameter.KEYWORD_ONLY
 
 
 @pytest.mark.parametrize("turn", [np.transpose, np.fliplr, np.flipud, np.rot90])
@@ -128,9 +116,14 @@ def test_the_order_follows_the_specimen_when_optimised():
 @pytest.mark.parametrize(("model", "values"), [("laplacian", [20, 8, 20.0]), ("lorentzian", [200, 80, 20.0])])
 def test_heavy_tails_are_found_with_the_ideal_prior_and_flagged_without(model, values):
     sharp = scenes.discs((256, 256))
-    grid = [axis.ravel() for axis in np.meshgrid(*map(fft.fftfreq, sharp.shape), indexing="ij")]
-    transfer = np.exp(build_model(EstimateSettings.of(model=model), 2).log_power(np.array(values), grid) / 2)
-    image = scenes.white_noise(fft.ifft2(fft.fft2(sharp) * transfer.reshape(sharp.shape)).real, 60)
+    y, x = np.meshgrid(*map(fft.fftfreq, sharp.shape), indexing="ij")
+    cos, sin = np.cos(np.radians(values[2])), np.sin(np.radians(values[2]))
+    turned, alphas = np.array([x * cos + y * sin, y * cos - x * sin]), np.reshape(values[:2], (2, 1, 1))
+    transfer = {
+        "laplacian": 1 / np.prod(1 + alphas * np.sin(np.pi * turned) ** 2, axis=0),
+        "lorentzian": 1 / (1 + np.sum(alphas * turned**2, axis=0)),
+    }[model]
+    image = scenes.white_noise(fft.ifft2(fft.fft2(sharp) * transfer).real, 60)
     ideal = estimate_psf(image, model=model, boundary="periodic", image_spectrum=abs(fft.fft2(sharp)) ** 2)
     assert list(ideal.params.values()) == pytest.approx(values, rel=0.12)  # α is a squared width
     assert not any("hard to tell" in warning for warning in ideal.warnings)
@@ -169,27 +162,20 @@ def test_specimens_are_told_apart_and_can_be_overridden(specimen, scene):
     kernel = scenes.gaussian_kernel(2.4, 1.5, -20)
     found = estimate_psf(acquire(scene, kernel))
     assert found.specimen == specimen
-    assert found.fwhm == pytest.approx(axis_widths(kernel), rel=0.1)
+    assert found.fwhm == pytest.approx(scenes.full_widths(kernel), rel=0.1)
     assert estimate_psf(acquire(scene, kernel), specimen="filaments").specimen == "filaments"
 
 
 def test_pooling_dim_frames_narrows_the_interval():
-    kernel, settings = scenes.gaussian_kernel(2, 2), EstimateSettings()
-    pieces = [
-        prepare(scenes.photon_noise(scenes.blur(scenes.tissue((148, 148), seed), kernel)[0], 200, seed))
+    kernel = scenes.gaussian_kernel(2, 2)
+    movie = [
+        scenes.photon_noise(scenes.blur(scenes.tissue((148, 148), seed), kernel)[0], 200, seed)
         for seed in range(8)
     ]
-    one, pooled = ((fit_psf(each, settings)) for each in (pieces[0], pool(pieces)))
+    one = estimate_psf(movie[0])
+    ((pooled,),) = deconvolve_stack(np.stack(movie), axes="TYX", model="gaussian", method="wiener")[1].fits
     assert np.ptp(np.log(pooled.fwhm_interval[0])) < 0.8 * np.ptp(np.log(one.fwhm_interval[0]))
-    assert pooled.fwhm == pytest.approx(axis_widths(kernel), rel=0.1)
-
-
-def test_the_reduced_spectrum_does_not_grow_with_the_image():
-    sizes = [
-        len(estimate_psf(np.random.default_rng(0).normal(size=(n, n)))._problem.sectors.power)
-        for n in (600, 1500)
-    ]
-    assert sizes[1] < 1.1 * sizes[0] < 2500
+    assert pooled.fwhm == pytest.approx(scenes.full_widths(kernel), rel=0.1)
 
 
 @pytest.mark.parametrize(

@@ -1,21 +1,28 @@
-"""Each note and warning that depends on a size is given above that size, and not below it."""
+"""Rules of the estimate at their thresholds, which no simulated image can be steered to."""
 
+import inspect
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy import ndimage
 
+import microscopes
 import scenes
+from microscopes import OIL, WIDEFIELD
 from napari_surepsf import estimate_psf
-from napari_surepsf.psf._notes import find_notes, wavefront_notes
+from napari_surepsf.exposure import prepare
+from napari_surepsf.optics import RoughBlur
+from napari_surepsf.psf import EstimateSettings, wavefront_notes
+from napari_surepsf.psf._notes import find_notes
+from napari_surepsf.psf._specimen import have_a_size, measure_spots
 from napari_surepsf.psf._warnings import find_warnings
 
 
-def told(fit, **flaws):
-    exposure = fit._problem.exposure
-    problem = replace(fit._problem, exposure=replace(exposure, flaws=replace(exposure.flaws, **flaws)))
-    return " ".join([*find_warnings(fit, problem), *find_notes(fit, problem), *wavefront_notes(fit)])
+def told(fit):
+    return " ".join(
+        [*find_warnings(fit, fit._problem), *find_notes(fit, fit._problem), *wavefront_notes(fit)]
+    )
 
 
 @pytest.mark.parametrize(
@@ -40,14 +47,6 @@ def test_of_the_parameters(image, words, name, within, beyond):
     assert [words in told(each) for each in changed] == [False, True]
 
 
-@pytest.mark.parametrize(
-    ("words", "flaw", "below", "above"),
-    [("are saturated", "saturated", 0.001, 0.01), ("and more", "lost_planes", range(6), range(7))],
-)
-def test_of_the_acquisition(fit, words, flaw, below, above):
-    assert [words in told(fit, **{flaw: each}) for each in (below, above)] == [False, True]
-
-
 def test_a_cause_is_named_only_for_an_aberration_that_spoils_the_focus(fit):
     slight, strong = (
         told(replace(fit, wavefront={"coma x": waves, "trefoil": 0.002}, strehl=strehl))
@@ -55,25 +54,6 @@ def test_a_cause_is_named_only_for_an_aberration_that_spoils_the_focus(fit):
     )
     assert "has coma 0.04 waves" in slight
     assert ("tilted coverslip" in slight, "tilted coverslip" in strong) == (False, True)
-
-
-def test_a_psf_fixed_below_what_the_optics_allow(image):
-    optics = {"spacing": (0.05, 0.05), "wavelength": 0.52, "na": 1.4}
-    fit = estimate_psf(image, fixed={"sigma_x": 0.9, "sigma_y": 0.9}, **optics)
-    assert "sharper than the stated optics" in told(fit)
-
-
-def test_the_true_noise_is_not_contradicted_where_the_signal_hides_it():
-    for seed in range(4):
-        clean = ndimage.gaussian_filter(scenes.discs((48, 48), seed), 1)
-        fit = estimate_psf(np.random.default_rng(seed).normal(clean, 0.01), noise=0.01)
-        assert "contradicts" not in told(fit)
-
-
-def test_the_interval_of_a_model_that_misfits_holds_the_truth():
-    image = scenes.photon_noise(ndimage.gaussian_filter(scenes.points((300, 300), 300), (2, 2.4)), 3000)
-    (low, _), (_, high) = estimate_psf(image, symmetry="isotropic", specimen="points").fwhm_interval
-    assert low < 2.355 * 2 < 2.355 * 2.4 < high
 
 
 def test_spots_are_not_in_doubt_where_many_show_that_they_are_alike():
@@ -98,3 +78,51 @@ def test_a_choice_of_model_is_called_the_best_only_if_its_rival_is_clearly_worse
         return find_notes(fit, replace(fit._problem, rivals=(rival,)))[0]
 
     assert ["fits the spectrum best" in why(odds) for odds in (5, 20)] == [False, True]
+
+
+def measured_spots(scene, sigma):
+    image = np.random.default_rng(0).normal(scene / scene.max(), 0.002)
+    return measure_spots(prepare(image), RoughBlur(sigma, sigma, 0), 0.002)
+
+
+def test_a_spot_with_a_near_neighbour_is_not_measured():
+    scene = np.zeros((130, 130))
+    scene[20::30, 20::30] = 1
+    scene[24::60, 24::30] = 0.3
+    assert measured_spots(ndimage.gaussian_filter(scene, 2), 2).count == 8
+
+
+def test_spots_of_little_more_than_a_pixel_are_measured():
+    found = measured_spots(ndimage.gaussian_filter(scenes.points((130, 130), 30), 0.5), 0.5)
+    assert found.count > 20
+    assert found.widths == pytest.approx([2.355 * 0.5] * 2, rel=0.05)
+
+
+def test_two_narrow_spots_are_too_few_to_show_that_the_others_have_a_size():
+    clean, _ = scenes.blur(scenes.points((260, 260), 60), scenes.gaussian_kernel(2, 2))
+    problem = estimate_psf(scenes.photon_noise(clean, 1000))._problem
+    narrow = (replace(problem.spots, count=count, widths=problem.spots.widths / 2) for count in (2, 20))
+    assert [have_a_size(each, problem.spectrum_fit, problem.baseline) for each in narrow] == [False, True]
+
+
+def test_every_setting_is_a_keyword_with_the_same_default():
+    parameters = inspect.signature(estimate_psf).parameters
+    for name, default in EstimateSettings().options().items():
+        assert parameters[name].default == default
+        assert parameters[name].kind is inspect.Parameter.KEYWORD_ONLY
+
+
+def test_a_sectioned_fit_is_warned_of_where_a_widefield_one_is_clearly_likelier():
+    stated = OIL | WIDEFIELD | {"spacing": (0.1, 0.1, 0.1)}
+    thin = microscopes.stack(stated, microscopes.cells, shape=(24, 64, 64)).image[8:16]
+    fit = estimate_psf(thin, model="auto", wavefront=False)
+    best = fit._problem.baseline.best
+    (rival,) = (each for each in fit._problem.rivals if each.coordinates.model.name == "widefield")
+
+    def warned(odds):
+        likelier = replace(rival, pilot=replace(best, penalty=best.penalty - odds))
+        return "does not show whether" in " ".join(
+            find_warnings(fit, replace(fit._problem, rivals=(likelier,)))
+        )
+
+    assert (warned(5), warned(20)) == (False, True)

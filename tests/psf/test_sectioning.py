@@ -1,7 +1,5 @@
 """Whether a stack is widefield or optically sectioned, and what else may pose as its blur."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -9,7 +7,6 @@ from scipy import ndimage
 import microscopes
 from microscopes import CONFOCAL, OIL, WIDEFIELD
 from napari_surepsf import estimate_psf
-from napari_surepsf.psf._warnings import find_warnings
 
 SHAPE = (24, 80, 80)
 PIXELS = (0.15, 0.07, 0.07)
@@ -52,18 +49,3 @@ def test_a_stack_too_thin_to_show_its_cones_is_taken_for_sectioned_and_says_what
     assert fit.model != "widefield"
     assert "If it is widefield all the same, state that" in fit.notes[0]
     assert estimate(thin, modality="widefield").model == "widefield"
-
-
-def test_a_sectioned_fit_is_warned_of_where_a_widefield_one_is_clearly_likelier():
-    stated = OIL | WIDEFIELD | {"spacing": (0.1, 0.1, 0.1)}
-    fit = estimate(microscopes.stack(stated, microscopes.cells, shape=(24, 64, 64)).image[8:16])
-    best = fit._problem.baseline.best
-    (rival,) = (each for each in fit._problem.rivals if each.coordinates.model.name == "widefield")
-
-    def warned(odds):
-        likelier = replace(rival, pilot=replace(best, penalty=best.penalty - odds))
-        return "does not show whether" in " ".join(
-            find_warnings(fit, replace(fit._problem, rivals=(likelier,)))
-        )
-
-    assert (warned(5), warned(20)) == (False, True)

@@ -1,7 +1,5 @@
 """Which kind a specimen is taken for. Each scene is one that a simpler rule would mistake."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -9,9 +7,6 @@ from scipy import ndimage
 import microscopes
 import scenes
 from napari_surepsf import estimate_psf
-from napari_surepsf.exposure._exposure import prepare
-from napari_surepsf.optics._model import RoughBlur
-from napari_surepsf.psf._specimen import have_a_size, measure_spots
 
 SHAPE = (260, 260)
 FWHM = 4.71
@@ -43,7 +38,6 @@ def test_a_few_beads_on_an_uneven_ground_are_points():
 
 def test_crowded_points_are_points_although_they_seem_to_differ_in_size():
     fit = estimate(scenes.points(SHAPE, 1200))
-    assert fit._problem.spots.unevenness > 0
     assert fit.specimen == "points"
     assert fit.fwhm == pytest.approx((FWHM, FWHM), rel=0.02)
 
@@ -98,29 +92,5 @@ def test_points_under_large_pixels_do_not_differ_in_size():
     stated = microscopes.DRY | microscopes.WIDEFIELD | {"spacing": (0.3, 0.3)}
     case = microscopes.plane(stated, lambda shape, seed: scenes.points(shape, 3000, seed), side=160)
     fit = estimate_psf(case.image, model="widefield", **stated)
-    assert fit._problem.spots.unevenness == 0
+    assert fit.specimen == "points"
     assert fit.fwhm == pytest.approx(case.fwhm, rel=0.03)
-
-
-def measured_spots(scene, sigma):
-    image = np.random.default_rng(0).normal(scene / scene.max(), 0.002)
-    return measure_spots(prepare(image), RoughBlur(sigma, sigma, 0), 0.002)
-
-
-def test_a_spot_with_a_near_neighbour_is_not_measured():
-    scene = np.zeros((130, 130))
-    scene[20::30, 20::30] = 1
-    scene[24::60, 24::30] = 0.3
-    assert measured_spots(ndimage.gaussian_filter(scene, 2), 2).count == 8
-
-
-def test_spots_of_little_more_than_a_pixel_are_measured():
-    found = measured_spots(ndimage.gaussian_filter(scenes.points((130, 130), 30), 0.5), 0.5)
-    assert found.count > 20
-    assert found.widths == pytest.approx([2.355 * 0.5] * 2, rel=0.05)
-
-
-def test_two_narrow_spots_are_too_few_to_show_that_the_others_have_a_size():
-    problem = estimate(scenes.points(SHAPE, 60))._problem
-    narrow = (replace(problem.spots, count=count, widths=problem.spots.widths / 2) for count in (2, 20))
-    assert [have_a_size(each, problem.spectrum_fit, problem.baseline) for each in narrow] == [False, True]

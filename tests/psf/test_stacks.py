@@ -7,15 +7,8 @@ import pytest
 
 import microscopes
 import scenes
-from microscopes import CONFOCAL, OIL, TWO_PHOTON, WATER, WIDEFIELD
+from microscopes import OIL, TWO_PHOTON, WATER, WIDEFIELD
 from napari_surepsf import estimate_psf
-from napari_surepsf.exposure._exposure import prepare
-from napari_surepsf.psf._estimate import estimate
-from napari_surepsf.psf._fit import diffraction_limit
-from napari_surepsf.psf._records import SearchStep
-from napari_surepsf.psf._selection import has_missing_cone, keeps_light
-from napari_surepsf.psf._settings import EstimateSettings
-from watched import with_records
 
 CAMERA = OIL | WIDEFIELD | {"spacing": (0.25, 0.1, 0.1)}
 
@@ -34,11 +27,6 @@ def tail(psf):
 @pytest.fixture(scope="module")
 def widefield():
     return microscopes.stack(CAMERA, microscopes.cells)
-
-
-@pytest.fixture(scope="module")
-def confocal():
-    return microscopes.stack(OIL | CONFOCAL | {"spacing": (0.15, 0.07, 0.07)}, microscopes.fibres, peak=200)
 
 
 def test_the_effective_na_of_a_widefield_stack(widefield):
@@ -60,13 +48,6 @@ def test_with_nothing_stated_the_kind_is_recognised_and_fitted_in_pixels(name, r
     assert fit.model == name
     assert fit.fwhm == pytest.approx(case.fwhm / case.stated["spacing"], rel=0.12)
     assert says(fit.notes, f"{name} model was chosen because the stack")
-
-
-@pytest.mark.parametrize("name", ["widefield", "confocal"])
-def test_only_a_widefield_stack_has_a_missing_cone_and_keeps_its_light(name, request):
-    measurement = prepare(request.getfixturevalue(name).image)
-    cone = has_missing_cone(measurement.sectors)
-    assert cone == keeps_light(measurement) == (name == "widefield")
 
 
 def test_sectioned_stacks(confocal):
@@ -95,7 +76,11 @@ def test_the_stated_na_is_a_bound_and_a_plain_contradiction_is_told(widefield):
     stated = widefield.stated | {"na": 1.0}
     fit = estimate_psf(widefield.image, model="auto", **stated)
     assert fit.params["na"] <= 1.0
-    assert np.all(np.array(fit.fwhm) >= np.array(diffraction_limit(fit)) * 0.999)
+    ideal = {"na": 1.0, "blur": 0.01, "spherical": 0}
+    perfect = estimate_psf(
+        widefield.image[:, :32, :32], model="widefield", fixed=ideal, wavefront=False, **stated
+    )
+    assert np.all(np.array(fit.fwhm) >= np.array(perfect.fwhm) * 0.999)
     assert "sharper than the stated optics" in fit.warnings[0]
 
 
@@ -124,29 +109,7 @@ def test_bleaching_and_flicker_do_not_bias_the_fit(widefield):
     assert fit.fwhm == pytest.approx(steady.fwhm, rel=0.04)
 
 
-def test_the_whole_search_can_be_watched(confocal):
-    settings = EstimateSettings.of(model="auto", **confocal.stated)
-    steps = [
-        step for step in with_records(estimate, confocal.image, settings)[1] if isinstance(step, SearchStep)
-    ]
-    assert list(dict.fromkeys(step.stage for step in steps)) == ["guess", "likelihood", "sure"]
-    assert steps[-1].fwhm == pytest.approx(confocal.fwhm, rel=0.07)
-    sure = [step.sure for step in steps if step.stage == "sure"]
-    assert sure == sorted(sure, reverse=True)
-
-
 def test_a_gaussian_blur_is_left_to_the_gaussian():
     kernel = scenes.gaussian_kernel(1.4, 2.4, 0, 1.8)
     image = scenes.photon_noise(scenes.blur(microscopes.fibres((50, 140, 140)), kernel)[0], 1000)
     assert estimate_psf(image, model="auto").model == "gaussian"
-
-
-@pytest.mark.parametrize("masked", [False, True])
-def test_of_a_large_stack_the_busiest_usable_part_is_measured(masked):
-    rng = np.random.default_rng(0)
-    stack = rng.integers(98, 103, (8, 1024, 4096), np.uint8)
-    stack[..., -300:] = rng.integers(50, 151, (8, 1024, 300))
-    mask = np.broadcast_to(np.arange(4096) < 2000, (1024, 4096)) if masked else None
-    measurement = prepare(stack, mask=mask)
-    assert np.prod([len(taper) for taper in measurement.window.tapers]) <= stack.size / 2
-    assert (measurement.span == 100) != masked

@@ -7,8 +7,9 @@ import pytest
 from scipy import fft, optimize
 
 import scenes
+from napari_surepsf import estimate_psf
+from napari_surepsf.psf import EstimateSettings, build_model
 from napari_surepsf.psf._coordinates import Coordinates
-from napari_surepsf.psf._settings import EstimateSettings, build_model
 from napari_surepsf.psf._sure import Sure, WienerFilter, fixed_point, newton
 from watched import with_records
 
@@ -152,3 +153,16 @@ def test_fixed_point_says_when_it_diverges(blurred, exponent, comes_to_rest):
 def test_newton_says_when_it_runs_out_of_steps(blurred):
     flags = [iterations_and_flag(newton, objective_of(blurred, 0.01), STATE, most)[1] for most in (2, 99)]
     assert flags == [False, True]
+
+
+def test_sures_derivatives_with_aliasing_match_differences(aliased):
+    problem = estimate_psf(aliased.image, model="widefield", start={"blur": 0.5})._problem
+    objective, state = problem.objective, problem.start
+    state = objective.move(state, np.array([0.05, 0.3, 0.2]))
+    here, moves = objective.evaluate(state), 1e-3 * np.eye(3)
+    ahead, behind = (
+        [objective.evaluate(objective.move(state, side * move)) for move in moves] for side in (1, -1)
+    )
+    for index, (after, before) in enumerate(zip(ahead, behind, strict=True)):
+        assert here.gradient[index] == pytest.approx((after.sure - before.sure) / 2e-3, rel=2e-3)
+        np.testing.assert_allclose(here.hessian[index], (after.gradient - before.gradient) / 2e-3, rtol=0.02)

@@ -4,7 +4,6 @@ from scipy import ndimage
 
 import scenes
 from napari_surepsf import deconvolve, estimate_psf
-from napari_surepsf.optics._kernels import axis_widths
 
 
 def says(fit, words):
@@ -77,7 +76,7 @@ def test_intervals_hold_the_truth_about_nine_times_in_ten():
             low, high = np.transpose(
                 estimate_psf(scenes.photon_noise(scenes.blur(scene, kernel)[0], 1000, seed)).fwhm_interval
             )
-            held.extend((low < axis_widths(kernel)) & (axis_widths(kernel) < high))
+            held.extend((low < scenes.full_widths(kernel)) & (scenes.full_widths(kernel) < high))
             halves.extend((high - low) / (high + low))
     assert np.mean(held) >= 0.8
     assert np.median(halves) < 0.14
@@ -131,7 +130,34 @@ def test_a_few_spots_that_may_have_a_size_are_not_passed_as_points():
     assert "too few stand alone" in fit.warnings[-1]
 
 
-def test_saturation_that_can_be_left_out_is_only_noted(image):
-    fit = estimate_psf(np.minimum(image, np.quantile(image, 0.99)))
+@pytest.mark.parametrize(("share", "noted"), [(0.001, False), (0.01, True)])
+def test_saturation_that_can_be_left_out_is_at_most_noted(image, share, noted):
+    fit = estimate_psf(np.minimum(image, np.quantile(image, 1 - share)))
     assert not fit.warnings
-    assert "saturated" in fit.notes[-1]
+    assert any("are saturated" in note for note in fit.notes) == noted
+
+
+@pytest.mark.parametrize(("count", "end"), [(6, ""), (7, " and more")])
+def test_six_lost_planes_are_named(acquire, count, end):
+    stack = acquire(1.5, (40, 40, 40), sigma_z=1.5)
+    stack[4 : 4 + 5 * count : 5] = 0
+    assert says(estimate_psf(stack), f"hold no data: 4, 9, 14, 19, 24, 29{end} (")
+
+
+def test_a_psf_fixed_below_what_the_optics_allow(image):
+    optics = {"spacing": (0.05, 0.05), "wavelength": 0.52, "na": 1.4}
+    fit = estimate_psf(image, fixed={"sigma_x": 0.9, "sigma_y": 0.9}, **optics)
+    assert says(fit, "sharper than the stated optics")
+
+
+def test_the_true_noise_is_not_contradicted_where_the_signal_hides_it():
+    for seed in range(4):
+        clean = ndimage.gaussian_filter(scenes.discs((48, 48), seed), 1)
+        fit = estimate_psf(np.random.default_rng(seed).normal(clean, 0.01), noise=0.01)
+        assert not says(fit, "contradicts")
+
+
+def test_the_interval_of_a_model_that_misfits_holds_the_truth():
+    image = scenes.photon_noise(ndimage.gaussian_filter(scenes.points((300, 300), 300), (2, 2.4)), 3000)
+    (low, _), (_, high) = estimate_psf(image, symmetry="isotropic", specimen="points").fwhm_interval
+    assert low < 2.355 * 2 < 2.355 * 2.4 < high

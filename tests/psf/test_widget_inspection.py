@@ -1,11 +1,15 @@
+"""What only the widget reaches: PSFs set by hand, the landscape of SURE and the spectrum."""
+
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import optimize
 
 import scenes
 from napari_surepsf import InputError, estimate_psf
-from napari_surepsf.psf._inspection import (
+from napari_surepsf.psf import (
+    EstimateSettings,
     map_sure,
     relative_sure,
     spectrum_profiles,
@@ -13,7 +17,6 @@ from napari_surepsf.psf._inspection import (
     suitable_models,
     with_params,
 )
-from napari_surepsf.psf._settings import EstimateSettings
 
 
 def test_no_hand_set_psf_beats_the_optimum(fit):
@@ -76,3 +79,38 @@ def test_relative_sure_prefers_the_true_model():
     }
     assert min(fits, key=lambda model: relative_sure(fits[model], fits["gaussian"])) == "airy"
     assert relative_sure(fits["gaussian"], fits["airy"]) > 0 == relative_sure(fits["airy"], fits["airy"])
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"order": 1}, {"model": "laplacian"}, {"model": "widefield"}, {"noise": 60.0}]
+)
+def test_an_independent_search_finds_no_lower_sure(image, options):
+    found = estimate_psf(image, **options)
+    names = [name for name in ("sigma_x", "sigma_y", "alpha_x", "alpha_y", "cutoff") if name in found.params]
+
+    def sure(logs):
+        return with_params(
+            found, {n: found.params[n] * np.exp(x) for n, x in zip(names, logs, strict=True)}
+        ).sure
+
+    simplex = np.vstack([np.full(len(names), -0.03), 0.05 * np.eye(len(names))])
+    search = optimize.minimize(
+        sure, simplex[0], method="Nelder-Mead", options={"initial_simplex": simplex, "xatol": 3e-4}
+    )
+    assert abs(search.x).max() < 1e-3
+
+
+def test_a_fit_can_be_inspected(aliased):
+    fit = estimate_psf(aliased.image, model="auto", **aliased.stated)
+    weaker = with_params(fit, {"na": 1.0})
+    assert weaker.sure > fit.sure
+    assert weaker.fwhm[0] > 1.15 * fit.fwhm[0]
+    assert (map_sure(fit, "na", "regularization", 5)).sure.min() >= fit.sure - 1e-9
+    for profile in spectrum_profiles(fit):
+        assert abs(np.median(np.log(profile.measured / profile.model))) < 0.2
+
+
+def test_a_side_set_by_hand_turns_the_round_terms_alone(found):
+    turned = with_params(found, {"side": -1})
+    assert turned.wavefront == pytest.approx(found.wavefront | {"spherical": -found.wavefront["spherical"]})
+    assert (found.set_by_user, turned.set_by_user) == ((), ("side",))

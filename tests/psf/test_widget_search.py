@@ -6,11 +6,16 @@ import numpy as np
 import pytest
 
 from napari_surepsf._progress import watching
-from napari_surepsf.psf._estimate import estimate
-from napari_surepsf.psf._inspection import with_params
-from napari_surepsf.psf._records import SearchStep
-from napari_surepsf.psf._search import Search, step_kernel
-from napari_surepsf.psf._settings import EstimateSettings
+from napari_surepsf.psf import (
+    EstimateSettings,
+    Search,
+    SearchStep,
+    WavefrontStep,
+    estimate,
+    step_kernel,
+    with_params,
+)
+from watched import with_records
 
 
 def watched(image, **options):
@@ -62,3 +67,21 @@ def test_a_saved_fit_has_its_solvers_steps(fit):
     path = Search(EstimateSettings()).conclude(replace(fit, _problem=None))
     assert (path[0].sure, path[-1].sure) == (fit.history[0].sure, fit.sure)
     assert path[0].fwhm == pytest.approx(with_params(fit, fit.history[0].params).fwhm)
+
+
+def test_the_whole_search_can_be_watched(confocal):
+    settings = EstimateSettings.of(model="auto", **confocal.stated)
+    steps = [
+        step for step in with_records(estimate, confocal.image, settings)[1] if isinstance(step, SearchStep)
+    ]
+    assert list(dict.fromkeys(step.stage for step in steps)) == ["guess", "likelihood", "sure"]
+    assert steps[-1].fwhm == pytest.approx(confocal.fwhm, rel=0.07)
+    sure = [step.sure for step in steps if step.stage == "sure"]
+    assert sure == sorted(sure, reverse=True)
+
+
+def test_the_search_can_be_watched(watched):
+    fit, seen = watched
+    first, *_, last = (step.terms for step in seen if isinstance(step, WavefrontStep))
+    assert first["astigmatism"] == 0
+    assert last["astigmatism"] == pytest.approx(fit.wavefront["astigmatism"], abs=0.005)

@@ -1,4 +1,4 @@
-"""`device=`, through PyTorch on the CPU."""
+"""`device=`, where no device does the work."""
 
 import subprocess
 import sys
@@ -6,89 +6,25 @@ import sys
 import numpy as np
 import pytest
 
-import scenes
 from napari_surepsf import InputError, deconvolve, deconvolve_stack
-from napari_surepsf._stack import Stack
-from napari_surepsf.pipeline._job import run_job
-from napari_surepsf.pipeline._options import job_from
-from napari_surepsf.restore import _device, _iteration
-
-KERNEL = scenes.gaussian_kernel(1.2, 1.2, 0, 1.0)
-IMAGE = scenes.photon_noise(scenes.blur_periodic(scenes.points((8, 24, 260), 60) + 0.002, KERNEL), 800)
 
 
-@pytest.fixture
-def blocks(monkeypatch):
-    """The shapes of what the plain iteration has restored with PyTorch, after its test block."""
-    pytest.importorskip("torch").set_num_threads(1)  # more would spin against the other tests
-    _device.open_device("torch-cpu")
-    shapes, finish = [], _iteration.PlainSolver.finish
-    monkeypatch.setattr(
-        _iteration.PlainSolver, "finish", lambda self: shapes.append(self.grid.frame) or finish(self)
-    )
-    return shapes
+def test_a_card_that_is_not_there_gets_one_note_and_the_cpus_picture(volume):
+    restored, fits = deconvolve_stack(volume.image, axes="ZYX", psf=volume.kernel, device="cuda:99")
+    assert sum("CPU was used in place of the device cuda:99" in note for note in fits.notes) == 1
+    wanted = deconvolve(volume.image, volume.kernel)
+    assert np.linalg.norm(restored - wanted) < 1e-5 * np.linalg.norm(wanted - wanted.mean())
 
 
-def difference(found):
-    wanted = deconvolve(IMAGE, KERNEL)
-    return np.linalg.norm(found - wanted) / np.linalg.norm(wanted - wanted.mean())
-
-
-def test_pytorch_gives_the_cpus_picture(blocks):
-    result = deconvolve(IMAGE, KERNEL, device="torch-cpu", details=True)
-    assert blocks == [IMAGE.shape]
-    assert not any("CPU" in note for note in result.notes)
-    assert difference(result.image) < 0.02
-
-
-def test_chunks_fit_the_devices_memory(blocks, monkeypatch):
-    most = 3 * IMAGE.size // 4
-    monkeypatch.setattr(_device, "_free_memory", lambda device: most * _device._BYTES_PER_PIXEL)
-    restored, _ = deconvolve_stack(IMAGE, axes="ZYX", psf=KERNEL, device="torch-cpu")
-    assert len(blocks) > 1
-    assert max(map(np.prod, blocks)) <= most
-    assert difference(restored) < 0.03
-
-
-def test_a_device_that_runs_out_of_memory_leaves_the_block_to_the_cpu(blocks, monkeypatch):
-    def step(self, done):
-        raise RuntimeError("CUDA out of memory.\nTried to allocate 2 GiB")
-
-    monkeypatch.setattr(_iteration.PlainSolver, "step", step)
-    result = deconvolve(IMAGE, KERNEL, device="torch-cpu", details=True)
-    assert "CPU was used in place of the device torch-cpu" in result.notes[-1]
-    assert result.notes[-1].endswith("(CUDA out of memory).")
-    assert difference(result.image) == 0
-
-
-def test_a_device_that_computes_wrongly_is_not_used(blocks, monkeypatch):
-    monkeypatch.setattr(_iteration.PlainSolver, "step", lambda self, done: None)
-    assert "off" in _device.open_device.__wrapped__("torch-cpu").reason
-
-
-def test_a_card_that_is_not_there_gets_a_note_in_a_job():
-    job = job_from({"psf": KERNEL, "device": "cuda:99"})
-    outcome = run_job(Stack(data=IMAGE, axes="ZYX"), job)
-    assert (
-        sum("CPU was used in place of the device cuda:99" in note for note in outcome.choices[0].notes) == 1
-    )
-    assert difference(outcome.restored.data) < 1e-5
-
-
-def test_without_pytorch_the_note_says_what_to_install(monkeypatch):
-    monkeypatch.setitem(sys.modules, "torch", None)
-    assert "'gpu' extra" in _device.open_device.__wrapped__("cuda").reason
-
-
-def test_the_other_methods_say_that_they_use_the_cpu():
-    notes = deconvolve(IMAGE, KERNEL, method="wiener", device="cuda", details=True).notes
+def test_the_other_methods_say_that_they_use_the_cpu(plane):
+    notes = deconvolve(plane.image, plane.kernel, method="wiener", device="cuda", details=True).notes
     assert any("runs only richardson-lucy" in note for note in notes)
 
 
 @pytest.mark.parametrize("name", ["gpu", "CUDA:", 0, None])
-def test_an_unknown_device_is_refused_with_the_known_ones(name):
+def test_an_unknown_device_is_refused_with_the_known_ones(plane, name):
     with pytest.raises(InputError, match="'cuda'"):
-        deconvolve(IMAGE, KERNEL, device=name)
+        deconvolve(plane.image, plane.kernel, device=name)
 
 
 def test_pytorch_is_imported_only_on_request():

@@ -138,3 +138,14 @@ def test_bm3d_refuses_a_volume(volume):
 def test_an_image_without_numbers_is_refused(plane):
     with pytest.raises(InputError, match="only NaN"):
         deconvolve(np.full((20, 20), np.nan), plane.kernel)
+
+
+def test_scan_lines_are_held_back_in_a_stack():
+    """Taken for detail, they would grow fourfold."""
+    kernel = scenes.gaussian_kernel(1.5, 1.5, 0, 1)
+    clean, _ = scenes.blur(scenes.discs((20, 78, 78)), kernel)
+    lined = np.array([scenes.scan_lines(plane, seed, flicker=0.05) for seed, plane in enumerate(clean)])
+    images = [scenes.white_noise(each, 100) for each in (lined, clean)]
+    restored = [deconvolve(image, kernel) for image in images]
+    before, after = (np.subtract(*pair).mean(axis=-1).std() for pair in (images, restored))
+    assert after < 2.5 * before

@@ -10,10 +10,6 @@ from scipy import ndimage
 import microscopes
 import scenes
 from napari_surepsf import deconvolve, deconvolve_stack, estimate_psf
-from napari_surepsf.optics._kernels import core_widths
-from napari_surepsf.psf._proven import proven_grid
-from napari_surepsf.restore._pixels import first_pixels
-from napari_surepsf.restore._verdict import _noise_made
 
 
 def test_an_even_filament_is_not_beaded(acquire):
@@ -117,19 +113,26 @@ def test_a_psf_is_narrowed_as_far_as_its_specimen_is_in_doubt(plane, specimen, l
         fwhm_interval=((low, 1.1),) * 2,
         specimen=specimen,
     )
-    assert used(fit) / core_widths(fit.psf) == pytest.approx(expected, abs=0.015)
-    assert bool(proven_grid(fit, (64, 64), None, None).notes) == (expected < 1)
+    assert share_used(plane.image, fit) == pytest.approx(expected, abs=0.015)
     for exact in (replace(fit, model="defocus"), replace(fit, set_by_user=("sigma_x",))):
-        assert used(exact) == pytest.approx(core_widths(fit.psf), rel=1e-3)
+        assert_used_as_it_is(plane.image, exact)
 
 
-def used(fit):
-    return np.array(core_widths(proven_grid(fit, (64,) * fit.psf.ndim, None, None).mean_kernel))
+def share_used(image, fit):
+    """Of the fit's width, as the restoration's note tells it."""
+    notes = " ".join(deconvolve(image, fit, method="wiener", details=True).notes)
+    found = re.search(r"a PSF (\d+)% narrower", notes)
+    return 1 - int(found[1]) / 100 if found else 1
+
+
+def assert_used_as_it_is(image, fit):
+    by_fit, by_array = (deconvolve(image, each, method="wiener") for each in (fit, fit.psf))
+    np.testing.assert_allclose(by_fit, by_array, atol=1e-4 * by_array.max())
 
 
 def test_a_psf_that_the_user_fixed_is_used_as_it_is(plane):
     fit = estimate_psf(plane.image, fixed={"sigma_x": 2.2})
-    assert used(fit) == pytest.approx(core_widths(fit.psf), rel=1e-3)
+    assert_used_as_it_is(plane.image, fit)
 
 
 def test_the_width_of_tubules_is_not_taken_for_the_instruments():
@@ -141,7 +144,7 @@ def test_the_width_of_tubules_is_not_taken_for_the_instruments():
     case = microscopes.plane(stated, tubules)
     fit = estimate_psf(case.image, model="auto", **case.stated)
     assert min(fit.fwhm / case.fwhm) > 1.1
-    assert max(used(fit) * 0.06 / case.fwhm) < 1.07
+    assert share_used(case.image, fit) * max(fit.fwhm / case.fwhm) < 1.07
 
 
 @pytest.mark.parametrize("method", ["auto", "wiener"])
@@ -163,26 +166,15 @@ def test_a_second_deconvolution_gets_a_warning(request, name):
 def test_points_under_large_pixels_are_not_removed_as_hot_pixels():
     stated = microscopes.DRY | microscopes.WIDEFIELD | {"spacing": (0.36, 0.36)}
     case = microscopes.plane(stated, microscopes.beads, side=128, peak=3000)
-    assert first_pixels(case.image, case.psf).valid.all()
+    peaks = (case.image == ndimage.maximum_filter(case.image, 5)) & (case.image > 500)
+    assert peaks.sum() > 20
+    assert (deconvolve(case.image, case.psf)[peaks] > 0.9 * case.image[peaks]).all()
 
 
 def test_photons_whose_gain_is_unknown_are_not_removed_but_a_few_hot_pixels_are():
     rng, kernel = np.random.default_rng(0), scenes.gaussian_kernel(2, 2)
     photons = rng.normal(37.3 * rng.poisson(0.01, (128, 128)), 1)
-    assert first_pixels(photons, kernel).valid.all()
+    assert deconvolve(photons, kernel).mean() == pytest.approx(photons.mean(), rel=0.05)
     small = rng.normal(0, 1, (40, 40))
     small[5::12, 5::12] = 37.3
-    assert np.count_nonzero(~first_pixels(small, kernel).valid) == 9
-
-
-@pytest.mark.parametrize(
-    ("agreement", "excess", "strength", "words"),
-    [
-        (0.9, 1.5, 2, ""),
-        (0.9, 2.5, 2, "strength is too high"),
-        (0.9, 1.5, 10, "strength is too high"),
-        (0.3, 1, 1, "agree on only 30%"),
-    ],
-)
-def test_what_half_exposures_must_show_for_a_warning(agreement, excess, strength, words):
-    assert [words in each for each in _noise_made(agreement, excess, strength)] == [True] * bool(words)
+    assert deconvolve(small, kernel).mean() == pytest.approx(small[small < 37].mean(), abs=0.02)

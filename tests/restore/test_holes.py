@@ -1,15 +1,10 @@
-"""Dark holes are filled unless the image shows them, and the background is as high as the image proves."""
+"""No dark holes open but those that the image shows."""
 
 import numpy as np
 import pytest
-from scipy import signal
 
 import scenes
-from napari_surepsf import deconvolve
-from napari_surepsf.restore._corrections import fill_holes, holes_reach
-from napari_surepsf.restore._observation import observe
-from napari_surepsf.restore._pixels import first_pixels
-from napari_surepsf.restore._statistics import measure_statistics
+from napari_surepsf import deconvolve, deconvolve_stack
 
 KERNEL = scenes.gaussian_kernel(1.5, 1.5)
 Y, X = np.indices((160, 160))
@@ -33,27 +28,19 @@ def test_a_void_that_the_image_shows_gets_darker(cell):
     assert restored[VOID < 3].mean() < 0.5 * (image[VOID < 3].mean() - 100)
 
 
-def test_a_chunk_is_filled_as_the_whole_is(cell):
-    screened = first_pixels(cell[0], KERNEL)
-    whole = observe(screened, KERNEL, measure_statistics(screened, KERNEL, (1.0, 1.0)), 1, (0, 0))
-    scene = whole.data - 20 * (np.random.default_rng(1).random(X.shape) < 0.05).astype(np.float32)
-    box, reach = np.s_[13:160, 27:160], holes_reach(KERNEL)
-    filled, piece = scene.copy(), scene[box].copy()
-    fill_holes(filled, whole)
-    fill_holes(piece, whole.piece(box))
-    assert (filled > scene).mean() > 0.02
-    np.testing.assert_allclose(
-        piece[reach:-reach, reach:-reach], filled[box][reach:-reach, reach:-reach], atol=1e-4
-    )
+def test_chunks_have_no_holes_either_and_are_restored_as_the_whole_is(cell):
+    image, kernel = np.tile(cell[0], (3, 3)), scenes.gaussian_kernel(1.8, 1.8)
+    whole, chunked = (deconvolve_stack(image, axes="YX", psf=kernel, memory=gb)[0] - 100 for gb in (1, 0.006))
+    assert np.asarray(chunked)[np.tile(SPOT, (3, 3)) < 10].min() > 0.75 * 300
+    assert 0 < np.std(chunked - whole) < 0.2 * np.sqrt(300)
 
 
-def test_a_flat_background_in_the_plane_of_focus_is_found_under_the_haze_of_the_others():
-    z, y, x = np.ogrid[-12:13, -32:33, -32:33]
-    planes = np.exp(-(y**2 + x**2) / (3 + 4.0 * z**2))
-    kernel = planes / planes.sum(axis=(1, 2), keepdims=True) / len(planes)
-    body = (z**2 + y**2 + x**2 < 25) * 8e4
-    image = (
-        np.random.default_rng(0).poisson(signal.fftconvolve(body, kernel, "same").clip(0) + 400).astype(float)
+def test_too_wide_a_psf_opens_no_holes_in_a_lit_ground_between_many_spots(acquire):
+    scene = 0.02 * (np.arange(200) > 30) + scenes.points((200, 200), 600)  # a lit ground beside a dark one
+    case = acquire(scene, scenes.gaussian_kernel(1.8, 1.8), peak=3000)
+    restored, ground = (
+        deconvolve(case.image, scenes.gaussian_kernel(2.1, 2.1)) - 100,
+        np.median(case.sharp) - 100,
     )
-    found = measure_statistics(first_pixels(image, kernel), kernel, (1.0,) * 3)
-    assert 300 < found.level + found.background * found.sigma < 400
+    assert np.mean(restored[:, 35:] < ground / 2) < 0.02
+    assert restored.max() > 1.5 * (case.image.max() - 100)

@@ -122,3 +122,17 @@ def test_a_given_number_of_iterations_is_used(plane):
     picked = deconvolve(plane.image, plane.kernel, iterations=7, details=True)
     assert picked.iterations == 7
     assert plane.gain(picked.image) < plane.gain(deconvolve(plane.image, plane.kernel)) - 0.1
+
+
+@pytest.mark.parametrize(
+    ("make", "peak"),
+    [(scenes.discs, 50), (scenes.discs, 5000), (lambda shape: scenes.points(shape, 200), 300)],
+)
+def test_the_chosen_strength_is_near_the_best_in_hindsight(acquire, make, peak):
+    case = acquire(make((200, 200)), scenes.gaussian_kernel(1.8, 1.8), peak=peak)
+
+    def error(strength):
+        restored = deconvolve(case.image, case.kernel, strength=strength, iterations=30)
+        return np.std(ndimage.gaussian_filter(restored - case.sharp, 0.8))
+
+    assert 20 * np.log10(error(1) / min(map(error, (0.1, 0.3, 3, 10)))) < 0.7

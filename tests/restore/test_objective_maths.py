@@ -8,7 +8,7 @@ from scipy import ndimage, optimize
 
 import scenes
 from napari_surepsf._threads import Team
-from napari_surepsf.optics._kernels import KernelsByDepth
+from napari_surepsf.optics import KernelsByDepth
 from napari_surepsf.restore._convolution import planewise
 from napari_surepsf.restore._fused import Penalty, advance, high_pass, pack, reweigh, roots
 from napari_surepsf.restore._iteration import DIRECTIONS, Objective, Step

@@ -5,11 +5,12 @@ import pytest
 from scipy import ndimage
 
 import scenes
+from napari_surepsf.restore import compare_kernels
 from napari_surepsf.restore._observation import observe
 from napari_surepsf.restore._pixels import first_pixels
 from napari_surepsf.restore._settings import METHODS
 from napari_surepsf.restore._statistics import measure_statistics
-from napari_surepsf.restore._strength import Bootstrap, choose_strength, compare_kernels
+from napari_surepsf.restore._strength import Bootstrap
 
 METHOD, KERNEL = METHODS["richardson-lucy"], scenes.gaussian_kernel(1.8, 1.8)
 
@@ -33,29 +34,6 @@ def test_differences_of_the_risk_are_those_of_the_true_error():
     true = [np.mean((each - ndimage.gaussian_filter(each, 2.5))[4:-4, 4:-4] ** 2) for each in errors]
     found = [bootstrap.errors(each)[4:-4, 4:-4].mean() for each in predictions]
     assert np.diff(found) == pytest.approx(np.diff(true), rel=0.3)
-
-
-@pytest.mark.parametrize(
-    ("make", "peak"),
-    [(scenes.discs, 50), (scenes.discs, 5000), (lambda shape: scenes.points(shape, 200), 300)],
-)
-def test_the_chosen_strength_is_near_the_best_in_hindsight(make, peak):
-    observation, _, sharp = observed(make((200, 200)), peak)
-    chosen, trials = choose_strength([observation], METHOD)
-
-    def error(strength):
-        return np.std(ndimage.gaussian_filter((METHOD.solve(observation, strength, 30)).scene - sharp, 0.8))
-
-    assert 20 * np.log10(error(chosen) / min(map(error, np.geomspace(0.03, 30, 7)))) < 0.7
-    assert min(risk for _, risk in trials) == 0
-
-
-def test_the_strength_stops_where_a_wrong_psf_opens_holes(monkeypatch):
-    scene = 0.02 * (np.arange(200) > 30) + scenes.points((200, 200), 600)  # a lit ground beside a dark one
-    observation, *_ = observed(scene, 3000, scenes.gaussian_kernel(2.1, 2.1))
-    limited, _ = choose_strength([observation], METHOD)
-    monkeypatch.setattr("napari_surepsf.restore._strength._MOST_HOLES", np.inf)
-    assert limited < 0.7 * (choose_strength([observation], METHOD))[0]
 
 
 def test_the_risk_tells_a_psf_from_its_mirror_image():

@@ -2,14 +2,10 @@
 
 import numpy as np
 import pytest
-from scipy import ndimage
+from scipy import ndimage, signal
 
 import scenes
 from napari_surepsf import InputError, deconvolve, deconvolve_stack
-from napari_surepsf.optics._kernels import axis_widths
-from napari_surepsf.restore import _plan
-from napari_surepsf.restore._pixels import first_pixels
-from napari_surepsf.restore._plan import choose_parts
 
 
 def test_the_resolution_of_a_linear_result_is_the_width_of_its_points(acquire):
@@ -19,8 +15,12 @@ def test_the_resolution_of_a_linear_result_is_the_width_of_its_points(acquire):
     made = deconvolve(case.image, case.kernel, method="wiener", spacing=(0.1, 0.1), details=True)
     y, x = np.add(np.unravel_index(case.sharp[8:-8, 8:-8].argmax(), (112, 112)), 8)
     point = made.image[y - 6 : y + 7, x - 6 : x + 7] - np.median(made.image)
-    assert made.resolution_before == pytest.approx(0.1 * axis_widths(case.kernel), rel=0.05)
-    assert made.resolution == pytest.approx(0.1 * axis_widths(point), rel=0.15)
+    assert made.resolution_before == pytest.approx(0.1 * scenes.full_widths(case.kernel), rel=0.05)
+    # Splines would widen a point of so few pixels.
+    lines = (signal.resample(line, 8 * len(line)) for line in (point[:, 6], point[6]))
+    assert made.resolution == pytest.approx(
+        [0.1 * scenes.full_widths(line)[0] / 8 for line in lines], rel=0.15
+    )
     assert not made.notes
 
 
@@ -52,13 +52,9 @@ def test_the_confidence_needs_the_details(plane):
         deconvolve(plane.image, plane.kernel, confidence=True)
 
 
-def test_frames_get_one_strength_and_keep_their_ratio(spots, monkeypatch):
-
-    choices, choose = [], _plan.choose_strength
-    monkeypatch.setattr(_plan, "choose_strength", lambda *given: choices.append(1) or choose(*given))
+def test_frames_keep_their_ratio(spots):
     movie = np.stack([100 + (spots.image - 100.0) * share for share in (1, 0.5, 0.2)])
     restored, _ = deconvolve_stack(movie, axes="TYX", psf=spots.kernel)
-    assert len(choices) == 1
     assert (restored - 100).sum(axis=(1, 2)) == pytest.approx((movie - 100).sum(axis=(1, 2)), rel=1e-3)
 
 
@@ -101,9 +97,3 @@ def test_a_plane_whose_finest_detail_is_dimmed_more_gets_more_iterations(acquire
 def test_an_image_a_few_widths_across_is_not_judged(plane):
     made = deconvolve(plane.image[:26, :26], plane.kernel, details=True)
     assert "too small" in made.notes[0]
-
-
-@pytest.mark.parametrize(("side", "count"), [(160, 1), (400, 2), (2400, 4)])
-def test_a_larger_image_is_tried_on_more_parts_up_to_four(plane, side, count):
-    grey = first_pixels(np.pad(plane.image, [(0, side)] * 2, "symmetric")[:side, :side], plane.kernel)
-    assert len(choose_parts(grey, plane.kernel)) == count

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import scenes
-from napari_surepsf.optics._kernels import KernelsByDepth
+from napari_surepsf.optics import KernelsByDepth
 from napari_surepsf.restore._blur import Backend, PlainBlur, SceneGrid
 from napari_surepsf.restore._device import difference_from_fused
 from napari_surepsf.restore._fused import FusedSolver
