@@ -26,3 +26,8 @@ def balls(shape, seed=0):
 
 def crowded(shape, seed=0):
     return scenes.points(shape, int(np.prod(shape)) // 1500, seed) + microscopes.fibres(shape, seed) / 5
+
+
+def rough_lens():
+    """Its fault is of a higher order than any term that a specimen is asked for."""
+    return microscopes.stack(CAMERA, crowded, shape=SHAPE, wavefront={"ripple": 0.08})

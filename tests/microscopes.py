@@ -25,6 +25,7 @@ ZERNIKE = {
     "coma y": lambda r, a: 8**0.5 * (3 * r**3 - 2 * r) * np.sin(a),
     "trefoil": lambda r, a: 8**0.5 * r**3 * np.cos(3 * a),
     "spherical": lambda r, a: 5**0.5 * (6 * r**4 - 6 * r**2 + 1),
+    "ripple": lambda r, a: 2 * r * np.cos(2 * np.pi * r) * np.cos(2 * a) + 2 * r**3 * np.sin(4 * a),
 }
 
 

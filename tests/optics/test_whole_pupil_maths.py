@@ -8,7 +8,7 @@ import microscopes
 import scenes
 from microscopes import CONFOCAL, OIL, TWO_PHOTON, WIDEFIELD
 from napari_surepsf._optics import MODALITIES
-from napari_surepsf.optics import MODELS, ZERNIKE, Aberration, axis_widths, zernike
+from napari_surepsf.optics import KNOTS, MODELS, ZERNIKE, Aberration, axis_widths, zernike
 from napari_surepsf.psf import EstimateSettings, build_model
 
 SPACING = {"spacing": (0.2, 0.07, 0.09)}
@@ -43,8 +43,28 @@ def test_the_gradient_is_that_of_finite_differences(name):
     light, steps = focus.light(path), 2e-3 * focus.pupil.terms(["astigmatism", "coma y", "spherical"])
     weights = rng.random(light.value.shape, np.float32) * light.value / light.value.max()
     changes = [np.vdot(focus.light(path + s).value - focus.light(path - s).value, weights) / 2 for s in steps]
-    slopes = np.tensordot(steps, light.back(weights), 2)
+    slopes = np.tensordot(steps, light.back(weights).real, 2)
     np.testing.assert_allclose(slopes, changes, atol=0.005 * np.linalg.norm(changes))
+
+
+@pytest.mark.parametrize("name", MICROSCOPES)
+def test_the_gradient_by_the_pupils_maps_is_that_of_finite_differences(name):
+    model, values = model_of(name)
+    focus, rng = model.core(model.replaced(values, spherical=0.1, side=1)), np.random.default_rng(0)
+    heights, steps = (
+        rng.normal(0, 0.1, (2, KNOTS**2)),
+        rng.normal(0, 5e-3, (2, 2, KNOTS**2)) * np.eye(2)[..., None],
+    )
+
+    def departure(heights):
+        return focus.pupil.departure(Aberration(ripples=tuple(heights[0]), shading=tuple(heights[1])))
+
+    light = focus.light(departure(heights))
+    weights = rng.random(light.value.shape, np.float32) * light.value / light.value.max()
+    gradient = focus.pupil.by_knots(light.back(weights), departure(heights))
+    for step in steps:
+        above, below = (focus.light(departure(heights + side * step)).value for side in (1, -1))
+        assert np.vdot(gradient, step) == pytest.approx(np.vdot(above - below, weights) / 2, rel=0.03)
 
 
 @pytest.mark.parametrize("kind", [WIDEFIELD, CONFOCAL, TWO_PHOTON], ids=lambda kind: kind["modality"])

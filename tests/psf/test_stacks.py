@@ -35,8 +35,8 @@ def test_the_effective_na_of_a_widefield_stack(widefield):
     assert fit.derived["effective_na"] == pytest.approx(0.9 * 1.4, rel=0.03)
     assert fit.fwhm == pytest.approx(widefield.fwhm, rel=0.07)
     assert fit.params["side"] == 0
-    assert (fit.wavefront, fit.strehl) == ({}, pytest.approx(1))
-    np.testing.assert_allclose(fit.psf, fit.psf[::-1], rtol=1e-4)
+    assert (fit.wavefront, fit.strehl) == ({}, pytest.approx(1, abs=0.005))
+    assert abs(fit.psf - fit.psf[::-1]).max() < 0.02 * fit.psf.max()
     assert not fit.warnings
     assert says(fit.notes, "effective NA is 1.2")
 

@@ -42,6 +42,7 @@ def test_the_gradient_of_the_skewness_is_that_of_finite_differences(aberrated):
 
 def test_what_the_restorations_risk_speaks_against_is_dropped(aberrated, monkeypatch):
     real = _wavefront.risk_prefers
+    monkeypatch.setattr(_wavefront, "refine_pupil", lambda *_: None)
     monkeypatch.setattr(
         _wavefront, "risk_prefers", lambda image, ours, theirs, spacing: real(image, theirs, ours, spacing)
     )

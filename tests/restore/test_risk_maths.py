@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage
 
 import scenes
-from napari_surepsf.restore import compare_kernels
+from napari_surepsf.restore import compare_kernels, observe_part
 from napari_surepsf.restore._observation import observe
 from napari_surepsf.restore._pixels import first_pixels
 from napari_surepsf.restore._settings import METHODS
@@ -39,7 +39,9 @@ def test_differences_of_the_risk_are_those_of_the_true_error():
 def test_the_risk_tells_a_psf_from_its_mirror_image():
     tailed = 0.7 * KERNEL + 0.3 * np.roll(KERNEL, 4, axis=1)
     image = scenes.photon_noise(scenes.blur(scenes.points((128, 128), 80), tailed)[0], 1000).astype(float)
-    right, mirrored = (compare_kernels(image, [tailed, tailed[:, ::-1]], (1.0, 1.0))).sum(axis=(1, 2))
+    right, mirrored = compare_kernels(observe_part(image, tailed, (1.0, 1.0)), [tailed, tailed[:, ::-1]]).sum(
+        axis=(1, 2)
+    )
     assert right < 0.97 * mirrored
 
 

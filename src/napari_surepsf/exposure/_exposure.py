@@ -11,6 +11,7 @@ from scipy import ndimage
 from .._arrays import Array, Box, as_image, luminosity
 from .._errors import InputError
 from .._progress import Progress, report
+from ..optics import FWHM_PER_SIGMA
 from ._detector import (
     Detector,
     NoiseCorrelation,
@@ -21,12 +22,12 @@ from ._detector import (
 )
 from ._gaps import find_bridged, find_lost_planes, renew_noise
 from ._noise import Noise, find_noise
-from ._parts import busiest_boxes, busyness
+from ._parts import busiest_boxes, busyness, level_structures
 from ._planes import Succession, dimmest_over_brightest, follow_planes, slide_planes
 from ._scan_offset import find_scan_offset, without_scan_offset
 from ._screening import Screening, as_float, fill_gaps, find_saturated, screen, share_cut_off
-from ._sectors import Sectors, reduce_to_sectors
-from ._spectrum import LEAST_WEIGHT, SMALLEST_SIDE, Spectrum, hole_weights, pool_spectra, take_spectrum
+from ._sectors import Sectors, find_band, reduce_to_sectors
+from ._spectrum import LEAST_WEIGHT, SMALLEST_SIDE, Spectrum, faded, hole_weights, pool_spectra, take_spectrum
 
 FEWEST_PLANES = 5
 _MEASURING = Progress("Measuring the spectrum")
@@ -62,6 +63,7 @@ class Exposure:
     correlation: NoiseCorrelation
     spectrum: Spectrum
     patch: Array  # the busiest part, scaled from 0 to 1, for what a spectrum cannot tell
+    gains: Array | None  # (y, x) of the patch, from `level_structures`; the spectrum has them
     span: float  # the intensity that the patch's 1 stands for
     first_plane: int  # of a volume, the one that the patch begins with
     dimmest_plane: float  # of a volume: its light as a share of the brightest plane's
@@ -74,6 +76,12 @@ class Exposure:
     @cached_property
     def sectors(self) -> Sectors:
         return reduce_to_sectors(self.spectrum, self.noise)
+
+    @property
+    def levelled_patch(self) -> Array:
+        if self.gains is None:
+            return self.patch
+        return faded(self.patch.copy(), np.broadcast_to(self.gains, self.patch.shape))
 
     def within(self, first: int, planes: int) -> "Exposure":
         """As a part of a volume with so many planes, in which it begins with the plane `first`."""
@@ -135,6 +143,10 @@ def _prepare(grey: Array, mask: Array | None, screening: Screening | None, perio
     scaled = np.subtract(grey, lowest, out=None if np.may_share_memory(grey, data) else grey)
     scaled = np.divide(scaled, highest - lowest, out=scaled).astype(np.float32, copy=False)
     (busiest,) = busiest_boxes(scaled, _patch_sides(scaled.shape))
+    gains = level_structures(scaled, _rough_width(scaled[busiest]), detector.sigma / (highest - lowest))
+    if gains is not None:
+        weights = gains * (np.ones(scaled.shape, np.float32) if weights is None else weights)
+        (busiest,) = busiest_boxes(scaled, _patch_sides(scaled.shape), usable=gains > 0.5)
     patch, planes = scaled[busiest].copy(), Succession()
     if patch.ndim == 3:
         planes = follow_planes(patch[busiest_boxes(patch, _FOLLOWED)[0]])
@@ -159,6 +171,7 @@ def _prepare(grey: Array, mask: Array | None, screening: Screening | None, perio
         detector=detector,
         correlation=correlation,
         patch=patch,
+        gains=None if gains is None else gains[busiest[-2:]].copy(),
         span=highest - lowest,
         first_plane=box[0].start + busiest[0].start if grey.ndim == 3 else 0,
         dimmest_plane=dimmest_over_brightest(scaled) if scaled.ndim == 3 else 1.0,
@@ -238,6 +251,14 @@ def _filled(grey: Array, valid: Array | None, hot: Array) -> tuple[Array, Array 
         renew_noise(grey, bridged)
         valid = valid | bridged  # to fade out around a lost plane would cost a dozen good ones
     return grey, valid
+
+
+def _rough_width(patch: Array) -> float:
+    """The blur's lateral FWHM in pixels, from how far the spectrum stands above its noise."""
+    spectrum = take_spectrum(patch.copy(), 1, None, None, periodic=False)
+    sectors = reduce_to_sectors(spectrum, find_noise(spectrum))
+    blur = find_band(sectors, sectors.noise_shapes.sum(axis=0)).blur
+    return FWHM_PER_SIGMA * float(blur.sigma_x * blur.sigma_y) ** 0.5
 
 
 def _weights(valid: Array | None, saturated: Array | None) -> tuple[Array | None, bool]:

@@ -42,18 +42,25 @@ def hole_weights(holes: Array) -> Array:
     return weights
 
 
+def faded(image: Array, weights: Array) -> Array:
+    """In place. Fading to the local mean, not to zero, keeps a hole's outline from becoming a structure.
+
+    That mean is weakened as much as the rest is on average, so that the spectrum keeps its shape.
+    """
+    reach = [3 * half for half in _reaches(image.shape)]
+    trust = weights + np.float32(1e-3)
+    background = _smooth(image * trust, reach) / _smooth(trust, reach)
+    image -= background
+    image *= weights
+    image += background * np.sqrt(np.mean(weights**2))
+    return image
+
+
 def apply_window(image: Array, weights: Array | None, *, periodic: bool) -> Window:
     """Centre the float32 image on zero and fade it out, in place."""
     tapers = tuple(np.ones(side) if periodic else taper(side) for side in image.shape)
     if weights is not None:
-        # Fading to the local mean, not to zero, keeps a hole's outline from becoming a structure. That mean
-        # is weakened as much as the rest is on average, so that the spectrum keeps its shape.
-        reach = [3 * half for half in _reaches(image.shape)]
-        trust = weights + np.float32(1e-3)
-        background = _smooth(image * trust, reach) / _smooth(trust, reach)
-        image -= background
-        image *= weights
-        image += background * np.sqrt(np.mean(weights**2))
+        faded(image, weights)
     mean = image
     for each in reversed(tapers):
         mean = mean @ (each / each.sum()).astype(np.float32)

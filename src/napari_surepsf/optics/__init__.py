@@ -17,6 +17,6 @@ from ._kernels import (
 )
 from ._model import Frequencies, Model, Parameter, Response, RoughBlur
 from ._models import DEFAULT_MODEL, MODELS
-from ._pupil import ROUND_TERMS, ZERNIKE, Aberration, zernike
+from ._pupil import KNOTS, ROUND_TERMS, ZERNIKE, Aberration, zernike
 from ._round import SPHERICAL
 from ._whole_pupil import WholeFocus, along_axes

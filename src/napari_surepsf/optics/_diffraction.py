@@ -55,7 +55,7 @@ class DiffractionModel(RoundModel):
         centre = np.sign(pupil.spherical) * self.peak(values) * self.defocus_per_plane(values) if stack else 0
         grid = FocalGrid.spanning((1.5 * stack, 1.5), (8, 12), centre)
         sampled = WholePupil(pupil, FocalGrid(grid.defocus, np.array([-8.0, 8.0])), vectorial=False)
-        return sampled.strehl(colour * sampled.path(dict(self.aberration.terms)), grid, colour)
+        return sampled.strehl(sampled.departure(self.aberration).real, grid, colour)
 
     def growth_per_plane(self, values: Array, specimen_index: float) -> float | None:
         """The change of `side * spherical` from plane to plane in a specimen of this refractive index.
@@ -179,7 +179,7 @@ class DiffractionModel(RoundModel):
         cores = []
         for side, share in self._sides(values).items():
             whole = self._whole(values, side, self._grid(values, _WHOLE_REACH, rates), True)
-            light = whole.light(whole.pupil.path(dict(self.aberration.terms))).value
+            light = whole.light(whole.pupil.departure(self.aberration)).value
             places = [np.arange(-half, half + 1) for half in halves]
             cores.append(share * along_axes(light, [whole.to_voxels(*each) for each in enumerate(places)]))
         z, y, x = (
@@ -195,9 +195,12 @@ class DiffractionModel(RoundModel):
         rates = [2 * band for band in bands]
         side = max(self._sides(values).items(), key=lambda each: each[1])[0]
         powers, widths = [], []
-        for model in (self, self.aberrated(replace(self.aberration, terms=(), drift=(0, 0)))):
+        for model in (
+            self,
+            self.aberrated(replace(self.aberration, terms=(), drift=(0, 0), ripples=(), shading=())),
+        ):
             whole = model._whole(values, side, self._grid(values, _CORE_REACH, rates), False)
-            light = whole.light(whole.pupil.path(dict(model.aberration.terms))).value
+            light = whole.light(whole.pupil.departure(model.aberration)).value
             powers.append(whole.ring_power(light, bands, _LOSS_STEPS))
             widths.append(whole.widths(light))
         least = _LEAST_SEEN * powers[1].max(axis=0) + LEAST_POWER

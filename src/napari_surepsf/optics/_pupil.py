@@ -17,6 +17,7 @@ from scipy import special
 from .._arrays import Array
 
 _FADED_SHARE = 0.25  # of the reach, over which a pattern fades out so that its end is no edge
+KNOTS, _KNOTS_REACH = 14, 1.08  # per side of the pupil's maps, and the last one's place in radii
 _EVIDENT = 0.07  # waves RMS
 MISMATCH = (1.0, 0.0, 0.0)  # the profile of a specimen whose refractive index is not the immersion's
 
@@ -236,7 +237,22 @@ class Aberration:
     apodisation: float = 0.0
     # and the focus moves sideways by (y, x) in λ / NA for each wave of defocus.
     drift: tuple[float, float] = (0.0, 0.0)
+    # Smooth maps over the pupil, each as KNOTS × KNOTS heights row by row: of the path, and of the
+    # amplitude's logarithm.
+    ripples: tuple[float, ...] = ()
+    shading: tuple[float, ...] = ()
 
     @property
     def is_round(self) -> bool:
-        return not self.terms and not any(self.drift)
+        return not (self.terms or any(self.drift) or self.ripples)
+
+    def maps(self, places: Array) -> Array:
+        """(2, y, x): the ripples and the shading at these places along both axes, in radii."""
+        heights = np.reshape([self.ripples, self.shading], (2, KNOTS, KNOTS))
+        return knots(places) @ heights @ knots(places).T
+
+
+def knots(places: Array) -> Array:
+    """(places, KNOTS): the bells that a pupil's maps are made of, along y or x. They add up to one."""
+    centres, step = np.linspace(-_KNOTS_REACH, _KNOTS_REACH, KNOTS, retstep=True)
+    return np.exp(-(((places[:, None] - centres) / (0.75 * step)) ** 2) / 2) / (0.75 * math.sqrt(2 * np.pi))

@@ -16,7 +16,7 @@ from scipy import fft, special
 
 from .._arrays import Array
 from ._kernels import profile_fwhm
-from ._pupil import Pupil, zernike
+from ._pupil import Aberration, Pupil, knots, zernike
 
 # A sampled pupil's focus repeats. Rays that land beyond the grid are faded out, between these multiples of
 # its reach, before they can come back in from the other side.
@@ -62,7 +62,7 @@ class FocalGrid:
 
 @dataclass(frozen=True, eq=False)
 class Intensity:
-    """An intensity on the grid, which can pass a gradient by itself back to the pupil's path, in waves."""
+    """An intensity on the grid, which can pass a gradient by itself back to what was added to the pupil."""
 
     value: Array
     back: Callable[[Array], Array]
@@ -111,7 +111,7 @@ class WholePupil:
         self._beams: dict[float, tuple[Array, Array]] = {}
 
     def with_added(self, path: Array) -> "WholePupil":
-        """The round pupil with this further path, in waves."""
+        """The round pupil with this further path, in waves. An imaginary part is a log amplitude."""
         changed = copy(self)
         changed._added = path
         return changed
@@ -134,12 +134,27 @@ class WholePupil:
     def path(self, terms: Mapping[str, float]) -> Array:
         return np.tensordot(list(terms.values()), self.terms(list(terms)), 1) if terms else 0 * self.sag
 
+    def departure(self, aberration: Aberration) -> Array:
+        """All that the aberration adds to the round pupil. Shading moves light about, and takes none away."""
+        added = self.path(dict(aberration.terms)).astype(complex)
+        if aberration.ripples:
+            ripples, shading = aberration.maps(self._places)
+            shading -= np.log(np.average(np.exp(2 * shading), weights=self.power)) / 2
+            added += ripples + 1j * shading
+        return added
+
+    def by_knots(self, gradient: Array, added: Array) -> Array:
+        """From a gradient by a `departure` to that by the heights of its ripples and its shading."""
+        light = self.power * np.exp(2 * added.imag)
+        by_shading = gradient.imag - gradient.imag.sum() * light / light.sum()
+        return knots(self._places).T @ np.array([gradient.real, by_shading]) @ knots(self._places)
+
     def intensity(self, colour: float = 1.0) -> Intensity:
         """As `_pupil.intensity`, on the grid."""
         if colour not in self._beams:
             self._beams[colour] = self._beam(colour)
         defocused, to_focus = self._beams[colour]
-        added = np.exp(2j * np.pi * colour * self._added).astype(np.complex64)
+        added = np.exp(2j * np.pi * colour * self._added.real + self._added.imag).astype(np.complex64)
         pupils = [defocused * (added * amplitude) for amplitude in self._fields]
         fields = [_both_axes(each, to_focus) for each in pupils]
 
@@ -148,7 +163,7 @@ class WholePupil:
                 np.einsum("zyx,zyx->yx", pupil, _both_axes(slope * field.conj(), to_focus.T))
                 for pupil, field in zip(pupils, fields, strict=True)
             )
-            return np.asarray(-4 * np.pi * colour * np.imag(total))
+            return np.asarray(-4 * np.pi * colour * np.imag(total) + 2j * np.real(total))
 
         return Intensity(np.asarray(sum(field.real**2 + field.imag**2 for field in fields)), back)
 
@@ -166,8 +181,8 @@ class WholePupil:
         return Intensity(spread(emission.value), lambda slope: emission.back(spread(slope)))
 
     def strehl(self, path: Array, grid: FocalGrid, colour: float) -> float:
-        """On this grid, with that path added to `colour` times the round pupil's."""
-        paths = path + colour * (self.round.path(self.radius) - grid.defocus[:, None, None] * self.sag)
+        """On this grid, with that path added to the round pupil's, in light of this `colour`."""
+        paths = colour * (path + self.round.path(self.radius) - grid.defocus[:, None, None] * self.sag)
         to_focus = np.exp(2j * np.pi * np.outer(grid.across, self._places))
         fields = _both_axes(self._fields[0] * np.exp(2j * np.pi * paths), to_focus)
         return min(float(abs(fields).max() / self._fields[0].sum()) ** 2, 1.0)

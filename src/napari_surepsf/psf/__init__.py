@@ -6,8 +6,10 @@ from ._fit import (
     PsfMap,
     diffraction_limit,
     exposure_of,
+    has_wavefront,
     lens_of,
     parameters_of,
+    pupil_maps,
     settings_of,
     with_depth_kernels,
 )

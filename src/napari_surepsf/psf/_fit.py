@@ -10,7 +10,7 @@ from .._errors import InputError
 from .._optics import MODALITIES
 from .._threads import small_matrices
 from ..exposure import Exposure
-from ..optics import DiffractionModel, KernelsByDepth, Model, Parameter
+from ..optics import DiffractionModel, KernelsByDepth, Model, Parameter, zernike
 from ._coordinates import checked_values
 from ._lens import Lens, kernels_by_depth
 from ._problem import Problem
@@ -159,6 +159,28 @@ def model_of(fit: Fit) -> tuple[Model, Array]:
     if isinstance(model, DiffractionModel):
         model = model.aberrated(fit._lens.aberration)
     return model, np.array([fit.params.get(each.name, each.start) for each in model.parameters])
+
+
+def has_wavefront(fit: Fit) -> bool:
+    return bool(fit.wavefront or fit._lens.aberration.ripples)
+
+
+def pupil_maps(fit: Fit, side: int = 161) -> tuple[Array, Array | None]:
+    """The path in waves of the emitted light, and the amplitude over its mean if that was measured.
+
+    Both are pictures (y, x) of the pupil, and NaN outside it.
+    """
+    places = np.linspace(-1, 1, side)
+    radius, angle = np.hypot(places[:, None], places), np.arctan2(places[:, None], places)
+    outside = np.where(radius > 1, np.nan, 0)
+    path = sum((waves * zernike(name, radius, angle) for name, waves in fit.wavefront.items()), outside)
+    if not fit._lens.aberration.ripples:
+        return path, None
+    model, _ = model_of(fit)
+    assert isinstance(model, DiffractionModel)
+    ripples, shading = model.aberration.maps(places) + outside
+    amplitude = np.exp(shading)
+    return path + (ripples - np.nanmean(ripples)) / model.waves_per_emitted, amplitude / np.nanmean(amplitude)
 
 
 def parameters_of(fit: Fit) -> tuple[Parameter, ...]:

@@ -21,12 +21,13 @@ def lend_wavefronts(fits: Sequence[Fit]) -> list[Fit]:
     """Fits of one field's channels. Each gets the aberrations that it does not show and another does.
 
     A channel refuses them if its own detail speaks against them, since each may have a mirror of its own.
+    One whose whole pupil was refined needs none.
     """
     results = list(fits)
     for index, fit in enumerate(fits):
         problem = fit._problem
         lenders = [each for each in fits if each is not fit and _alike(each, fit) and each._lens.errors]
-        if problem is None or fit._lens.source != "specimen" or not lenders:
+        if problem is None or fit._lens.source != "specimen" or fit._lens.confirmation or not lenders:
             continue
         report(Progress(_LENDING))
         lender = max(lenders, key=_evidence)

@@ -34,6 +34,7 @@ class Lens:
     growth: Growth | None = None
     # Where the wavefront comes from: "specimen", "beads" or "channel". None if it was not looked for.
     source: str | None = None
+    confirmation: float | None = None  # of the aberration's maps, by SURE, in standard errors
     shear: tuple[float, float] | None = None  # of a skewed stack: pixels along y and x from plane to plane
 
     def kernel(self, model: Model, values: Array) -> Array:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from ..optics import NYQUIST_FWHM, ZERNIKE
-from ._fit import Fit, diffraction_limit
+from ._fit import Fit, diffraction_limit, has_wavefront, pupil_maps
 from ._likelihood import CLEAR_ODDS
 from ._problem import Problem
 from ._selection import is_scanned, keeps_light
@@ -156,7 +156,7 @@ def by_kind(wavefront: Mapping[str, float]) -> dict[tuple[int, int], float]:
 
 def wavefront_notes(fit: Fit) -> tuple[str, ...]:
     """The aberrations and the Strehl ratio, the usual cause and remedy, and the growth with depth."""
-    return tuple(_sentences(fit)) if fit.wavefront and fit.strehl is not None else ()
+    return tuple(_sentences(fit)) if has_wavefront(fit) and fit.strehl is not None else ()
 
 
 def _sentences(fit: Fit) -> Iterator[str]:
@@ -165,8 +165,16 @@ def _sentences(fit: Fit) -> Iterator[str]:
     whose = {"beads": "The beads show", "channel": "With what another channel lent, the wavefront has"}.get(
         lens.source or "", "The wavefront has"
     )
-    yield f"{whose} {listed or 'less than 0.01'} waves RMS, for a Strehl ratio of {fit.strehl:.2f}."
-    if (fit.strehl or 0) < _DIFFRACTION_LIMITED:
+    if sizes:
+        yield f"{whose} {listed or 'less than 0.01'} waves RMS, for a Strehl ratio of {fit.strehl:.2f}."
+    path, amplitude = pupil_maps(fit)
+    if lens.confirmation and amplitude is not None:
+        yield (
+            f"The whole pupil was refined as smooth maps: its path varies by {np.nanstd(path):.2f} waves RMS "
+            f"and its amplitude by {np.nanstd(amplitude):.0%}. SURE confirms them by {lens.confirmation:.1f} "
+            "standard errors, in parts of the image that they were not fitted to."
+        )
+    if sizes and (fit.strehl or 0) < _DIFFRACTION_LIMITED:
         largest = next(iter(sizes))
         yield f"{_KINDS[largest].capitalize()} {_CAUSES[largest[1]]}."
     if fit.psf.ndim == 2:

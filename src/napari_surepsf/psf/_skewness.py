@@ -116,7 +116,8 @@ class Detail:
         planes: slice | None = None,
     ) -> "Detail":
         """Of all the patches, or of these planes of the first. `noise` is in the image's units."""
-        patches = [exposure.patch[planes]] if planes else [exposure.patch, *exposure.other_patches]
+        patch = exposure.levelled_patch
+        patches = [patch[planes]] if planes else [patch, *exposure.other_patches]
         return cls(patches, noise / exposure.span**2, model.bands(values), model.cutoff(values))
 
     def moments(self, phase: Array) -> Moments:
@@ -242,7 +243,7 @@ class Skewness:
 
         def gradient() -> Array:
             by_light = along_axes(by_transfer(), self._backward).real * self._scale
-            return np.tensordot(self._terms, light.back(by_light), 2)
+            return np.tensordot(self._terms, light.back(by_light).real, 2)
 
         return moments, gradient
 

@@ -70,7 +70,7 @@ def classify(
     """
     if wanted not in ("auto", "puncta"):
         return wanted, None
-    skewness, roundness = shape_statistics(exposure.patch, baseline.band.edge)
+    skewness, roundness = shape_statistics(exposure.levelled_patch, baseline.band.edge)
     if wanted == "auto" and not (skewness > _SPOT_SKEWNESS and roundness > _SPOT_ROUNDNESS):
         ridges = skewness > _RIDGE_SKEWNESS and roundness < _RIDGE_ROUNDNESS
         # Edges and folds have ridges too, but a steeper spectrum.

@@ -205,7 +205,7 @@ def _symptoms(fit: Fit, problem: Problem) -> Iterator[str]:
                 "level and the optics, or try another model or region."
             )
     # The likelihood averages |H|² around the axis, which a PSF with a measured wavefront does not obey.
-    measured = fit._lens.aberration.terms or fit._lens.source == "beads"
+    measured = fit._lens.aberration.terms or fit._lens.confirmation or fit._lens.source == "beads"
     if not measured and misfit(problem.sectors, problem.spectrum_fit.best) > _WORST_MISFIT:
         yield (
             "The model fits the image's spectrum badly, so the widths may be off. Try another PSF model or "

@@ -14,7 +14,7 @@ from .._arrays import Array
 from .._progress import Progress, relayed, report
 from ..exposure import Exposure, busiest_boxes
 from ..optics import ROUND_TERMS, ZERNIKE, Aberration, DiffractionModel, KernelsByDepth
-from ..restore import compare_kernels
+from ..restore import compare_kernels, observe_part
 from ._beads import wavefront_of_beads
 from ._coordinates import Coordinates
 from ._lens import (
@@ -36,6 +36,7 @@ from ._lens import (
 from ._likelihood import Fitter, SpectrumFit
 from ._prior import SpotWidths
 from ._records import WavefrontStep
+from ._refinement import refine_pupil
 from ._skewness import Detail, Skewness, agreement
 from ._spherical import SphericalScan, scan
 
@@ -72,7 +73,7 @@ def with_wavefront(
     exposure, values = fitter.exposure, spectrum_fit.best.values
     if found is None and spectrum_fit.specimen == "points" and exposure.patch.ndim == 3:
         variance = noise / exposure.span**2
-        found = wavefront_of_beads(exposure.patch, variance, spectrum_fit.coordinates, values)
+        found = wavefront_of_beads(exposure.levelled_patch, variance, spectrum_fit.coordinates, values)
     if found is None:
         specimen = _WavefrontSearch(
             exposure=exposure,
@@ -83,13 +84,29 @@ def with_wavefront(
             coverslip=settings.optics.coverslip,
         )
         found = specimen.wavefront()
-    if not found.settled and not found.lens.errors:
-        return spectrum_fit, found.lens
-    # The round parameters have stood in for the aberration so far, and now give back what it explains.
+    if found.settled or found.lens.errors:
+        spectrum_fit = _refitted(fitter, spectrum_fit, spots, found)
+    round_is_free = not fixed.keys() & {"side", "spherical"}
+    if exposure.patch.ndim == 3 and round_is_free and not found.lens.growth:
+        model = model.aberrated(found.lens.aberration)
+        if refined := refine_pupil(exposure, model, spectrum_fit.best.values):
+            aberration, values, confirmation = refined
+            lens = replace(found.lens, aberration=aberration, confirmation=confirmation)
+            found = Wavefront(lens, values, (*found.settled, "spherical", "side"))
+            spectrum_fit = _refitted(fitter, spectrum_fit, spots, found)
+    return spectrum_fit, found.lens
+
+
+def _refitted(
+    fitter: Fitter, earlier: SpectrumFit, spots: SpotWidths | None, found: Wavefront
+) -> SpectrumFit:
+    """The round parameters have stood in for the aberration so far, and now give back what it explains."""
+    model = fitter.coordinates.model
+    assert isinstance(model, DiffractionModel)
     model = model.aberrated(found.lens.aberration, found.values)
     settled = {name: value for name, value in model.named(found.values).items() if name in found.settled}
-    fitter = replace(fitter, coordinates=Coordinates(model, fixed=settled | fixed))
-    return (fitter.fit(spectrum_fit.noise, spectrum_fit.specimen, found.values, spots)), found.lens
+    fitter = replace(fitter, coordinates=Coordinates(model, fixed=settled | fitter.coordinates.fixed))
+    return fitter.fit(earlier.noise, earlier.specimen, found.values, spots)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -350,7 +367,9 @@ def risk_prefers(
     """By how many standard errors the restoration's risk is lower with the kernel than with its rival."""
     sides = _COLUMN if isinstance(kernel, KernelsByDepth) else _PART[image.ndim]
     part = image[busiest_boxes(image, sides)[0]]
-    theirs, ours = compare_kernels(part, (rival, kernel), tuple(np.divide(spacing, spacing[-1])))
+    typical = rival.kernels[0] if isinstance(rival, KernelsByDepth) else rival
+    observation = observe_part(part, typical, tuple(np.divide(spacing, spacing[-1])))
+    theirs, ours = compare_kernels(observation, (rival, kernel))
     gains = (theirs - ours)[_MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
     rows = np.array_split(gains, _TILES)
     return agreement(np.array([tile.sum() for row in rows for tile in np.array_split(row, _TILES, axis=1)]))

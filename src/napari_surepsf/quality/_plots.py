@@ -14,7 +14,7 @@ import numpy as np
 
 from .._arrays import Array
 from ..io import Panel, verbatim
-from ..optics import zernike
+from ..psf import pupil_maps
 from ._log import Trend
 from ._results import ChannelCheck, Check
 
@@ -96,10 +96,7 @@ def _section(check: Check, channel: ChannelCheck, name: str, across: int, axes: 
 
 def _pupil(channel: ChannelCheck, axes: Axes) -> None:
     assert channel.fit is not None
-    y, x = np.mgrid[-1:1:129j, -1:1:129j]
-    radius, angle = np.hypot(y, x), np.arctan2(y, x)
-    terms = (amount * zernike(name, radius, angle) for name, amount in channel.fit.wavefront.items())
-    waves = sum(terms, np.where(radius <= 1, 0.0, np.nan))
+    waves, _ = pupil_maps(channel.fit)
     most = max(float(np.nanmax(abs(waves))), _LEAST_WAVES)
     _scale(axes, axes.imshow(waves, cmap="coolwarm", vmin=-most, vmax=most))
     _titled(axes, "Wavefront (waves)")

@@ -4,6 +4,10 @@ from ._apply import Block, apply_plan, keep_light
 from ._device import offered_devices
 from ._kernel_grid import KernelGrid
 from ._measured_psf import prepare_psf
+from ._observation import Observation
+from ._periodic import frequencies, gaussian_gain, transfer_function
 from ._plan import Plan, StrengthStep, bytes_per_pixel, make_plan
+from ._richardson_lucy import RICHARDSON_LUCY
 from ._settings import METHOD_SUMMARIES, UPSAMPLING, RestoreSettings
-from ._strength import compare_kernels
+from ._strength import compare_kernels, observe_part
+from ._trust import PsfError

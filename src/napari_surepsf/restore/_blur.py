@@ -87,7 +87,7 @@ def enlarge_on(xp: Any, values: DeviceArray, upsample: int) -> DeviceArray:
     return xp.repeat(xp.repeat(values, upsample, axis=1), upsample, axis=2) if upsample > 1 else values
 
 
-# The operator of `_open_frame` on whole arrays, in the array API standard.
+# The operator on whole arrays, in the array API standard.
 
 
 class PlainBlur:

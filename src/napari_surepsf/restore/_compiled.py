@@ -74,6 +74,14 @@ def box_mean(plane: Array, side: int) -> Array:
     return means
 
 
+def smoothed(plane: Array, sigma: float) -> Array:
+    """Nearly by a Gaussian."""
+    if sigma < 1:
+        return box_mean(plane, 3)
+    side = 2 * round(((6 * sigma**2 + 1) ** 0.5 - 1) / 2) + 1
+    return box_mean(box_mean(plane, side), side)
+
+
 @inlined
 def _mirrored(index: int, side: int) -> int:
     return min(index % (2 * side), (-1 - index) % (2 * side))

@@ -17,6 +17,7 @@ from ._fused import FusedSolver
 from ._iteration import Objective, PlainSolver
 from ._observation import Observation
 from ._statistics import Statistics
+from ._trust import FULL_TRUST
 
 # "torch-cpu" takes the GPU's path through PyTorch without one, to test an installation.
 _NAMES = re.compile(r"cpu|cuda(:\d+)?|mps|torch-cpu")
@@ -96,6 +97,7 @@ def difference_from_fused(backend: Backend) -> float:
     observation = Observation(
         data=data.astype(np.float32),
         known=np.ones(_TEST_SHAPE, bool),
+        trust=np.full(_TEST_SHAPE, FULL_TRUST, np.int8),
         clipped=None,
         origin=(0, 0, 0),
         kernel=kernel / kernel.sum(),

@@ -1,5 +1,5 @@
-"""The iteration of `_plain`, a plane at a time in compiled loops: several times quicker, in a fifth of the
-memory. It differs by rounding, and in the margin, where its rows run on into each other.
+"""The iteration of `_iteration`, a plane at a time in compiled loops: several times quicker, in a fifth of
+the memory. It differs by rounding, and in the margin, where its rows run on into each other.
 """
 
 from collections.abc import Iterator
@@ -28,6 +28,7 @@ from ._iteration import (
 )
 from ._observation import Observation, Solution
 from ._periodic import enlarge, pad, workers
+from ._trust import FULL_TRUST, trust_of
 
 _STRIP = 64  # rows that are reweighed at once, within the processor's cache
 
@@ -53,9 +54,9 @@ class FusedSolver:
         self._shape, self._upsample = observation.data.shape, observation.upsample
         self._background = np.float32(observation.statistics.background)
         self._data = observation.data.reshape(self.grid.frame)
-        self._states = observation.known.astype(np.uint8).reshape(self.grid.frame)
+        self._trust = observation.trust.reshape(self.grid.frame)  # negative where the pixel is clipped
         if observation.clipped is not None:
-            self._states[observation.clipped.reshape(self.grid.frame)] = CLIPPED
+            self._trust = np.where(observation.clipped.reshape(self.grid.frame), -self._trust, self._trust)
         self._frame = FastBlur(self.grid, observation.kernel, observation.blur_by_depth, self._team)
 
         depth, height, width = shape = self.grid.shape
@@ -113,14 +114,16 @@ class FusedSolver:
         index = z - self.grid.recorded.start
         light = np.maximum(self._local_light(z), self._data[index] - self._background)
         bound = np.zeros((len(light), self.grid.sensor[1]), np.float32)
-        weights = self._precision_under(light) * (self._states[index] != UNKNOWN)
+        weights = self._precision_under(light) * trust_of(self._trust[index])
         bound[:, : light.shape[1]] = (light + np.float32(self._little)) * weights
         self._frame.store_image(z, bound)
 
     def _start(self, start: Start | None, z: int) -> None:
         objective, shape = self._objective, self._light.shape[1:]
         light = pad(enlarge(self._local_light(z), self._upsample), shape)
-        precision = self._precision_under(light)
+        nearest = self._trust[np.clip(z - self.grid.recorded.start, 0, len(self._data) - 1)]
+        trust = np.where(nearest, np.sqrt(trust_of(nearest)), np.float32(1))
+        precision = self._precision_under(light) * pad(enlarge(trust, self._upsample), shape)
         least = np.float32(LEAST_SEEN) * (light + np.float32(self._little)) * precision
         curvature = np.maximum(enlarge(self._frame.read_unsampled(z), self._upsample), least)
         pack(curvature.ravel() * np.float32(objective.coarse), self._curvature[z])
@@ -148,9 +151,9 @@ class FusedSolver:
         index, predicted = z - self.grid.recorded.start, frame.read_image(z)
 
         def compare_rows(rows: slice) -> None:
-            data, states = np.ascontiguousarray(self._data[index, rows]), self._states[index, rows]
+            data, trust = (np.ascontiguousarray(each[index, rows]) for each in (self._data, self._trust))
             weights, residual = np.empty((2, *data.shape), np.float32)
-            compare(data, states, self._background, dark, shot, predicted[rows], weights, residual)
+            compare(data, trust, self._background, dark, shot, predicted[rows], weights, residual)
             if objective.differences:
                 high_pass(residual, weights, np.array(STRIDES), np.float32(objective.differences), predicted)
 
@@ -196,13 +199,11 @@ class FusedSolver:
 
 # The data term of `_objective`: inner loops that each work on one recorded plane.
 
-UNKNOWN, KNOWN, CLIPPED = 0, 1, 2
-
 
 @compiled
 def compare(
     data: Array,
-    states: Array,
+    trust: Array,
     background: np.float32,
     dark_variance: np.float32,
     shot: np.float32,
@@ -219,8 +220,11 @@ def compare(
         for x in range(data.shape[1]):
             expected = max(predicted[y, x], zero)
             left = data[y, x] - background - expected
-            ignored = (states[y, x] == UNKNOWN) | ((states[y, x] == CLIPPED) & (left < zero))
-            weights[y, x] = zero if ignored else np.float32(1) / (dark_variance + shot * expected)
+            level = np.float32(trust[y, x]) * np.float32(1 / FULL_TRUST)
+            ignored = (level < zero) & (left < zero)
+            weights[y, x] = (
+                zero if ignored else abs(level * level * level) / (dark_variance + shot * expected)
+            )
             residual[y, x] = left
         for x in range(data.shape[1]):
             predicted[y, x] = residual[y, x] * weights[y, x]

@@ -28,6 +28,7 @@ from .._arrays import Array
 from ._blur import Backend, DeviceArray, PlainBlur, enlarge_on
 from ._observation import Observation, Solution
 from ._periodic import passed_power
+from ._trust import trust_of
 
 # These and the strides were set on simulated cells, spots and photographs. The weight is SURE's to choose.
 _SOFTNESS, _DIMMEST, _LEAST_CONDUCTANCE = 0.045, 0.1, 0.004  # ε, δ and κ
@@ -110,7 +111,7 @@ def _high_pass(kernel: Array) -> tuple[float, float]:
     return (gain, contrast) if contrast > _LEAST_CONTRAST else (0.0, 1.0)
 
 
-# The numbers of one iteration, which `_plain` states.
+# The numbers of one iteration, which `PlainSolver` states.
 #
 # They follow a fixed schedule rather than the whole image's progress, so that a chunk gets the same result as
 # the whole.
@@ -180,11 +181,9 @@ class PlainSolver:
         self.grid = grid = observation.grid
         self._frame = PlainBlur(grid, observation.kernel, observation.blur_by_depth, backend)
         self._data = backend.upload(observation.data.reshape(grid.frame)) - observation.statistics.background
-        self._known = backend.upload(observation.known.reshape(grid.frame))
+        self._trust = backend.upload(trust_of(observation.trust).reshape(grid.frame))
         clipped = observation.clipped
         self._clipped = None if clipped is None else backend.upload(clipped.reshape(grid.frame))
-        if self._clipped is not None:
-            self._known = xp.maximum(self._known, self._clipped)
         # The direction of each step that the penalty takes, and the factor on its square.
         self._directions = [((0, y, x), objective.lateral / (y**2 + x**2)) for y, x in DIRECTIONS]
         self._directions += [((1, 0, 0), objective.axial)] * (objective.axial > 0)
@@ -193,9 +192,11 @@ class PlainSolver:
         # Its local mean is less noisy, but falls short at a point that lights a single pixel.
         light = self._positive(self._local_mean(self._data))
         most = xp.maximum(light, self._data)
-        seen = self._frame.adjoint_on_sensor((most + objective.little) * self._known / self._variance(most))
+        seen = self._frame.adjoint_on_sensor((most + objective.little) * self._trust / self._variance(most))
         light = self._frame.extend(light)
-        self._precision = 1 / self._variance(light)
+        # By its root, since a voxel's light also reaches places that are trusted more.
+        trust = xp.where(self._trust > 0, xp.sqrt(self._trust), xp.ones_like(self._trust))
+        self._precision = self._frame.extend(trust) / self._variance(light)
         least = LEAST_SEEN * (light + objective.little) * self._precision
         self._curvature = objective.coarse * xp.maximum(enlarge_on(xp, seen, grid.upsample), least)
         self._light = self._ahead = backend.upload(np.stack([*map(start, grid.planes)])) if start else light
@@ -237,7 +238,7 @@ class PlainSolver:
         """W·(y − H·u). A saturated pixel counts only while the prediction is below it."""
         xp, expected = self._xp, self._positive(predicted)
         residual = self._data - expected
-        weights = self._objective.coarse * self._known / self._variance(expected)
+        weights = self._objective.coarse * self._trust / self._variance(expected)
         if self._clipped is not None:
             weights = xp.where(residual < 0, weights * (1 - self._clipped), weights)
         weighted = weights * residual

@@ -9,11 +9,12 @@ from scipy import fft, ndimage
 from .._arrays import Array
 from .._threads import in_parallel
 from ..exposure import find_fixed_pattern, find_flicker
-from ..optics import KernelsByDepth
+from ..optics import KernelsByDepth, core_widths
 from ._blur import SceneGrid
 from ._compiled import box_mean
 from ._pixels import Pixels
 from ._statistics import Statistics
+from ._trust import FULL_TRUST, PsfError, find_trust
 
 _SLOWEST_FLICKER = 0.1  # cycles per plane; slower changes make no stripes, and may be the specimen's
 _NOT_PASSED = 0.02  # of the axial transfer function
@@ -27,13 +28,15 @@ class Observation:
     """A block whose first pixel lies at `origin` in the whole image.
 
     `data` is normalised, and smooth where it is not `known`. A pixel that is `clipped` (None if none is) says
-    only that there was at least so much light. Where the blur varies `by_depth`, whose planes are the whole
-    image's, `kernel` is the typical one. `device` is where it is to be restored.
+    only that there was at least so much light. `trust` is as `trust_of` reads it. Where the blur varies
+    `by_depth`, whose planes are the whole image's, `kernel` is the typical one. `device` is where it is to be
+    restored.
     """
 
     data: Array
     known: Array
     clipped: Array | None
+    trust: Array
     origin: tuple[int, ...]
     kernel: Array
     by_depth: KernelsByDepth | None = None
@@ -84,6 +87,25 @@ class Observation:
             lines[:width] = lines[len(lines) - width :] = False
         return trusted
 
+    @property
+    def lateral_width(self) -> float:
+        return float(np.mean(core_widths(self.kernel)[-2:]))
+
+    def inner_voxels(self) -> Array | None:
+        """Those that are clear of the frame and of whatever is not data. None if too few are to judge by."""
+        width = self.lateral_width
+        counted = ndimage.minimum_filter(self.trusted(int(width) + 2), 2 * int(width) + 1, axes=(-2, -1))
+        if ends := len(counted) // 5 * (counted.ndim - 2):
+            counted[:ends] = counted[-ends:] = False
+        return counted if counted.sum() >= (4 * width) ** 2 else None
+
+    def with_psf_error(self, error: PsfError | None) -> "Observation":
+        statistics = replace(self.statistics, psf_error=error)
+        levels = (
+            find_trust(self.data, self.kernel, error, statistics.variance) if error else np.int8(FULL_TRUST)
+        )
+        return replace(self, statistics=statistics, trust=self.known * levels)
+
     def with_blur(self, blur: Array | KernelsByDepth) -> "Observation":
         if isinstance(blur, KernelsByDepth):
             return replace(self, kernel=blur.at(float(np.mean(blur.planes))), by_depth=blur)
@@ -94,6 +116,7 @@ class Observation:
             self,
             data=self.data[box],
             known=self.known[box],
+            trust=self.trust[box],
             clipped=None if self.clipped is None else self.clipped[box],
             origin=tuple(int(start + span.start) for start, span in zip(self.origin, box, strict=True)),
         )
@@ -116,12 +139,13 @@ def observe(
     return Observation(
         data=data,
         known=pixels.valid,
+        trust=pixels.valid,
         clipped=None if ceiling is None else pixels.valid & (image == ceiling),
         origin=origin,
         kernel=kernel,
         upsample=upsample,
         statistics=statistics,
-    )
+    ).with_psf_error(statistics.psf_error)
 
 
 def _slowest_flicker(kernel: Array) -> float:

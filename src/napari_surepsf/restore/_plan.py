@@ -19,6 +19,7 @@ from ._kernel_grid import KernelGrid
 from ._measured_psf import checked_spacing
 from ._observation import Method, Observation, lift_dark_parts, observe
 from ._pixels import Pixels, Sensor, first_pixels
+from ._residual import measure_psf_error
 from ._settings import METHODS, RestoreSettings
 from ._statistics import Statistics, measure_statistics
 from ._strength import Trials, choose_strength
@@ -140,6 +141,13 @@ def make_plan(
         statistics.append(measure_statistics(grey, kernel, steps, noise if plausible else None, exposure))
         if like is None and (check or method.chosen_by_risk):
             parts.append(_observed_parts(grey, grid, statistics[-1], shape))
+            if method.chosen_by_risk and (error := statistics[-1].psf_error):
+                with relayed(lambda _: Progress(announce("Measuring the PSF's error"))):
+                    error = replace(error, share=measure_psf_error(parts[-1][0]))
+                parts[-1] = [part.with_psf_error(error) for part in parts[-1]]
+                statistics[-1] = parts[-1][0].statistics
+        elif like:
+            statistics[-1] = statistics[-1].with_error_of(like.statistics[len(sensors) - 1])
     del grey
     automatic, trials = like.automatic if like else (1.0,) * len(statistics), list[Trials]()
     if method.chosen_by_risk and not like:

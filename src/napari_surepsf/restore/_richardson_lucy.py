@@ -108,11 +108,12 @@ def binned(observation: Observation) -> Observation | None:
         lines = values.reshape(depth, rows, BINNING, -1).sum(axis=2, dtype=np.float32)
         return np.asarray(sum(lines[..., x::BINNING] for x in range(BINNING)))
 
-    statistics = observation.statistics
+    statistics, known = observation.statistics, sums(observation.known) > BINNING**2 / 2
     return replace(
         observation,
         data=sums(observation.data) / np.float32(BINNING),
-        known=sums(observation.known) > BINNING**2 / 2,
+        known=known,
+        trust=np.int8(np.ceil(sums(observation.trust) / np.maximum(sums(observation.known), 1))) * known,
         clipped=None if observation.clipped is None else sums(observation.clipped) > 0,
         kernel=_binned_kernel(observation.kernel),
         by_depth=None,

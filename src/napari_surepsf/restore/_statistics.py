@@ -8,41 +8,15 @@ from scipy import fft
 
 from .._arrays import Array
 from .._errors import InputError
-from .._threads import CORES, Team
 from ..exposure import Exposure, NoiseCorrelation, PowerLaw, fit_power_law, prepare
-from ._periodic import apply_filter, frequencies, pad, passed_power
+from ._line_filter import LineFilter, find_line_filter
+from ._periodic import frequencies, passed_power
 from ._pixels import Pixels
+from ._trust import PsfError, detail_energy
 
 _LEAST_VARIANCE = 0.05
 _ROUNDING = 1e-5  # of the image's range: single precision holds no more, however clean the image
-_WEAKEST_LINES = 0.3  # of the white noise's power; filtering less gains nothing
-_LINE_MARGIN = 16  # pixels between opposite borders while scan lines are filtered
 _BLOCK = 5  # pixels per side that are averaged to see the background through the noise
-
-
-@dataclass(frozen=True, eq=False)
-class LineFilter:
-    """What to keep of a plane's spectrum, at these frequencies, to be rid of the noise of scan lines."""
-
-    y: Array
-    x: Array
-    gain: Array
-
-    def noise(self, image: Array) -> Array:
-        """The part of a plane, or of each plane of a stack, that is not kept."""
-        rows, columns = image.shape[-2:]
-        shape = tuple(fft.next_fast_len(side + _LINE_MARGIN, real=True) for side in (rows, columns))
-        nearest = [
-            np.abs(wanted.reshape(-1, 1) - own).argmin(axis=1)
-            for wanted, own in zip(frequencies(shape), (self.y, self.x), strict=True)
-        ]
-        dropped, noise = 1 - self.gain[np.ix_(*nearest)], np.empty(image.shape, np.float32)
-
-        def filter_plane(index: tuple[int, ...]) -> None:
-            noise[index] = apply_filter(pad(image[index], shape), dropped)[:rows, :columns]
-
-        Team(CORES).each(list(np.ndindex(image.shape[:-2])), filter_plane)
-        return noise
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -69,6 +43,8 @@ class Statistics:
         None if there is no line noise.
     correlation, measured
         Of the noise between neighbours, and the share of sigma² that this noise accounts for.
+    psf_error
+        None unless some structures outshine the rest. Its share is zero until it has been measured.
     """
 
     level: float
@@ -82,6 +58,7 @@ class Statistics:
     lines: LineFilter | None = None
     correlation: NoiseCorrelation = field(default_factory=NoiseCorrelation)
     measured: float = 1.0
+    psf_error: PsfError | None = None
 
     def coloured(self, white: Array) -> Array:
         """White noise of unit variance, raised at the frequencies where the image's own is stronger."""
@@ -97,6 +74,13 @@ class Statistics:
         power = self.power_law(_radius(frequencies(shape, upsample), self.steps))
         power.flat[0] = 1e15  # nothing is assumed about the mean
         return power
+
+    def with_error_of(self, other: "Statistics") -> "Statistics":
+        """With the PSF's error as in another frame, in this one's units."""
+        error = other.psf_error
+        return replace(
+            self, psf_error=error and replace(error, usual=error.usual * (other.sigma / self.sigma) ** 2)
+        )
 
     def variance(self, expected: Array | np.float32) -> Array:
         least = max(1 + self.shot * self.background, _LEAST_VARIANCE)
@@ -152,7 +136,7 @@ def _with_spectrum(statistics: Statistics, exposure: Exposure, kernel: Array, fi
         kernel = kernel.sum(axis=0)
     steps = statistics.steps[-kernel.ndim :]
     passed_bins = passed_power(kernel, [axis.frequency for axis in grid.axes])
-    shapes, sectors = exposure.noise.shapes, exposure.sectors
+    sectors = exposure.sectors
     passed, radius = sectors.average(passed_bins), _radius(list(sectors.frequencies), steps)
     floor = statistics.sigma**2 + exposure.spectrum.dither * fit_noise
     law, white = fit_power_law(sectors, passed, radius, floor, fit_noise=fit_noise)
@@ -169,22 +153,14 @@ def _with_spectrum(statistics: Statistics, exposure: Exposure, kernel: Array, fi
         power_law=law,
         attenuation=float(np.exp(np.average(-np.log(passed + 1e-20) / 2, weights=weights))),
         contrast=max(raised, 1) ** 0.5,
-        lines=_line_filter(exposure, shapes[1:] / white, signal),
+        psf_error=None if exposure.gains is None else PsfError(0, _usual_energy(exposure, kernel) / white),
+        lines=find_line_filter(exposure, white, passed_bins, signal),
     )
 
 
-def _line_filter(exposure: Exposure, bands: Array, signal: Array) -> LineFilter | None:
-    """Wiener's, for one plane. Bands that are not white along y or x are flicker, which is divided out."""
-    lines = sum(band for band in bands if min(np.ptp(band, axis).max() for axis in (-2, -1)) == 0)
-    if np.max(lines) < _WEAKEST_LINES:
-        return None
-    lines, wanted = (
-        np.average(each, 0, exposure.spectrum.bins.axes[0].count) if signal.ndim == 3 else each
-        for each in (np.asarray(lines), signal + 1)
-    )
-    gain = (wanted / (wanted + lines)).astype(np.float32)
-    y, x = (axis.frequency for axis in exposure.spectrum.bins.axes[-2:])
-    return LineFilter(y, x, gain)
+def _usual_energy(exposure: Exposure, kernel: Array) -> float:
+    """Of the strongest structures that do not outshine the rest."""
+    return float(np.quantile(detail_energy(exposure.levelled_patch, kernel), 0.99)) * exposure.span**2
 
 
 def _background(image: Array, sigma: float, contrast: float, offset: float | None) -> float:

@@ -13,6 +13,7 @@ from ._observation import Method, Observation, Solution, observe
 from ._pixels import first_pixels
 from ._richardson_lucy import RICHARDSON_LUCY
 from ._statistics import measure_statistics
+from ._trust import trust_of
 
 # SURE of a real restoration, by the coupled bootstrap (Oliveira, Lei and Tibshirani).
 #
@@ -32,43 +33,44 @@ class Bootstrap:
     """One draw of noise for one observation, so that all candidates are compared under the same."""
 
     def __init__(self, observation: Observation) -> None:
-        noise = observation.draw_noise()
+        trust = trust_of(observation.trust)
+        # The PSF's error is drawn too.
+        noise = observation.draw_noise() / np.sqrt(np.where(observation.known, trust, 1))
         self.noisier = replace(observation, data=observation.data + np.float32(_ADDED_NOISE) * noise)
         self._held_out = observation.data - noise / np.float32(_ADDED_NOISE)
         self._counted = observation.trusted(_RIM)
+        self._weights = self._counted * trust
 
     def errors(self, predicted: Array) -> Array:
         """The squared error of the detail in what was predicted from `noisier`, per voxel."""
         error = (predicted - self._held_out) * self._counted
         error -= ndimage.gaussian_filter(error, _COARSE, axes=(-2, -1), truncate=3)
-        return np.square(error, dtype=float) * self._counted
+        return np.square(error, dtype=float) * self._weights
 
 
-def compare_kernels(
-    image: Array, kernels: Sequence[Array | KernelsByDepth], steps: tuple[float, ...]
-) -> Array:
-    """The risk of restoring a small plane or stack with each kernel, as maps (kernel, y, x).
+def observe_part(image: Array, kernel: Array, steps: tuple[float, ...]) -> Observation:
+    """A small plane or stack on its own. `steps` is the voxel's size relative to x."""
+    pixels = first_pixels(image, kernel)
+    return observe(pixels, kernel, measure_statistics(pixels, kernel, steps), 1, (0,) * image.ndim)
 
-    The unit is the noise's variance, summed along z. Only differences between kernels mean anything. `steps`
-    is the voxel's size relative to x.
+
+def compare_kernels(observation: Observation, kernels: Sequence[Array | KernelsByDepth]) -> Array:
+    """The risk of restoring it with each kernel, as maps (kernel, y, x).
+
+    The unit is the noise's variance, summed along z. Only differences between kernels mean anything.
     """
-    first = kernels[0].kernels[0] if isinstance(kernels[0], KernelsByDepth) else kernels[0]
-    pixels = first_pixels(image, first)
-    bootstrap = Bootstrap(
-        observe(pixels, first, measure_statistics(pixels, first, steps), 1, (0,) * image.ndim)
-    )
+    bootstrap = Bootstrap(observation)
     trials = [bootstrap.noisier.with_blur(kernel) for kernel in kernels]
     solutions = RICHARDSON_LUCY.solve_all(trials, 1.0, _KERNEL_ITERATIONS)
     errors = [bootstrap.errors(solution.predicted()) for solution in solutions]
-    return np.array([each.reshape(-1, *image.shape[-2:]).sum(axis=0) for each in errors])
+    return np.array([each.reshape(-1, *each.shape[-2:]).sum(axis=0) for each in errors])
 
 
 # Choosing the strength, by restoring parts of the image at several.
 #
-# SURE decides, within one limit. It is the risk of the restoration blurred again, so it takes the PSF for
-# exact, and rewards a scene that explains the PSF's own errors and the specimen's refraction too. Such a
-# scene needs less than no light in places, and shows it: black holes open in lit surroundings. The strength
-# stops where they do.
+# SURE decides, within one limit. It is the risk of the restoration blurred again, so it rewards a scene that
+# explains too wide a PSF, and the specimen's refraction. Such a scene needs less than no light in places, and
+# shows it: black holes open in lit surroundings. The strength stops where they do.
 
 _FIRST, _STEP = 0.2, 2.5  # the strength that is tried first, and the factor from one to the next
 _FEWEST_STEPS, _MOST_STEPS = -3, 5

@@ -15,10 +15,10 @@ from scipy import fft, ndimage
 
 from .._arrays import Array, taper
 from .._notes import Note, as_notes
-from ..optics import axis_widths, core_widths
+from ..optics import axis_widths
 from ._observation import Method, Observation, Solution
 from ._periodic import transfer_function
-from ._richardson_lucy import RICHARDSON_LUCY
+from ._residual import misfit
 
 # No result with the true PSF and SURE's strength passes these, on simulated cells, spots and photographs.
 _LEAST_AGREEMENT = 0.4
@@ -28,6 +28,10 @@ _MOST_EXCESS = 2.0  # times the disagreement at the automatic strength, which is
 _UNSMOOTHED = 10.0  # a strength at which only the count of iterations holds the noise back
 _LITTLE_GAIN = 0.9  # the lateral width after over before
 _MOST_ITERATIONS = 200  # the methods have settled by then
+_OUTSHINING = (
+    "A few structures outshine the rest. Around them the PSF's error is larger than the noise, so they are "
+    "sharpened less, and dim structures that touch them may be lost."
+)
 _ADVICE = (
     "Do not trust fine structure in the result. Check the PSF's pixel size and optics, and that the image "
     "was not deconvolved or sharpened before."
@@ -64,7 +68,7 @@ def judge(
 ) -> Verdict:
     """Each part comes with its automatic strength."""
     iterations = iterations and min(iterations, _MOST_ITERATIONS)
-    parts = [(part, automatic) for part, automatic in parts if inner_voxels(part) is not None]
+    parts = [(part, automatic) for part, automatic in parts if part.inner_voxels() is not None]
     if not parts:
         return Verdict(notes=(Note("The image is too small or too empty for the result to be checked."),))
     found, widths, usual = [], [], 0.0
@@ -96,6 +100,8 @@ def judge(
         share = float(np.mean(np.divide(after, before)[-2:]))
         little = f"Little resolution was gained in x and y: the blur is {share:.0%} as wide as it was."
         notes = (little,) * (share > _LITTLE_GAIN)
+    if any(part.statistics.psf_error for part in observations):
+        notes += (_OUTSHINING,)
     return Verdict(
         agreement=agreement,
         resolution_before=before,
@@ -127,7 +133,7 @@ def _has_dark_rims(total: _Evidence, parts: Sequence[Observation]) -> bool:
 
 
 def _weigh(part: Observation, solutions: Sequence[Solution]) -> _Evidence:
-    width, counted = lateral_width(part), inner_voxels(part)
+    width, counted = part.lateral_width, part.inner_voxels()
 
     def smooth(values: Array, sigma: float) -> Array:
         return ndimage.gaussian_filter(values, sigma, axes=(-2, -1))
@@ -151,46 +157,6 @@ def _weigh(part: Observation, solutions: Sequence[Solution]) -> _Evidence:
         bright=power((scene - highest).clip(0)),
         contrast=power(highest - lowest),
     )
-
-
-# Whether a PSF can explain an image at all.
-#
-# A scene cannot be darker than its background. So under too wide a PSF, no scene gives back the image's
-# sharpest structures, however little it is smoothed, and they stay in the residual.
-
-_HARDLY_SMOOTHED, _ITERATIONS = 30.0, 30
-# No residual under the true PSF passes these, on simulated cells, spots and photographs.
-_TIMES_THE_NOISE = {2: 1.4, 3: 3.0}  # by the number of axes; a real stack's PSF also changes with depth
-_SHARE_OF_THE_SIGNAL = 0.002  # at the PSF's scale
-
-
-def lateral_width(part: Observation) -> float:
-    return float(np.mean(core_widths(part.kernel)[-2:]))
-
-
-def inner_voxels(part: Observation) -> Array | None:
-    """Those that are clear of the frame and of whatever is not data. None if they are too few to judge by."""
-    width = lateral_width(part)
-    counted: Array = ndimage.minimum_filter(part.trusted(int(width) + 2), 2 * int(width) + 1, axes=(-2, -1))
-    if ends := len(counted) // 5 * (counted.ndim - 2):
-        counted[:ends] = counted[-ends:] = False
-    return counted if counted.sum() >= (4 * width) ** 2 else None
-
-
-def misfit(part: Observation) -> float:
-    """The residual's power at the PSF's scale, over the most that a right PSF leaves."""
-    if (counted := inner_voxels(part)) is None:
-        return 0.0
-    width = lateral_width(part)
-    solution = RICHARDSON_LUCY.solve(part, _HARDLY_SMOOTHED, _ITERATIONS)
-
-    def power(values: Array) -> float:
-        fine, coarse = (ndimage.gaussian_filter(values, each * width, axes=(-2, -1)) for each in (0.25, 0.6))
-        return float(np.sum(np.square((fine - coarse)[counted], dtype=float)))
-
-    noise, signal = power(part.draw_noise()), power(part.data)
-    most = max(_TIMES_THE_NOISE[part.data.ndim] * noise, noise + _SHARE_OF_THE_SIGNAL * signal, 1e-30)
-    return power(part.data - solution.predicted()) / most
 
 
 # The blur that is left in a result, measured from two half exposures.

@@ -15,7 +15,7 @@ from .._arrays import Array
 from .._errors import InputError
 from .._notes import Note, Place, as_notes, by_level
 from ..io import StrPath, TooLargeError, decode, embedded_fit, encode, require_loadable, write_text
-from ..optics import ZERNIKE, Aberration
+from ..optics import KNOTS, ZERNIKE, Aberration
 from ..pipeline import FitSet, Psf, as_fit_set, entries, notes_on
 from ..psf import (
     EstimateSettings,
@@ -165,7 +165,10 @@ def _migrate_from_2(document: dict[str, Any]) -> None:
 
 
 def _migrate_from_3(document: dict[str, Any]) -> None:
-    """Only a note's sentence told which channels and frames it concerns."""
+    """Only a note's sentence told which channels and frames it concerns. No pupil had maps."""
+    for fit in _stored_fits(document):
+        fit["lens"]["aberration"] |= {"ripples": [], "shading": []}
+        fit["lens"]["confirmation"] = None
     name = "|".join([*map(re.escape, _sentences(document["channel_names"])), ".*?"])
     place = re.compile(rf"(?:channel (\d+)(?: \(({name})\))?)?(?:(?:, )?frame (\d+))?([;:]) ", re.DOTALL)
     document["places"] = {}
@@ -318,8 +321,11 @@ def _lens(stored: dict[str, Any]) -> Lens:
         profile=(mismatch, primary, secondary),
         apodisation=float(own["apodisation"]),
         drift=(y, x),
+        ripples=_floats(own["ripples"]),
+        shading=_floats(own["shading"]),
     )
     numbers = [*(waves for _, waves in terms), *aberration.profile, aberration.apodisation, y, x]
+    numbers += [*aberration.ripples, *aberration.shading]
     if growth is not None:
         growth = Growth(
             per_plane=float(growth["per_plane"]), error=float(growth["error"]), planes=int(growth["planes"])
@@ -328,6 +334,7 @@ def _lens(stored: dict[str, Any]) -> Lens:
     if not (
         np.isfinite(numbers).all()
         and any(aberration.profile)
+        and {len(aberration.ripples), len(aberration.shading)} in ({0}, {KNOTS**2})
         and dict(terms + errors).keys() <= ZERNIKE.keys()
     ):
         raise ValueError("its wavefront has been changed")
@@ -338,6 +345,7 @@ def _lens(stored: dict[str, Any]) -> Lens:
         errors=errors,
         growth=growth,
         source=stored["source"] and str(stored["source"]),
+        confirmation=stored["confirmation"] and float(stored["confirmation"]),
     )
 
 

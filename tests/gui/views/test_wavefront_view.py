@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from aberrations import rough_lens
 from napari_surepsf.batch._summary import Report, write_summary
 from napari_surepsf.gui import _samples
 from napari_surepsf.gui.export._report import gather, write_report
@@ -43,6 +44,16 @@ def test_the_aberrated_sample_shows_its_terms_live_and_afterwards(user, tmp_path
         (fit.wavefront["coma y"], *fit.wavefront_interval["coma y"]), abs=1e-4
     )
     assert [row[name] for name in ("wavefront_trefoil", "resolution_z", "resolution_x")] == ["", "", "0.1"]
+
+
+def test_a_refined_pupil_shows_its_amplitude_too(user):
+    case = rough_lens()
+    user.viewer.add_image(case.image, scale=case.stated["spacing"])
+    user.settings.apply({"model": "widefield"})
+    user.run()
+    view = user.look_at(user.widget.wavefront)
+    assert view.amplitude.isVisible()
+    assert "SURE confirms them" in view.caption.text()
 
 
 def test_without_a_wavefront_the_view_says_why_and_the_settings_reach_the_run(user):

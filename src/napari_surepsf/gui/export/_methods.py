@@ -57,6 +57,8 @@ def _psf(run: Run) -> str:
     fitted = [fit for _, _, psf in entries(fits) for fit in measured_fits(psf)]
     varying += ["with depth"] * any(lens_of(fit).growth for fit in fitted)
     lens = ", with Zernike aberrations from the phase of its spectrum" * any(fit.wavefront for fit in fitted)
+    refined = any(lens_of(fit).confirmation for fit in fitted)
+    lens += ", and with the pupil's phase and amplitude refined against the restored image" * refined
     return (
         f"a PSF{' varying ' * bool(varying)}{' and '.join(varying)} ({figures}) that was estimated from "
         f"{'another image' if order.psf_origin else 'the image itself'} by maximising Whittle's likelihood "

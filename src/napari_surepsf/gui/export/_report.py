@@ -17,7 +17,7 @@ from qtpy.QtGui import QImage, QPainter
 from qtpy.QtWidgets import QWidget
 
 from ...io import TEXT_WIDTH, Block, Columns, Panels, Paragraph, write_pdf
-from ...psf import Profile, exposure_of, spectrum_profiles
+from ...psf import Profile, exposure_of, has_wavefront, spectrum_profiles
 from .._controls import GREY, row, stack_in
 from .._plot import WARNING, Plot
 from ..layers import Run, Subject
@@ -30,10 +30,9 @@ from ..views import (
     details,
     draw_drift,
     draw_profiles,
-    draw_pupil,
     draw_sections,
     draw_spectrum,
-    draw_terms,
+    draw_wavefront,
     figure,
     fitted_psf,
     given_psf,
@@ -131,7 +130,7 @@ def _bands(run: Run, page: Page) -> Iterator[tuple[QWidget, int]]:
     for plot, title, sections, ((low, high),) in sides:
         plot.show_pictures(pair, coloured(sections, [(low, high)] * len(tables), tables))
         plot.set_heading(f"{title} (shown from {figure(low)} to {figure(high)})")
-    aberrated = subject is not None and bool(subject.fit.wavefront)
+    aberrated = subject is not None and has_wavefront(subject.fit)
     yield row(*figures), _FIGURE_HEIGHT - _WAVEFRONT_HEIGHT * aberrated
     if (kernel := run.kernel_of(page.channel)) is None:
         return
@@ -147,10 +146,10 @@ def _bands(run: Run, page: Page) -> Iterator[tuple[QWidget, int]]:
     if subject is None:
         return
     if aberrated:
-        pupil, terms = Plot(""), Plot("")
-        draw_pupil(pupil, subject.fit)
-        draw_terms(terms, subject.fit)
-        yield row(pupil, terms, shares=(2, 3)), max(_WAVEFRONT_HEIGHT, terms.minimumHeight())
+        pupil, shading, terms = Plot(""), Plot(""), Plot("")
+        band = row(pupil, shading, terms, shares=(2, 2, 3))
+        draw_wavefront(pupil, shading, terms, subject.fit)
+        yield band, max(_WAVEFRONT_HEIGHT, terms.minimumHeight())
     search, strength, widths = SearchPlot(), StrengthPlot(), WidthPlot()
     for each in (search, strength, widths):
         each.resize(_SEARCH_HEIGHT, _SEARCH_HEIGHT // 2)

@@ -26,4 +26,4 @@ from ._summary import (
     ways_of_restoring,
     widths_table,
 )
-from ._wavefront import WavefrontView, draw_pupil, draw_terms
+from ._wavefront import WavefrontView, draw_wavefront

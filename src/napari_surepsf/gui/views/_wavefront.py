@@ -5,15 +5,14 @@ import pyqtgraph as pg
 from qtpy.QtCore import QRectF
 from qtpy.QtGui import QFontMetrics
 
-from ...optics import ZERNIKE, zernike
-from ...psf import Fit, lens_of, wavefront_notes
+from ...optics import ZERNIKE
+from ...psf import Fit, has_wavefront, lens_of, pupil_maps, wavefront_notes
 from .._controls import GREY, row, stack_in, text
 from .._plot import Plot, colour, pen
 from .._state import State
 from ..layers import Run, Subject
 from ._view import View
 
-_SIDE = 161  # of the picture, in pixels
 _LEAST_RANGE = 0.05  # waves; a good lens must not be blown up to look like a bad one
 _NONE_PROVEN = (
     "The image proves no aberration, so the PSF has none. Either the lens is good, or the specimen has too "
@@ -33,35 +32,43 @@ class WavefrontView(View):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self.pupil = Plot("The extra path of each ray through the pupil, with x and y as in the image.")
+        self.amplitude = Plot("How much light each part of the pupil passes, if the whole pupil was refined.")
         self.terms = Plot(
             "Zernike's terms, with their 90% intervals. Those that are not proven are left out."
         )
         self.caption = text()
-        stack_in(self.body, row(self.pupil), self.terms, self.caption, shares=(1, 1, 0), margin=2)
+        stack_in(
+            self.body, row(self.pupil, self.amplitude), self.terms, self.caption, shares=(1, 1, 0), margin=2
+        )
         state.trial_changed.connect(self.invalidate)
 
     def draw(self, run: Run, subject: Subject) -> None:
         fit = self.state.trial or subject.fit
-        if not fit.wavefront:
+        if not has_wavefront(fit):
             self.explain(_NONE_PROVEN if lens_of(fit).source else _NOT_SOUGHT)
             return
-        draw_pupil(self.pupil, fit)
-        draw_terms(self.terms, fit)
+        draw_wavefront(self.pupil, self.amplitude, self.terms, fit)
         self.caption.setText(" ".join(wavefront_notes(fit)))
 
 
-def draw_pupil(plot: Plot, fit: Fit) -> None:
-    y, x = np.meshgrid(*[np.linspace(-1, 1, _SIDE)] * 2, indexing="ij")
-    radius, angle = np.hypot(y, x), np.arctan2(y, x)
-    path = np.sum([waves * zernike(name, radius, angle) for name, waves in fit.wavefront.items()], axis=0)
-    path[radius > 1] = np.nan
+def draw_wavefront(pupil: Plot, shading: Plot, terms: Plot, fit: Fit) -> None:
+    """Plots that have nothing to show are hidden."""
+    path, amplitude = pupil_maps(fit)
     most = max(float(np.nanmax(abs(path))), 2 * _LEAST_RANGE)
-    plot.plotItem.clear()
-    plot.as_photograph(f"Strehl ratio {fit.strehl:.2f}; from blue to red, ±{most:.2f} waves")
-    plot.picture(path, "CET-D1", (-most, most), QRectF(-1, -1, 2, 2))
+    pupil.plotItem.clear()
+    pupil.as_photograph(f"Strehl ratio {fit.strehl:.2f}; from blue to red, ±{most:.2f} waves")
+    pupil.picture(path, "CET-D1", (-most, most), QRectF(-1, -1, 2, 2))
+    shading.setHidden(amplitude is None)
+    if amplitude is not None:
+        shading.plotItem.clear()
+        shading.as_photograph(f"amplitude, 0 to {np.nanmax(amplitude):.1f} × mean")
+        shading.picture(amplitude, "viridis", (0, float(np.nanmax(amplitude))), QRectF(-1, -1, 2, 2))
+    terms.setHidden(not fit.wavefront)
+    if fit.wavefront:
+        _draw_terms(terms, fit)
 
 
-def draw_terms(plot: Plot, fit: Fit) -> None:
+def _draw_terms(plot: Plot, fit: Fit) -> None:
     """One row for each, from the top."""
     names = [name for name in ZERNIKE if name in fit.wavefront]
     waves, rows = np.array([fit.wavefront[name] for name in names]), -np.arange(len(names))

@@ -1,0 +1,53 @@
+"""Beside a structure that outshines the rest, the PSF's error is far above the noise."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+import scenes
+from napari_surepsf import deconvolve, deconvolve_stack
+
+Y, X = np.indices((192, 192))
+FROM_BODY = np.hypot(Y - 90, X - 110)
+ROUND = scenes.gaussian_kernel(1.6, 1.6)
+
+
+def cell(body, seed=0):
+    """Molecules in cytoplasm, through a lens that is not quite round."""
+    molecules = 3000 * scenes.points(Y.shape, 250) * (FROM_BODY > 16)
+    scene = 100 * (X > 20) + molecules + body * np.exp(-(FROM_BODY**2) / 8)
+    light = scenes.blur_periodic(scene, scenes.gaussian_kernel(1.75, 1.3, 30))
+    return np.random.default_rng(seed).poisson(light.clip(0)) + 100.0
+
+
+def peaks_near_the_body(restored):
+    is_peak = (restored == ndimage.maximum_filter(restored, 3)) & (restored > 100 + 3 * 100)
+    return np.sum(is_peak & (FROM_BODY < 12))
+
+
+def test_a_bright_body_stays_whole_and_the_molecules_are_still_sharpened():
+    image = cell(30000)
+    made = deconvolve(image, ROUND, details=True)
+    assert peaks_near_the_body(made.image) == 1
+    assert made.image[FROM_BODY > 20].max() - 200 > 2 * (image[FROM_BODY > 20].max() - 200)
+    assert "outshine" in " ".join(made.notes)
+
+
+def test_an_even_specimen_is_trusted_everywhere():
+    assert "outshine" not in " ".join(deconvolve(cell(0), ROUND, details=True).notes)
+
+
+def test_it_stays_whole_in_every_frame():
+    restored, _ = deconvolve_stack(np.stack([cell(30000, seed) for seed in range(3)]), axes="TYX", psf=ROUND)
+    assert [peaks_near_the_body(frame) for frame in np.asarray(restored)] == [1, 1, 1]
+
+
+@pytest.mark.parametrize("turned", [False, True])
+def test_fibres_along_one_axis_are_not_taken_for_scan_lines(turned):
+    rng = np.random.default_rng(0)
+    scene = np.exp(ndimage.gaussian_filter(rng.normal(0, 3, (256, 256)), (8, 0)))
+    kernel = scenes.gaussian_kernel(0.6, 0.6)
+    clean = 300 * scenes.blur_periodic(scene.T if turned else scene, kernel)
+    image = rng.poisson(clean) + 100.0
+    fine = clean - ndimage.gaussian_filter(clean, 1)
+    assert np.vdot(deconvolve(image, kernel), fine) > np.vdot(image, fine)
