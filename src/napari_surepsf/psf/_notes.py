@@ -167,6 +167,9 @@ def _sentences(fit: Fit) -> Iterator[str]:
     )
     if sizes:
         yield f"{whose} {listed or 'less than 0.01'} waves RMS, for a Strehl ratio of {fit.strehl:.2f}."
+    if sizes and (fit.strehl or 0) < _DIFFRACTION_LIMITED:
+        largest = next(iter(sizes))
+        yield f"{_KINDS[largest].capitalize()} {_CAUSES[largest[1]]}."
     path, amplitude = pupil_maps(fit)
     if lens.confirmation and amplitude is not None:
         yield (
@@ -174,9 +177,6 @@ def _sentences(fit: Fit) -> Iterator[str]:
             f"and its amplitude by {np.nanstd(amplitude):.0%}. SURE confirms them by {lens.confirmation:.1f} "
             "standard errors, in parts of the image that they were not fitted to."
         )
-    if sizes and (fit.strehl or 0) < _DIFFRACTION_LIMITED:
-        largest = next(iter(sizes))
-        yield f"{_KINDS[largest].capitalize()} {_CAUSES[largest[1]]}."
     if fit.psf.ndim == 2:
         yield "One plane shows coma and trefoil only. Astigmatism and spherical aberration need a stack."
     if lens.growth:

@@ -31,13 +31,13 @@ from ._skewness import agreement
 
 _PART = (32, 128, 128)  # voxels; they bound the time
 _REACH = (12, 30, 30)  # of the kernels. What lies beyond is smooth, and the same for all
-_GUIDE_STRENGTH, _GUIDE_ITERATIONS = 0.3, 20
+_GUIDE_STRENGTH, _GUIDE_ITERATIONS = 0.3, 40
 _TILES = 6  # per side
 _COARSE = 2.0  # widths; what is coarser is mostly the light of other planes
 _SHAPE_ERROR = 0.1  # of the detail: the guide is no better than this, so a bright structure has no more say
 _SPREADS = np.array([0.1, 0.1])  # the units of the ripples (waves) and of the shading
-_STIFFNESS, _EVALUATIONS = 2e-4, 15
-_SHARES = (0.0, 0.5, 1.0)
+_STIFFNESS, _EVALUATIONS = 2e-4, 10
+_SHARES = (1.0, 0.5)  # of the maps; the first that is confirmed is kept
 _REFINING = Progress("Refining the pupil")
 
 
@@ -58,15 +58,16 @@ def refine_pupil(
         found = optimize.minimize(
             match.cost, np.zeros(2 * KNOTS**2 + 2), jac=True, method="L-BFGS-B", options=options
         ).x
-        trials = [model.aberrated(match.aberration(share * found)) for share in _SHARES[1:]]
+        trials = [model.aberrated(match.aberration(share * found)) for share in _SHARES]
         kernels = [kernel, *(each.kernel(values, within=_REACH) for each in trials)]
         risks = compare_kernels(part.with_psf_error(PsfError(_SHAPE_ERROR, 0)), kernels)
-    gains = np.array([ndimage.sum(risks[0] - each, tiles, np.unique(tiles[held_out])) for each in risks[1:]])
-    votes = np.sign(gains) * np.sqrt(abs(gains))  # or the brightest tile would be the only one that counts
-    best = int(votes.sum(axis=1).argmax())
-    if (confirmation := agreement(votes[best])) < LIKELY or gains[best].sum() < 0:
-        return None
-    return trials[best].aberration, values, confirmation
+    for trial, risk in zip(trials, risks[1:], strict=True):
+        gains = ndimage.sum(risks[0] - risk, tiles, np.unique(tiles[held_out]))
+        # By their roots, or the brightest tile would be the only one that counts.
+        confirmation = agreement(np.sign(gains) * np.sqrt(abs(gains)))
+        if confirmation >= LIKELY and gains.sum() > 0:
+            return trial.aberration, values, confirmation
+    return None
 
 
 def _guide(part: Observation) -> Array:

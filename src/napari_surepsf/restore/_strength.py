@@ -131,12 +131,20 @@ def _minimum(risks: dict[int, float]) -> float:
 
 
 def _holes(part: Observation, solution: Solution) -> tuple[float, float]:
-    """By how much the scene falls short of half the median around it, summed; and its light."""
-    light: Array = solution.scene - np.float32(part.statistics.background)
+    """By how much the scene falls short of half the median around it, summed; and its light.
+
+    A hole that the image shows too is the specimen's, and does not count.
+    """
     stride = max(round(0.8 * core_widths(part.kernel)[-1]), 2)
-    if min(light.shape[-2:]) <= 4 * stride:
+    if min(part.data.shape[-2:]) <= 4 * stride:
         return 0.0, 0.0
-    windows = np.lib.stride_tricks.sliding_window_view(light, (4 * stride + 1,) * 2, axis=(-2, -1))
-    around = windows[..., ::3, ::3, ::stride, ::stride]
-    own, median = around[..., 2, 2], np.sort(around.reshape(*around.shape[:-2], -1))[..., 12]
-    return float((median / 2 - own).clip(0).sum()), float(own.sum())
+
+    def with_median(values: Array) -> tuple[Array, Array]:
+        light = values - np.float32(part.statistics.background)
+        windows = np.lib.stride_tricks.sliding_window_view(light, (4 * stride + 1,) * 2, axis=(-2, -1))
+        around = windows[..., ::3, ::3, ::stride, ::stride]
+        return around[..., 2, 2], np.sort(around.reshape(*around.shape[:-2], -1))[..., 12]
+
+    (own, median), (recorded, around) = with_median(solution.scene), with_median(part.data)
+    lit = recorded > around / 2
+    return float((lit * (median / 2 - own)).clip(0).sum()), float(own.sum())

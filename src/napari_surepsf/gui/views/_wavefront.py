@@ -32,7 +32,7 @@ class WavefrontView(View):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self.pupil = Plot("The extra path of each ray through the pupil, with x and y as in the image.")
-        self.amplitude = Plot("How much light each part of the pupil passes, if the whole pupil was refined.")
+        self.amplitude = Plot("How much light each part of the pupil passes: the amplitude over its mean.")
         self.terms = Plot(
             "Zernike's terms, with their 90% intervals. Those that are not proven are left out."
         )
@@ -56,12 +56,12 @@ def draw_wavefront(pupil: Plot, shading: Plot, terms: Plot, fit: Fit) -> None:
     path, amplitude = pupil_maps(fit)
     most = max(float(np.nanmax(abs(path))), 2 * _LEAST_RANGE)
     pupil.plotItem.clear()
-    pupil.as_photograph(f"Strehl ratio {fit.strehl:.2f}; from blue to red, ±{most:.2f} waves")
+    pupil.as_photograph(f"Strehl {fit.strehl:.2f}; red is +{most:.2f} waves")
     pupil.picture(path, "CET-D1", (-most, most), QRectF(-1, -1, 2, 2))
     shading.setHidden(amplitude is None)
     if amplitude is not None:
         shading.plotItem.clear()
-        shading.as_photograph(f"amplitude, 0 to {np.nanmax(amplitude):.1f} × mean")
+        shading.as_photograph(f"amplitude; yellow is {np.nanmax(amplitude):.2f}")
         shading.picture(amplitude, "viridis", (0, float(np.nanmax(amplitude))), QRectF(-1, -1, 2, 2))
     terms.setHidden(not fit.wavefront)
     if fit.wavefront:
