@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+import microscopes
 import scenes
+from aberrations import CAMERA
 from napari_surepsf import deconvolve, deconvolve_stack
 
 Y, X = np.indices((192, 192))
@@ -31,6 +33,20 @@ def test_a_bright_body_stays_whole_and_the_molecules_are_still_sharpened():
     assert peaks_near_the_body(made.image) == 1
     assert made.image[FROM_BODY > 20].max() - 200 > 2 * (image[FROM_BODY > 20].max() - 200)
     assert "outshine" in " ".join(made.notes)
+
+
+@pytest.mark.parametrize("fault", [0, 0.12])
+def test_craters_in_a_stack_are_warned_of(fault):
+    def bodies_in_cytoplasm(shape, seed):
+        scene = np.ones(shape)
+        scene[len(scene) // 2, 70::35, 70::35] = 30000
+        return ndimage.gaussian_filter(scene, 0.8) * (np.arange(shape[2]) > 50)
+
+    shape, faults = (20, 80, 80), {"ripple": fault}
+    case = microscopes.stack(CAMERA, bodies_in_cytoplasm, peak=8000, shape=shape, wavefront=faults)
+    perfect = microscopes.stack(CAMERA, bodies_in_cytoplasm, shape=shape).psf
+    warnings = deconvolve(case.image, perfect, spacing=CAMERA["spacing"], details=True).warnings
+    assert ("craters" in " ".join(warnings)) == bool(fault), warnings
 
 
 def test_an_even_specimen_is_trusted_everywhere():

@@ -11,14 +11,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import ndimage
 
-from .._arrays import Array, taper
+from .._arrays import Array
 from .._notes import Note, as_notes
-from ..optics import axis_widths
+from ._corrections import fill_holes
 from ._observation import Method, Observation, Solution
-from ._periodic import transfer_function
 from ._residual import misfit
+from ._resolution import measure_resolution
 
 # No result with the true PSF and SURE's strength passes these, on simulated cells, spots and photographs.
 _LEAST_AGREEMENT = 0.4
@@ -26,11 +26,17 @@ _DARK_RIMS = 0.07  # of the local contrast
 _FLATTEST = 0.2  # slope of the scene's spectrum; only isolated points are so flat, and they have no rims
 _MOST_EXCESS = 2.0  # times the disagreement at the automatic strength, which is about what strength 3 gives
 _UNSMOOTHED = 10.0  # a strength at which only the count of iterations holds the noise back
+_BRIGHT, _CRATER_PLANES = 0.25, 3  # of the brightest light; and the planes that are looked at
+_RINGS = ((1.5, 2.5), (2.5, 3.5), (5, 9))  # in widths from bright structures; the last is their ground
 _LITTLE_GAIN = 0.9  # the lateral width after over before
 _MOST_ITERATIONS = 200  # the methods have settled by then
 _OUTSHINING = (
     "A few structures outshine the rest. Around them the PSF's error is larger than the noise, so they are "
     "sharpened less, and dim structures that touch them may be lost."
+)
+_CRATERS = (
+    "The brightest structures lie in dark craters that the image does not show, so the PSF does not fit the "
+    'lens. Do not measure around them. Try the model "auto" with the wavefront, or a PSF from beads.'
 )
 _ADVICE = (
     "Do not trust fine structure in the result. Check the PSF's pixel size and optics, and that the image "
@@ -71,13 +77,14 @@ def judge(
     parts = [(part, automatic) for part, automatic in parts if part.inner_voxels() is not None]
     if not parts:
         return Verdict(notes=(Note("The image is too small or too empty for the result to be checked."),))
-    found, widths, usual = [], [], 0.0
+    found, widths, usual, craters = [], [], 0.0, False
     for part, automatic in parts:
         halves = part.halves()
         solutions = method.solve_all(halves, automatic * strength, iterations)
         found.append(evidence := _weigh(part, solutions))
         scenes = [solution.scene for solution in solutions]
         widths.append(measure_resolution([half.data for half in halves], scenes, part.kernel))
+        craters = craters or _has_craters(part, (scenes[0] + scenes[1]) / np.float32(2**0.5), method)
         if strength > 1:
             evidence = _weigh(part, method.solve_all(halves, automatic, iterations))
         usual += evidence.disagreement
@@ -89,10 +96,11 @@ def judge(
         warnings.append(
             f"The image holds detail that this PSF cannot explain, so it is probably too wide. {_ADVICE}"
         )
-    elif _has_dark_rims(total, observations):
+    elif not craters and _has_dark_rims(total, observations):
         warnings.append(
             f"The result has dark rims around bright structures, so the PSF is probably too wide. {_ADVICE}"
         )
+    warnings += [_CRATERS] * craters
     before = after = None
     notes: tuple[str, ...] = ("The image has too little fine detail to measure what was gained.",)
     if measured := [each for each in widths if each is not None]:
@@ -132,6 +140,27 @@ def _has_dark_rims(total: _Evidence, parts: Sequence[Observation]) -> bool:
     )
 
 
+def _has_craters(part: Observation, scene: Array, method: Method) -> bool:
+    """Whether a ring around the brightest structures has under half the light of the ground beyond it."""
+    if method.corrected:
+        fill_holes(scene, part)
+    width, dark = max(part.lateral_width, 1.5), part.statistics.background
+    scene, image, inner = (
+        np.reshape(each, (-1, *scene.shape[-2:])) for each in (scene, part.data, part.inner_voxels())
+    )
+    planes = np.argsort(np.max(scene * inner, axis=(1, 2)))[-_CRATER_PLANES:]
+    light = ndimage.gaussian_filter(scene[planes] - dark, width / 3, axes=(1, 2))
+    image, inner = image[planes] - dark, inner[planes]
+    dim = light <= _BRIGHT * light.max(where=inner, initial=0)
+    distance = ndimage.distance_transform_edt(dim, (1e6, 1 / width, 1 / width))
+    *rings, ground = (inner & (distance > low) & (distance <= high) for low, high in _RINGS)
+    if dim.all() or not all(each.any() for each in (*rings, ground)):
+        return False
+    lit = np.quantile(light[ground], 0.25)  # on most sides, or it is a gap between two structures
+    unseen = (ring for ring in rings if np.median(image[ring]) > np.median(image[ground]))
+    return bool(lit > 1) and any(np.median(light[ring]) < lit / 2 for ring in unseen)
+
+
 def _weigh(part: Observation, solutions: Sequence[Solution]) -> _Evidence:
     width, counted = part.lateral_width, part.inner_voxels()
 
@@ -157,47 +186,3 @@ def _weigh(part: Observation, solutions: Sequence[Solution]) -> _Evidence:
         bright=power((scene - highest).clip(0)),
         contrast=power(highest - lowest),
     )
-
-
-# The blur that is left in a result, measured from two half exposures.
-#
-# The result of one half and the other half itself share the specimen and nothing else. So their cross
-# spectrum, over that of the two halves, is what the restoration does to real detail at each frequency,
-# however far from linear it is. Times the PSF's transfer function, that is the transfer function from
-# specimen to result. It counts only where the halves themselves agree, so nothing is claimed beyond what the
-# data hold. The same limit applies before, which makes a noisy image's resolution coarser than its PSF.
-
-_AGREEMENT = 1 / 7  # the usual threshold of Fourier ring correlation (Nieuwenhuizen et al. 2013)
-_AVERAGED = 1000  # Fourier coefficients, so that chance stays well below it
-_PLAINLY_PASSED = 0.25  # the share of the transfer function's sum over which the halves must agree
-
-
-def measure_resolution(
-    halves: Sequence[Array], scenes: Sequence[Array], kernel: Array
-) -> tuple[Array, Array] | None:
-    """The FWHM in pixels per axis, before and after. None if the halves share too little."""
-    shape = halves[0].shape
-    window = np.ones((), np.float32)
-    for side in shape:
-        window = np.multiply.outer(window, taper(side).astype(np.float32))
-    first, second, *results = (fft.fftn((each - each.mean()) * window) for each in (*halves, *scenes))
-    size = np.minimum(round(_AVERAGED ** (1 / len(shape))), np.array(shape) // 4) | 1
-    lateral = np.hypot(fft.fftfreq(shape[-2])[:, None], fft.fftfreq(shape[-1])).astype(np.float32)
-
-    def mean_nearby(product: Array) -> Array:
-        # Weighted, or the coarsest structures would decide for all their neighbours.
-        return ndimage.uniform_filter(product.real * lateral**2, size, mode="wrap")
-
-    transfer = fft.fftn(fft.irfftn(transfer_function(kernel, shape), shape))
-    shared = mean_nearby(first * second.conj())
-    agreed = shared > _AGREEMENT * mean_nearby(abs(first) ** 2 + abs(second) ** 2) / 2
-    if np.sum(abs(transfer), where=agreed) <= _PLAINLY_PASSED * abs(transfer).sum():
-        return None
-    passed = mean_nearby((results[0] * second.conj() + results[1] * first.conj()) * transfer) / 2
-    overall = np.divide(passed, shared, out=np.zeros(shape), where=agreed).clip(0)
-    return _widths(abs(transfer) * agreed), _widths(overall)
-
-
-def _widths(transfer: Array) -> Array:
-    psf = fft.fftshift(fft.ifftn(transfer).real)
-    return axis_widths(psf[tuple(slice(1 - side % 2, None) for side in psf.shape)])
