@@ -39,8 +39,8 @@ def test_a_bright_body_stays_whole_and_the_molecules_are_still_sharpened():
 def test_craters_in_a_stack_are_warned_of(fault):
     def bodies_in_cytoplasm(shape, seed):
         scene = np.ones(shape)
-        scene[len(scene) // 2, 70::35, 70::35] = 30000
-        return ndimage.gaussian_filter(scene, 0.8) * (np.arange(shape[2]) > 50)
+        scene[len(scene) // 2, 85, 95] = 30000
+        return ndimage.gaussian_filter(scene, 0.8) * (np.arange(shape[2]) > 62)
 
     shape, faults = (20, 80, 80), {"ripple": fault}
     case = microscopes.stack(CAMERA, bodies_in_cytoplasm, peak=8000, shape=shape, wavefront=faults)

@@ -28,6 +28,7 @@ _MOST_EXCESS = 2.0  # times the disagreement at the automatic strength, which is
 _UNSMOOTHED = 10.0  # a strength at which only the count of iterations holds the noise back
 _BRIGHT, _CRATER_PLANES = 0.25, 3  # of the brightest light; and the planes that are looked at
 _RINGS = ((1.5, 2.5), (2.5, 3.5), (5, 9))  # in widths from bright structures; the last is their ground
+_VISIBLE = 3.0  # times the noise, which the ground must stand above the background
 _LITTLE_GAIN = 0.9  # the lateral width after over before
 _MOST_ITERATIONS = 200  # the methods have settled by then
 _OUTSHINING = (
@@ -35,8 +36,8 @@ _OUTSHINING = (
     "sharpened less, and dim structures that touch them may be lost."
 )
 _CRATERS = (
-    "The brightest structures lie in dark craters that the image does not show, so the PSF does not fit the "
-    'lens. Do not measure around them. Try the model "auto" with the wavefront, or a PSF from beads.'
+    "The brightest structures lie in dark craters or moats that the image does not show. Do not measure "
+    'around them. The PSF may not fit the lens: try the model "auto" with the wavefront, or a PSF from beads.'
 )
 _ADVICE = (
     "Do not trust fine structure in the result. Check the PSF's pixel size and optics, and that the image "
@@ -156,9 +157,9 @@ def _has_craters(part: Observation, scene: Array, method: Method) -> bool:
     *rings, ground = (inner & (distance > low) & (distance <= high) for low, high in _RINGS)
     if dim.all() or not all(each.any() for each in (*rings, ground)):
         return False
-    lit = np.quantile(light[ground], 0.25)  # on most sides, or it is a gap between two structures
+    lit = np.median(light[ground])
     unseen = (ring for ring in rings if np.median(image[ring]) > np.median(image[ground]))
-    return bool(lit > 1) and any(np.median(light[ring]) < lit / 2 for ring in unseen)
+    return bool(lit > _VISIBLE) and any(np.median(light[ring]) < lit / 2 for ring in unseen)
 
 
 def _weigh(part: Observation, solutions: Sequence[Solution]) -> _Evidence:
