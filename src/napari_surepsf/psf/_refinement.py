@@ -1,9 +1,10 @@
 """The whole pupil from the specimen: smooth maps of its phase and amplitude, beyond Zernike's few terms.
 
-1. The busiest part is restored, strongly smoothed. What is near the strongest thing around it is the guide;
-   the rest has soaked up the PSF's errors.
+1. The busiest part is restored. What is near the strongest thing around it is the guide; the rest has
+   soaked up the PSF's errors.
 2. The maps are fitted so that the guide, blurred, matches the image's detail in two thirds of the tiles.
-3. They are kept as far as SURE of a restoration falls in the other third.
+3. The part is restored with them. They are kept if SURE falls in the other third, and that restoration is
+   then the guide of a second round. If its fall is not beyond doubt, half of the maps are tried instead.
 """
 
 import math
@@ -16,28 +17,18 @@ from .._arrays import Array, taper
 from .._progress import Progress, relayed, report
 from ..exposure import Exposure, busiest_boxes
 from ..optics import KNOTS, Aberration, DiffractionModel, along_axes, core_widths
-from ..restore import (
-    RICHARDSON_LUCY,
-    Observation,
-    PsfError,
-    compare_kernels,
-    frequencies,
-    gaussian_gain,
-    observe_part,
-    transfer_function,
-)
+from ..restore import Bootstrap, Observation, PsfError, frequencies, gaussian_gain, observe_part, transfer_function
 from ._lens import LIKELY, signed, with_signed
 from ._skewness import agreement
 
 _PART = (32, 128, 128)  # voxels; they bound the time
 _REACH = (12, 30, 30)  # of the kernels. What lies beyond is smooth, and the same for all
-_GUIDE_STRENGTH, _GUIDE_ITERATIONS = 0.3, 40
+_ITERATIONS, _PSF_ERROR = 30, 0.15  # of the restorations, which must not explain a wrong PSF
 _TILES = 6  # per side
 _COARSE = 2.0  # widths; what is coarser is mostly the light of other planes
 _SHAPE_ERROR = 0.1  # of the detail: the guide is no better than this, so a bright structure has no more say
 _SPREADS = np.array([0.1, 0.1])  # the units of the ripples (waves) and of the shading
-_STIFFNESS, _EVALUATIONS = 2e-4, 10
-_SHARES = (1.0, 0.5)  # of the maps; the first that is confirmed is kept
+_STIFFNESS, _EVALUATIONS = 1e-4, 20
 _REFINING = Progress("Refining the pupil")
 
 
@@ -53,28 +44,27 @@ def refine_pupil(
             values = with_signed(model, values, 0)
         rows, columns = (np.arange(side) * _TILES // side for side in image.shape[1:])
         tiles, held_out = rows[:, None] * _TILES + columns, (rows[:, None] + columns) % 3 == 0
-        match = _Match(part, _guide(part), ~held_out, model, values)
-        options = {"maxfun": _EVALUATIONS, "maxiter": _EVALUATIONS}
-        found = optimize.minimize(
-            match.cost, np.zeros(2 * KNOTS**2 + 2), jac=True, method="L-BFGS-B", options=options
-        ).x
-        trials = [model.aberrated(match.aberration(share * found)) for share in _SHARES]
-        kernels = [kernel, *(each.kernel(values, within=_REACH) for each in trials)]
-        risks = compare_kernels(part.with_psf_error(PsfError(_SHAPE_ERROR, 0)), kernels)
-    for trial, risk in zip(trials, risks[1:], strict=True):
-        gains = ndimage.sum(risks[0] - risk, tiles, np.unique(tiles[held_out]))
-        # By their roots, or the brightest tile would be the only one that counts.
-        confirmation = agreement(np.sign(gains) * np.sqrt(abs(gains)))
-        if confirmation >= LIKELY and gains.sum() > 0:
-            return trial.aberration, values, confirmation
-    return None
+        bootstrap = Bootstrap(part.with_psf_error(PsfError(_PSF_ERROR, 0)))
+        match = _Match(part, ~held_out, model, values)
+        scene, first_risk = bootstrap.trial(kernel, _ITERATIONS)
+        unknowns, kept = np.zeros(2 * KNOTS**2 + 2), None
+        for again in (False, True):
+            unknowns = unknowns / 2 if again and not kept else match.fitted(_guide(scene, kernel), unknowns)
+            aberration = match.aberration(unknowns)
+            kernel = model.aberrated(aberration).kernel(values, within=_REACH)
+            scene, risk = bootstrap.trial(kernel, _ITERATIONS)
+            gains = ndimage.sum(first_risk - risk, tiles, np.unique(tiles[held_out]))
+            # By their roots, or the brightest tile would be the only one that counts.
+            confirmation = agreement(np.sign(gains) * np.sqrt(abs(gains)))
+            if gains.sum() <= 0:
+                break
+            if confirmation >= LIKELY:
+                kept = aberration, values, confirmation
+    return kept
 
 
-def _guide(part: Observation) -> Array:
-    scene = RICHARDSON_LUCY.solve(
-        part.with_psf_error(PsfError(3 * _SHAPE_ERROR, 0)), _GUIDE_STRENGTH, _GUIDE_ITERATIONS
-    ).scene
-    scene, widths = scene - np.percentile(scene, 1), np.maximum(core_widths(part.kernel), 1.5)
+def _guide(scene: Array, kernel: Array) -> Array:
+    scene, widths = scene - np.percentile(scene, 1), np.maximum(core_widths(kernel), 1.5)
     surround = np.multiply((0.8, 2.3, 2.3), widths)
     detail = ndimage.gaussian_filter((scene - ndimage.gaussian_filter(scene, surround)).clip(0), 0.3 * widths)
     strongest = ndimage.maximum_filter(detail, (3.5 * surround).astype(int) | 1)
@@ -89,16 +79,13 @@ class _Match:
     for the guide's own sharpness, which is not known, and are dropped afterwards.
     """
 
-    def __init__(
-        self, part: Observation, guide: Array, used: Array, model: DiffractionModel, values: Array
-    ) -> None:
+    def __init__(self, part: Observation, used: Array, model: DiffractionModel, values: Array) -> None:
         data, width = part.data, max(part.lateral_width, 1.5)
         self._start, self._frame = model.aberration, tuple(map(slice, data.shape))
         self._shape = tuple(fft.next_fast_len(side + min(side, 12), True) for side in data.shape)
         z, y, x = axes = frequencies(self._shape)
         self._squares = -3 * z**2, -3 * (y**2 + x**2)
-        fine = 1 - gaussian_gain(self._shape, (0, _COARSE * width, _COARSE * width))
-        self._guide = fft.rfftn(guide, self._shape) * fine
+        self._fine = fine = 1 - gaussian_gain(self._shape, (0, _COARSE * width, _COARSE * width))
         self._detail = data - ndimage.gaussian_filter(data, _COARSE * width, axes=(1, 2))
         energy = ndimage.gaussian_filter(self._detail**2, (1.5, 1.3 * width, 1.3 * width))
         inside = np.outer(*(taper(side, 12) for side in data.shape[1:])) * used * part.trusted(0)
@@ -119,15 +106,20 @@ class _Match:
         ripples, shading = (_SPREADS[:, None] * unknowns[:-2].reshape(2, -1)).tolist()
         return replace(self._start, ripples=tuple(ripples), shading=tuple(shading))
 
-    def cost(self, unknowns: Array) -> tuple[float, Array]:
-        """With its gradient."""
+    def fitted(self, guide: Array, start: Array) -> Array:
+        spectrum = fft.rfftn(guide, self._shape) * self._fine
+        options = {"maxfun": _EVALUATIONS, "maxiter": _EVALUATIONS}
+        return optimize.minimize(self._cost, start, (spectrum,), "L-BFGS-B", jac=True, options=options).x
+
+    def _cost(self, unknowns: Array, guide: Array) -> tuple[float, Array]:
+        """With its gradient. The guide comes as its spectrum."""
         report(0.0)
         pupil, heights = self._core.pupil, unknowns[:-2]
         light = self._core.light(added := pupil.departure(self.aberration(unknowns)))
         axial, lateral = (
             np.exp(each * float(amount)) for each, amount in zip(self._squares, unknowns[-2:], strict=True)
         )
-        guide = self._guide * axial * lateral
+        guide = guide * axial * lateral
         spectrum = guide * (self._rest + self._scale * along_axes(light.value, self._forward))
         blurred = fft.irfftn(spectrum, self._shape)[self._frame]
         brightness = np.vdot(self._weights * blurred, self._detail) / (

@@ -7,7 +7,6 @@ from ._measured_psf import prepare_psf
 from ._observation import Observation
 from ._periodic import frequencies, gaussian_gain, transfer_function
 from ._plan import Plan, StrengthStep, bytes_per_pixel, make_plan
-from ._richardson_lucy import RICHARDSON_LUCY
 from ._settings import METHOD_SUMMARIES, UPSAMPLING, RestoreSettings
-from ._strength import compare_kernels, observe_part
+from ._strength import Bootstrap, compare_kernels, observe_part
 from ._trust import PsfError

@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from .._arrays import Array
 from .._progress import portion, report
+from .._threads import in_parallel
 from ..optics import KernelsByDepth, core_widths
 from ._observation import Method, Observation, Solution, observe
 from ._pixels import first_pixels
@@ -47,6 +48,15 @@ class Bootstrap:
         error -= ndimage.gaussian_filter(error, _COARSE, axes=(-2, -1), truncate=3)
         return np.square(error, dtype=float) * self._weights
 
+    def trial(self, blur: Array | KernelsByDepth, iterations: int) -> tuple[Array, Array]:
+        """The scene under this blur, and its risk as a map (y, x).
+
+        The unit is the noise's variance, summed along z. Only differences between risks mean anything.
+        """
+        solution = RICHARDSON_LUCY.solve(self.noisier.with_blur(blur), 1.0, iterations)
+        errors = self.errors(solution.predicted())
+        return solution.scene, errors.reshape(-1, *errors.shape[-2:]).sum(axis=0)
+
 
 def observe_part(image: Array, kernel: Array, steps: tuple[float, ...]) -> Observation:
     """A small plane or stack on its own. `steps` is the voxel's size relative to x."""
@@ -55,22 +65,16 @@ def observe_part(image: Array, kernel: Array, steps: tuple[float, ...]) -> Obser
 
 
 def compare_kernels(observation: Observation, kernels: Sequence[Array | KernelsByDepth]) -> Array:
-    """The risk of restoring it with each kernel, as maps (kernel, y, x).
-
-    The unit is the noise's variance, summed along z. Only differences between kernels mean anything.
-    """
+    """The risk of restoring it with each kernel, as maps (kernel, y, x)."""
     bootstrap = Bootstrap(observation)
-    trials = [bootstrap.noisier.with_blur(kernel) for kernel in kernels]
-    solutions = RICHARDSON_LUCY.solve_all(trials, 1.0, _KERNEL_ITERATIONS)
-    errors = [bootstrap.errors(solution.predicted()) for solution in solutions]
-    return np.array([each.reshape(-1, *each.shape[-2:]).sum(axis=0) for each in errors])
+    return np.array(in_parallel(lambda each: bootstrap.trial(each, _KERNEL_ITERATIONS)[1], kernels))
 
 
 # Choosing the strength, by restoring parts of the image at several.
 #
 # SURE decides, within one limit. It is the risk of the restoration blurred again, so it rewards a scene that
 # explains too wide a PSF, and the specimen's refraction. Such a scene needs less than no light in places, and
-# shows it: black holes open in lit surroundings. The strength stops where they do.
+# shows it: black holes open in lit surroundings. The strength stops where they do, unless they explain much.
 
 _FIRST, _STEP = 0.2, 2.5  # the strength that is tried first, and the factor from one to the next
 _FEWEST_STEPS, _MOST_STEPS = -3, 5
@@ -80,6 +84,7 @@ _TRIAL_SHARE = 0.6  # of the iterations at strength 1; the risks settle before t
 _CAUTION, _PER_ATTENUATION = 0.8, -0.08
 # Of the light, beyond the first trial's. With their true PSF, simulations pass it near their best strength.
 _MOST_HOLES = 0.005
+_PRICE_OF_HOLES = 50.0  # in risk; gaps that the specimen really has lower it by more
 
 Trials = tuple[tuple[float, float], ...]
 
@@ -105,7 +110,9 @@ def choose_strength(parts: Sequence[Observation], method: Method) -> tuple[float
         missing, light = np.sum([_holes(*pair) for pair in zip(parts, solutions, strict=True)], axis=0)
         holes[at] = missing / max(light, 1e-30)
         if at > 0 and (excess := holes[at] - holes[0] - _MOST_HOLES) > 0:
-            limit = at - excess / (holes[at] - holes[at - 1])
+            opened = holes[at] - holes[at - 1]
+            if opened > 0 and risks[at - 1] - risks[at] < _PRICE_OF_HOLES * opened:
+                limit = at - min(excess / opened, 1)
         trials = tuple((_FIRST * _STEP**each, risks[each] - min(risks.values())) for each in sorted(risks))
         report(trials)
         at = _next_step(risks)
