@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import microscopes
 import scenes
 from napari_surepsf import deconvolve, deconvolve_stack
 
@@ -44,3 +45,13 @@ def test_too_wide_a_psf_opens_no_holes_in_a_lit_ground_between_many_spots(acquir
     )
     assert np.mean(restored[:, 35:] < ground / 2) < 0.02
     assert restored.max() > 1.5 * (case.image.max() - 100)
+
+
+def test_gaps_that_the_specimen_has_do_not_end_the_search_for_the_strength():
+    stated = microscopes.DRY | microscopes.WIDEFIELD | {"spacing": (0.34, 0.34)}
+    case = microscopes.plane(stated, microscopes.fibres, seed=1)
+    default, wiener = (
+        np.corrcoef(deconvolve(case.image, case.psf, method=method).ravel(), case.sharp.ravel())[0, 1]
+        for method in ("auto", "wiener")
+    )
+    assert default > wiener

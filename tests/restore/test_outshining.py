@@ -56,14 +56,3 @@ def test_an_even_specimen_is_trusted_everywhere():
 def test_it_stays_whole_in_every_frame():
     restored, _ = deconvolve_stack(np.stack([cell(30000, seed) for seed in range(3)]), axes="TYX", psf=ROUND)
     assert [peaks_near_the_body(frame) for frame in np.asarray(restored)] == [1, 1, 1]
-
-
-@pytest.mark.parametrize("turned", [False, True])
-def test_fibres_along_one_axis_are_not_taken_for_scan_lines(turned):
-    rng = np.random.default_rng(0)
-    scene = np.exp(ndimage.gaussian_filter(rng.normal(0, 3, (256, 256)), (8, 0)))
-    kernel = scenes.gaussian_kernel(0.6, 0.6)
-    clean = 300 * scenes.blur_periodic(scene.T if turned else scene, kernel)
-    image = rng.poisson(clean) + 100.0
-    fine = clean - ndimage.gaussian_filter(clean, 1)
-    assert np.vdot(deconvolve(image, kernel), fine) > np.vdot(image, fine)

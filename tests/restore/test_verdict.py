@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage, signal
 
 import scenes
-from napari_surepsf import InputError, deconvolve, deconvolve_stack
+from napari_surepsf import InputError, deconvolve, deconvolve_stack, estimate_psf
 
 
 def test_the_resolution_of_a_linear_result_is_the_width_of_its_points(acquire):
@@ -97,3 +97,10 @@ def test_a_plane_whose_finest_detail_is_dimmed_more_gets_more_iterations(acquire
 def test_an_image_a_few_widths_across_is_not_judged(plane):
     made = deconvolve(plane.image[:26, :26], plane.kernel, details=True)
     assert "too small" in made.notes[0]
+
+
+def test_the_resolution_before_does_not_follow_a_noise_level_that_was_typed(plane):
+    measured = estimate_psf(plane.image)
+    fits = [measured, *(estimate_psf(plane.image, noise=times * measured.noise_sigma) for times in (0.5, 2))]
+    first, *others = (deconvolve(plane.image, fit, details=True).resolution_before for fit in fits)
+    assert others == [pytest.approx(first, rel=0.1)] * 2

@@ -206,7 +206,9 @@ def find_fixed_pattern(stack: Array) -> Array | None:
         return None
     third = len(stack) // 3
     first, last = (_finest(planes.mean(axis=0)) for planes in (stack[:third], stack[-third:]))
-    shared = float(np.mean(first * last))
+    # A pattern is everywhere, if weaker in the dark. What only bright places share is the specimen's.
+    light = ndimage.uniform_filter(stack[len(stack) // 2], _AVERAGED, np.float32)[1:-1, 1:-1]
+    shared = float(min(np.mean(first * last), 2 * np.mean(first * last, where=light <= np.median(light))))
     if not shared > _NOTABLE * float(first.std() * last.std()):
         return None
     detail = np.array([np.mean(np.square(plane[::4, 3:] - plane[::4, :-3]), dtype=float) for plane in stack])

@@ -41,11 +41,13 @@ def find_noise(spectrum: Spectrum) -> Noise:
     level = _white_level(spectrum)
     floor = np.full(spectrum.power.shape, level)
     bands: list[_Band] = []
-    lasting_across = None
+    lasting_across, count = None, spectrum.bins.count
     for axes in [(0,), (1,)] if floor.ndim == 2 else [(0, 1), (0, 2), (0,)]:
         found = _bands(spectrum, axes, sum((band.shape for band in bands), floor), level)
         bands += found
-        if floor.ndim == 2 and any(band.is_streak for band in found):
+        # Lines that are merely shifted or unevenly lit leave a trace of streaks too.
+        streaks = sum(np.vdot(band.shape, count) * (1 if band.is_streak else -1) for band in found)
+        if floor.ndim == 2 and streaks > 0:
             lasting = _lasting_streaks(spectrum, axes[0], sum((band.shape for band in bands), floor))
             bands += lasting
             lasting_across = axes[0] if lasting else lasting_across

@@ -12,7 +12,7 @@ from .._arrays import Array, as_image
 from .._errors import InputError
 from .._notes import as_notes, by_level
 from ..exposure import find_scan_offset, without_scan_offset
-from ..psf import Fit, PsfLike, PsfMap, exposure_of, proven_grid, require_same_field, settings_of
+from ..psf import Fit, PsfLike, PsfMap, exposure_of, likeliest, proven_grid, require_same_field, settings_of
 from ..restore import KernelGrid, Plan, RestoreSettings, apply_plan, keep_light, make_plan
 
 
@@ -242,12 +242,14 @@ def plan_for(
 ) -> Plan:
     """`make_plan`, with what a fit knows of the image. `grid` is the PSF's, if it has been made already."""
     shape = shape or image.shape[: len(layout.removesuffix("S"))]
-    grid, noise, exposure = grid or proven_grid(psf, shape, spacing, psf_spacing), None, None
+    grid, noise, shown, exposure = grid or proven_grid(psf, shape, spacing, psf_spacing), None, None, None
     if isinstance(fit := psf.fits[0] if isinstance(psf, PsfMap) else psf, Fit):
         if spacing is None and len(fit.spacing or ()) == len(shape):
             spacing = fit.spacing
         if isinstance(typed := settings_of(fit).noise, Real):
             noise = float(typed)
+            if check and fit is psf:
+                shown = proven_grid(likeliest(fit), shape, spacing, psf_spacing).mean_kernel
         exposure = exposure_of(fit)
     return make_plan(
         image,
@@ -256,6 +258,7 @@ def plan_for(
         settings,
         spacing=spacing,
         noise=noise,
+        shown=shown,
         exposure=exposure,
         shape=shape,
         like=like,

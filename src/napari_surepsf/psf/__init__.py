@@ -1,6 +1,6 @@
 """From an exposure to its PSF, the interval of its widths and the reasons to doubt it."""
 
-from ._estimate import estimate, estimate_psf, fit_psf
+from ._estimate import estimate, estimate_psf, fit_psf, likeliest
 from ._fit import (
     Fit,
     PsfMap,

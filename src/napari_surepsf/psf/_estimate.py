@@ -158,6 +158,15 @@ def fit_psf(exposure: Exposure, settings: EstimateSettings, lent: Wavefront | No
     return replace(fit, warnings=find_warnings(fit, problem), notes=notes)
 
 
+@small_matrices()
+def likeliest(fit: Fit) -> Fit:
+    """As the likelihood left it, if that is known. A noise level that the user gave has not moved that."""
+    if (problem := fit._problem) is None or fit.set_by_user:
+        return fit
+    relative = relative_intervals(problem, problem.start.values)
+    return describe(problem, problem.start, fit._settings, relative, converged=True, history=())
+
+
 def describe(
     problem: Problem,
     state: WienerFilter,

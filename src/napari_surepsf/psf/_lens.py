@@ -31,6 +31,7 @@ class Lens:
 
     aberration: Aberration = field(default_factory=Aberration)
     errors: tuple[tuple[str, float], ...] = ()
+    suspected: tuple[tuple[str, float], ...] = ()  # terms that fell just short of proof, as in `aberration`
     growth: Growth | None = None
     # Where the wavefront comes from: "specimen", "beads" or "channel". None if it was not looked for.
     source: str | None = None

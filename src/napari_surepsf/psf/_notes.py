@@ -154,6 +154,10 @@ def by_kind(wavefront: Mapping[str, float]) -> dict[tuple[int, int], float]:
     return dict(sorted(sizes.items(), key=lambda item: -item[1]))
 
 
+def main_aberration(wavefront: Mapping[str, float]) -> str:
+    return _KINDS[next(iter(by_kind(wavefront)))]
+
+
 def wavefront_notes(fit: Fit) -> tuple[str, ...]:
     """The aberrations and the Strehl ratio, the usual cause and remedy, and the growth with depth."""
     return tuple(_sentences(fit)) if has_wavefront(fit) and fit.strehl is not None else ()

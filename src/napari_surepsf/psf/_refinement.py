@@ -17,7 +17,15 @@ from .._arrays import Array, taper
 from .._progress import Progress, relayed, report
 from ..exposure import Exposure, busiest_boxes
 from ..optics import KNOTS, Aberration, DiffractionModel, along_axes, core_widths
-from ..restore import Bootstrap, Observation, PsfError, frequencies, gaussian_gain, observe_part, transfer_function
+from ..restore import (
+    Bootstrap,
+    Observation,
+    PsfError,
+    frequencies,
+    gaussian_gain,
+    observe_part,
+    transfer_function,
+)
 from ._lens import LIKELY, signed, with_signed
 from ._skewness import agreement
 

@@ -26,7 +26,7 @@ _WHITENING = 0.45  # the power's exponent; a half would give the noisiest freque
 _COARSE = 0.08  # of the cut-off; coarser structure is haze and the outlines of cells
 _NEIGHBOURHOOD, _TILE = 3.0, 12.0  # periods of the cut-off
 _LEAST_CONTRAST = 0.3  # of the mean
-_FEWEST_TILES, _MOST_TILES = 4, 8  # per side
+_FEWEST_TILES, _MOST_TILES = 4, 16  # per side
 _PLAINLY_DARK = -3.0  # standard errors
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from .._notes import Note
 from ._fit import Fit, diffraction_limit
 from ._likelihood import CLEAR_ODDS
+from ._notes import main_aberration
 from ._problem import Problem
 from ._selection import has_missing_cone, keeps_light, misfit
 from ._settings import ORDER_BOUNDS
@@ -39,7 +40,7 @@ def find_warnings(fit: Fit, problem: Problem) -> tuple[str, ...]:
         return impossible
     checks = (_noise, _model, _acquisition, _solver)
     causes = [*(warning for check in checks for warning in check(fit, problem)), *too_wide(fit)]
-    return (*(causes or itertools.islice(_symptoms(fit, problem), 1)), *_specimen(fit, problem))
+    return (*(causes or itertools.islice(_symptoms(fit, problem), 1)), *_specimen(fit, problem), *_lens(fit))
 
 
 def _units(fit: Fit, problem: Problem) -> Iterator[str]:
@@ -216,6 +217,15 @@ def _symptoms(fit: Fit, problem: Problem) -> Iterator[str]:
         yield (
             f"The width is uncertain by a factor of {ratio**0.5:.1f} either way. "
             f"{optics + 'choose' if optics else 'Choose'} a larger or brighter region with finer detail."
+        )
+
+
+def _lens(fit: Fit) -> Iterator[str]:
+    if fit._lens.suspected and fit._lens.aberration.is_round:
+        yield (
+            f"The image suggests {main_aberration(dict(fit._lens.suspected))} but does not prove it, so the "
+            "PSF does without. If the lens has it, structures come out lopsided, most of all along z. "
+            "Measure on several fields together, or on beads."
         )
 
 

@@ -40,7 +40,7 @@ from ._refinement import refine_pupil
 from ._skewness import Detail, Skewness, agreement
 from ._spherical import SphericalScan, scan
 
-_COARSEST = 1.2  # cycles per pixel, of the cut-off; larger pixels hide the pattern's shape
+_COARSEST = 1.5  # cycles per pixel, of the cut-off; larger pixels hide the pattern's shape
 _SMALLEST_FIELD = 10.0  # periods of the cut-off
 
 
@@ -251,12 +251,17 @@ class _WavefrontSearch:
         planes: slice | None = None,
     ) -> Wavefront:
         """The start with those of these terms that are proven. If none is, `otherwise` or the start."""
+        otherwise = otherwise or start
         if proposed := (find_terms(detail, self.model, start, names)):
             found, votes = proposed
             risk = self._over_mirror_image(found, planes, round_too=ROUND_TERMS[0] in names)
             if confirmed(votes, risk, PLAIN):
                 return found
-        return otherwise or start
+            if confirmed(votes, risk, CLEAR):
+                otherwise = replace(
+                    otherwise, lens=replace(otherwise.lens, suspected=found.lens.aberration.terms)
+                )
+        return otherwise
 
     def _over_mirror_image(self, found: Wavefront, planes: slice | None = None, *, round_too: bool) -> float:
         """By how many standard errors SURE of a restoration prefers this aberration to its mirror image.

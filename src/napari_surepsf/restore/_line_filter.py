@@ -18,6 +18,7 @@ _WEAKEST_LINES = 0.3  # of the white noise's power; filtering less gains nothing
 _LINE_MARGIN = 16  # pixels between opposite borders while scan lines are filtered
 _NOT_PASSED = 1e-3  # of the power; a kernel's cut edge leaves some beyond the optics' limit
 _MIDDLE, _OUTER = 0.2, 0.35  # cycles per pixel, where the two ranges begin that are compared
+_SURE_ENOUGH = 1.5  # standard errors
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,22 +54,24 @@ def find_line_filter(exposure: Exposure, white: float, passed: Array, signal: Ar
         return np.average(power, 0, axes[0].count) if power.ndim == 3 else power
 
     measured, lines = of_a_plane(exposure.spectrum.power) / white, np.zeros(signal.shape[-2:])
+    wanted = of_a_plane(signal) + 1
     for across in (-2, -1):  # bands that are level along neither are flicker, which is divided out
         bands = [band for band in exposure.noise.shapes[1:] if not np.ptp(band, across).any()]
         if bands:
             band = of_a_plane(np.sum(bands, axis=0)) / white
             frequency = np.expand_dims(abs(axes[across].frequency), -3 - across)
-            lines += band * _certain_share(band, measured, of_a_plane(passed), frequency)
+            share = _certain_share(band, measured, of_a_plane(passed), frequency, axes[across].side)
+            lines, wanted = lines + share * band, wanted + (1 - share) * band
     if lines.max() < _WEAKEST_LINES:
         return None
-    wanted = of_a_plane(signal) + 1
     return LineFilter(axes[-2].frequency, axes[-1].frequency, (wanted / (wanted + lines)).astype(np.float32))
 
 
-def _certain_share(band: Array, measured: Array, passed: Array, frequency: Array) -> float:
+def _certain_share(band: Array, measured: Array, passed: Array, frequency: Array, lines: int) -> float:
     """The share of a band that is left at the outer frequencies once the specimen has all that it may."""
     middle, outer = band * ((frequency > _MIDDLE) & (frequency <= _OUTER)), band * (frequency > _OUTER)
     falls = [np.average(passed, weights=each) for each in (middle, outer)]
-    excess = np.average(measured, weights=middle) - np.average(measured, weights=outer)
+    inner, level = (np.average(measured, weights=each) for each in (middle, outer))
+    excess = inner - level + _SURE_ENOUGH * np.hypot(inner, level) / np.sqrt((_OUTER - _MIDDLE) * lines)
     specimen = excess * falls[1] / max(falls[0] - falls[1], _NOT_PASSED)
     return float(np.clip(1 - specimen / np.average(band, weights=outer), 0, 1))

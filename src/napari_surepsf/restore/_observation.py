@@ -43,6 +43,7 @@ class Observation:
     upsample: int
     statistics: Statistics
     device: str = "cpu"
+    discarded: float = 0.0  # of a part that is checked, as `discarded_detail` gives it
 
     @property
     def grid(self) -> SceneGrid:
@@ -65,7 +66,7 @@ class Observation:
 
         Each is normalised by its own noise, so its values are the whole's over √2.
         """
-        noise, root = self.draw_noise(), np.float32(2**0.5)
+        noise, root = self.draw_noise() * np.float32(self.statistics.actual), np.float32(2**0.5)
         statistics = replace(
             self.statistics,
             sigma=self.statistics.sigma * 2**0.5,

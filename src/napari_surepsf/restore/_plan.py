@@ -19,7 +19,7 @@ from ._kernel_grid import KernelGrid
 from ._measured_psf import checked_spacing
 from ._observation import Method, Observation, lift_dark_parts, observe
 from ._pixels import Pixels, Sensor, first_pixels
-from ._residual import measure_psf_error
+from ._residual import discarded_detail, measure_psf_error
 from ._settings import METHODS, RestoreSettings
 from ._statistics import Statistics, measure_statistics
 from ._strength import Trials, choose_strength
@@ -113,6 +113,7 @@ def make_plan(
     *,
     spacing: Sequence[float] | None = None,
     noise: float | None = None,
+    shown: Array | None = None,
     exposure: Exposure | None = None,
     shape: tuple[int, ...] | None = None,
     like: Plan | None = None,
@@ -120,7 +121,8 @@ def make_plan(
 ) -> Plan:
     """Make a plan from the image, or from a sample of the middle of one of this `shape`.
 
-    `noise` is the level that the user gave. An `exposure` spares measuring the image, if it is this image's.
+    `noise` is the level that the user gave, and `shown` the kernel that the image shows whatever that level,
+    if it has moved the grid's. An `exposure` spares measuring the image, if it is this image's.
     With `like`, the plan of another frame, only the noise is measured anew, so that frames can be compared.
     With `check`, parts of the result are put to the test.
     """
@@ -153,10 +155,10 @@ def make_plan(
     if method.chosen_by_risk and not like:
         choosing = Progress(announce("Choosing the strength by SURE"))
 
-        def shown(step: float | Trials) -> Progress:
+        def as_progress(step: float | Trials) -> Progress:
             return StrengthStep(choosing.activity, trials=step) if isinstance(step, tuple) else choosing
 
-        with relayed(shown):
+        with relayed(as_progress):
             choices = [choose_strength(own, method) for own in parts]
         automatic, trials = tuple(strength for strength, _ in choices), [tried for _, tried in choices]
     iterations = like.iterations if like else None
@@ -166,7 +168,7 @@ def make_plan(
     if check:
         tried = [(part, factor) for own, factor in zip(parts, automatic, strict=True) for part in own]
         with relayed(lambda _: Progress("Checking the result")):
-            verdict = judge(tried, method, float(settings.strength), iterations, sizes)
+            verdict = judge(tried, method, float(settings.strength), iterations, sizes, shown)
     haze = USUAL_SHARE if isinstance(settings.haze, str) else float(settings.haze)
     depths = len(grid.by_depth.kernels) if grid.by_depth else 0
     return Plan(
@@ -212,7 +214,9 @@ def _observed_parts(
             span.start + (whole - own) // 2 for span, whole, own in zip(box, shape, sampled, strict=True)
         )
         kernel = grid.nearest(box) if sampled == shape else grid.mean_kernel
-        part = replace(observe(grey.piece(box), kernel, statistics, 1, origin), by_depth=grid.by_depth)
+        part = observe(grey.piece(box), kernel, statistics, 1, origin)
+        discarded = discarded_detail((grey.filled[box] - statistics.level) / statistics.sigma, part)
+        part = replace(part, by_depth=grid.by_depth, discarded=discarded)
         lift_dark_parts(part)
         parts.append(part)
     return parts

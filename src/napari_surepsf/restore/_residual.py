@@ -20,16 +20,38 @@ _TIMES_THE_NOISE = {2: 1.4, 3: 3.0}  # by the number of axes; a real stack's PSF
 _SHARE_OF_THE_SIGNAL = 0.002  # at the PSF's scale
 # The scene takes up most of a PSF's error, and all of a small one. From simulated lenses and real beads.
 _WHOLE_OVER_LEFT, _LEAST_LEFT = 3.5, 0.05
+_BY_CHANCE = 0.5  # of the variance of what was discarded; a part has only some hundred lines
 
 
 def misfit(part: Observation) -> float:
     """The residual's power at the PSF's scale, over the most that a right PSF leaves."""
     if (counted := part.inner_voxels()) is None:
         return 0.0
-    residual, noise, signal = _powers(part, counted, 0.6, part.draw_noise())
+    residual, noise, signal = _powers(part, counted, 0.6, part.draw_noise() * part.statistics.actual)
     return residual / max(
         _TIMES_THE_NOISE[part.data.ndim] * noise, noise + _SHARE_OF_THE_SIGNAL * signal, 1e-30
     )
+
+
+def discarded_detail(recorded: Array, part: Observation) -> float:
+    """The share of the specimen's fine detail that went with scan lines, a fixed pattern and flicker.
+
+    Lines and pattern differ as much from one pixel to the next along a diagonal as to the one after it. Only
+    what has passed the optics differs more. `recorded` is in the units of the part.
+    """
+
+    def rise(image: Array) -> float:
+        pairs = (
+            (each[..., n:, n:], each[..., :-n, :-n]) for n in (1, 2) for each in (image, image[..., ::-1])
+        )
+        near, mirrored, far, far_mirrored = (np.mean((a - b) ** 2, dtype=float) for a, b in pairs)
+        return float(far + far_mirrored - near - mirrored) / 2
+
+    if min(recorded.shape[-2:]) < 3:
+        return 0.0
+    before, discarded = rise(recorded), float(np.var(recorded - part.data))
+    lost = before - rise(part.data)
+    return lost / before if discarded and min(lost, before) > _BY_CHANCE * discarded else 0.0
 
 
 def measure_psf_error(part: Observation) -> float:

@@ -43,6 +43,8 @@ class Statistics:
         None if there is no line noise.
     correlation, measured
         Of the noise between neighbours, and the share of sigma² that this noise accounts for.
+    actual
+        The noise that the image shows, over a `sigma` that the user gave.
     psf_error
         None unless some structures outshine the rest. Its share is zero until it has been measured.
     """
@@ -58,6 +60,7 @@ class Statistics:
     lines: LineFilter | None = None
     correlation: NoiseCorrelation = field(default_factory=NoiseCorrelation)
     measured: float = 1.0
+    actual: float = 1.0
     psf_error: PsfError | None = None
 
     def coloured(self, white: Array) -> Array:
@@ -117,6 +120,9 @@ def measure_statistics(
         background=(background - level) / found.sigma,
         correlation=correlation,
         measured=min(unit / found.sigma, 1) ** 2,
+        actual=measure_statistics(pixels, kernel, steps, None, exposure).sigma / found.sigma
+        if sigma
+        else 1.0,
     )
 
 

@@ -33,7 +33,7 @@ class PsfError:
 
 def psf_detail(plane: Array, width: float, coarsest: float = HALO) -> Array:
     """What a plane holds on the scales of a PSF of this FWHM, up to so many times that."""
-    return smoothed(plane, width / 4) - smoothed(plane, coarsest * width)
+    return smoothed(plane, width / 4) - smoothed(plane, max(coarsest * width, 1))
 
 
 def detail_energy(image: Array, kernel: Array) -> Array:

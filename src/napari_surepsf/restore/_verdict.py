@@ -29,6 +29,7 @@ _UNSMOOTHED = 10.0  # a strength at which only the count of iterations holds the
 _BRIGHT, _CRATER_PLANES = 0.25, 3  # of the brightest light; and the planes that are looked at
 _RINGS = ((1.5, 2.5), (2.5, 3.5), (5, 9))  # in widths from bright structures; the last is their ground
 _VISIBLE = 3.0  # times the noise, which the ground must stand above the background
+_MOST_DISCARDED = 0.25  # of the fine detail
 _LITTLE_GAIN = 0.9  # the lateral width after over before
 _MOST_ITERATIONS = 200  # the methods have settled by then
 _OUTSHINING = (
@@ -72,8 +73,9 @@ def judge(
     strength: float,
     iterations: int | None,
     spacing: tuple[float, ...],
+    shown: Array | None,
 ) -> Verdict:
-    """Each part comes with its automatic strength."""
+    """Each part comes with its automatic strength. The resolution is that under `shown`, or its kernel."""
     iterations = iterations and min(iterations, _MOST_ITERATIONS)
     parts = [(part, automatic) for part, automatic in parts if part.inner_voxels() is not None]
     if not parts:
@@ -84,7 +86,8 @@ def judge(
         solutions = method.solve_all(halves, automatic * strength, iterations)
         found.append(evidence := _weigh(part, solutions))
         scenes = [solution.scene for solution in solutions]
-        widths.append(measure_resolution([half.data for half in halves], scenes, part.kernel))
+        kernel = part.kernel if shown is None else shown
+        widths.append(measure_resolution([half.data for half in halves], scenes, kernel))
         craters = craters or _has_craters(part, (scenes[0] + scenes[1]) / np.float32(2**0.5), method)
         if strength > 1:
             evidence = _weigh(part, method.solve_all(halves, automatic, iterations))
@@ -102,6 +105,11 @@ def judge(
             f"The result has dark rims around bright structures, so the PSF is probably too wide. {_ADVICE}"
         )
     warnings += [_CRATERS] * craters
+    if (discarded := max(part.discarded for part in observations)) > _MOST_DISCARDED:
+        warnings.append(
+            f"What was taken out as scan lines or a camera's pattern held {min(discarded, 1):.0%} of the "
+            "specimen's fine detail. Compare with the raw image. If fibres follow the lines, turn the scan."
+        )
     before = after = None
     notes: tuple[str, ...] = ("The image has too little fine detail to measure what was gained.",)
     if measured := [each for each in widths if each is not None]:

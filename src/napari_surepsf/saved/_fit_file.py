@@ -168,7 +168,7 @@ def _migrate_from_3(document: dict[str, Any]) -> None:
     """Only a note's sentence told which channels and frames it concerns. No pupil had maps."""
     for fit in _stored_fits(document):
         fit["lens"]["aberration"] |= {"ripples": [], "shading": []}
-        fit["lens"]["confirmation"] = None
+        fit["lens"] |= {"confirmation": None, "suspected": []}
     name = "|".join([*map(re.escape, _sentences(document["channel_names"])), ".*?"])
     place = re.compile(rf"(?:channel (\d+)(?: \(({name})\))?)?(?:(?:, )?frame (\d+))?([;:]) ", re.DOTALL)
     document["places"] = {}
@@ -312,8 +312,9 @@ def _fit(stored: dict[str, Any], cautions: _Cautions) -> Fit:
 
 def _lens(stored: dict[str, Any]) -> Lens:
     own, growth = stored["aberration"], stored["growth"]
-    terms, errors = (
-        tuple((str(name), float(waves)) for name, waves in each) for each in (own["terms"], stored["errors"])
+    terms, errors, suspected = (
+        tuple((str(name), float(waves)) for name, waves in each)
+        for each in (own["terms"], stored["errors"], stored["suspected"])
     )
     (mismatch, primary, secondary), (y, x) = _floats(own["profile"]), _floats(own["drift"])
     aberration = Aberration(
@@ -335,7 +336,7 @@ def _lens(stored: dict[str, Any]) -> Lens:
         np.isfinite(numbers).all()
         and any(aberration.profile)
         and {len(aberration.ripples), len(aberration.shading)} in ({0}, {KNOTS**2})
-        and dict(terms + errors).keys() <= ZERNIKE.keys()
+        and dict(terms + errors + suspected).keys() <= ZERNIKE.keys()
     ):
         raise ValueError("its wavefront has been changed")
     shear = stored["shear"] and (float(stored["shear"][0]), float(stored["shear"][1]))
@@ -343,6 +344,7 @@ def _lens(stored: dict[str, Any]) -> Lens:
         shear=shear,
         aberration=aberration,
         errors=errors,
+        suspected=suspected,
         growth=growth,
         source=stored["source"] and str(stored["source"]),
         confirmation=stored["confirmation"] and float(stored["confirmation"]),
