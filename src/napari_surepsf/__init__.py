@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
     from ._errors import InputError
-    from .pipeline import FitSet, Restoration, deconvolve, deconvolve_stack
-    from .psf import Fit, PsfMap, estimate_psf, estimate_psf_map
+    from .pipeline import FitSet, Restoration, deconvolve, deconvolve_stack, estimate_together
+    from .psf import Fit, PsfMap, estimate_psf, estimate_psf_map, theoretical_psf
     from .saved import load_fit, save_fit
 
 __all__ = [
@@ -23,8 +23,10 @@ __all__ = [
     "deconvolve_stack",
     "estimate_psf",
     "estimate_psf_map",
+    "estimate_together",
     "load_fit",
     "save_fit",
+    "theoretical_psf",
 ]
 
 _HOMES = {
@@ -37,8 +39,10 @@ _HOMES = {
     "deconvolve_stack": ".pipeline",
     "estimate_psf": ".psf",
     "estimate_psf_map": ".psf",
+    "estimate_together": ".pipeline",
     "load_fit": ".saved",
     "save_fit": ".saved",
+    "theoretical_psf": ".psf",
 }
 
 

@@ -109,7 +109,7 @@ def test_the_noise_of_an_uneven_background_gives_no_spots(check_of):
 
 
 def test_too_many_beads_are_thinned_alike_in_every_channel(check_of, monkeypatch):
-    monkeypatch.setattr("napari_surepsf.quality._beads.MOST_SPOTS", 20)
+    monkeypatch.setattr("napari_surepsf.exposure._beads.MOST_SPOTS", 20)
     places = beads.grid(10, 240)
     image = [beads.recorded(beads.gaussians((1, 240, 240), each, 3)[0]) for each in (places, places[1:])]
     _, second = check_of(image, "CYX").channels

@@ -1,6 +1,7 @@
 """The record of a run that each saved fit holds: what it was made from, with which options, and how."""
 
 import hashlib
+import json
 import math
 import os
 from collections.abc import Iterable, Sequence
@@ -12,7 +13,16 @@ import numpy as np
 
 from .._stack import Stack
 from ..io import encode, is_image
-from ..pipeline import Job, Outcome, as_fit_set, entries, measured_fits, options_of, spatial_axes
+from ..pipeline import (
+    Job,
+    Outcome,
+    as_fit_set,
+    entries,
+    measured_fits,
+    options_of,
+    spatial_axes,
+    treatments_of,
+)
 from ..psf import settings_of
 from ..saved import psf_picture
 
@@ -44,14 +54,20 @@ def _state(paths: Iterable[Path]) -> dict[str, Any]:
     return {"bytes": sum(each.st_size for each in states), "modified": max(each.st_mtime for each in states)}
 
 
-def describe_options(job: Job, dtype: str = "float32", factor: float | None = None) -> dict[str, Any]:
+def describe_options(
+    job: Job, dtype: str = "float32", factor: float | None = None, *, together: bool = False
+) -> dict[str, Any]:
     """Every option that bears on the result. Arrays and PSFs are there as checksums."""
-    options = options_of(job) | {"dtype": dtype, "factor": factor}
+    options = options_of(job) | {"dtype": dtype, "factor": factor, "together": together, "treatments": None}
     del options["memory"], options["device"]  # they belong to the computer
     if job.psf is not None:
         fits = as_fit_set(job.psf)
         pictures = [psf_picture(psf).ravel() for _, _, psf in entries(fits) if psf is not None]
         options |= {"psf": np.concatenate(pictures), "psf_spacing": fits.psf_spacing}
+    if decided := [each and encode(asdict(each)) for each in treatments_of(job.psf)]:
+        options["treatments"] = np.frombuffer(json.dumps(decided).encode(), np.uint8)
+    if job.align is not None:
+        options["align"] = job.align.displacements
     return {
         name: f"sha256:{hashlib.sha256(value.tobytes()).hexdigest()}"
         if isinstance(value, np.ndarray)

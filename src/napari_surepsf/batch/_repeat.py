@@ -17,6 +17,7 @@ from .._optics import MODALITIES
 from .._stack import TRANSMITTED, Stack
 from ..pipeline import (
     MEASURING_ONLY,
+    Alignment,
     Job,
     as_fit_set,
     calibrated,
@@ -51,6 +52,8 @@ def shell_command(
         if name == "psf":
             file = saved.get(name, "PSF.tif" if _is_measured(value) else "FIT.json")
             words += ["--fit" if file.lower().endswith(".json") else "--psf", file]
+        elif isinstance(value, Alignment) and value.source:
+            words += [flag_for(name), str(value.source.absolute())]
         elif isinstance(value, bool | np.bool_):
             words.append(flag_for(name if value else f"no_{name}"))
         else:

@@ -5,6 +5,7 @@ import sys
 from contextlib import nullcontext, suppress
 from typing import Any, Self
 
+from .._notes import Note
 from ..batch import BatchProgress, Report, Row
 from ..pipeline import readable_time
 
@@ -29,6 +30,7 @@ class Console:
 
     def __init__(self, *, quiet: bool) -> None:
         self.done, self.failed, self._quiet = 0, list[str](), quiet
+        self.notes: list[Note] = []  # on the whole batch
         self._bar: Any = None
 
     def __enter__(self) -> Self:
@@ -44,8 +46,10 @@ class Console:
         if self._bar is not None:
             self._bar.close()
 
-    def show(self, record: BatchProgress | Report) -> None:
-        if isinstance(record, Report):
+    def show(self, record: BatchProgress | Report | Note) -> None:
+        if isinstance(record, Note):
+            self.notes.append(record)
+        elif isinstance(record, Report):
             with nullcontext() if self._bar is None else self._bar.external_write_mode(sys.stderr):
                 self._tell(record)
         elif self._bar is not None:

@@ -122,8 +122,13 @@ def given_flags(flags: argparse.Namespace) -> dict[str, Any]:
 def job_from_flags(flags: argparse.Namespace) -> Job:
     """Reads the files that the flags name."""
     given = given_flags(flags)
-    applied = [name for name in ("fit", "psf") if name in given]
-    if applied and (idle := applied[1:] + [name for name in MEASURING_ONLY if name in given]):
+    applied: list[str] = [name for name in ("fit", "psf") if name in given]
+    measuring = [name for name in MEASURING_ONLY if name in given]
+    if applied == ["psf"]:  # its beads have a size
+        measuring = [name for name in measuring if name != "bead_diameter"]
+    if not applied and given.get("theoretical"):
+        applied, measuring = ["theoretical"], [name for name in ("model", "start", "fixed") if name in given]
+    if applied and (idle := applied[1:] + measuring):
         raise InputError(
             f"{flag_for(applied[0])} gives the PSF, so {flag_for(idle[0])} would do nothing. Leave one out."
         )
@@ -133,6 +138,16 @@ def job_from_flags(flags: argparse.Namespace) -> Job:
         raise InputError(f"{idle[0]} belongs to a bead's image. Give that with --psf, or leave it out.")
     if "fit" in given:
         given["psf"] = for_other_images(read_fit_file(given.pop("fit"))[0])
+    if "align" in given:
+        given["align"] = read_scenes(given["align"])[0]
+    if (
+        "psf" in given
+        and "bead_diameter" in given
+        and not (given["psf"].psf_spacing or "psf_spacing" in given)
+    ):
+        raise InputError(
+            "--bead-diameter is in µm, but the beads' pixel size is unknown. Give --psf-spacing."
+        )
     job = job_from({name: _array(each) if isinstance(each, Path) else each for name, each in given.items()})
     return replace(job, auto_if_wrong="model" not in given)
 

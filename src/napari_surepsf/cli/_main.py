@@ -71,6 +71,11 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--dtype", choices=DTYPES, default=Batch.dtype, help="of its pixels (default: %(default)s)")
     add("--factor", type=float, help="for uint16: multiply by this, instead of by one chosen for the batch")
+    add(
+        "--together",
+        action="store_true",
+        help="measure one treatment per channel on a sample of all the files, so that their results compare",
+    )
     add("--overwrite", action="store_true", help="do every file again and replace its results")
     add("-q", "--quiet", action="store_true", help="print only warnings and errors")
     add("--scheduler", metavar="ADDRESS", help="work on this dask.distributed cluster")
@@ -100,7 +105,7 @@ def _view(path: Path | None) -> int:
 
 
 def _run(flags: argparse.Namespace) -> int:
-    options = {name: getattr(flags, name) for name in ("format", "dtype", "factor", "overwrite")}
+    options = {name: getattr(flags, name) for name in ("format", "dtype", "factor", "together", "overwrite")}
     batch = Batch(folder=flags.output, job=job_from_flags(flags), **options)
     with connect(flags.scheduler) as client, _terminating_gently(), Console(quiet=flags.quiet) as console:
         try:
@@ -112,6 +117,8 @@ def _run(flags: argparse.Namespace) -> int:
             summary = None
     if summary and not flags.quiet:
         say(f"{console.done} of {console.done + len(console.failed)} done. See {summary}")
+        for note in console.notes:
+            say(note)
     if console.failed:
         say(f"surepsf: failed: {', '.join(console.failed)}", problem=True)
     return _FAILED if console.failed or not summary else 0

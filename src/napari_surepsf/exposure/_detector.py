@@ -51,6 +51,7 @@ _LEVELS = 16
 _OUTLYING = 5  # times the median variance: a block with an edge or a hot pixel
 _SIGNIFICANCE = 4  # standard errors
 _GAIN_ERROR = 0.3  # dead time and the specimen's detail move a photon counter's gain this far
+_OTHER_GAIN, _OTHER_NOISE = 2.5, 2.0  # factors; bright texture alone can double the gain that is measured
 _PLAINLY_WHITE = 0.25  # share of the blocks; in flat white noise it is a half
 
 
@@ -63,6 +64,17 @@ class Detector:
     offset: float | None = None
     # False if flat parts of the image show plainly that the noise is white.
     maybe_smoothed: bool = False
+    level: float = 0.0  # the intensity at which the noise is `sigma`
+
+    def agrees_with(self, other: "Detector") -> bool:
+        """Whether both images may have been taken with one setting of the gain, however bright each is."""
+        dim, bright = sorted((self, other), key=lambda each: each.level)
+        if not (dim.sigma and bright.sigma):
+            return True
+        if dim.gain and bright.gain:
+            return 1 / _OTHER_GAIN < dim.gain / bright.gain < _OTHER_GAIN
+        least = float(bright.sigma_at(np.array(dim.level)))
+        return least / _OTHER_NOISE < dim.sigma < _OTHER_NOISE * bright.sigma
 
     @property
     def counts_photons(self) -> bool:
@@ -88,7 +100,7 @@ def measure_detector(image: Array) -> Detector:
     noisy = finest > 0
     if not noisy.any():
         return Detector(0.0)
-    detector = _fit_line(blocks[noisy], finest[noisy])
+    detector = replace(_fit_line(blocks[noisy], finest[noisy]), level=float(blocks[noisy].mean()))
     return replace(detector, maybe_smoothed=bool(np.mean((finest > overall)[noisy]) < _PLAINLY_WHITE))
 
 

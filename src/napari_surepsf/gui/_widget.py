@@ -1,6 +1,6 @@
 """The dock widget: the main controls, the tabs below them, and the run that connects them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from threading import Thread
@@ -76,6 +76,13 @@ class SurePsfWidget(QWidget):
             FolderDialog(self.settings, self.source, self),
         )
         self.run_button = button("Run", "Measure the PSF and deconvolve the image.", self.run)
+        self.together_button = button(
+            "Run together",
+            "Takes the selected layers for fields that are to be compared, not for channels. One treatment "
+            "is measured on them all, and applied to each.",
+            self.run_together,
+        )
+        self._waiting: list[Order] = []  # the other images that are treated together
         self.cancel_button = button("Cancel", "Stop. A PSF that is finished is kept.", self.cancel)
         self.folder_button = button(
             "Apply to a folder…",
@@ -97,9 +104,10 @@ class SurePsfWidget(QWidget):
             self.source,
             stack_in(QWidget(), self.description, self.settings.optics_line, spacing=0),
             row(*buttons, shares=(1, 1, 0, 0)),
+            self.together_button,
             row(self.status, self.subject, shares=(2, 3)),
             self.tabs,
-            shares=(0, 0, 0, 0, 1),
+            shares=(0, 0, 0, 0, 0, 1),
             margin=4,
         )
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
@@ -155,8 +163,14 @@ class SurePsfWidget(QWidget):
         state.theme_changed.connect(self._apply_theme)
 
     def run(self) -> None:
+        self._run_in_turn(lambda: [self.settings.order()])
+
+    def run_together(self) -> None:
+        self._run_in_turn(self.settings.orders_together)
+
+    def _run_in_turn(self, orders: Callable[[], list[Order]]) -> None:
         try:
-            order = self.settings.order()
+            order, *self._waiting = orders()
         except InputError as error:
             self.status.complain(str(error))
             return
@@ -165,6 +179,7 @@ class SurePsfWidget(QWidget):
 
     def cancel(self) -> None:
         if self.runner.busy:
+            self._waiting = []
             self.status.say("Cancelled.")
             self._active.stop()
             self._show_subject()
@@ -229,6 +244,9 @@ class SurePsfWidget(QWidget):
         which = "" if self.state.run is run else f" with “{shortened(order.stack.name)}”"
         warned = f", with {count} warning{'s' * (count > 1)}" * bool(count)
         self.status.say(f"Done{which}{warned}." + " The layers now have the typed pixel size." * calibrated)
+        self._waiting = [each for each in self._waiting if self.state.holds(each.layers)]
+        if self._waiting:
+            self._start(self._waiting.pop(0), None)
 
     def _follow_selection(self) -> None:
         """Show the run of the selected outputs, or else the last one on the chosen images."""
@@ -260,6 +278,7 @@ class SurePsfWidget(QWidget):
         return layer if reopened or role_of(layer) == RESULT else None
 
     def _on_failure(self, sentence: str) -> None:
+        self._waiting = []
         self.status.complain(sentence)
         self._show_subject()
 
@@ -270,6 +289,7 @@ class SurePsfWidget(QWidget):
 
     def _on_described(self, sentence: str) -> None:
         self.description.setText(sentence)
+        self._show_buttons()
         self._show_noise()
 
     def _show_setting(self, control: QWidget) -> None:
@@ -289,13 +309,15 @@ class SurePsfWidget(QWidget):
         )
         for part in (*parts, self.result):
             part.setEnabled(not busy)
-        self.run_button.enabled = not busy and not self.source.lookup.busy
+        self.run_button.enabled = self.together_button.enabled = not busy and not self.source.lookup.busy
         self._show_buttons()
 
     def _show_buttons(self) -> None:
         """What is of use only during a run takes the place of what is of use only after one."""
         busy, run = self.runner.busy, self.state.run
         self.cancel_button.native.setVisible(busy)
+        self.together_button.text = f"Run on {len(self.source.images)} images together, to compare them"
+        self.together_button.native.setVisible(not busy and len(self.source.images) > 1)
         self.before_after_button.native.setVisible(not busy)
         self.before_after_button.enabled = run is not None and not run.stopped
         self.subject.native.setVisible(not busy and len(self.subject.choices) > 1)

@@ -11,7 +11,7 @@ from napari.layers import Image
 from .._errors import InputError
 from .._stack import Stack
 from ..io import is_image, write_tiff, write_zarr
-from ..pipeline import FitSet, as_fit_set, calibrated, job_from
+from ..pipeline import FitSet, as_fit_set, calibrated, job_from, treatments_of
 from ..saved import fit_text
 from .layers import (
     BY_CHANNEL,
@@ -114,6 +114,9 @@ def _fits(selection: Selection) -> FitSet | None:
     return replace(
         known[0],
         fits=tuple(frames for fits in each for frames in (fits.fits if fits else none)),
+        _treatments=tuple(one for fits in each for one in treatments_of(fits) or (None,))
+        if any(map(treatments_of, known))
+        else (),
         notes=tuple(dict.fromkeys(note for fits in known for note in fits.notes)),
     )
 

@@ -13,6 +13,7 @@ from ._kernels import (
     peak_profiles,
     reach,
     resample,
+    sphere_transform,
     trim,
 )
 from ._model import Frequencies, Model, Parameter, Response, RoughBlur

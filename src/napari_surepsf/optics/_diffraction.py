@@ -11,6 +11,7 @@ from scipy import ndimage
 
 from .._arrays import Array
 from ._aperture import usual_index
+from ._kernels import sphere_transform
 from ._model import LEAST_POWER
 from ._pupil import MISMATCH, ROUND_TERMS, ZERNIKE, Aberration, Pupil, gauss_nodes
 from ._round import SIGMA_PER_BLUR, SPHERICAL, Focus, RoundModel, axially
@@ -130,11 +131,6 @@ class DiffractionModel(RoundModel):
         grid = FocalGrid.spanning(_BEAD_REACH[self.sectioning], rates)
         return self._whole(values, self.named(values)["side"], replace(grid, faded=_BEAD_FADING), True)
 
-    def bead(self, frequencies: Array) -> Array:
-        """The transform of a solid sphere of the stated diameter, at cycles per µm."""
-        x = np.pi * (self.optics.bead_diameter or 0) * frequencies + 1e-3
-        return 3 * (np.sin(x) - x * np.cos(x)) / x**3
-
     def bands(self, values: Array) -> tuple[float, float, float]:
         """Along z, y and x, the cycles per voxel beyond which next to nothing is transferred."""
         scale, (axial, lateral) = self._unpack(values)[1], self._useful_bands
@@ -220,5 +216,5 @@ class DiffractionModel(RoundModel):
             )
         if self.optics.bead_diameter and (spacing := self.optics.spacing):
             radius = np.hypot(axial[:, None] / spacing[0], lateral / spacing[-1])
-            power *= self.bead(radius).ravel()[places] ** 2
+            power *= sphere_transform(self.optics.bead_diameter, radius).ravel()[places] ** 2
         return np.asarray(np.maximum(power, LEAST_POWER))

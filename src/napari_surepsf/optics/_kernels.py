@@ -29,6 +29,12 @@ def kernel_from_transfer(transfer: Callable[[Sequence[Array]], Array], radius: S
     return kernel
 
 
+def sphere_transform(diameter: float, frequencies: Array) -> Array:
+    """Of a solid bead, at cycles per the diameter's unit."""
+    x = np.pi * diameter * np.asarray(frequencies, float) + 1e-3
+    return 3 * (np.sin(x) - x * np.cos(x)) / x**3
+
+
 def axis_profiles(kernel: Array) -> list[tuple[Array, Array]]:
     """Per axis, the distance from the centre in pixels and the band-limited profile through the centre."""
     profiles = []

@@ -1,6 +1,6 @@
 """The entry to restoration."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Literal, overload
@@ -13,7 +13,9 @@ from .._errors import InputError
 from .._notes import as_notes, by_level
 from ..exposure import find_scan_offset, without_scan_offset
 from ..psf import Fit, PsfLike, PsfMap, exposure_of, likeliest, proven_grid, require_same_field, settings_of
-from ..restore import KernelGrid, Plan, RestoreSettings, apply_plan, keep_light, make_plan
+from ..restore import KernelGrid, Plan, RestoreSettings, Treatment, apply_plan, keep_light, make_plan
+from ._fit_set import FitSet, Psf, treatments_of
+from ._suitability import suited
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -60,7 +62,7 @@ class Restoration:
 @overload
 def deconvolve(
     image: ArrayLike,
-    psf: PsfLike,
+    psf: PsfLike | FitSet,
     *,
     method: str = ...,
     iterations: int | None = ...,
@@ -78,7 +80,7 @@ def deconvolve(
 @overload
 def deconvolve(
     image: ArrayLike,
-    psf: PsfLike,
+    psf: PsfLike | FitSet,
     *,
     method: str = ...,
     iterations: int | None = ...,
@@ -96,7 +98,7 @@ def deconvolve(
 
 def deconvolve(
     image: ArrayLike,
-    psf: PsfLike,
+    psf: PsfLike | FitSet,
     *,
     method: str = RestoreSettings.method,
     iterations: int | None = RestoreSettings.iterations,
@@ -121,7 +123,8 @@ def deconvolve(
         YX, YXS (RGB or RGBA) or ZYX. Colours are restored one by one, and alpha passes through.
     psf
         A `Fit`, a `PsfMap`, or an array such as an image of beads, which are found, aligned and
-        averaged. A YX PSF serves every plane of a volume.
+        averaged. A YX PSF serves every plane of a volume. Or a `FitSet` of one PSF, as from
+        `estimate_together`.
     method
         "auto", "wiener", "richardson-lucy", "tv" or "bm3d" (planes only).
     iterations
@@ -190,7 +193,7 @@ def warm_up() -> None:
 
 def restore(
     image: ArrayLike,
-    psf: PsfLike,
+    psf: PsfLike | FitSet,
     settings: RestoreSettings,
     *,
     axes: str | None = None,
@@ -203,15 +206,23 @@ def restore(
     array, layout = as_image(image, axes)
     if not np.isfinite(array).any():
         raise InputError("The image holds only NaN or infinite values. Choose one that holds intensities.")
+    like = None
+    if isinstance(psf, FitSet):
+        like, psf_spacing = next(iter(treatments_of(psf)), None), psf_spacing or (spacing and psf.psf_spacing)
+        psf = _only_psf(psf)
     require_same_field(psf, array.shape[: len(layout.removesuffix("S"))])
     aligned: tuple[str, ...] = ()
     if not layout.endswith("S") and (offset := find_scan_offset(array)):
         array = without_scan_offset(array, offset)
         aligned = (f"Odd and even scan lines lay {abs(offset):.2g} pixels apart, and were aligned.",)
-    plan = plan_for(array, layout, psf, settings, spacing=spacing, psf_spacing=psf_spacing, check=check)
+    like, doubts = suited(like, psf, array, layout, spacing, check=check)
+    settings = like.complete(settings) if like else settings
+    plan = plan_for(
+        array, layout, psf, settings, spacing=spacing, psf_spacing=psf_spacing, like=like, check=check
+    )
     block = apply_plan(array, plan, confidence=confidence)
     keep_light(block.restored, array, block.light, plan)
-    warnings, notes = by_level(as_notes([*aligned, *plan.notes, *block.notes]))
+    warnings, notes = by_level(as_notes([*aligned, *doubts, *plan.notes, *block.notes]))
     return Restoration(
         image=block.restored,
         method=plan.method,
@@ -227,6 +238,13 @@ def restore(
     )
 
 
+def _only_psf(fits: FitSet) -> Psf:
+    (psf, *frames), *channels = fits.fits
+    if psf is None or frames or channels:
+        raise InputError("These are the PSFs of several channels or frames. Pass them to `deconvolve_stack`.")
+    return psf
+
+
 def plan_for(
     image: Array,
     layout: str,
@@ -237,7 +255,8 @@ def plan_for(
     psf_spacing: Sequence[float] | None = None,
     shape: tuple[int, ...] | None = None,
     grid: KernelGrid | None = None,
-    like: Plan | None = None,
+    others: Iterable[Array] = (),
+    like: Treatment | None = None,
     check: bool = False,
 ) -> Plan:
     """`make_plan`, with what a fit knows of the image. `grid` is the PSF's, if it has been made already."""
@@ -261,6 +280,7 @@ def plan_for(
         shown=shown,
         exposure=exposure,
         shape=shape,
+        others=others,
         like=like,
         check=check,
     )

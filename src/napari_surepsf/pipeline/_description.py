@@ -15,6 +15,7 @@ from .._stack import PER_CHANNEL, TRANSMITTED, Stack, has_guessed_axes
 from ..optics import MODELS
 from ..psf import EstimateSettings, Fit, PsfMap
 from ..restore import RestoreSettings
+from ._alignment import Alignment
 from ._calibration import impossible_spacing
 from ._fit_set import FitSet, Psf, as_fit_set, entries
 
@@ -52,6 +53,8 @@ class Job:
     mask: Array | None = None
     map_tile: int | None = None
     psf: FitSet | Psf | None = None
+    theoretical: bool = False
+    align: Alignment | None = None
     memory: float | None = None
     residual: bool = False
     confidence: bool = False

@@ -1,7 +1,7 @@
 """One PSF per channel, or per channel and frame, from as much of a stack as is needed."""
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import partial
@@ -16,7 +16,7 @@ from .._notes import Note, Place, as_notes, by_channel
 from .._progress import Progress, relayed, report
 from .._stack import Stack
 from ..exposure import Exposure, busyness, pool, prepare
-from ..psf import EstimateSettings, Fit, PsfMap, estimate_map, fit_psf, lend_wavefronts
+from ..psf import EstimateSettings, Fit, PsfMap, estimate_map, fit_psf, lend_wavefronts, theoretical_settings
 from ._calibration import calibration_notes
 from ._chunks import divide, equal_tiles, memory_budget, spread
 from ._description import Job, channel_settings, layout_of, pieces, spatial_axes, super_resolution_of
@@ -25,6 +25,7 @@ from ._fit_set import FitSet
 from ._tasks import READING, Task, run_tasks
 
 _MEASURING = "Measuring the spectrum"
+_THEORETICAL = "This is the PSF of a perfect microscope with the stated optics. It was not measured."
 _BYTES_PER_PIXEL = 40
 _WHOLE_PIXELS = 4096**2  # a larger image is measured in tiles
 _TILE_PIXELS = 2048**2
@@ -63,11 +64,13 @@ class Measured:
     fits: FitSet
 
 
-def estimate_all(stack: Stack, job: Job, skipped: Collection[int], client: Any) -> FitSet:
+def estimate_all(
+    stack: Stack, job: Job, skipped: Collection[int], client: Any, others: Sequence[Stack] = ()
+) -> FitSet:
+    """The spectra of `others`, which were taken alike, are pooled with the stack's."""
     spatial = spatial_axes(stack, job)
-    box, mask = _area(stack, job, spatial)
-    every = range(stack.frames)
-    periods = [range(frame, frame + 1) for frame in every] if job.time == "per-frame" else [every]
+    areas = [(each, *_area(each, job, spatial)) for each in (stack, *others)]
+    periods = stack.frames if job.time == "per-frame" else 1
     channels = stack.size("C")
     notes: list[str] = [
         *stack.notes,
@@ -84,28 +87,31 @@ def estimate_all(stack: Stack, job: Job, skipped: Collection[int], client: Any) 
         notes += ["Its PSF is not round, so a Gaussian was fitted."] * (job.estimate.model == "auto")
     failures = []
     fits: list[list[Fit | PsfMap | None]] = [[] for _ in range(channels)]
-    for channel, frame in np.ndindex(channels, len(periods)):
+    for channel, frame in np.ndindex(channels, periods):
         if channel in skipped:
             fits[channel].append(None)
             continue
-        place = Place.among(channel, channels, stack.channel_names, frame, len(periods))
-        group = _Group(
-            stack, job, spatial, channel, pieces(stack, spatial, channel, periods[frame]), box, mask
-        )
+        place = Place.among(channel, channels, stack.channel_names, frame, periods)
+        groups = []
+        for one, box, mask in areas:
+            frames = range(frame, frame + 1) if periods > 1 else range(one.frames)
+            groups.append(
+                _Group(one, job, spatial, channel, pieces(one, spatial, channel, frames), box, mask)
+            )
         report(Started(channel, frame))
         fit: Fit | PsfMap | None
         try:
-            with _within(place, channel * len(periods) + frame, channels * len(periods)):
-                fit = group.estimate(client)
+            with _within(place, channel * periods + frame, channels * periods):
+                fit = groups[0].estimate(client, groups[1:])
         except InputError as error:
             fit = None
             failures.append(str(error))
             notes.append(Note.warning(f"no PSF was found, so it is left as it was. {error}").at(place))
         fits[channel].append(fit)
         report(Fitted(channel, frame, fit))
-    if failures and len(failures) == (channels - len(skipped)) * len(periods):
+    if failures and len(failures) == (channels - len(skipped)) * periods:
         raise InputError(failures[0])
-    for frame in range(len(periods)):
+    for frame in range(periods):
         own = {channel: each for channel in range(channels) if isinstance(each := fits[channel][frame], Fit)}
         if len(own) > 1:  # the channels look through one lens
             shared = lend_wavefronts(list(own.values()))
@@ -136,13 +142,22 @@ class _Group:
 
     @property
     def settings(self) -> EstimateSettings:
-        return channel_settings(self.stack, self.spatial, self.job, self.channel)
+        settings = channel_settings(self.stack, self.spatial, self.job, self.channel)
+        return theoretical_settings(settings) if self.job.theoretical else settings
 
-    def estimate(self, client: Any) -> Fit | PsfMap:
+    def estimate(self, client: Any, others: Sequence["_Group"]) -> Fit | PsfMap:
         if self.job.map_tile is not None:
             return self.fit_map(self.job.map_tile)
-        exposure = self.measured(client)
-        return self._fitted(partial(fit_psf, exposure))
+        exposures, errors = [], []
+        for each in (self, *others):
+            try:
+                exposures.append(each.measured(client))
+            except InputError as error:  # a blank field is no reason to give up on the others
+                errors.append(str(error))
+        if not exposures:
+            raise InputError(errors[0])
+        fit = self._fitted(partial(fit_psf, pool(exposures) if len(exposures) > 1 else exposures[0]))
+        return replace(fit, notes=(_THEORETICAL, *fit.notes)) if self.job.theoretical else fit
 
     def _fitted(self, fit: Callable[[EstimateSettings], Found]) -> Found:
         may_change = self.job.auto_if_wrong and not self.stack.section

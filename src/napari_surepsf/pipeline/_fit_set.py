@@ -6,13 +6,14 @@ from dataclasses import dataclass, field
 from .._arrays import Array
 from .._notes import Note, Place, as_notes, by_level, gathered
 from ..psf import Fit, PsfMap
+from ..restore import Treatment
 
 Psf = Fit | PsfMap | Array
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class FitSet:
-    """The PSFs of a stack. Made by `deconvolve_stack` and `load_fit`, not by hand.
+    """The PSFs of a stack. Made by `deconvolve_stack`, `estimate_together` and `load_fit`, not by hand.
 
     Attributes
     ----------
@@ -37,6 +38,8 @@ class FitSet:
     notes: tuple[Note, ...] = ()
     # About one restoration and not about the PSFs, so neither saved nor passed on to other images.
     _of_result: tuple[Note, ...] = field(default=(), repr=False)
+    # Per channel, if they were measured on several images together. Every image is then restored like those.
+    _treatments: tuple[Treatment | None, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "notes", as_notes(self.notes))
@@ -45,6 +48,10 @@ class FitSet:
     def warnings(self) -> tuple[Note, ...]:
         """Each once, with the channels and frames that it concerns."""
         return (*by_level(self.notes)[0], *_of_the_psfs(self, psf_warnings), *self._of_result)
+
+
+def treatments_of(fits: FitSet | Psf | None) -> tuple[Treatment | None, ...]:
+    return fits._treatments if isinstance(fits, FitSet) else ()
 
 
 def remarks(fits: FitSet) -> tuple[Note, ...]:

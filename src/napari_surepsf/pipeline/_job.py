@@ -6,8 +6,9 @@ from typing import Any
 
 from .._progress import report
 from .._stack import Stack
+from ._alignment import aligned
 from ._calibration import contradicted_spacing
-from ._description import Job, prepared, require_few_enough, spatial_axes
+from ._description import Job, calibrated, prepared, require_few_enough, spatial_axes
 from ._estimating import Measured, estimate_all
 from ._fit_set import FitSet
 from ._given import given_psfs, with_bead_as_volume
@@ -18,7 +19,7 @@ from ._skipping import skipped_channels, without_channels
 
 def estimate_stack(stack: Stack, job: Job, *, client: Any = None) -> FitSet:
     """Measure the PSFs, and restore nothing."""
-    selected, skipped = _screened(stack, job)
+    selected, skipped = screened(stack, job)
     return estimate_all(selected, job, skipped, client)
 
 
@@ -32,18 +33,26 @@ def run_job(stack: Stack, job: Job, *, client: Any = None, scratch: Path | None 
     selected = prepared(stack, job)
     require_few_enough(selected, spatial_axes(selected, job))
     require_room(selected, job, scratch)
+    corrections, told = job.align.for_image(calibrated(stack, job), job.select) if job.align else ((), ())
     given = None if job.psf is None else given_psfs(stack, job, job.psf)
-    selected, skipped = _screened(stack, job)
+    selected, skipped = screened(stack, job)
     if given is None:
         fits = estimate_all(selected, job, skipped, client)
     else:
         fits = without_channels(given, skipped, selected.size("C"))
         fits = replace(fits, notes=tuple(dict.fromkeys((*fits.notes, *selected.notes))))
+    fits = replace(fits, notes=tuple(dict.fromkeys((*fits.notes, *told))))
     report(Measured(fits))
-    return restore_all(selected, job, fits, client, scratch)
+    outcome = restore_all(selected, job, fits, client, scratch)
+    if corrections:
+        darks = [choice.background if choice else 0.0 for choice in outcome.choices]
+        outcome = replace(
+            outcome, restored=aligned(outcome.restored, corrections, darks, job.restore.upsample)
+        )
+    return outcome
 
 
-def _screened(stack: Stack, job: Job) -> tuple[Stack, set[int]]:
+def screened(stack: Stack, job: Job) -> tuple[Stack, set[int]]:
     """The selected stack with its lines aligned and notes on what was found, and the channels to skip."""
     selected = prepared(stack, job)
     skipped, notes = skipped_channels(stack, job)

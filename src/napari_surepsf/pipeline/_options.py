@@ -14,12 +14,14 @@ import numpy as np
 
 from .._errors import InputError
 from .._optics import COVERSLIPS, MODALITIES
-from .._stack import TRANSMITTED
+from .._stack import TRANSMITTED, Stack
 from ..optics import MODELS
 from ..psf import BOUNDARIES, SOLVERS, SPECIMENS, SYMMETRIES, EstimateSettings
 from ..restore import METHOD_SUMMARIES, RestoreSettings
+from ._alignment import Alignment, bead_stack, measure_alignment
 from ._description import MODES, TIMES, TRANSMITTED_CHOICES, Job
 from ._fit_set import as_fit_set
+from ._given import without_bead_size
 
 
 class Section(Enum):
@@ -147,7 +149,7 @@ SECTIONS: Mapping[Section, Mapping[str, Option]] = {
         ),
         "bead_diameter": Option(
             _LENGTH,
-            "If the specimen is beads: their size, which is then left out of the PSF.",
+            "If the specimen or the given PSF is beads: their size, which is then left out of the PSF.",
             "Bead diameter (µm)",
             hint="no beads",
         ),
@@ -155,6 +157,9 @@ SECTIONS: Mapping[Section, Mapping[str, Option]] = {
     Section.KNOWN_PSF: {
         "fit": Option(_FILE, "Apply this saved fit instead of measuring."),
         "psf": Option(_FILE, "Apply this image of a bead instead of measuring."),
+        "theoretical": Option(
+            Value(bool), "Apply the PSF of a perfect microscope with these optics instead of measuring."
+        ),
         "psf_axes": Option(Value(str, "LETTERS"), "The axes of the bead's image, as in ZYX."),
         "psf_spacing": Option(_SPACING, "The size of a pixel of the bead's image, in µm."),
     },
@@ -184,6 +189,11 @@ SECTIONS: Mapping[Section, Mapping[str, Option]] = {
             Value(float, "SHARE|auto"),
             "For single planes of a thick specimen: subtracts the light from out of focus. Do not measure "
             "intensities in such a result. In a volume the 3D PSF puts that light back instead.",
+        ),
+        "align": Option(
+            Value(Path, "BEADS"),
+            "An image of multi-colour beads. Each channel of the result is moved onto the first by the "
+            "shift, magnification and rotation that they show.",
         ),
         "memory": Option(Value(float, "GB"), "Memory to work in, instead of half of what is free."),
     },
@@ -221,7 +231,12 @@ SECTIONS: Mapping[Section, Mapping[str, Option]] = {
     },
 }
 OPTIONS = {name: option for section in SECTIONS.values() for name, option in section.items()}
-MEASURING_ONLY = (*SECTIONS[Section.MEASURING], *SECTIONS[Section.WAVEFRONT], *SECTIONS[Section.SOLVER])
+MEASURING_ONLY = (
+    "theoretical",
+    *SECTIONS[Section.MEASURING],
+    *SECTIONS[Section.WAVEFRONT],
+    *SECTIONS[Section.SOLVER],
+)
 _KEYWORDS = OPTIONS.keys() - {"fit", "psf_axes"}  # these two say how the command is to read `psf`
 _PER_CHANNEL = {name: option.per_channel for name, option in OPTIONS.items() if option.per_channel}
 _ESTIMATE = tuple(EstimateSettings().options())
@@ -252,6 +267,10 @@ def job_from(options: Mapping[str, Any]) -> Job:
         if options.get("psf") is None:
             raise InputError("There is a PSF spacing but no PSF. Give the measured PSF, or leave it out.")
         options["psf"] = replace(as_fit_set(options["psf"]), psf_spacing=tuple(options["psf_spacing"]))
+    if options.get("psf") is not None and (diameter := options.pop("bead_diameter", None)) is not None:
+        options["psf"] = without_bead_size(as_fit_set(options["psf"]), diameter, options.get("spacing"))
+    if not isinstance(beads := options.get("align"), Alignment | None):
+        options["align"] = measure_alignment(beads if isinstance(beads, Stack) else bead_stack(beads))
 
     def among(names: tuple[str, ...]) -> dict[str, Any]:
         return {name: options[name] for name in names if name in options}

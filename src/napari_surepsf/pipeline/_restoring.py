@@ -18,13 +18,14 @@ from .._notes import as_notes, by_level
 from .._progress import report
 from .._stack import Stack, Where
 from ..psf import require_same_field
-from ..restore import Block, Plan, apply_plan, bytes_per_pixel, keep_light
-from ._chunks import Chunk, cut, divide, memory_budget, require_disk
+from ..restore import Block, Plan, Treatment, apply_plan, bytes_per_pixel, keep_light
+from ._chunks import Chunk, cut, divide, memory_budget, require_disk, spread
 from ._deconvolve import plan_for
 from ._description import Job, layout_of, pieces, spatial_axes
-from ._fit_set import FitSet, Psf
+from ._fit_set import FitSet, Psf, treatments_of
 from ._results import empty_result, finished, goes_to_disk, result_bytes
-from ._sample import most_typical, overview
+from ._sample import MOST_SAMPLED, most_typical, overview
+from ._suitability import suited
 from ._tasks import READING, Task, run_tasks
 
 # By the number of spatial axes. A volume's margins are deep, so it is cut only when it must be.
@@ -41,8 +42,8 @@ class Choice:
     """How a channel was restored, and what the check of its typical frame found.
 
     `iterations` is None for a method that does not iterate. `narrowed` is as in `KernelGrid`. `automatic` is
-    the strength that SURE chose, if it did, and `trials` each (strength, risk) that it compared. The rest is
-    as in `Restoration` and `Verdict`.
+    the strength that SURE chose, if it did, and `trials` each (strength, risk) that it compared. The
+    `background` is in the image's units. The rest is as in `Restoration` and `Verdict`.
     """
 
     method: str
@@ -51,6 +52,7 @@ class Choice:
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     narrowed: bool = False
+    background: float = 0.0
     automatic: float | None = None
     trials: tuple[tuple[float, float], ...] = ()
     agreement: float | None = None
@@ -101,6 +103,18 @@ def _require_memory(need: int, job: Job) -> None:
         )
 
 
+def overview_of(stack: Stack, job: Job, place: dict[str, int]) -> Array:
+    """As much of one single image as a plan is made from."""
+    spatial = spatial_axes(stack, job)
+
+    def read(box: Box) -> Array:
+        report(READING)
+        return stack.read({**place, **dict(zip(spatial, box, strict=True))}, layout_of(stack, spatial))
+
+    most = min(memory_budget(job.memory) // _PLANNING_BYTES, 2 * _WHOLE_PIXELS[len(spatial)])
+    return overview(read, tuple(map(stack.size, spatial)), most)
+
+
 def restore_all(stack: Stack, job: Job, fits: FitSet, client: Any, scratch: Path | None) -> Outcome:
     on_disk = Source() if goes_to_disk(stack, job) else None
     try:
@@ -111,7 +125,9 @@ def restore_all(stack: Stack, job: Job, fits: FitSet, client: Any, scratch: Path
         plans = []
         for channel in range(stack.size("C")):
             psfs = fits.fits[channel if len(fits.fits) > 1 else 0]
-            plans.append(restorer.add_channel(channel, psfs, fits.psf_spacing))
+            treatments = treatments_of(fits)
+            like = treatments[channel] if len(treatments) == stack.size("C") else None
+            plans.append(restorer.add_channel(channel, psfs, fits.psf_spacing, like))
             if (plan := plans[-1]) is not None:
                 report(Planned(channel, _choice(plan)))
         room = memory_budget(job.memory) if job.memory else min(memory_budget(None), _SIDE_BY_SIDE_BYTES)
@@ -135,14 +151,15 @@ def restore_all(stack: Stack, job: Job, fits: FitSet, client: Any, scratch: Path
 
 def _choice(plan: Plan, notes: Iterable[str] = ()) -> Choice:
     """With the notes of its blocks. Of a colour image, SURE's choice is that for green."""
-    colour = len(plan.trials) // 2
+    colour = len(plan.automatic) // 2
     return Choice(
         plan.method,
         plan.strength,
         plan.iterations,
         *by_level(as_notes([*plan.notes, *sorted(notes)])),
         narrowed=plan.grid.narrowed,
-        automatic=plan.automatic[colour] if plan.trials else None,
+        background=plan.statistics[colour].dark,
+        automatic=plan.automatic[colour] if plan.chosen_by_risk else None,
         trials=plan.trials[colour] if plan.trials else (),
         agreement=plan.verdict.agreement,
         resolution_before=plan.verdict.resolution_before,
@@ -169,17 +186,17 @@ class _Restorer:
         self._scale = tuple(restored.size(letter) // stack.size(letter) for letter in self._spatial)
 
     def add_channel(
-        self, channel: int, psfs: tuple[Psf | None, ...], psf_spacing: tuple[float, ...] | None
+        self,
+        channel: int,
+        psfs: tuple[Psf | None, ...],
+        psf_spacing: tuple[float, ...] | None,
+        like: Treatment | None,
     ) -> Plan | None:
-        """The strength and the iterations are chosen once, so that frames and planes can be compared.
-
-        The noise is measured on each of them: bleaching would make one measurement wrong for the others.
-        """
+        """All its frames and planes get one treatment, so that they can be compared: `like`, if it suits."""
         settings, spacing = self._job.restore_for(channel), self._stack.steps(self._spatial)
         planning = partial(
             plan_for,
             layout=self._layout,
-            settings=settings,
             spacing=spacing,
             psf_spacing=spacing and psf_spacing,
             shape=self._shape,
@@ -189,13 +206,22 @@ class _Restorer:
             for frame in range(self._stack.frames)
             for place in pieces(self._stack, self._spatial, channel, range(frame, frame + 1))
         ]
-        blurred = [(partial(self._overview, place), psf) for place, psf in images if psf is not None]
+        blurred = [
+            (partial(overview_of, self._stack, self._job, place), psf)
+            for place, psf in images
+            if psf is not None
+        ]
         typical, known = None, None
         if blurred:
             require_same_field(blurred[0][1], self._shape)
             index, sample = most_typical([read for read, _ in blurred], self._layout)
             known = blurred[index][1]
-            typical = planning(sample, psf=known, check=True)
+            like, doubts = suited(like, known, sample, self._layout, spacing, check=True)
+            self.notes[channel].update(doubts)
+            settings = like.complete(settings) if like else settings
+            rest = [] if like else [read for at, (read, _) in enumerate(blurred) if at != index]
+            others = (rest[at]() for at in spread(len(rest), MOST_SAMPLED[len(self._shape)] - 1))
+            typical = planning(sample, psf=known, settings=settings, others=others, like=like, check=True)
             del sample
         most = typical.most_pixels_on_device() if typical else None
         self.on_device |= most is not None
@@ -204,9 +230,9 @@ class _Restorer:
             plan: Plan | _Planner | None = None if psf is None else typical
             if psf is not None and len(blurred) > 1:
                 grid = typical.grid if typical and psf is known else None
-                plan = partial(planning, psf=psf, grid=grid, like=typical)
+                plan = partial(planning, psf=psf, settings=settings, grid=grid, like=typical)
                 if len(chunks) > 1:  # all chunks of an image need the same plan, or their joins would show
-                    plan = plan(self._overview(place))
+                    plan = plan(overview_of(self._stack, self._job, place))
             light: list[Array] = []
             if len(chunks) > 1 and isinstance(plan, Plan) and plan.corrected:
                 self._cut.append((place, plan, chunks, light))
@@ -235,11 +261,6 @@ class _Restorer:
         restored = np.array(self._restored.read(where, self._layout))
         keep_light(restored, self._read(place, core), light, plan)
         self._restored.write(where, self._layout, restored)
-
-    def _overview(self, place: dict[str, int]) -> Array:
-        room = memory_budget(self._job.memory) // _PLANNING_BYTES
-        most = min(room, 2 * _WHOLE_PIXELS[len(self._shape)])
-        return overview(partial(self._read, place), self._shape, most)
 
     def _chunks(self, plan: Plan | None, most_on_device: int | None) -> list[Chunk]:
         ndim = len(self._shape)

@@ -9,6 +9,7 @@ from .._arrays import Array, Box, luminosity
 from ..exposure import busyness
 from ._chunks import memory_budget, spread
 
+MOST_SAMPLED = {2: 6, 3: 4}  # images that decide for all, by the number of spatial axes
 _COMPARED = 9
 # By the number of spatial axes: at most this many pieces along y and along x, of at most this side.
 _PIECES = {2: (6, 384), 3: (3, 192)}

@@ -32,3 +32,4 @@ from ._proven import PsfLike, kernel_grid, proven_grid, require_same_field
 from ._records import Iteration, SearchStep, WavefrontStep
 from ._search import Search, step_kernel
 from ._settings import BOUNDARIES, SOLVERS, SPECIMENS, SYMMETRIES, EstimateSettings, build_model
+from ._theory import theoretical_psf, theoretical_settings

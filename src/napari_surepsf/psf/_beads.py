@@ -8,7 +8,15 @@ from scipy import fft, optimize
 from .._arrays import Array
 from .._progress import Progress, during, relayed, report
 from ..exposure import find_spots
-from ..optics import ROUND_TERMS, ZERNIKE, Aberration, DiffractionModel, WholeFocus, along_axes
+from ..optics import (
+    ROUND_TERMS,
+    ZERNIKE,
+    Aberration,
+    DiffractionModel,
+    WholeFocus,
+    along_axes,
+    sphere_transform,
+)
 from ._coordinates import Coordinates
 from ._lens import MEASURING, NINETY_PERCENT, Lens, Wavefront, proven, with_shared_error
 from ._records import WavefrontStep
@@ -117,8 +125,8 @@ class _BeadFit:
             for places, voxel, size in zip(focus.pupil.grid.axes, focus.voxel, optics.spacing, strict=True)
         ]
         z, y, x = (fft.fftfreq(side, step) for side, step in zip(light.shape, steps, strict=True))
-        sphere = self._model.bead(
-            np.sqrt(z[:, None, None] ** 2 + y[:, None] ** 2 + x[: len(x) // 2 + 1] ** 2)
+        sphere = sphere_transform(
+            optics.bead_diameter, np.sqrt(z[:, None, None] ** 2 + y[:, None] ** 2 + x[: len(x) // 2 + 1] ** 2)
         )
         return np.asarray(fft.irfftn(fft.rfftn(light) * sphere, light.shape), np.float32)
 

@@ -14,19 +14,16 @@ from .._memory import free_memory, readable_size
 from .._notes import as_notes, by_level
 from .._progress import Progress, during, relayed, report
 from .._stack import TRANSMITTED, Stack
-from ..exposure import busyness, find_beads
+from ..exposure import WIDEST_RINGS, busyness, find_beads, match_beads, measure_beads
 from ..optics import FWHM_PER_SIGMA
 from ..pipeline import Job, calibration_notes, channel_settings, contradicted_spacing, job_from, prepared
 from ..psf import EstimateSettings, diffraction_limit
-from ._beads import measure_beads
 from ._findings import with_findings
 from ._results import ChannelCheck, Check
-from ._shift import match_beads
 from ._wavefront import fit_wavefront
 
 _LEAST_PLANES = 5  # fewer do not hold an axial profile
 _LEAST_SIDE = 9
-_LOBES = 8.0  # widths, as far as the rings of a badly aberrated bead reach
 _SHOWN = 3  # widths to each side of the bead that is pictured
 
 
@@ -136,7 +133,7 @@ def _check_channel(
         channel = replace(channel, plane=int(np.argmax([*map(busyness, volume)])))
         volume = volume[[channel.plane]]
     with during(f"Finding the beads{whose}"):
-        spots = find_beads(volume, _LOBES)
+        spots = find_beads(volume, WIDEST_RINGS)
     with during(f"Measuring the beads{whose}"):
         beads = measure_beads(volume, spots, channel.steps[1] / channel.steps[2])
     channel = replace(channel, beads=tuple(beads), spots=len(spots), limit=_limit(estimate))

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..exposure import MOST_SPOTS, SATURATED
 from ..psf import wavefront_notes
-from ._beads import MOST_SPOTS, SATURATED
 from ._results import ChannelCheck, Check
 
 PASSED, FAILED, DOUBTFUL, UNJUDGED = "passed", "failed", "doubtful", "not judged"
@@ -40,7 +40,7 @@ def verdict(check: Check) -> str:
     )
     within = f"the median widths are within {check.tolerance:g} times the diffraction limit"
     if any(channel.shift for channel in check.channels):
-        within += ", and the channels within one width of each other"
+        within += ", and the channels within one width of each other all over the field"
     return {
         PASSED: f"Passed: {within}." + "".join(f" But {each}." for each in _reservations(check)),
         FAILED: f"Failed: {failures}.",

@@ -9,9 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from .._arrays import Array
+from ..exposure import Bead, Shift
 from ..psf import Fit
-from ._beads import Bead
-from ._shift import Shift
 
 _UNKNOWN = (math.nan,) * 3
 _SD_PER_MAD = 1.4826  # of a normal distribution
@@ -83,8 +82,9 @@ class ChannelCheck:
 
     @property
     def shift_in_widths(self) -> float:
-        """The length of the median shift, each axis in units of its FWHM. Above 1 a bead is seen twice."""
-        return float(np.sqrt(np.nansum((median(self.shifts) / self.fwhm) ** 2))) if self.shift else math.nan
+        """The shift that a tenth of the beads exceed, each axis in units of its FWHM. Above 1 they double."""
+        lengths = np.sqrt(np.nansum((self.shifts / self.fwhm) ** 2, axis=1))
+        return float(np.quantile(lengths, 0.9)) if self.shift else math.nan
 
     @property
     def tilt(self) -> tuple[float, ...]:

@@ -6,8 +6,8 @@ import numpy as np
 
 from .._arrays import Array
 from .._errors import InputError
+from ..exposure import CLUMP, SATURATED
 from ..psf import EstimateSettings, Fit, estimate, lens_of
-from ._beads import CLUMP, SATURATED
 from ._results import ChannelCheck
 
 _HALF_SIDE, _HALF_DEPTH = 32, 6  # in widths, of the part that is fitted

@@ -187,7 +187,7 @@ def keep_light(restored: Array, image: Array, light: Array | None, plan: Plan) -
     for (result, grey), (recorded, found), statistics in zip(greys, light, plan.statistics, strict=True):
         if min(recorded, found) <= 0:
             continue
-        dark = np.float32(statistics.level + statistics.background * statistics.sigma)
+        dark = np.float32(statistics.dark)
         for index in np.ndindex(grey.shape[:-2]):
             plane, before = result[index], grey[index]
             # What was not data has passed through, and stays as it is.

@@ -6,16 +6,18 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import ndimage
+from scipy import fft, ndimage
 
 from .._arrays import Array
 from .._errors import InputError, require_positive
 from .._notes import Note, as_notes
 from .._progress import during
 from ..exposure import Spots, find_beads, find_saturated
-from ..optics import peak_profiles, resample, trim
+from ..optics import peak_profiles, resample, sphere_transform, trim
+from ._periodic import frequencies
 
 _NO_BACKGROUND = 1e-3  # of the peak: a normalised array with no more at its rim is a finished kernel
+_WIPED_OUT = 0.15  # of a bead's transform
 _SYMMETRIC = 1e-3  # of the light; no measurement is so even
 
 
@@ -50,6 +52,15 @@ def prepare_psf(
     for axis, centre in enumerate(middle if finished else core_centre(kernel)):
         kernel = resample(kernel, axis, centre, zoom[axis])
     return Prepared(trim(kernel.clip(0)), as_notes(notes))
+
+
+def without_bead(kernel: Array, spacing: Sequence[float], diameter: float) -> Array:
+    """The kernel of a point, from that of a solid bead. What the bead all but wipes out is left lost."""
+    shape = tuple(2 * side for side in kernel.shape)
+    squares = sum((each / step) ** 2 for each, step in zip(frequencies(shape), spacing, strict=True))
+    bead = sphere_transform(diameter, np.sqrt(squares))
+    inverse = bead * (1 + _WIPED_OUT**2) / (bead**2 + _WIPED_OUT**2)
+    return trim(fft.irfftn(fft.rfftn(kernel, shape) * inverse, shape)[*map(slice, kernel.shape)].clip(0))
 
 
 def _as_numbers(psf: ArrayLike, ndim: int) -> Array:

@@ -35,7 +35,11 @@ class Pixels:
     sensor: Sensor
 
     def piece(self, box: Box) -> "Pixels":
-        return Pixels(self.raw[box], self.filled[box], self.valid[box], self.kept[box], self.sensor)
+        """A copy, which does not keep the whole in memory."""
+        raw, filled, valid, kept = (
+            each[box].copy() for each in (self.raw, self.filled, self.valid, self.kept)
+        )
+        return Pixels(raw, filled, valid, kept, self.sensor)
 
 
 def first_pixels(grey: Array, kernel: Array, known: Screening | None = None) -> Pixels:

@@ -1,28 +1,29 @@
 """Deciding how to restore, apart from doing it, so that every chunk of a large image is treated alike."""
 
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields, replace
+from itertools import chain, starmap
+from typing import NamedTuple
 
-import numpy as np
-
-from .._arrays import Array, Box, channels
+from .._arrays import Array, channels
 from .._errors import InputError
 from .._notes import Note
 from .._progress import Progress, relayed, report
-from ..exposure import Exposure, busiest_boxes
-from ..optics import core_widths, reach
+from ..exposure import Exposure
+from ..optics import reach
 from ._compiled import announce
 from ._corrections import USUAL_SHARE, haze_width, holes_reach
 from ._device import most_pixels
 from ._kernel_grid import KernelGrid
 from ._measured_psf import checked_spacing
-from ._observation import Method, Observation, lift_dark_parts, observe
-from ._pixels import Pixels, Sensor, first_pixels
-from ._residual import discarded_detail, measure_psf_error
+from ._observation import Method
+from ._pixels import Sensor, first_pixels
+from ._residual import measure_psf_error
+from ._sample import Part, choose_parts, observe_parts
 from ._settings import METHODS, RestoreSettings
 from ._statistics import Statistics, measure_statistics
 from ._strength import Trials, choose_strength
+from ._treatment import Treatment, best_measured, common_statistics
 from ._verdict import Verdict, judge
 
 _BYTES_PER_DEPTH = 12  # per pixel, for the spectrum of each kernel of a blur that varies with depth
@@ -37,15 +38,15 @@ class StrengthStep(Progress):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Plan:
+class Plan(Treatment):
     """Everything that `apply_plan` needs besides the pixels. Small, and can be pickled.
 
     Attributes
     ----------
-    method, iterations, strength, upsample, haze, device
-        As in the settings, but decided. `iterations` is None for a method that does not iterate.
-    automatic, trials
-        Per colour: the strength that SURE chose, which `strength` multiplies, and those that it compared.
+    upsample, device
+        As in the settings.
+    trials
+        Per colour, the strengths that SURE compared.
     verdict
         What the check of the restoration found, if there was one.
     layout
@@ -56,13 +57,8 @@ class Plan:
         Peak working memory per pixel of a block, result included.
     """
 
-    method: str
-    iterations: int | None
-    strength: float
     upsample: int
-    haze: float
     device: str
-    automatic: tuple[float, ...]
     trials: tuple[Trials, ...]
     verdict: Verdict
     layout: str
@@ -70,7 +66,11 @@ class Plan:
     bytes_per_pixel: int
     grid: KernelGrid
     sensors: tuple[Sensor, ...]
-    statistics: tuple[Statistics, ...]
+
+    @property
+    def treatment(self) -> Treatment:
+        """Without what belongs to this image."""
+        return Treatment(**{each.name: getattr(self, each.name) for each in fields(Treatment)})
 
     @property
     def notes(self) -> tuple[Note, ...]:
@@ -91,6 +91,10 @@ class Plan:
         """Whether holes are filled, and `keep_light` has work to do."""
         return METHODS[self.method].corrected
 
+    @property
+    def chosen_by_risk(self) -> bool:
+        return METHODS[self.method].chosen_by_risk
+
     def most_pixels_on_device(self) -> int | None:
         """Of one block. None if the CPU does the work."""
         depths = len(self.grid.by_depth.kernels) if self.grid.by_depth else 0
@@ -105,6 +109,14 @@ class Plan:
         )
 
 
+class _Measured(NamedTuple):
+    """One colour of one image."""
+
+    sensor: Sensor
+    statistics: Statistics
+    parts: list[Part]
+
+
 def make_plan(
     image: Array,
     layout: str,
@@ -116,14 +128,15 @@ def make_plan(
     shown: Array | None = None,
     exposure: Exposure | None = None,
     shape: tuple[int, ...] | None = None,
-    like: Plan | None = None,
+    others: Iterable[Array] = (),
+    like: Treatment | None = None,
     check: bool = False,
 ) -> Plan:
     """Make a plan from the image, or from a sample of the middle of one of this `shape`.
 
     `noise` is the level that the user gave, and `shown` the kernel that the image shows whatever that level,
-    if it has moved the grid's. An `exposure` spares measuring the image, if it is this image's.
-    With `like`, the plan of another frame, only the noise is measured anew, so that frames can be compared.
+    if it has moved the grid's. An `exposure` spares measuring the image, if it is this image's. The `others`
+    have their say in a treatment that is to suit them too. With `like`, that treatment is decided already.
     With `check`, parts of the result are put to the test.
     """
     ndim = len(layout.removesuffix("S"))
@@ -132,41 +145,49 @@ def make_plan(
     steps = tuple(size / sizes[-1] for size in sizes)
     method, kernel = METHODS[settings.chosen_method], grid.mean_kernel
     _require_suitable(settings, kernel)
-    sensors, statistics, parts = [], [], []
-    for channel in channels(image, layout):
+    decided = like if like and like.method == settings.chosen_method else None
+    choosing = method.chosen_by_risk and not decided
+
+    def measure(colour: int, channel: Array) -> _Measured:
         report(Progress("Measuring the noise"))
         grey = first_pixels(channel, kernel, exposure.screening if exposure else None)
         report(Progress("Measuring the noise"))
-        sensors.append(grey.sensor)
         # A level that is so far off was plainly given for another image.
         plausible = noise is not None and 1 / 4 < grey.sensor.screening.detector.sigma / noise < 4
-        statistics.append(measure_statistics(grey, kernel, steps, noise if plausible else None, exposure))
-        if like is None and (check or method.chosen_by_risk):
-            parts.append(_observed_parts(grey, grid, statistics[-1], shape))
-            if method.chosen_by_risk and (error := statistics[-1].psf_error):
-                with relayed(lambda _: Progress(announce("Measuring the PSF's error"))):
-                    error = replace(error, share=measure_psf_error(parts[-1][0]))
-                parts[-1] = [part.with_psf_error(error) for part in parts[-1]]
-                statistics[-1] = parts[-1][0].statistics
-        elif like:
-            statistics[-1] = statistics[-1].with_error_of(like.statistics[len(sensors) - 1])
-    del grey
-    automatic, trials = like.automatic if like else (1.0,) * len(statistics), list[Trials]()
-    if method.chosen_by_risk and not like:
-        choosing = Progress(announce("Choosing the strength by SURE"))
+        level = noise if plausible else None
+        own = like.statistics[colour] if like else measure_statistics(grey, kernel, steps, level, exposure)
+        return _Measured(grey.sensor, own, choose_parts(grey, grid, shape) if check or choosing else [])
+
+    by_image = [[*starmap(measure, enumerate(channels(each, layout)))] for each in chain([image], others)]
+    statistics, parts, detectors = [], [], []
+    for first, *rest in zip(*by_image, strict=True):
+        found = [first, *(each for each in rest if each.sensor.screening.detector.sigma)]  # not blank ones
+        own = [each.statistics for each in found]
+        detectors.append(found[best_measured(own)].sensor.screening.detector)
+        statistics.append(common_statistics(own))
+        parts.append(observe_parts([each.parts for each in found], grid, statistics[-1]))
+        if choosing and (error := statistics[-1].psf_error):
+            with relayed(lambda _: Progress(announce("Measuring the PSF's error"))):
+                error = replace(error, share=measure_psf_error(parts[-1][0]))
+            parts[-1] = [part.with_psf_error(error) for part in parts[-1]]
+            statistics[-1] = parts[-1][0].statistics
+    automatic, trials = decided.automatic if decided else (1.0,) * len(statistics), list[Trials]()
+    if choosing:
+        activity = Progress(announce("Choosing the strength by SURE"))
 
         def as_progress(step: float | Trials) -> Progress:
-            return StrengthStep(choosing.activity, trials=step) if isinstance(step, tuple) else choosing
+            return StrengthStep(activity.activity, trials=step) if isinstance(step, tuple) else activity
 
         with relayed(as_progress):
-            choices = [choose_strength(own, method) for own in parts]
+            choices = [choose_strength(each, method) for each in parts]
         automatic, trials = tuple(strength for strength, _ in choices), [tried for _, tried in choices]
-    iterations = like.iterations if like else None
-    if method.iterations and not like:
-        iterations = int(settings.iterations or max(map(method.iterations, statistics, automatic)))
+    iterations = None
+    if method.iterations:
+        usual = decided and decided.iterations
+        iterations = int(settings.iterations or usual or max(map(method.iterations, statistics, automatic)))
     verdict = Verdict()
     if check:
-        tried = [(part, factor) for own, factor in zip(parts, automatic, strict=True) for part in own]
+        tried = [(part, factor) for each, factor in zip(parts, automatic, strict=True) for part in each]
         with relayed(lambda _: Progress("Checking the result")):
             verdict = judge(tried, method, float(settings.strength), iterations, sizes, shown)
     haze = USUAL_SHARE if isinstance(settings.haze, str) else float(settings.haze)
@@ -175,6 +196,8 @@ def make_plan(
         method=settings.chosen_method,
         iterations=iterations,
         strength=float(settings.strength),
+        detector=detectors[0],
+        spacing=None if spacing is None else sizes,
         upsample=int(settings.upsample),
         haze=haze,
         device=settings.device,
@@ -187,7 +210,7 @@ def make_plan(
             (bytes_per_pixel(settings, ndim) + _BYTES_PER_DEPTH * depths) * _thinness(image, kernel)
         ),
         grid=grid,
-        sensors=tuple(sensors),
+        sensors=tuple(each.sensor for each in by_image[0]),
         statistics=tuple(statistics),
     )
 
@@ -202,24 +225,6 @@ def _require_suitable(settings: RestoreSettings, kernel: Array) -> None:
         raise InputError(
             "Haze is removed from planes; in a volume the 3D PSF does that. Set haze to 0, or restore planes."
         )
-
-
-def _observed_parts(
-    grey: Pixels, grid: KernelGrid, statistics: Statistics, shape: tuple[int, ...]
-) -> list[Observation]:
-    """Each with the blur that holds there. In a sample of a larger image, that is the mean one."""
-    parts, sampled = [], grey.filled.shape
-    for box in choose_parts(grey, grid.mean_kernel):
-        origin = tuple(
-            span.start + (whole - own) // 2 for span, whole, own in zip(box, shape, sampled, strict=True)
-        )
-        kernel = grid.nearest(box) if sampled == shape else grid.mean_kernel
-        part = observe(grey.piece(box), kernel, statistics, 1, origin)
-        discarded = discarded_detail((grey.filled[box] - statistics.level) / statistics.sigma, part)
-        part = replace(part, by_depth=grid.by_depth, discarded=discarded)
-        lift_dark_parts(part)
-        parts.append(part)
-    return parts
 
 
 def bytes_per_pixel(settings: RestoreSettings, ndim: int) -> int:
@@ -242,25 +247,3 @@ def _halo(method: Method, kernel: Array, haze: float) -> tuple[int, ...]:
         min(max(10 * core + wings, ground), _WIDEST_HALO) + context
         for (core, wings), ground in zip(radii, grounds, strict=True)
     )
-
-
-# The small parts of an image on which its restoration is tried and checked.
-
-
-_SIDES = {2: 128, 3: 64}  # by the number of axes
-_WIDTHS = 16  # of the PSF, that a side spans at least
-_MOST_PLANES = 32
-# There is a part for each so many times its size in the image; one alone may hold only one kind of structure.
-_TIMES, _FEWEST_PARTS, _MOST_PARTS = 64, 2, 4
-
-
-def choose_parts(grey: Pixels, kernel: Array) -> list[Box]:
-    """The busiest first."""
-    shape, width = grey.filled.shape, core_widths(kernel)[-1]
-    side = int(np.clip(_WIDTHS * width, _SIDES[len(shape)], 1.5 * _SIDES[len(shape)]))
-    lengths = np.minimum((_MOST_PLANES, side, side)[-len(shape) :], shape).tolist()
-    if math.prod(shape) <= _FEWEST_PARTS * math.prod(lengths):
-        lengths = shape
-    count = int(np.clip(math.prod(shape) // (_TIMES * math.prod(lengths)), _FEWEST_PARTS, _MOST_PARTS))
-    block, detector = max(round(width / 1.5), 2), grey.sensor.screening.detector
-    return busiest_boxes(grey.filled, lengths, count, block=block, usable=~grey.kept, detector=detector)

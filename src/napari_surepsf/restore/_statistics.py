@@ -63,6 +63,11 @@ class Statistics:
     actual: float = 1.0
     psf_error: PsfError | None = None
 
+    @property
+    def dark(self) -> float:
+        """The background in the image's units."""
+        return self.level + self.background * self.sigma
+
     def coloured(self, white: Array) -> Array:
         """White noise of unit variance, raised at the frequencies where the image's own is stronger."""
         y, x = frequencies(white.shape[-2:])
@@ -79,7 +84,7 @@ class Statistics:
         return power
 
     def with_error_of(self, other: "Statistics") -> "Statistics":
-        """With the PSF's error as in another frame, in this one's units."""
+        """With the PSF's error as in another image, in this one's units."""
         error = other.psf_error
         return replace(
             self, psf_error=error and replace(error, usual=error.usual * (other.sigma / self.sigma) ** 2)

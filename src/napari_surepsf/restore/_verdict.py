@@ -154,9 +154,9 @@ def _has_craters(part: Observation, scene: Array, method: Method) -> bool:
     if method.corrected:
         fill_holes(scene, part)
     width, dark = max(part.lateral_width, 1.5), part.statistics.background
-    scene, image, inner = (
-        np.reshape(each, (-1, *scene.shape[-2:])) for each in (scene, part.data, part.inner_voxels())
-    )
+    inner = part.inner_voxels()
+    assert inner is not None
+    scene, image, inner = (each.reshape(-1, *scene.shape[-2:]) for each in (scene, part.data, inner))
     planes = np.argsort(np.max(scene * inner, axis=(1, 2)))[-_CRATER_PLANES:]
     light = ndimage.gaussian_filter(scene[planes] - dark, width / 3, axes=(1, 2))
     image, inner = image[planes] - dark, inner[planes]

@@ -16,7 +16,7 @@ from .._errors import InputError
 from .._notes import Note, Place, as_notes, by_level
 from ..io import StrPath, TooLargeError, decode, embedded_fit, encode, require_loadable, write_text
 from ..optics import KNOTS, ZERNIKE, Aberration
-from ..pipeline import FitSet, Psf, as_fit_set, entries, notes_on
+from ..pipeline import FitSet, Psf, as_fit_set, entries, notes_on, treatments_of
 from ..psf import (
     EstimateSettings,
     Fit,
@@ -28,6 +28,7 @@ from ..psf import (
     settings_of,
     with_depth_kernels,
 )
+from ._treatment import read_treatment
 
 _FORMAT, _VERSION = "napari-surepsf fit", 4
 _INHERITED = " (This is about the image that the fit was measured on.)"
@@ -58,11 +59,12 @@ def load_fit(path: StrPath) -> Fit | PsfMap | FitSet:
 
     Returns
     -------
-    A `Fit` or a `PsfMap` if the file holds just one, else a `FitSet`.
+    A `Fit` or a `PsfMap` if the file holds just one. Else, or if it has a treatment, a `FitSet`.
     """
     fits, _ = read_fit_file(path)
     (first, *frames), *channels = fits.fits
-    return first if isinstance(first, Fit | PsfMap) and not frames and not channels else fits
+    alone = not (frames or channels or treatments_of(fits))
+    return first if isinstance(first, Fit | PsfMap) and alone else fits
 
 
 def fit_text(fits: FitSet, run: Mapping[str, Any] | None = None) -> str:
@@ -77,6 +79,7 @@ def fit_text(fits: FitSet, run: Mapping[str, Any] | None = None) -> str:
         "cautions": {each: {"action": each.action, "remedy": each.remedy} for each in _cautions(fits)},
         "places": {note: note.places for note in fits.notes if note.places},
         "fits": [[_stored(psf) for psf in frames] for frames in fits.fits],
+        "treatments": [each and asdict(each) for each in treatments_of(fits)],
         "run": run,
     }
     return json.dumps(encode(document), indent=1, allow_nan=False) + "\n"
@@ -114,6 +117,7 @@ def read_fit_file(path: StrPath) -> tuple[FitSet, dict[str, Any]]:
                 _placed(note, document["places"].get(note, ()))
                 for note in as_notes(_with_remedies(document["notes"], cautions))
             ),
+            _treatments=tuple(each and read_treatment(each) for each in decode(document["treatments"])),
         )
         return fit_set, dict(document.get("run") or {})
     except TooLargeError as error:
@@ -166,6 +170,7 @@ def _migrate_from_2(document: dict[str, Any]) -> None:
 
 def _migrate_from_3(document: dict[str, Any]) -> None:
     """Only a note's sentence told which channels and frames it concerns. No pupil had maps."""
+    document["treatments"] = []
     for fit in _stored_fits(document):
         fit["lens"]["aberration"] |= {"ripples": [], "shading": []}
         fit["lens"] |= {"confirmation": None, "suspected": []}

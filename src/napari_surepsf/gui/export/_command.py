@@ -11,7 +11,7 @@ import numpy as np
 from ..._stack import Stack
 from ...batch import shell_command
 from ...io import read_scenes, write_mask, write_tiff
-from ...pipeline import entries
+from ...pipeline import entries, treatments_of
 from ...saved import save_fit, write_psf
 from ..layers import Run
 
@@ -28,7 +28,11 @@ def unsaved(run: Run) -> dict[str, tuple[str, Callable[[Path], None]]]:
     needed: dict[str, tuple[str, Callable[[Path], None]]] = {}
     if file is None or not file.expressible:
         needed[_IMAGE] = ".ome.tif", partial(write_tiff, stack=run.order.selected)
-    if job.psf is not None and any(isinstance(psf, np.ndarray) for _, _, psf in entries(fits)):
+    if (
+        job.psf is not None
+        and not treatments_of(fits)
+        and any(isinstance(psf, np.ndarray) for _, _, psf in entries(fits))
+    ):
         needed["psf"] = "_psf.ome.tif", partial(write_psf, psf=fits)
     elif job.psf is not None:
         needed["psf"] = "_fit.json", partial(save_fit, fits)

@@ -13,6 +13,7 @@ from qtpy.QtGui import QColor, QDesktopServices
 from qtpy.QtWidgets import QDialog, QTableWidgetItem, QWidget
 
 from ..._errors import InputError
+from ..._notes import Note
 from ..._progress import Progress
 from ...batch import DTYPES, FORMATS, Batch, BatchProgress, Report
 from ...io import image_files
@@ -50,6 +51,12 @@ class FolderDialog(QDialog):
             list(DTYPES),
             Batch.dtype,
         )
+        self.together = check(
+            "Treat all images alike, so that they can be compared",
+            "One PSF, noise, background and strength per channel are measured on a sample of the images. "
+            "Otherwise each image gets its own.",
+            value=True,
+        )
         self.overwrite = check(
             "Do every file again and replace its results",
             "Otherwise what is already done is skipped, so that a cancelled batch goes on where it stopped.",
@@ -59,6 +66,7 @@ class FolderDialog(QDialog):
             browse = button("Choose…", f"Choose the folder of the {label.lower()}.", self._browser(field))
             self._form.add_labelled(label, row(field, browse, shares=(1, 0)))
         self._form.add_labelled("Format", row(self.format, self.dtype))
+        self._form.add(self.together)
         self._form.add(self.overwrite)
         self.applied, self.status = text(), Status()
         self.start = button("Start", "Deconvolve the images one after another.", self._start)
@@ -114,18 +122,19 @@ class FolderDialog(QDialog):
             if not self.images.value.strip() or not images.is_dir():
                 raise InputError("There is no such folder of images. Choose one.")
             job, amendments = self._settings.job_for_files()
+            batch = Batch(
+                folder=images / Path(self.results.value.strip() or _RESULTS).expanduser(),
+                job=job,
+                format=self.format.value,
+                dtype=self.dtype.value,
+                together=self.together.value,
+                overwrite=self.overwrite.value,
+            )
         except InputError as error:
             self.status.complain(str(error))
             return
-        self._destination = images / Path(self.results.value.strip() or _RESULTS).expanduser()
-        batch = Batch(
-            folder=self._destination,
-            job=job,
-            format=self.format.value,
-            dtype=self.dtype.value,
-            overwrite=self.overwrite.value,
-        )
-        self._statuses = []
+        self._destination, self._statuses = batch.folder, []
+        self.message.setText("")
         self.table.setRowCount(0)
         self.runner.start(partial(_run_batch, batch, amendments, images), self._finish)
         self.status.advance(Progress("Starting"))
@@ -153,6 +162,8 @@ class FolderDialog(QDialog):
             self._statuses.append(record.status)
             for each in record.rows():
                 self._add_row(record, each)
+        elif isinstance(record, Note):
+            self.message.setText(record)
 
     def _add_row(self, report: Report, values: dict[str, Any]) -> None:
         widths = ", ".join(f"{width:.3g}" for axis in "xyz" if (width := values.get(f"fwhm_{axis}")))
@@ -201,6 +212,7 @@ def _run_batch(batch: Batch, amendments: tuple[Amendment, ...], images: Path) ->
 def _in_words(job: Job) -> str:
     options = changed_options(job)
     listed = ["the given PSF"] * (options.pop("psf", None) is not None)
+    listed += ["the PSF from the optics"] * options.pop("theoretical", False)
     listed += [f"channel {channel} only" for channel in options.pop("select", {}).values()]
     listed += [f"channel {channel} is left as it is" for channel in options.pop("skip", ())]
     if job.strengths:

@@ -4,7 +4,7 @@ from importlib.metadata import version
 
 import numpy as np
 
-from ...pipeline import entries, measured_fits
+from ...pipeline import entries, measured_fits, treatments_of
 from ...psf import PsfMap, lens_of
 from ..layers import Run
 from ..panels import optics_of, phrases
@@ -32,10 +32,17 @@ def methods_sentence(run: Run) -> str:
         " Dark holes that the raw image does not show were then filled, and the result was rescaled to the "
         "image's total light."
     )
+    alike = " Images that are compared shared their PSF, noise model, background and smoothing."
+    aligned = " The channels were aligned by the shift, magnification and rotation of multi-colour beads."
     return (
-        f"Images{f' ({optics})' if optics else ''} were deconvolved in {len(order.spatial)}D with "
-        f"napari-surepsf {version('napari-surepsf')} (method {how}), using {_psf(run)}{''.join(extras)}."
-    ) + afterwards * filled
+        (
+            f"Images{f' ({optics})' if optics else ''} were deconvolved in {len(order.spatial)}D with "
+            f"napari-surepsf {version('napari-surepsf')} (method {how}), using {_psf(run)}{''.join(extras)}."
+        )
+        + afterwards * filled
+        + alike * bool(treatments_of(run.outcome.fits))
+        + aligned * bool(order.job.align)
+    )
 
 
 def _psf(run: Run) -> str:
@@ -53,15 +60,24 @@ def _psf(run: Run) -> str:
     varying = ["over the field"] * any(isinstance(psf, PsfMap) for _, _, psf in entries(fits))
     varying += ["from frame to frame"] * (len(fits.fits[0]) > 1)
     figures = f"{' and '.join(models)} model; {'mean ' * bool(varying)}FWHM {'; '.join(widths)}"
+    if order.job.theoretical:
+        return f"a PSF computed from the optics by vectorial diffraction ({figures})"
     by_hand = any(subject.fit is not subject.optimum for subject in run.subjects)
     fitted = [fit for _, _, psf in entries(fits) for fit in measured_fits(psf)]
     varying += ["with depth"] * any(lens_of(fit).growth for fit in fitted)
     lens = ", with Zernike aberrations from the phase of its spectrum" * any(fit.wavefront for fit in fitted)
+    source = (
+        "several images"
+        if treatments_of(fits)
+        else "another image"
+        if order.psf_origin
+        else "the image itself"
+    )
     refined = any(lens_of(fit).confirmation for fit in fitted)
     lens += ", and with the pupil's phase and amplitude refined against the restored image" * refined
     return (
         f"a PSF{' varying ' * bool(varying)}{' and '.join(varying)} ({figures}) that was estimated from "
-        f"{'another image' if order.psf_origin else 'the image itself'} by maximising Whittle's likelihood "
+        f"{source} by maximising Whittle's likelihood "
         f"of its power spectrum and then minimising Stein's unbiased risk estimate (SURE; {CITATION}){lens}"
         f"{', and then adjusted by hand' * by_hand}"
     )

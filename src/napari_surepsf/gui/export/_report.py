@@ -39,6 +39,7 @@ from ..views import (
     has_frames,
     instrument,
     limits_of,
+    measuring_advice,
     middle,
     ramps,
     read_pair,
@@ -108,7 +109,7 @@ def _blocks(run: Run, page: Page) -> Iterator[Block]:
     yield _columns(widths_table(run, page.channel))
     for warning in warnings_of(run):
         yield Paragraph(f"Warning: {warning}", colour=WARNING)
-    yield Paragraph(" ".join([instrument(run, fit), *details(run, fit)]))
+    yield Paragraph(" ".join([instrument(run, fit), *details(run, fit), measuring_advice(run)]))
     yield Paragraph("For a methods section", weight="bold")
     yield Paragraph(methods_sentence(run))
     yield Paragraph("Settings (all others at their defaults)", weight="bold")

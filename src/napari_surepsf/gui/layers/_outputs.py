@@ -8,7 +8,7 @@ import numpy as np
 from napari import Viewer
 from napari.layers import Image, Layer, Shapes
 
-from ...pipeline import FitSet, entries
+from ...pipeline import FitSet, entries, treatments_of
 from ...psf import PsfMap
 from ._display import Picture
 from ._ellipses import ellipses
@@ -109,7 +109,8 @@ def show_run(viewer: Viewer, run: Run) -> list[Image]:
     fits, shown = run.outcome.fits, []
     for index, source in enumerate(run.order.layers):
         own = _of_channel(fits, index) if run.order.selection.joined else fits
-        metadata = {"fit": own.fits[0][0] if len(own.fits) == len(own.fits[0]) == 1 else own, _RUN: run}
+        alone = len(own.fits) == len(own.fits[0]) == 1 and not treatments_of(own)
+        metadata = {"fit": own.fits[0][0] if alone else own, _RUN: run}
         if not run.order.psf_origin:
             discard(viewer, source, UNUSED_PSF)
         if run.stopped and all(psf is None for _, _, psf in entries(own)):
@@ -160,7 +161,9 @@ def _show_result(viewer: Viewer, run: Run, index: int, metadata: Mapping[str, ob
 
 def _of_channel(fits: FitSet, channel: int) -> FitSet:
     one = slice(channel, channel + 1) if len(fits.fits) > 1 else slice(None)
-    return replace(fits, fits=fits.fits[one], channel_names=fits.channel_names[one])
+    return replace(
+        fits, fits=fits.fits[one], channel_names=fits.channel_names[one], _treatments=treatments_of(fits)[one]
+    )
 
 
 def _add_map(viewer: Viewer, run: Run, psf_map: PsfMap) -> None:

@@ -19,7 +19,10 @@ class BeadControls(Form):
             "pixel_size": Number("Its pixel size (µm)", "The width of one pixel in the image of the beads."),
             "z_step": Number("Its z step (µm)", "The distance between the planes in the image of the beads."),
         }
-        super().__init__(*self.fields.values())
+        self.diameter = Number(
+            "Their diameter (µm)", "The beads' size is then left out of the PSF.", "points"
+        )
+        super().__init__(*self.fields.values(), self.diameter)
         self._layer: Image | None = None
         for name, field in self.fields.items():
             field.changed.connect(partial(self._on_typed, name))
@@ -42,6 +45,7 @@ class BeadControls(Form):
         """What is missing, as a sentence."""
         for name in self.fields:
             self._value(name)
+        self.diameter.number()
         if self._layer is None or all(bead_steps(self._layer).values()):
             return ""
         return "Type its pixel size in Settings, or it is taken to be the image's."

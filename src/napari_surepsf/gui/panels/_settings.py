@@ -15,6 +15,7 @@ from qtpy.QtWidgets import QWidget
 from ..._arrays import Array
 from ..._errors import InputError
 from ..._optics import OF_THE_MICROSCOPE
+from ..._progress import Progress, relayed
 from ..._stack import Stack
 from ...optics import Parameter
 from ...pipeline import (
@@ -25,6 +26,8 @@ from ...pipeline import (
     names_transmitted_light,
     prepared,
     spatial_axes,
+    treat_all_alike,
+    without_bead_size,
 )
 from ...psf import DEFAULT_TILE, EstimateSettings, build_model
 from ...restore import offered_devices
@@ -50,6 +53,7 @@ from ..layers import (
     visible_region,
     within,
 )
+from ._align import AlignControl
 from ._bead import BeadControls
 from ._channels import ChannelRows
 from ._estimate import EstimateControls
@@ -59,7 +63,7 @@ from ._options import control_for
 from ._restore import RestoreControls
 from ._source import CURRENT_PLANE, SourceControls, describe
 
-WHOLE, VISIBLE, OWN = "the whole image", "the visible area", "this image"
+WHOLE, VISIBLE, OWN, THEORY = "the whole image", "the visible area", "this image", "the optics"
 BANK = "built-in Gaussians"
 
 
@@ -82,12 +86,14 @@ class SettingsPanel(QWidget):
         self.channels = ChannelRows(state, source)  # shown on the Result tab, beside the verdicts
         self.estimate, self.restore = EstimateControls(), RestoreControls()
         self.microscope, self.bead = MicroscopeControls(state, source), BeadControls()
+        self.align = AlignControl()
+        self.restore.form.add(self.align.beads)
         self.optics_line = OpticsLine(self._edit_microscope)
         self.origin = choice(
             "PSF from",
-            "Measure the PSF in this image, or use a layer that shows beads, or a fit saved earlier "
-            "(load it under Export).",
-            [OWN],
+            "Measure the PSF in this image, or compute that of a perfect microscope with these optics, or "
+            "use a layer that shows beads, or a fit saved earlier (load it under Export).",
+            [OWN, THEORY],
         )
         self.region = choice(
             "Measure in",
@@ -125,7 +131,15 @@ class SettingsPanel(QWidget):
         }
         stack_in(self, *self.sections.values(), pack=True)
         deciding = (estimate.model, self.origin, self.region, self.kernels, self.map, restore.method)
-        for each in (*deciding, restore.haze, source, self.microscope, self.bead, self.channels):
+        for each in (
+            *deciding,
+            restore.haze,
+            self.align.beads,
+            source,
+            self.microscope,
+            self.bead,
+            self.channels,
+        ):
             each.changed.connect(self.refresh)
         restore.strength.changed.connect(self.channels.show_common_strength)
         source.switched.connect(estimate.noise.native.clear)
@@ -175,7 +189,12 @@ class SettingsPanel(QWidget):
     def _controls(self) -> dict[str, Any]:
         """By the names that `Order.controls` uses."""
         controls = {"axes": self._source.axes, "scope": self._source.scope}
-        for prefix, owner in (("", self), ("estimate.", self.estimate), ("restore.", self.restore)):
+        for prefix, owner in (
+            ("", self),
+            ("align.", self.align),
+            ("estimate.", self.estimate),
+            ("restore.", self.restore),
+        ):
             for name, each in vars(owner).items():
                 if isinstance(each, CheckBox | ComboBox | LineEdit):
                     controls[prefix + name] = each
@@ -192,11 +211,31 @@ class SettingsPanel(QWidget):
             setters[name](value)
 
     def order(self) -> Order:
-        selection, origin = self._source.selection(), self.origin.value
-        self.bead.request()  # checks what was typed
+        selection = self._source.selection()
         job = self._job(selection)
         if job.select.get("C") in job.skip:
             raise InputError("The channel on show is switched off. Tick it on the Result tab.")
+        return self._order(selection, job)
+
+    def orders_together(self) -> list[Order]:
+        """One for each selected image. The first that is carried out measures the treatment of them all."""
+        selections = self._source.fields()
+        job = replace(self._job(selections[0]), skip=(), strengths=())  # those are of layers as channels
+        orders = [self._order(each, job) for each in selections]
+        stacks, found = [each.stack for each in selections], list[FitSet]()
+
+        def treated(job: Job) -> Job:
+            if not found:
+                with relayed(lambda each: each if isinstance(each, Progress) else Progress("Measuring")):
+                    found.append(treat_all_alike(stacks, job))
+            return replace(job, psf=found[0])
+
+        origin = orders[0].psf_origin or f"{len(orders)} images together"
+        return [replace(each, amendments=(*each.amendments, treated), psf_origin=origin) for each in orders]
+
+    def _order(self, selection: Selection, job: Job) -> Order:
+        origin = self.origin.value
+        self.bead.request()  # checks what was typed
         self._just_loaded = None
         values = {name: control.value for name, control in self._controls().items()}
         return Order(
@@ -209,7 +248,7 @@ class SettingsPanel(QWidget):
             amendments=(*self._region(selection), *self._from_layers()),
             unit=length_unit(selection.layer, selection.axes),
             bare_scale=bare_scale(selection.layer, selection.axes),
-            psf_origin="" if origin == OWN else origin.name,
+            psf_origin="" if origin == OWN else self.origin.current_choice,
             controls=values | {"parameters": self.estimate.parameters.typed()},
             typed=tuple(map(all_typed, selection.layers)),
         )
@@ -238,10 +277,14 @@ class SettingsPanel(QWidget):
         drawn = [
             (each.name, each) for each in layers if isinstance(each, Shapes | Labels) and not is_output(each)
         ]
-        offer(self.origin, [(OWN, OWN), *images, *((each.name, each) for each in self._saved)])
+        offer(
+            self.origin, [(OWN, OWN), (THEORY, THEORY), *images, *((each.name, each) for each in self._saved)]
+        )
         offer(self.region, [(WHOLE, WHOLE), (VISIBLE, VISIBLE), *drawn])
         offer(self.kernels, [(BANK, BANK), *((name, each) for name, each in images if each.ndim == 3)])
-        self._source.in_use = [self.origin.value, self.kernels.value]
+        self.align.offer_among(layers, self._source.layers)
+        self.restore.form.show_row(self.align.beads, len(self.align.beads.choices) > 1)
+        self._source.in_use = [self.origin.value, self.kernels.value, *self.align.layers]
         estimate, own = self.estimate, self.origin.value == OWN
         for control in (*estimate.in_section(Section.MEASURING), self.region, self.time, self.map):
             control.enabled = own
@@ -276,6 +319,8 @@ class SettingsPanel(QWidget):
             )
         if off := sum(not each.on.value for each in self.channels.rows):
             sentences.append(f"{off} channel{'s are' if off > 1 else ' is'} switched off.")
+        if self.align.layers:
+            sentences.append(f"Channels aligned by “{self.align.beads.current_choice}”.")
         if self.restore.removes_haze:
             sentences.append("Haze is removed, which changes intensities.")
         return " ".join(filter(None, sentences))
@@ -318,7 +363,8 @@ class SettingsPanel(QWidget):
             estimate=EstimateSettings.of(**optics, **({"model": self.estimate.model.value} if own else {})),
             restore=replace(Job().restore, method=self.restore.method.value),
             time=self.time.value,
-            psf=None if own else _outline_of(self.origin.value),
+            psf=None if self.origin.value in (OWN, THEORY) else _outline_of(self.origin.value),
+            theoretical=self.origin.value == THEORY,
             map_tile=(DEFAULT_TILE if tile is None else tile) if self.map.value and own else None,
             **by_channel,
         )
@@ -337,9 +383,12 @@ class SettingsPanel(QWidget):
 
     def _from_layers(self) -> Iterator[Amendment]:
         origin = self.origin.value
+        yield from self.align.amendments()
         if isinstance(origin, Image):
-            read_psf = psf_of(origin)
-            yield lambda job: replace(job, psf=read_psf())
+            read_psf, diameter = psf_of(origin), None if fits_behind(origin) else self.bead.diameter.number()
+            yield lambda job: replace(
+                job, psf=read_psf() if diameter is None else without_bead_size(read_psf(), diameter, None)
+            )
         elif origin == OWN and self.estimate.model.value == "mixture" and self.kernels.value != BANK:
             read = read_whole(self.kernels.value)
             yield lambda job: replace(job, estimate=replace(job.estimate, kernels=np.asarray(read(), float)))

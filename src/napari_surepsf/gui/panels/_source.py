@@ -92,6 +92,16 @@ class SourceControls(Form):
     def selection(self) -> Selection:
         return select(self.layers, self.axes.value.strip())
 
+    @property
+    def images(self) -> list[tuple[Image, ...]]:
+        """The chosen layers, by the image whose channels they are as far as a file has said so."""
+        return list(dict.fromkeys(channels_beside(layer, self.layers) for layer in self.layers))
+
+    def fields(self) -> list[Selection]:
+        """The chosen layers as separate images. The typed axes hold for those that have as many."""
+        typed, ndim = self.axes.value.strip(), self.layers[0].ndim
+        return [select(each, typed if each[0].ndim == ndim else likely_axes(each[0])) for each in self.images]
+
     def refresh(self) -> None:
         """napari selects only the last channel of a file that was just opened, where all are meant."""
         everything = self._state.viewer.layers

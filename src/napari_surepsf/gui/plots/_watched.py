@@ -75,7 +75,9 @@ def watched_in(run: Run, subject: Subject | None, channel: int) -> Watched:
     order, choice = run.order, run.choice_of(channel)
     fit = subject.optimum if subject else None
     unit, factor = order.ruler(fit)
-    if choice is not None:
+    if choice is not None and choice.automatic is not None:
+        no_trials = "The strength is that of the images that were measured together."
+    elif choice is not None:
         no_trials = f"SURE compares no strengths for the method “{choice.method}”."
     else:
         no_trials = "Nothing was deconvolved."

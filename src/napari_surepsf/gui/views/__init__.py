@@ -19,6 +19,7 @@ from ._summary import (
     instrument,
     leading,
     limits_for,
+    measuring_advice,
     shortened,
     sure_figure,
     verdict,

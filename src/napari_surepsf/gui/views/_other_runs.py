@@ -32,6 +32,8 @@ def differences(run: Run, other: Run) -> str:
     own, theirs = (options_of(each.order.job) for each in (run, other))
     for options, each in ((own, run), (theirs, other)):
         by_hand = any(subject.fit is not subject.optimum for subject in each.subjects)
+        options["align"] = "by beads" if each.order.job.align else "off"
+        del options["theoretical"]  # the next says it
         options["psf"] = "by hand" if by_hand else f"from {each.order.psf_origin or 'the image'}"
     words = [
         f"{name.replace('_', ' ').replace('psf', 'PSF')} {_spelt(value)}"

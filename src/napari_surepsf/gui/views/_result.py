@@ -14,7 +14,17 @@ from ...psf import Fit
 from .._controls import Form, button, section, stack_in, text
 from .._plot import WARNING
 from ..layers import Run, Subject
-from ._summary import by_axis, checks, details, instrument, sure_figure, verdict, warnings_of, widths_table
+from ._summary import (
+    by_axis,
+    checks,
+    details,
+    instrument,
+    measuring_advice,
+    sure_figure,
+    verdict,
+    warnings_of,
+    widths_table,
+)
 
 _INVITATION = (
     "Press Run. The blur is measured from the image itself, with no beads, and the deconvolved image and "
@@ -96,7 +106,7 @@ class ResultView(QWidget):
         self.resume.native.setVisible(run.stopped and run.all_measured)
         self.widths.setText(widths_table(run, channel))
         self.instrument.setText(instrument(run, fit))
-        self.checks.setText(checks(run, channel))
+        self.checks.setText(f"{checks(run, channel)} {measuring_advice(run)}".strip())
         self.details.setText("\n".join(details(run, fit)))
         for label in (self.widths, self.instrument, self.checks):
             label.setVisible(bool(label.text()))

@@ -10,7 +10,7 @@ import numpy as np
 from ..._arrays import Array
 from ..._notes import by_channel
 from ...optics import Parameter, axis_widths
-from ...pipeline import channel_settings, entries, measured_fits, notes_on, remarks
+from ...pipeline import channel_settings, entries, measured_fits, notes_on, remarks, treatments_of
 from ...psf import Fit, PsfMap, diffraction_limit, parameters_of, settings_of
 from .._controls import GREY
 from .._plot import GOOD, WARNING
@@ -96,6 +96,18 @@ def brief_verdict(run: Run | None, channel: int | None) -> str:
     else:
         words, ink = ("not checked", GREY) if choice.agreement is None else ("passed", GOOD)
     return f'<span style="color:{ink}">{words}</span>'
+
+
+def measuring_advice(run: Run) -> str:
+    """The manual's page on measuring, in a line."""
+    if run.stopped:
+        return ""
+    alike = (
+        "and only with images that got this"
+        if treatments_of(run.outcome.fits)
+        else "and run images together for one"
+    )
+    return f"To measure: compare sums, not peaks or sizes, {alike} treatment."
 
 
 def checks(run: Run, channel: int) -> str:

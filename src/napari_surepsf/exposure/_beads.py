@@ -9,10 +9,12 @@ from scipy import ndimage, spatial
 
 from .._arrays import Array
 from .._progress import report
-from ..exposure import Spots, find_saturated
 from ._gaussian import fit_gaussian
+from ._screening import find_saturated
+from ._spots import Spots
 
 MOST_SPOTS = 1000
+WIDEST_RINGS = 8.0  # widths, as far as the rings of a badly aberrated bead reach
 SATURATED, CLUMP = "saturated", "clumped"
 _UNCLEAR = "without a clear peak"
 

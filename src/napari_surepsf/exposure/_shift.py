@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import spatial
+from scipy import optimize, spatial, special
 
 from .._arrays import Array
 
 _SAME_BEAD = 1.5  # widths; beads that count are at least three apart
 _MOST_VOTERS = 200
+_BY_CHANCE = 0.01
 _LEAST_PATTERN = 3  # beads that show a large shift, or its change across the field, to be no chance
 
 
@@ -46,3 +47,34 @@ def match_beads(reference: Array, centres: Array, width: float) -> Shift | None:
     if by_chance or 2 * len(found) < min(len(here), len(there)):
         return None
     return Shift(found, centres[found] - reference[partners[found]])
+
+
+def fit_displacement(places: Array, offsets: Array, aspect: float) -> tuple[Array, Array]:
+    """The matrix that turns (1, y, x) into the offset along (z, y, x), and what it leaves of each offset.
+
+    It is a shift, one magnification and one rotation, and a tilt of the focal plane. The last three count
+    only if the beads prove them, since a field's corners multiply their error.
+    """
+    (y, x), ones = (places * (aspect, 1)).T, np.ones(len(places))
+    lateral = np.block([[np.c_[ones, 0 * y, y, x]], [np.c_[0 * y, ones, x, -y]]])
+    down, across, growth, turn = _proven_fit(lateral, (offsets[:, 1:] * (aspect, 1)).T.ravel(), 2)
+    axial = _proven_fit(np.c_[ones, places], offsets[:, 0], 1)
+    matrix = np.array([axial, [down / aspect, growth, turn / aspect], [across, -turn * aspect, growth]])
+    return matrix, offsets - np.c_[ones, places] @ matrix.T
+
+
+def _proven_fit(design: Array, values: Array, certain: int) -> Array:
+    """Robust least squares. The unknowns after the first `certain` are zero unless they explain enough."""
+
+    def fitted(columns: int) -> tuple[Array, float]:
+        own, start = design[:, :columns], np.linalg.lstsq(design[:, :columns], values)[0]
+        usual = 1.5 * float(np.median(abs(own @ start - values))) + 1e-9
+        found = optimize.least_squares(
+            lambda unknowns: own @ unknowns - values, start, lambda _: own, loss="soft_l1", f_scale=usual
+        )
+        return np.pad(found.x, (0, design.shape[1] - columns)), float(np.sum(found.fun**2))
+
+    (plain, before), (full, after) = fitted(certain), fitted(design.shape[1])
+    further, spare = design.shape[1] - certain, len(values) - design.shape[1]
+    ratio = (before - after) / further / (after / max(spare, 1) + 1e-12)
+    return full if spare > 0 and special.fdtrc(further, spare, max(ratio, 0)) < _BY_CHANCE else plain
