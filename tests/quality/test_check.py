@@ -141,6 +141,14 @@ def test_the_shift_between_channels_is_found_also_beyond_the_beads_distance(chec
     assert status(check) == expected
 
 
+def test_channels_that_coincide_only_in_the_middle_of_the_field_fail(check_of):
+    places = np.add(beads.grid(4, 130), (0, 10, 10))
+    moved = places + (places - places.mean(axis=0)) * 0.08
+    image = [beads.recorded(beads.gaussians((1, 150, 150), each, 3)[0]) for each in (places, moved)]
+    check = check_of(image, "CYX", **beads.OPTICS | {"spacing": (0.09, 0.09)})
+    assert "widths away from channel 0" in verdict(check)
+
+
 def test_beads_of_one_colour_each_give_no_shift_and_an_empty_channel_is_named(check_of):
     rng = np.random.default_rng(1)
     places = [np.column_stack([np.zeros(14), rng.uniform(10, 290, (14, 2))]) for _ in range(2)]

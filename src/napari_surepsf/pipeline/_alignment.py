@@ -167,7 +167,7 @@ def _described(
     yield Note(
         f"It was moved onto channel {first}, undoing a shift of {lengths(displacement[:, 0])}, a "
         f"magnification of {displacement[2, 2]:+.2%} and a rotation of {turn:+.2f}°. Left over on "
-        f"{len(left)} beads: {lengths(scatter)} RMS. Up to {rim} pixels at its borders repeat their neighbours."
+        f"{len(left)} beads: {lengths(scatter)} RMS. Up to {rim} pixels at its borders are repeated."
     )
     if np.nanmax(scatter / widths) > _MOST_LEFT:
         yield Note.warning(

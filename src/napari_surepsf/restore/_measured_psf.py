@@ -17,7 +17,7 @@ from ..optics import peak_profiles, resample, sphere_transform, trim
 from ._periodic import frequencies
 
 _NO_BACKGROUND = 1e-3  # of the peak: a normalised array with no more at its rim is a finished kernel
-_WIPED_OUT = 0.15  # of a bead's transform
+_WIPED_OUT = 0.1  # of a bead's transform
 _SYMMETRIC = 1e-3  # of the light; no measurement is so even
 
 

@@ -18,6 +18,7 @@ def test_a_folder_is_done_with_the_current_settings_and_can_be_cancelled(user, t
     user.click(user.widget.folder_button)
     assert dialog.images.value == str(tmp_path)
     assert "strength 2" in dialog.applied.text()
+    dialog.together.value = False
 
     def cancel_after_the_first(_):
         if dialog.table.rowCount():
@@ -49,6 +50,21 @@ def test_a_folder_is_done_with_the_current_settings_and_can_be_cancelled(user, t
     written = tifffile.imread(tmp_path / "deconvolved" / "well 2_deconvolved.ome.tif")
     np.testing.assert_allclose(written[1], user.viewer.layers["scan RFP deconvolved"].data, atol=0.01)
 
+    assert "not for comparing" in dialog.message.text()
+
     dialog.images.value = str(tmp_path / "nowhere")
     user.click(dialog.start)
     assert "no such folder" in dialog.status.message.text()
+
+
+def test_by_default_its_images_are_treated_alike(user, acquire, write_ome, tmp_path):
+    for name, sigma in (("control", 2.0), ("treated", 2.1)):
+        write_ome(tmp_path / f"{name}.ome.tif", acquire(sigma, sigma, side=128)[0], "YX")
+    dialog = user.widget.folder
+    user.click(user.widget.folder_button)
+    dialog.images.value = str(tmp_path)
+    user.click(dialog.start)
+    user.wait()
+    assert dialog.status.message.text().startswith("Done: 2 images.")
+    assert dialog.table.item(0, 3).text() == dialog.table.item(1, 3).text() != ""
+    assert dialog.message.text() == ""
