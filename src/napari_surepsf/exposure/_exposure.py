@@ -27,7 +27,16 @@ from ._planes import Succession, dimmest_over_brightest, follow_planes, slide_pl
 from ._scan_offset import find_scan_offset, without_scan_offset
 from ._screening import Screening, as_float, fill_gaps, find_saturated, screen, share_cut_off
 from ._sectors import Sectors, find_band, reduce_to_sectors
-from ._spectrum import LEAST_WEIGHT, SMALLEST_SIDE, Spectrum, faded, hole_weights, pool_spectra, take_spectrum
+from ._spectrum import (
+    LEAST_WEIGHT,
+    SMALLEST_SIDE,
+    Spectrum,
+    faded,
+    hole_weights,
+    mean_under_window,
+    pool_spectra,
+    take_spectrum,
+)
 
 FEWEST_PLANES = 5
 _MEASURING = Progress("Measuring the spectrum")
@@ -65,6 +74,7 @@ class Exposure:
     patch: Array  # the busiest part, scaled from 0 to 1, for what a spectrum cannot tell
     gains: Array | None  # (y, x) of the patch, from `level_structures`; the spectrum has them
     span: float  # the intensity that the patch's 1 stands for
+    level: float  # the mean intensity under the spectrum's window, at which its noise holds
     first_plane: int  # of a volume, the one that the patch begins with
     dimmest_plane: float  # of a volume: its light as a share of the brightest plane's
     other_patches: tuple[Array, ...] = ()  # of the next busiest pieces that were pooled, on the patch's scale
@@ -173,6 +183,7 @@ def _prepare(grey: Array, mask: Array | None, screening: Screening | None, perio
         patch=patch,
         gains=None if gains is None else gains[busiest[-2:]].copy(),
         span=highest - lowest,
+        level=lowest + (highest - lowest) * mean_under_window(scaled, weights, periodic=periodic),
         first_plane=box[0].start + busiest[0].start if grey.ndim == 3 else 0,
         dimmest_plane=dimmest_over_brightest(scaled) if scaled.ndim == 3 else 1.0,
         spectrum=take_spectrum(

@@ -1,5 +1,6 @@
 """An image's power spectrum, in a size that does not grow with the image."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -54,6 +55,21 @@ def faded(image: Array, weights: Array) -> Array:
     image *= weights
     image += background * np.sqrt(np.mean(weights**2))
     return image
+
+
+def mean_under_window(image: Array, weights: Array | None, *, periodic: bool) -> float:
+    """With the weights that the pixels' noise has in the spectrum."""
+
+    squares = [np.ones(side) if periodic else taper(side) ** 2 for side in image.shape]
+
+    def total(values: Array) -> float:
+        for each in reversed(squares):
+            values = values @ each.astype(np.float32)
+        return float(values)
+
+    if weights is None:
+        return total(image) / math.prod(float(each.sum()) for each in squares)
+    return total(image * weights**2) / (total(weights**2) + 1e-30)
 
 
 def apply_window(image: Array, weights: Array | None, *, periodic: bool) -> Window:

@@ -26,7 +26,7 @@ class Statistics:
     Attributes
     ----------
     level, sigma
-        The image's mean and its noise's standard deviation.
+        A typical intensity, and the noise's standard deviation there.
     shot
         The variance at the normalised value v is 1 + shot · v.
     background
@@ -106,7 +106,10 @@ def measure_statistics(
     image, screening = pixels.filled, pixels.sensor.screening
     exposure = known if known and known.screening is screening else _exposure_of(pixels)
     detector, correlation = screening.detector, exposure.correlation if exposure else NoiseCorrelation()
-    level = float(np.mean(image, where=pixels.valid, dtype=float)) if pixels.valid.any() else 0.0
+    if exposure:
+        level = exposure.level
+    else:
+        level = float(np.mean(image, where=pixels.valid, dtype=float)) if pixels.valid.any() else 0.0
     lowest, highest = float(image.min()), float(image.max())
     unit = (
         max(sigma or detector.sigma * correlation.hidden**0.5, _ROUNDING * (highest - lowest))
@@ -119,9 +122,11 @@ def measure_statistics(
     background = _background(image, unit, found.contrast, detector.offset)
     if lowest >= 0:  # then zero is probably darkness; rounding must not take a result below it
         background = max(background, level * 1e-6)
+    # Bright texture raises the detector's mean noise but hardly its line, which is what holds in the dark.
+    at_level = max(float(detector.sigma_at(np.array(level))) ** 2, _LEAST_VARIANCE * detector.sigma**2)
     return replace(
         found,
-        shot=detector.gain / detector.sigma * found.sigma / detector.sigma if detector.gain else 0.0,
+        shot=detector.gain * found.sigma / at_level if detector.gain else 0.0,
         background=(background - level) / found.sigma,
         correlation=correlation,
         measured=min(unit / found.sigma, 1) ** 2,
