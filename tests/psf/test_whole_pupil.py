@@ -49,6 +49,21 @@ def test_the_maps_are_saved_and_damage_to_them_is_named(refined, tmp_path):
         load_fit(path)
 
 
+def test_bodies_among_molecules_are_not_taken_for_beads():
+    shape = (20, 96, 112)
+
+    def molecules_and_bodies(padded, seed):
+        scene, (z, y, x) = np.ones(shape), np.ogrid[*map(slice, shape)]
+        scene[10, 12::18, 12:70:18] = np.geomspace(300, 4800, 20).reshape(5, 4)
+        for row in (26, 68):
+            scene[np.hypot(2.5 * (z - 10), np.hypot(y - row, x - 92)) < 5] = 60
+        return np.pad(scene, [((n - m) // 2,) * 2 for n, m in zip(padded, shape, strict=True)], "edge")
+
+    case = microscopes.stack(CAMERA, molecules_and_bodies, shape=shape)
+    fit = estimate_psf(case.image, model="auto", specimen="points", **case.stated)
+    assert fit.fwhm == pytest.approx(case.fwhm, rel=0.1)
+
+
 def test_a_few_bright_bodies_do_not_set_the_width():
     kernel, molecules = scenes.gaussian_kernel(1.2, 1.2), 3000 * scenes.points((256, 256), 500) + 20
     y, x = np.indices(molecules.shape)

@@ -25,6 +25,7 @@ _MOST_BEADS = 8
 _FAINTEST, _DIMMEST = 8.0, 0.25  # standard deviations of the noise; a share of the brightest bead
 _APART = 2.5  # widths at half maximum, from any other spot and from the border
 _CLUMP = 1.7  # a spot so much brighter than most is several beads
+_BODY = 1.4  # and one so much wider than the narrow ones has a size of its own
 _ONE_LAYER = 2.5  # axial widths; beads that lie deeper than this apart may differ in aberration
 _LEAST_EXPLAINED = 0.85  # of the spots' variance beyond the noise; if less, they have a shape of their own
 _MOST_STEPS, _SETTLED = 14, 0.004  # a share of the cost
@@ -61,7 +62,7 @@ def _find_beads(patch: Array, noise: float, widths: Array, halves: Array) -> lis
     spots, heights, depths = found.places, found.heights, found.planes()
     if np.subtract(*np.quantile(depths, [0.9, 0.1])) > _ONE_LAYER * widths[0]:
         return []
-    beads = []
+    beads, sizes = [], found.widths()
     for index, (spot, depth) in enumerate(zip(spots, depths, strict=True)):
         centre, others = np.array([depth, *spot]), np.delete(spots, index, axis=0) - spot
         inset = np.minimum(centre, np.subtract(patch.shape, 1) - centre) / widths
@@ -71,6 +72,7 @@ def _find_beads(patch: Array, noise: float, widths: Array, halves: Array) -> lis
             or inset[0] < 0.5
             or inset[1:].min() < _APART
             or heights[index] > _CLUMP * np.median(heights)
+            or sizes[index] > _BODY * np.quantile(sizes, 0.25)
         ):
             continue
         spans = zip(centre, halves, patch.shape, strict=True)
