@@ -19,7 +19,7 @@ def left_alone(image):
     kernel = scenes.gaussian_kernel(1, 1, sigma_z=1 if image.ndim == 3 else None)
     same = deconvolve(image, kernel, method="wiener") == image.astype(np.float32)
     labels, _ = ndimage.label(same)
-    return same & (np.bincount(labels.ravel())[labels] > 2)  # a pixel or two stay by chance
+    return same & (np.bincount(labels.ravel())[labels] > 3)  # a few pixels stay by chance
 
 
 def figure(sentences, pattern):

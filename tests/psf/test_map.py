@@ -24,6 +24,14 @@ def test_tiles_follow_the_blur_and_empty_ones_borrow(field):
     assert psf_map.spread["sigma_x"] == pytest.approx(np.std(sigmas[:4]))
 
 
+def test_the_mean_of_a_diagonal_oval_is_that_oval():
+    clean = scenes.blur_periodic(scenes.points((256, 256), 900), scenes.gaussian_kernel(3, 1.5, 45))
+    psf_map = estimate_psf_map(scenes.photon_noise(clean, 2000), tile=96, specimen="points")
+    assert np.ptp([fit.params["angle"] for fit in psf_map.fits]) > 80
+    assert sorted(psf_map.mean[name] for name in ("sigma_x", "sigma_y")) == pytest.approx([1.5, 3], rel=0.1)
+    assert psf_map.spread["angle"] < 5
+
+
 def test_masked_tiles_borrow_and_a_small_image_is_one_tile(field):
     mask = np.broadcast_to(np.arange(768) < 250, field.shape)
     assert estimate_psf_map(field, mask=mask).borrowed == (False, False, True, True, True)

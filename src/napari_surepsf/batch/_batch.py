@@ -16,6 +16,7 @@ from ..io import read_scenes
 from ..pipeline import Job, goes_to_disk, prepared, require_disk, result_bytes, run_job, treatments_of
 from ._groups import Groups
 from ._inputs import Input, inputs_of
+from ._lock import alone_in
 from ._outputs import FORMATS, Outputs, claim, stem_of
 from ._pace import Pace
 from ._record import describe_image, describe_options, describe_outcome, describe_set, describe_source
@@ -60,14 +61,15 @@ class Batch:
             raise InputError(
                 f"The folder {self.folder} cannot be made ({error.strerror}). Choose another."
             ) from error
-        run = _Run(self, inputs_of(paths, self.job.axes, self.folder))
-        try:
-            run.all_inputs()
-        except BaseException:
-            with suppress(OSError):
-                write_summary(self.folder, run.reports)
-            raise
-        return write_summary(self.folder, run.reports)
+        with alone_in(self.folder):
+            run = _Run(self, inputs_of(paths, self.job.axes, self.folder))
+            try:
+                run.all_inputs()
+            except BaseException:
+                with suppress(OSError):
+                    write_summary(self.folder, run.reports)
+                raise
+            return write_summary(self.folder, run.reports)
 
 
 class _Run:
@@ -133,7 +135,7 @@ class _Run:
         run |= describe_image(prepared(stack, batch.job), batch.job)
         if not batch.overwrite:
             outputs.require_free(run)
-        saved = not batch.overwrite and outputs.image.exists() and outputs.psf.exists() and outputs.saved()
+        saved = not batch.overwrite and outputs.are_whole() and outputs.saved()
         fits, run = saved or self._process(item, scene or 0, stack, outputs, run)
         return Report.of(fits, run, path=path, scene=scene, resumed=bool(saved), result=outputs.image)
 

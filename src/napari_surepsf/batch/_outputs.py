@@ -6,14 +6,13 @@ Each saved fit records its input and options. That is all the state that resumin
 import itertools
 import os
 import unicodedata
-from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from .._errors import InputError
 from .._stack import Stack
-from ..io import atomic_path, is_image, remove, write_tiff, write_zarr
+from ..io import atomic_paths, is_image, read_scenes, write_tiff, write_zarr
 from ..pipeline import FitSet
 from ..saved import fit_text, read_fit_file, write_psf
 from ._record import differences, is_record, same_input
@@ -50,6 +49,16 @@ class Outputs:
             return None
         return (fits, run) if is_record(run) else None
 
+    def are_whole(self) -> bool:
+        """A copy that was interrupted leaves files that are empty or cut short."""
+        try:
+            for path in (self.image, self.psf):
+                stack, *_ = read_scenes(path, lazy=True)
+                stack.read({letter: size - 1 for letter, size in stack.sizes.items()}, "")
+        except InputError:
+            return False
+        return True
+
     def require_free(self, run: dict[str, Any]) -> None:
         """Only what an interrupted run of the same job left behind may be replaced unasked."""
         if saved := self.saved():
@@ -65,17 +74,16 @@ class Outputs:
 
     def write(self, restored: Stack, fits: FitSet, run: dict[str, Any]) -> None:
         """All three are written before any takes its place, and the image comes last: it marks success."""
-        with ExitStack() as drafts:
-            image, psf, fit = (
-                drafts.enter_context(atomic_path(path, overwrite=True))
-                for path in (self.image, self.psf, self.fit)
-            )
+        earlier = self.saved()
+        others = [replace(self, format=each).image for each in FORMATS if each != self.format]
+        outdated = (
+            others if earlier and differences(earlier[1], run) else []
+        )  # they would pass for this fit's
+        paths = [self.fit, self.psf, self.image]
+        with atomic_paths(paths, overwrite=True, outdated=outdated) as (fit, psf, image):
             FORMATS[self.format][1](image, restored)
             write_psf(psf, fits, spacing=run["spacing"])
             fit.write_text(fit_text(fits, run), encoding="utf-8")
-            earlier = self.saved()
-            for each in FORMATS if earlier and differences(earlier[1], run) else [self.format]:
-                remove(Outputs(self.folder, self.stem, each).image)  # it would pass for the new fit's
 
 
 def claim(folder: Path, stem: str, format: str, source: dict[str, Any], taken: set[str]) -> Outputs:

@@ -2,7 +2,7 @@
 
 from ._beads import CLUMP, MOST_SPOTS, SATURATED, WIDEST_RINGS, Bead, measure_beads
 from ._detector import Detector, NoiseCorrelation, find_fixed_pattern, measure_detector
-from ._exposure import Exposure, checked_mask, pool, prepare
+from ._exposure import FEWEST_PLANES, Exposure, checked_mask, pool, prepare
 from ._noise import Noise
 from ._parts import busiest_boxes, busyness
 from ._planes import find_flicker, sheared_kernel

@@ -113,6 +113,20 @@ def prepare(
     grey = luminosity(*as_image(image, axes))
     _require_size(grey.shape, "The image")
     usable = None if mask is None else checked_mask(mask, grey.shape)
+    try:
+        return _prepare_enough(grey, usable, screening, periodic)
+    except InputError:
+        if (lowest := grey.min()) < (highest := grey.max()) and np.all((grey == lowest) | (grey == highest)):
+            raise InputError(
+                "The image has only two values, so it is a mask and shows no blur. Choose the image that it "
+                "was made from."
+            ) from None
+        raise
+
+
+def _prepare_enough(
+    grey: Array, usable: Array | None, screening: Screening | None, periodic: bool
+) -> Exposure:
     if grey.ndim == 2 or grey.size <= _MOST_VOXELS or periodic:
         return _prepare(as_float(grey), usable, screening, periodic)
     # More of a large stack would take longer and tell no more.

@@ -1,6 +1,6 @@
 """Files: readers and writers of images, tables and pages."""
 
-from ._atomic import StrPath, atomic_path, remove, write_text
+from ._atomic import StrPath, atomic_path, atomic_paths, write_text
 from ._bands import all_bands
 from ._embedded import embedded_fit
 from ._file import SUFFIXES, image_files, is_image

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -25,7 +26,13 @@ def is_image(path: Path) -> bool:
 
 def image_files(folder: str | os.PathLike[str]) -> list[Path]:
     """Without hidden ones, such as the "._" files that macOS leaves on shared drives."""
-    return sorted(path for path in Path(folder).iterdir() if not path.name.startswith(".") and is_image(path))
+    paths = [*Path(folder).iterdir(), *filter(in_plane_folder, Path(folder).glob("ZStep_*/*"))]
+    return sorted(path for path in paths if not path.name.startswith(".") and is_image(path))
+
+
+def in_plane_folder(path: Path) -> bool:
+    """ImageXpress has a folder for each plane of its stacks. ZStep_0 holds their projections."""
+    return bool(re.fullmatch(r"ZStep_[1-9]\d*", path.parent.name))
 
 
 def open_file(path: Path, source: Source) -> list[Stack]:

@@ -14,7 +14,7 @@ from .._arrays import Array, Box
 from .._errors import InputError
 from .._lazy import Source, window
 from .._stack import Stack, guessed_axes
-from ._file import failures_named, open_file
+from ._file import failures_named, in_plane_folder, open_file
 from .readers import Place, Reopened, assembled, joined_channels
 
 _SCENE, _PLATE = "P", "W"  # a well is never an axis, even where one is asked for
@@ -60,14 +60,26 @@ def series_among(paths: Sequence[Path], axes: str | None = None, *, by_names: bo
     """Files are joined where `axes` has more letters than each has axes, or else, if allowed, `by_names`."""
     alike = defaultdict(list)
     for path in paths:
-        alike[path.parent, re.sub(r"\d+", "#", _name(path))].append(path)
-    found = [series for files in alike.values() for series in _split(files, axes and axes.upper(), by_names)]
+        if not _is_preview(path):
+            folder = path.parent.parent if in_plane_folder(path) else path.parent
+            alike[folder, re.sub(r"\d+", "#", _name(path))].append(path)
+    found = [
+        series
+        for files in alike.values()
+        for series in _split(files, axes and axes.upper(), by_names or in_plane_folder(files[0]))
+    ]
     order = {path: at for at, path in enumerate(paths)}
     return sorted(found, key=lambda series: min(map(order.__getitem__, series.numbers)))
 
 
 def _name(path: Path) -> str:
-    return _UUID.sub("", path.stem) + path.suffix.translate(dict.fromkeys(b"0123456789"))
+    folder = f"{path.parent.name}_" * in_plane_folder(path)
+    return folder + _UUID.sub("", path.stem) + path.suffix.translate(dict.fromkeys(b"0123456789"))
+
+
+def _is_preview(path: Path) -> bool:
+    """ImageXpress keeps a small one beside each plane."""
+    return bool(re.search(f"_thumb{_UUID.pattern}$", path.stem, re.IGNORECASE))
 
 
 def _split(files: list[Path], axes: str | None, by_names: bool) -> list[Series]:

@@ -27,7 +27,8 @@ def extents(along: float, across: float, angle: float) -> tuple[float, float]:
 
 
 class AngledModel(Model):
-    def canonical(self, values: Array) -> Array:
+    @staticmethod
+    def canonical(values: Array) -> Array:
         """The angle lies in [−45°, 45°), so that the first width is the one nearer to x."""
         turns = np.floor((values[2] + 45) / 90)
         result = values.copy()

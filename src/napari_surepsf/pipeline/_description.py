@@ -12,6 +12,7 @@ from .._arrays import Array
 from .._errors import InputError, require_choice, require_count, require_positive
 from .._optics import MODALITIES, Optics
 from .._stack import PER_CHANNEL, TRANSMITTED, Stack, has_guessed_axes
+from ..exposure import FEWEST_PLANES
 from ..optics import MODELS
 from ..psf import EstimateSettings, Fit, PsfMap
 from ..restore import RestoreSettings
@@ -23,7 +24,7 @@ MODES = ("auto", "planes", "volume")
 TIMES = ("pooled", "per-frame")
 TRANSMITTED_CHOICES = ("skip", "restore")
 _MOST_IMAGES = 500_000  # each has a task in memory. A long single-molecule movie has 100,000
-_LEAST_DEPTH = 8  # fewer planes do not hold the blur along Z
+_LEAST_DEPTH = 8  # fewer planes do not hold the blur along Z, unless its cones are known to be there
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -174,7 +175,8 @@ def spatial_axes(stack: Stack, job: Job) -> str:
         dimensions = (2, 3) if job.estimate.model == "auto" else MODELS[job.estimate.model].dimensions
         planar = job.map_tile is not None or job.restore.method == "bm3d" or 3 not in dimensions
         # Whoever names the widefield model for a thin stack means its cones.
-        volume = not planar and depth >= (2 if job.estimate.model == "widefield" else _LEAST_DEPTH)
+        least = FEWEST_PLANES if stack.modality == "widefield" else _LEAST_DEPTH
+        volume = not planar and depth >= (2 if job.estimate.model == "widefield" else least)
     return "ZYX" if volume else "YX"
 
 

@@ -167,8 +167,8 @@ SECTIONS: Mapping[Section, Mapping[str, Option]] = {
         "method": Option(METHOD_SUMMARIES, "How the blur is removed.", "Method"),
         "device": Option(
             Value(str, "NAME"),
-            "Where Richardson–Lucy runs. A GPU needs PyTorch. If it cannot be used, the processor takes "
-            "over, and the notes say why.",
+            "Where Richardson–Lucy runs. A GPU needs PyTorch, on Windows from pytorch.org. If it cannot be "
+            "used, the processor takes over, and the notes say why.",
             "Device",
         ),
         "strength": Option(

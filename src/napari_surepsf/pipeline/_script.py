@@ -47,7 +47,8 @@ def deconvolve_stack(image: Any, *, scheduler: str | None = None, **options: Any
         measures that for each channel, and 0 moves no line.
     mode
         "volume", or "planes" for one 2D PSF that all planes share. "auto" takes 8 or more planes for a
-        volume, unless the model, the method or the given PSF is two-dimensional.
+        volume, or 5 of a widefield microscope, unless the model, the method or the given PSF is
+        two-dimensional.
     time
         "pooled" for one PSF from all frames, or "per-frame".
     select

@@ -10,12 +10,14 @@ from .._errors import InputError
 from .._optics import MODALITIES
 from .._threads import small_matrices
 from ..exposure import Exposure
-from ..optics import DiffractionModel, KernelsByDepth, Model, Parameter, zernike
+from ..optics import AngledModel, DiffractionModel, KernelsByDepth, Model, Parameter, zernike
 from ._coordinates import checked_values
 from ._lens import Lens, kernels_by_depth
 from ._problem import Problem
 from ._records import FrozenValues, Iteration
 from ._settings import EstimateSettings, build_model
+
+_ROUND = 0.05  # tiles whose two widths differ less, in a common direction, have no direction to go by
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -145,8 +147,14 @@ class PsfMap:
         return {name: float(np.std(values)) for name, values in self._measured().items()}
 
     def _measured(self) -> dict[str, list[float]]:
-        own = [fit for fit, borrowed in zip(self.fits, self.borrowed, strict=True) if not borrowed]
-        return {name: [fit.params[name] for fit in own] for name in own[0].params}
+        own = [fit.params for fit, borrowed in zip(self.fits, self.borrowed, strict=True) if not borrowed]
+        names, values = list(own[0]), np.array([list(each.values()) for each in own])
+        if "angle" in names:  # an oval at +44° is like one at −44° with its two widths swapped
+            ovality = np.abs(np.log(values[:, 0] / values[:, 1]))
+            common = np.mean(ovality * np.exp(4j * np.radians(values[:, 2])))
+            turn = np.array([0, 0, np.angle(common, deg=True) / 4 if abs(common) > _ROUND else 0])
+            values[:, :3] = [AngledModel.canonical(each - turn) + turn for each in values[:, :3]]
+        return dict(zip(names, values.T.tolist(), strict=True))
 
 
 # A fit's model and kernels, made again from what is saved of it.

@@ -29,7 +29,8 @@ _LOOPS: list[Any] = []
 
 def compiled(function: Function) -> Function:
     loop: Any = numba.njit(**_OPTIONS)(function)
-    with suppress(RuntimeError):  # with nowhere to write, every session compiles afresh
+    # With nowhere to write, every session compiles afresh. `_cache` is Numba's own, and may go.
+    with suppress(RuntimeError, AttributeError):
         loop.enable_caching()
         cache = loop._cache
         cache.load_overload, cache.save_overload = (

@@ -56,8 +56,12 @@ def open_device(name: str) -> Backend | Unusable:
     try:
         import torch
         from array_api_compat import torch as xp
-    except (ImportError, OSError):
+    except ModuleNotFoundError:
         return Unusable("PyTorch could not be imported. Install napari-surepsf with its 'gpu' extra")
+    except Exception as error:
+        return Unusable(f"PyTorch failed to load ({first_line(error)})")
+    if name.startswith("cuda") and torch.version.cuda is None and torch.version.hip is None:
+        return Unusable("this PyTorch has no CUDA, like PyPI's for Windows. Get one from pytorch.org")
     try:
         backend = Backend(xp, torch.device(name.removeprefix("torch-")), host=torch.device("cpu"))
         difference = difference_from_fused(backend)

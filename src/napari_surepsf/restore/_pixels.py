@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._arrays import Array, Box
+from .._errors import InputError
 from ..exposure import Screening, as_float, fill_gaps, find_saturated, screen
 from ..optics import core_widths
 
 _SPIKE_WIDTH = 1.7  # pixels per FWHM; under a narrower PSF, a point that lies on a pixel looks like a hot one
+_LARGEST = float(np.finfo(np.float32).max) / 1e4  # a point may gather so many times its height
 _MOST_HOT = 0.003  # as a share of all pixels
 
 
@@ -50,6 +52,11 @@ def first_pixels(grey: Array, kernel: Array, known: Screening | None = None) -> 
     sensor = Sensor(screening, spikes_are_light=photons or min(core_widths(kernel)[-2:]) < _SPIKE_WIDTH)
     pixels = _filled(grey, screening, sensor)
     lowest, highest = float(pixels.filled.min()), float(pixels.filled.max())
+    if max(-lowest, highest) > _LARGEST:
+        raise InputError(
+            f"The image has values up to {max(-lowest, highest):.1g}, and its result would not fit single "
+            "precision. Divide it by a constant."
+        )
     if lowest < highest and find_saturated(pixels.filled, lowest, highest) is not None:
         return replace(pixels, sensor=replace(sensor, ceiling=highest))
     return pixels

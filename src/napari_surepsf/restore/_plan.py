@@ -9,7 +9,7 @@ from .._arrays import Array, channels
 from .._errors import InputError
 from .._notes import Note
 from .._progress import Progress, relayed, report
-from ..exposure import Exposure
+from ..exposure import Detector, Exposure
 from ..optics import reach
 from ._compiled import announce
 from ._corrections import USUAL_SHARE, haze_width, holes_reach
@@ -53,8 +53,9 @@ class Plan(Treatment):
         The axes of the image that it was made from, and of those that it can restore.
     halo
         Per spatial axis, how far chunks must overlap for their result to match the whole's.
-    bytes_per_pixel
-        Peak working memory per pixel of a block, result included.
+    bytes_per_pixel, thinness
+        Peak working memory per pixel of a block, result included; and the factor in that for the planes
+        above and below a thin stack.
     """
 
     upsample: int
@@ -64,6 +65,7 @@ class Plan(Treatment):
     layout: str
     halo: tuple[int, ...]
     bytes_per_pixel: int
+    thinness: float
     grid: KernelGrid
     sensors: tuple[Sensor, ...]
 
@@ -99,7 +101,7 @@ class Plan(Treatment):
         """Of one block. None if the CPU does the work."""
         depths = len(self.grid.by_depth.kernels) if self.grid.by_depth else 0
         most = most_pixels(self.device, depths) if METHODS[self.method].on_devices else None
-        return most and most // self.upsample**2
+        return most and int(most / self.upsample**2 / self.thinness)
 
     def scaled(self, box: tuple[slice, ...]) -> tuple[slice, ...]:
         """The result's pixels that stand for these of the image."""
@@ -115,6 +117,10 @@ class _Measured(NamedTuple):
     sensor: Sensor
     statistics: Statistics
     parts: list[Part]
+
+    @property
+    def detector(self) -> Detector:
+        return self.sensor.screening.detector
 
 
 def make_plan(
@@ -153,17 +159,21 @@ def make_plan(
         grey = first_pixels(channel, kernel, exposure.screening if exposure else None)
         report(Progress("Measuring the noise"))
         # A level that is so far off was plainly given for another image.
-        plausible = noise is not None and 1 / 4 < grey.sensor.screening.detector.sigma / noise < 4
-        level = noise if plausible else None
-        own = like.statistics[colour] if like else measure_statistics(grey, kernel, steps, level, exposure)
+        detector = grey.sensor.screening.detector
+        level = noise if noise is not None and 1 / 4 < detector.sigma / noise < 4 else None
+        if like and detector.agrees_with(like.detector):
+            own = like.statistics[colour]
+        else:  # such as a frame that was scaled up to make up for bleaching
+            own = measure_statistics(grey, kernel, steps, level, exposure)
         return _Measured(grey.sensor, own, choose_parts(grey, grid, shape) if check or choosing else [])
 
     by_image = [[*starmap(measure, enumerate(channels(each, layout)))] for each in chain([image], others)]
     statistics, parts, detectors = [], [], []
     for first, *rest in zip(*by_image, strict=True):
-        found = [first, *(each for each in rest if each.sensor.screening.detector.sigma)]  # not blank ones
+        found = [first]
+        found += [each for each in rest if each.detector.sigma and each.detector.agrees_with(first.detector)]
         own = [each.statistics for each in found]
-        detectors.append(found[best_measured(own)].sensor.screening.detector)
+        detectors.append(found[best_measured(own)].detector)
         statistics.append(common_statistics(own))
         parts.append(observe_parts([each.parts for each in found], grid, statistics[-1]))
         if choosing and (error := statistics[-1].psf_error):
@@ -192,6 +202,7 @@ def make_plan(
             verdict = judge(tried, method, float(settings.strength), iterations, sizes, shown)
     haze = USUAL_SHARE if isinstance(settings.haze, str) else float(settings.haze)
     depths = len(grid.by_depth.kernels) if grid.by_depth else 0
+    thinness = max(0.8 + 10 / len(image), 1) if kernel.ndim == 3 and len(kernel) > 1 else 1
     return Plan(
         method=settings.chosen_method,
         iterations=iterations,
@@ -206,9 +217,8 @@ def make_plan(
         verdict=verdict,
         layout=layout,
         halo=_halo(method, kernel, haze),
-        bytes_per_pixel=round(
-            (bytes_per_pixel(settings, ndim) + _BYTES_PER_DEPTH * depths) * _thinness(image, kernel)
-        ),
+        bytes_per_pixel=round((bytes_per_pixel(settings, ndim) + _BYTES_PER_DEPTH * depths) * thinness),
+        thinness=thinness,
         grid=grid,
         sensors=tuple(each.sensor for each in by_image[0]),
         statistics=tuple(statistics),
@@ -231,11 +241,6 @@ def bytes_per_pixel(settings: RestoreSettings, ndim: int) -> int:
     """Peak working memory per pixel of a large block, result included."""
     planes, volumes = METHODS[settings.chosen_method].bytes_per_pixel
     return (volumes if ndim == 3 and volumes else planes) * settings.upsample**2
-
-
-def _thinness(image: Array, kernel: Array) -> float:
-    """The factor on a thin stack's memory, for the planes above and below it."""
-    return max(0.8 + 10 / len(image), 1) if kernel.ndim == 3 and len(kernel) > 1 else 1
 
 
 def _halo(method: Method, kernel: Array, haze: float) -> tuple[int, ...]:

@@ -52,6 +52,14 @@ def test_pixels_and_optics(read, pixels, tmp_path, together, dtype, compression)
     assert (stack.na, stack.immersion_index, len(read(tmp_path))) == (1.4, 1.515, 1)
 
 
+def test_the_format_float_and_pixels_that_were_zipped_afterwards(read, pixels, tmp_path):
+    path = write_ics(tmp_path / "a.ics", data := pixels(2, 5, 20, 30).astype("<f4"), together=False)
+    path.write_text(path.read_text().replace("real", "float"))
+    path.with_suffix(".ids.gz").write_bytes(gzip.compress(data.tobytes()))
+    path.with_suffix(".ids").unlink()
+    assert_array_equal(read(path)[0].data, data)
+
+
 def test_missing_pixels_and_a_calendar_are_refused(read, pixels, tmp_path):
     path = write_ics(tmp_path / "a.ics", pixels(2, 4, 20, 30), together=False)
     with pytest.raises(InputError, match="cut short"):

@@ -93,6 +93,15 @@ def test_fluoview(read, pixels, tmp_path, form):
     assert (stack.wavelengths, stack.na, stack.immersion_index) == ((0.51, None), 1.35, 1.518)
 
 
+def test_decimal_commas(read, pixels, tmp_path):
+    path = write_oif(tmp_path / "a.oif", pixels(2, 4, 20, 30))
+    for file in (path, *tmp_path.rglob("*.pty")):
+        text = file.read_bytes().decode("utf-16-le").replace("=0.1", "=0,1.0").replace("=1.35", "=1,35.0")
+        file.write_bytes(text.encode("utf-16-le"))
+    (stack,) = read(path)
+    assert (stack.spacing, stack.na) == ({"Z": 0.4, "Y": 0.1, "X": 0.1}, 1.35)
+
+
 def test_a_stopped_fluoview_stack(read, pixels, tmp_path):
     assert "Only 3 of 4 planes" in read(write_oif(tmp_path / "a.oif", pixels(2, 3, 20, 30)))[0].notes[0]
 

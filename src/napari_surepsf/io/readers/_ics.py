@@ -58,9 +58,11 @@ def read(path: Path, source: Source) -> Iterator[Stack]:
     if "source file" in header:
         file = path.with_name(PureWindowsPath(header["source file"][0]).name)
         offset = int(header.get("source offset", ["0"])[0])
+    compression = header.get("representation compression", ["uncompressed"])[0]
+    if not file.is_file() and (zipped := file.with_name(f"{file.name}.gz")).is_file():
+        file, compression = zipped, "gzip"
     if not file.is_file():
         raise OSError(f"{file.name}, which holds its pixels, is missing")
-    compression = header.get("representation compression", ["uncompressed"])[0]
     if compression == "uncompressed":
         data = raw_array(source, file, offset, shape, dtype)
     elif compression == "gzip":
@@ -99,9 +101,9 @@ def _header(path: Path) -> tuple[_Header, int]:
 
 def _dtype(header: _Header, bits: int) -> np.dtype[Any]:
     kind = header.get("representation format", ["integer"])[0]
-    if kind not in ("integer", "real"):
+    if kind not in ("integer", "real", "float"):
         raise ValueError(f"it holds {kind} numbers, not intensities")
-    letter = "f" if kind == "real" else "i" if header.get("representation sign") == ["signed"] else "u"
+    letter = "f" if kind != "integer" else "i" if header.get("representation sign") == ["signed"] else "u"
     return np.dtype(
         f"{'<' if header.get('representation byte_order', ['1'])[0] == '1' else '>'}{letter}{bits // 8}"
     )

@@ -91,6 +91,7 @@ def _deltavision(fields: _Fields, sections: int) -> tuple[list[str], list[int], 
         ),
         "wavelengths": tuple(micrometres(each, "nm") for each in emissions[: sizes["C"]]),
         "modalities": tuple(TRANSMITTED if each == _POLARISER else None for each in emissions[: sizes["C"]]),
+        "modality": "widefield",
     }
     order = _ORDERS[sequence if 0 <= sequence < len(_ORDERS) else 0]
     return [*order, "Y", "X"], [sizes[letter] for letter in order], known

@@ -67,21 +67,26 @@ def read(path: Path, source: Source) -> Iterator[Stack]:
         )
 
 
+def _with_point(number: object) -> str:
+    """Under a European locale FluoView writes 0.207 as 0,207.0."""
+    return re.sub(r"^(-?\d+),(\d+)(\.0)?$", r"\1.\2", str(number))
+
+
 def _geometry(settings: dict[str, Any], axes: dict[str, Any]) -> dict[str, Any]:
     picture = settings.get("Reference Image Parameter", {})
     steps = {
-        letter: micrometres(picture.get(f"{side}ConvertValue"), picture.get(f"{side}Unit"))
+        letter: micrometres(_with_point(picture.get(f"{side}ConvertValue")), picture.get(f"{side}Unit"))
         for letter, side in (("Y", "Height"), ("X", "Width"))
     }
     depth, time = axes.get("Z", {}), axes.get("T", {})
-    steps["Z"] = micrometres(str(depth.get("Interval")).removeprefix("-"), depth.get("PixUnit"))
+    steps["Z"] = micrometres(_with_point(depth.get("Interval")).removeprefix("-"), depth.get("PixUnit"))
     rows = settings.get("Axis Parameter Common", {}).get("AxisOrder", "XY")[1:2]
     if rows != "Y":  # one line, scanned through depth or again and again
         steps = {"Y": steps["Z"] if rows == "Z" else None, "X": steps["X"]}
     return {
         "spacing": known_spacing(steps),
         "section": rows == "Z",
-        "time_step": seconds(time.get("Interval"), time.get("PixUnit")),
+        "time_step": seconds(_with_point(time.get("Interval")), time.get("PixUnit")),
     }
 
 
@@ -107,5 +112,7 @@ def _optics(settings: dict[str, Any], first_plane: dict[str, Any], count: int) -
         "wavelengths": emissions,
         "excitations": excitations,
         **kind_of_microscope(kinds),
-        **objective(lens.get("ObjectiveLens NAValue"), None, initial and _IMMERSIONS[initial[1]]),
+        **objective(
+            _with_point(lens.get("ObjectiveLens NAValue")), None, initial and _IMMERSIONS[initial[1]]
+        ),
     }
