@@ -6,6 +6,7 @@ import pytest
 import microscopes
 import scenes
 from napari_surepsf import deconvolve, deconvolve_stack
+from napari_surepsf.restore import _strength
 
 KERNEL = scenes.gaussian_kernel(1.5, 1.5)
 Y, X = np.indices((160, 160))
@@ -55,3 +56,17 @@ def test_gaps_that_the_specimen_has_do_not_end_the_search_for_the_strength():
         for method in ("auto", "wiener")
     )
     assert default > wiener
+
+
+@pytest.mark.parametrize("photons", [30, 3000])
+def test_holes_that_barely_pass_their_limit_barely_change_the_strength(monkeypatch, photons):
+    clean = scenes.blur_periodic(scenes.discs((128, 128)), KERNEL)
+    part = _strength.observe_part(scenes.photon_noise(clean, photons), KERNEL, (1, 1))
+    monkeypatch.setattr(_strength, "_PRICE_OF_HOLES", np.inf)
+
+    def chosen(share):
+        holes = iter([0, 0, share * _strength._MOST_HOLES, 1, 1, 1])
+        monkeypatch.setattr(_strength, "_holes", lambda *_: (next(holes), 1))
+        return _strength.choose_strength([part], _strength.RICHARDSON_LUCY)[0]
+
+    assert chosen(1.01) == pytest.approx(chosen(0.99), rel=0.02)

@@ -36,7 +36,7 @@ def test_a_lopsided_psf_is_not_mirrored(acquire, method):
 
 def test_intensity_is_kept(spots, method):
     restored = deconvolve(spots.image, spots.kernel, method=method)
-    assert (restored - 100).sum() == pytest.approx((spots.sharp - 100).sum(), rel=0.02)
+    assert (restored - 100).sum() == pytest.approx((spots.image - 100.0).sum(), rel=0.02)
     assert restored.max() > 1.5 * spots.image.max()
 
 

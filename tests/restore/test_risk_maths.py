@@ -33,7 +33,7 @@ def test_differences_of_the_risk_are_those_of_the_true_error():
     errors = [each - clean for each in predictions]
     true = [np.mean((each - ndimage.gaussian_filter(each, 2.5))[4:-4, 4:-4] ** 2) for each in errors]
     found = [bootstrap.errors(each)[4:-4, 4:-4].mean() for each in predictions]
-    assert np.diff(found) == pytest.approx(np.diff(true), rel=0.3)
+    assert np.diff(found) == pytest.approx(np.diff(true), rel=0.05, abs=0.01)
 
 
 def test_the_risk_tells_a_psf_from_its_mirror_image():

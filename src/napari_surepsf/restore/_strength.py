@@ -92,15 +92,16 @@ Trials = tuple[tuple[float, float], ...]
 def choose_strength(parts: Sequence[Observation], method: Method) -> tuple[float, Trials]:
     """The strength, and each (strength, risk) that was tried. The risk is per voxel, above the lowest.
 
-    The search walks downhill until the risk rises or holes open. It reports its progress and its trials.
+    The search walks downhill until the risk rises or holes decide. It reports its progress and its trials.
     """
     bootstraps = [Bootstrap(part) for part in parts]
     iterations = method.iterations and round(_TRIAL_SHARE * method.iterations(parts[0].statistics, 1.0))
     risks: dict[int, float] = {}
     holes: dict[int, float] = {}
     at: int | None = 0
-    limit = np.inf
-    while at is not None and at < limit:
+    caution = _CAUTION * parts[0].statistics.attenuation ** _PER_ATTENUATION
+    wanted, limit = 0.0, np.inf  # as multiples of the first strength
+    while at is not None and (at < 0 or wanted < limit):
         with portion(len(risks), 1, _MOST_STEPS + 1):
             solutions = method.solve_all(
                 [each.noisier for each in bootstraps], _FIRST * _STEP**at, iterations
@@ -112,12 +113,12 @@ def choose_strength(parts: Sequence[Observation], method: Method) -> tuple[float
         if at > 0 and (excess := holes[at] - holes[0] - _MOST_HOLES) > 0:
             opened = holes[at] - holes[at - 1]
             if opened > 0 and risks[at - 1] - risks[at] < _PRICE_OF_HOLES * opened:
-                limit = at - min(excess / opened, 1)
+                limit = min(limit, _STEP ** (at - min(excess / opened, 1)))
         trials = tuple((_FIRST * _STEP**each, risks[each] - min(risks.values())) for each in sorted(risks))
         report(trials)
         at = _next_step(risks)
-    caution = _CAUTION * parts[0].statistics.attenuation ** _PER_ATTENUATION
-    return float(_FIRST * min(caution * _STEP ** _minimum(risks), _STEP**limit)), trials
+        wanted = caution * _STEP ** _minimum(risks)
+    return float(_FIRST * min(wanted, limit)), trials
 
 
 def _next_step(risks: dict[int, float]) -> int | None:
