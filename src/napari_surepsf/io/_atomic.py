@@ -3,7 +3,7 @@
 import os
 import secrets
 import shutil
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -50,7 +50,7 @@ def _hidden(path: Path, suffix: str) -> Path:
     return path.with_name(f".surepsf-{secrets.token_hex(6)}{suffix}")
 
 
-def _swap(drafts: Mapping[Path, Path], outdated: Sequence[Path]) -> None:
+def _swap(drafts: dict[Path, Path], outdated: Sequence[Path]) -> None:
     """What is old steps aside first, so that it can come back. One file alone is replaced in one step."""
     (first, *others), moves = drafts, list[tuple[Path, Path]]()
     aside = [*reversed(drafts.values()), *outdated] if others or outdated or first.is_dir() else []
@@ -67,7 +67,7 @@ def _swap(drafts: Mapping[Path, Path], outdated: Sequence[Path]) -> None:
         _remove(hidden)
 
 
-def _in_users_terms(error: OSError, drafts: Mapping[Path, Path]) -> OSError:
+def _in_users_terms(error: OSError, drafts: dict[Path, Path]) -> OSError:
     """With the name of the user's file, and with the cause where the system's own words hide it."""
     named, cause = Path(str(error.filename or next(reversed(drafts)))), error.strerror
     path = next((drafts[each] for each in (named, *named.parents) if each in drafts), named)
