@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from skimage.registration import phase_cross_correlation
 
 import beads
 from napari_surepsf import deconvolve, load_fit, theoretical_psf
@@ -15,7 +16,7 @@ def test_selected_images_of_any_size_get_one_treatment_which_is_saved(user, acqu
     user.click(user.widget.together_button)
     user.wait()
     assert user.fit("control").fits[0][0] is user.fit("treated").fits[0][0]
-    user.select(user.viewer.layers["treated deconvolved"])
+    assert user.status.startswith("Done with 2 images")
     assert "PSF from “2 images together”" in user.result
     assert "only with images that got this treatment" in user.result
     user.look_at(user.widget.export)
@@ -44,11 +45,10 @@ def test_channels_are_aligned_by_beads_and_never_by_themselves(user, write_ome, 
     assert [control.native.itemText(at) for at in range(len(control.choices))] == ["nothing", "beads"]
     control.value = control.choices[1]
     user.run()
-    before, after = (
-        np.corrcoef([np.ravel(user.viewer.layers[f"cell channel {at}{end}"].data) for at in (0, 1)])[0, 1]
-        for end in ("", " deconvolved")
-    )
-    assert before < 0.8 < 0.95 < after
+    for end, expected in (("", (1.5, -1)), (" deconvolved", (0, 0))):
+        first, second = (np.squeeze(user.viewer.layers[f"cell channel {at}{end}"].data) for at in (0, 1))
+        shift, *_ = phase_cross_correlation(second, first, upsample_factor=50, normalization=None)
+        assert shift == pytest.approx(expected, abs=0.1)
     user.look_at(user.widget.export)
     user.click(user.widget.export.command)
     assert f"--align {tmp_path / 'beads.ome.tif'}" in user.widget.export.copied.text()

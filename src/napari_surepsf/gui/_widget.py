@@ -83,6 +83,7 @@ class SurePsfWidget(QWidget):
             self.run_together,
         )
         self._waiting: list[Order] = []  # the other images that are treated together
+        self._done: list[Run] = []  # and those of them that are finished
         self.cancel_button = button("Cancel", "Stop. A PSF that is finished is kept.", self.cancel)
         self.folder_button = button(
             "Apply to a folder…",
@@ -179,7 +180,7 @@ class SurePsfWidget(QWidget):
 
     def cancel(self) -> None:
         if self.runner.busy:
-            self._waiting = []
+            self._waiting, self._done = [], []
             self.status.say("Cancelled.")
             self._active.stop()
             self._show_subject()
@@ -229,7 +230,10 @@ class SurePsfWidget(QWidget):
 
     def _finish(self, run: Run) -> None:
         viewer, order = self.state.viewer, run.order
-        still_selected = self.source.layers == order.layers
+        runs = [*self._done, run]
+        self._waiting = [each for each in self._waiting if self.state.holds(each.layers)]
+        self._done = runs if self._waiting else []
+        still_selected = set(self.source.layers) == {layer for each in runs for layer in each.order.layers}
         with self.state.keeping_selection():
             calibrated = reconcile_units(viewer, order.selection, order.selected.spacing)
             results = show_run(viewer, run)
@@ -240,11 +244,11 @@ class SurePsfWidget(QWidget):
         if run.stopped:
             self.status.say("Cancelled. The finished PSF is kept.")
             return
-        count = len(warnings_of(run))
+        count = sum(len(warnings_of(each)) for each in runs)
         which = "" if self.state.run is run else f" with “{shortened(order.stack.name)}”"
+        which = f" with {len(runs)} images" if len(runs) > 1 else which
         warned = f", with {count} warning{'s' * (count > 1)}" * bool(count)
         self.status.say(f"Done{which}{warned}." + " The layers now have the typed pixel size." * calibrated)
-        self._waiting = [each for each in self._waiting if self.state.holds(each.layers)]
         if self._waiting:
             self._start(self._waiting.pop(0), None)
 
@@ -278,7 +282,7 @@ class SurePsfWidget(QWidget):
         return layer if reopened or role_of(layer) == RESULT else None
 
     def _on_failure(self, sentence: str) -> None:
-        self._waiting = []
+        self._waiting, self._done = [], []
         self.status.complain(sentence)
         self._show_subject()
 

@@ -77,7 +77,7 @@ class ChannelRows(Form):
 
     def _add_row(self, channel: int, name: str) -> ChannelRow:
         on = check(
-            shortened(name, 14).replace("&", "&&"),
+            shortened(name, 12).replace("&", "&&"),
             f"Untick to leave “{name}” as it is, also in “Apply to a folder”.",
         )
         strength = Number(
