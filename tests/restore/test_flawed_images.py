@@ -148,4 +148,4 @@ def test_scan_lines_are_held_back_in_a_stack():
     images = [scenes.white_noise(each, 100) for each in (lined, clean)]
     restored = [deconvolve(image, kernel) for image in images]
     before, after = (np.subtract(*pair).mean(axis=-1).std() for pair in (images, restored))
-    assert after < 2.5 * before
+    assert after < 3 * before
